@@ -1,0 +1,91 @@
+# Builds nestcovmodule.so for the NEST that a given Python imports:
+#
+#   cmake -S . -B build -DPython_EXECUTABLE=/path/to/python && cmake --build build
+#
+# That Python needs NESTML. nestcov.install() runs these same steps and caches the result.
+cmake_minimum_required(VERSION 3.20)
+project(nestcov LANGUAGES CXX)
+
+set(NESTCOV_EXTRA_MODELS "" CACHE STRING "Further NESTML files; one may replace a model of ours")
+set(NESTCOV_NEST_PACKAGE "" CACHE PATH "PyNEST's folder; by default the one that Python finds")
+set(NESTCOV_ARCH "native" CACHE STRING "The value of -march; empty for the compiler's default")
+option(NESTCOV_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(NESTCOV_WERROR "Treat warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
+set(runtime "${PROJECT_SOURCE_DIR}/src/nest_module")
+set(generated "${PROJECT_BINARY_DIR}/generated")
+# With src/ on the path, a checkout builds without being installed.
+set(python "${CMAKE_COMMAND}" -E env "PYTHONPATH=${PROJECT_SOURCE_DIR}/src:$ENV{PYTHONPATH}"
+           "${Python_EXECUTABLE}")
+
+# The wheel's nest-config describes the machine that built it, so NEST is inspected instead.
+execute_process(
+  COMMAND ${python} -m nestcov.extension.nest_build ${NESTCOV_NEST_PACKAGE}
+  OUTPUT_VARIABLE nest_json ERROR_VARIABLE nest_error RESULT_VARIABLE nest_failed)
+if(nest_failed)
+  message(FATAL_ERROR "${nest_error}")
+endif()
+foreach(key include_dir boost_include_dir has_new_string_abi has_mpi has_openmp)
+  string(JSON nest_${key} GET "${nest_json}" ${key})
+endforeach()
+
+file(GLOB models CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/*.nestml")
+file(GLOB generator "${runtime}/templates/*" "${PROJECT_SOURCE_DIR}/src/nestcov/extension/codegen/*.py")
+add_custom_command(
+  OUTPUT "${generated}/models.cpp"
+  COMMAND ${python} -m nestcov.extension.codegen "${runtime}/templates" "${generated}"
+          ${models} ${NESTCOV_EXTRA_MODELS}
+  DEPENDS ${models} ${NESTCOV_EXTRA_MODELS} ${generator}
+  COMMENT "Generating C++ from NESTML"
+  VERBATIM)
+
+# Two targets, so that the runtime compiles while NESTML is still generating.
+add_library(runtime OBJECT "${runtime}/module.cpp" "${runtime}/run_hooks.cpp")
+set_target_properties(runtime PROPERTIES UNITY_BUILD ON) # parsing NEST's headers is most of the work
+add_library(models OBJECT "${generated}/models.cpp")
+add_library(nestcovmodule MODULE $<TARGET_OBJECTS:runtime> $<TARGET_OBJECTS:models>)
+set_target_properties(nestcovmodule PROPERTIES PREFIX "")
+
+add_library(settings INTERFACE)
+target_include_directories(settings INTERFACE "${runtime}")
+target_include_directories(settings SYSTEM INTERFACE
+  "${nest_include_dir}" "${runtime}/compat" ${nest_boost_include_dir})
+target_compile_features(settings INTERFACE cxx_std_20)
+target_compile_definitions(settings INTERFACE
+  NDEBUG _GLIBCXX_USE_CXX11_ABI=$<BOOL:${nest_has_new_string_abi}>)
+target_compile_options(settings INTERFACE -fPIC -fvisibility=hidden -fno-math-errno -Wall -Wextra)
+if(nest_has_openmp)
+  # Compiled with OpenMP but not linked to it: the threads must be those of NEST's own runtime.
+  target_compile_options(settings INTERFACE -fopenmp)
+else()
+  target_compile_options(settings INTERFACE -Wno-unknown-pragmas)
+endif()
+if(NESTCOV_ARCH)
+  target_compile_options(settings INTERFACE "-march=${NESTCOV_ARCH}")
+endif()
+if(NESTCOV_WERROR)
+  target_compile_options(settings INTERFACE -Werror)
+endif()
+if(NESTCOV_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all)
+  target_compile_options(settings INTERFACE ${sanitizers} -O1 -g)
+  target_link_options(nestcovmodule PRIVATE ${sanitizers})
+endif()
+if(nest_has_mpi)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI REQUIRED COMPONENTS CXX)
+  target_link_libraries(settings INTERFACE MPI::MPI_CXX)
+endif()
+target_link_libraries(runtime PRIVATE settings)
+target_link_libraries(models PRIVATE settings)
+
+# NEST's kernel is loaded globally, so there is nothing to link. ResetKernel closes the module, but
+# must not unmap it: the kernel's OpenMP threads and exceptions may still point into it.
+target_link_options(nestcovmodule PRIVATE -Wl,-z,nodelete)
+
+install(TARGETS nestcovmodule LIBRARY DESTINATION lib/nest)

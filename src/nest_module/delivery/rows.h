@@ -1,0 +1,229 @@
+// A compact copy of one thread's synapses of one model, laid out for delivery.
+#pragma once
+
+#include "delivery/target_counter.h"
+#include "neurons/neuron.h"
+
+#include <bit>
+#include <span>
+
+namespace nestcov {
+
+/// One synapse on its way from NEST's tables into ours.
+struct Link {
+  long delay;
+  Port port;
+  bool is_binary; ///< the target is a binary neuron
+  size_t column;
+  double weight;
+};
+
+/// Targets of one source that share a delay and a port, and lie within 65,536 columns.
+struct Segment {
+  static constexpr size_t shared_weight = std::numeric_limits<size_t>::max();
+
+  size_t first_target; ///< or first word, of a bitmap
+  size_t first_weight; ///< or `shared_weight`, if all have `weight`
+  double weight;
+  std::uint32_t size;
+  std::uint32_t first_column; ///< the targets count from here
+  std::uint16_t delay;
+  Port port;
+  bool is_binary;
+  bool is_bitmap;
+};
+
+/// The synapses that NEST serves with one call: consecutive ones with the same source.
+struct Row {
+  size_t first_synapse; ///< NEST's local connection ID
+  size_t source;        ///< node ID, or zero if NEST has dropped its source table
+  std::uint32_t first_segment;
+  std::uint32_t end_segment;
+  std::uint32_t source_vp;
+  int level = 0; ///< the sum of the transitions delivered so far
+};
+
+class Rows {
+public:
+  Rows() = default;
+
+  /// Sources of spikes with many targets get bitmaps over all `columns`.
+  Rows(size_t synapses, size_t columns, bool allows_bitmaps)
+      : blocks_(columns / lane_count),
+        bitmap_words_(allows_bitmaps && TargetCounter::pays_off
+                          ? (columns - 1) / TargetCounter::columns_per_word + 1
+                          : 0) {
+    // Only the pages that get written take memory.
+    targets_.reserve(synapses);
+    bitmaps_.reserve(bitmap_words_ ? synapses * sizeof(std::uint16_t) / sizeof(Bits) : 0);
+  }
+
+  /// Append a row. `links` is reordered.
+  void add(size_t first_synapse, size_t source, std::vector<Link>& links) {
+    const auto first_segment = static_cast<std::uint32_t>(segments_.size());
+    std::ranges::sort(links, [](const Link& a, const Link& b) {
+      return std::tuple(layout(a), a.weight, a.column) < std::tuple(layout(b), b.weight, b.column);
+    });
+    each_run(std::span<const Link>(links), layout, [this](auto run) { add_segments(run); });
+    rows.push_back({first_synapse, source, first_segment,
+                    static_cast<std::uint32_t>(segments_.size()),
+                    static_cast<std::uint32_t>(kernel().vp_manager.node_id_to_vp(source))});
+  }
+
+  /// Build the index for `row_of`, once all rows are there.
+  void finish(size_t synapses) {
+    synapse_count = synapses;
+    for (const Row& row : rows) {
+      starts_.push_back(row.first_synapse);
+    }
+    starts_.push_back(synapses);
+    bucket_shift_ = std::bit_width(synapses / (2 * rows.size() + 1));
+    for (size_t row = 0, synapse = 0; synapse < synapses; synapse += size_t{1} << bucket_shift_) {
+      row = walk(row, synapse);
+      buckets_.push_back(row);
+    }
+  }
+
+  size_t row_of(size_t synapse) const { return walk(buckets_[synapse >> bucket_shift_], synapse); }
+  size_t end_of(size_t row) const { return starts_[row + 1]; }
+
+  std::span<const Segment> segments_of(const Row& row) const {
+    return {segments_.data() + row.first_segment, segments_.data() + row.end_segment};
+  }
+
+  size_t column(const Segment& segment, size_t n) const {
+    return segment.first_column + targets_[segment.first_target + n];
+  }
+
+  double own_weight(const Segment& segment, size_t n) const {
+    return weights_[segment.first_weight + n];
+  }
+
+  const Bits* bitmap(const Segment& segment) const { return &bitmaps_[segment.first_target]; }
+
+  /// Add a row's output to its targets' input. Binary targets get `transition`, others `amount`.
+  void deliver(const Row& row, long stamp, double amount, double transition, Inbox& inbox) {
+    for (const Segment& segment : segments_of(row)) {
+      deliver(segment, stamp, segment.is_binary ? transition : amount, inbox);
+    }
+  }
+
+  void deliver(const Segment& segment, long stamp, double factor, Inbox& inbox) {
+    if (segment.is_bitmap) {
+      deliver(std::array{bitmap(segment)}, segment, stamp, factor, inbox);
+      return;
+    }
+    double* input = inbox[segment.port].columns_at(arrival_step(stamp, segment.delay));
+    input += segment.first_column;
+    const std::uint16_t* targets = &targets_[segment.first_target];
+    if (segment.first_weight == Segment::shared_weight) {
+      const double value = factor * segment.weight;
+#pragma GCC unroll 4
+      for (size_t n = 0; n < segment.size; ++n) {
+        input[targets[n]] += value;
+      }
+    } else {
+      const double* weights = &weights_[segment.first_weight];
+      for (size_t n = 0; n < segment.size; ++n) {
+        input[targets[n]] += factor * weights[n];
+      }
+    }
+  }
+
+  /// Deliver through the bitmaps of several segments with the delay, port and weight of `like`.
+  void deliver(std::span<const Bits* const> bitmaps, const Segment& like, long stamp, double factor,
+               Inbox& inbox) {
+    Real* input = inbox[like.port].blocks_at(arrival_step(stamp, like.delay));
+    counter_.add(bitmaps, factor * like.weight, input, blocks_);
+  }
+
+  /// Start loading a segment's targets, which rarely are in the cache when its source fires.
+  void prefetch(const Segment& segment) const {
+    constexpr size_t line = 64;
+    constexpr size_t most_bytes = 32 * line;
+    const void* first = segment.is_bitmap ? static_cast<const void*>(bitmap(segment))
+                                          : &targets_[segment.first_target];
+    const size_t bytes = segment.is_bitmap ? bitmap_words_ * sizeof(Bits) : 2 * segment.size;
+    for (size_t offset = 0; offset < std::min(bytes, most_bytes); offset += line) {
+      __builtin_prefetch(static_cast<const char*>(first) + offset);
+    }
+  }
+
+  std::vector<Row> rows;
+  size_t synapse_count = 0;
+
+private:
+  static constexpr size_t column_bits = 16;
+
+  static size_t layout(const Link& link) {
+    return link.delay << 32 | (link.column >> column_bits) << 8 | link.port << 1 | link.is_binary;
+  }
+
+  template <class Key, class Work>
+  static void each_run(std::span<const Link> links, Key key, Work work) {
+    for (size_t first = 0, last = 0; first < links.size(); first = last) {
+      while (last < links.size() && key(links[last]) == key(links[first])) {
+        ++last;
+      }
+      work(links.subspan(first, last - first));
+    }
+  }
+
+  void add_segments(std::span<const Link> links) {
+    const auto weight = [](const Link& link) { return link.weight; };
+    size_t distinct_weights = 0;
+    each_run(links, weight, [&](auto) { ++distinct_weights; });
+    // A segment costs about as much memory and time as this many separate weights.
+    constexpr size_t weights_per_segment = 8;
+    if (distinct_weights == 1 || distinct_weights * weights_per_segment <= links.size()) {
+      each_run(links, weight, [this](auto run) { add_segment(run, Segment::shared_weight); });
+    } else {
+      add_segment(links, weights_.size());
+      std::ranges::transform(links, std::back_inserter(weights_), weight);
+    }
+  }
+
+  void add_segment(std::span<const Link> links, size_t first_weight) {
+    const Link& first = links.front();
+    // A bitmap must not be larger than the list, and cannot hold a multapse.
+    const bool is_bitmap = first_weight == Segment::shared_weight && bitmap_words_ > 0 &&
+                           bitmap_words_ * sizeof(Bits) <= links.size() * sizeof(std::uint16_t) &&
+                           std::ranges::adjacent_find(links, {}, &Link::column) == links.end();
+    const size_t first_target = is_bitmap ? bitmaps_.size() : targets_.size();
+    segments_.push_back(
+        {first_target, first_weight, first.weight, static_cast<std::uint32_t>(links.size()),
+         static_cast<std::uint32_t>(first.column >> column_bits << column_bits),
+         static_cast<std::uint16_t>(first.delay), first.port, first.is_binary, is_bitmap});
+    if (is_bitmap) {
+      bitmaps_.resize(first_target + bitmap_words_);
+      auto* bytes = reinterpret_cast<std::uint8_t*>(&bitmaps_[first_target]);
+      for (const Link& link : links) {
+        bytes[link.column / 8] |= 1 << (link.column % 8);
+      }
+    } else {
+      for (const Link& link : links) {
+        targets_.push_back(static_cast<std::uint16_t>(link.column));
+      }
+    }
+  }
+
+  size_t walk(size_t row, size_t synapse) const {
+    while (end_of(row) <= synapse) {
+      ++row;
+    }
+    return row;
+  }
+
+  std::vector<Segment> segments_;
+  LargeVector<std::uint16_t> targets_;
+  LargeVector<Bits> bitmaps_;
+  std::vector<double> weights_;
+  size_t blocks_ = 0;
+  size_t bitmap_words_ = 0;
+  TargetCounter counter_;
+  std::vector<std::uint32_t> starts_;  ///< the rows' first synapses, apart to stay in the cache
+  std::vector<std::uint32_t> buckets_; ///< the row that holds the first synapse of each bucket
+  size_t bucket_shift_ = 0;
+};
+
+} // namespace nestcov

@@ -1,0 +1,135 @@
+// Arithmetic on as many neurons at once as the CPU's vector registers hold.
+//
+// Generated model code computes on `Real`. A branch of the model becomes a `Mask`, and an
+// assignment changes only the lanes that the mask selects.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+
+#if defined(__AVX__)
+#include <immintrin.h>
+#endif
+
+namespace nestcov {
+
+#if defined(__AVX512F__)
+inline constexpr size_t lane_count = 8;
+#elif defined(__AVX__)
+inline constexpr size_t lane_count = 4;
+#else
+inline constexpr size_t lane_count = 2;
+#endif
+
+using Real [[gnu::vector_size(8 * lane_count)]] = double;
+using Bits [[gnu::vector_size(8 * lane_count)]] = std::uint64_t;
+
+inline Real splat(double value) {
+  return value - Real{};
+}
+
+inline Real operator""_r(long double value) {
+  return splat(static_cast<double>(value));
+}
+
+/// One truth value per lane.
+class Mask {
+public:
+  Mask() = default;
+
+#if defined(__AVX512F__)
+  static Mask less(Real a, Real b) { return Mask(_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)); }
+  static Mask at_most(Real a, Real b) { return Mask(_mm512_cmp_pd_mask(a, b, _CMP_LE_OQ)); }
+  static Mask equal(Real a, Real b) { return Mask(_mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ)); }
+  static Mask from_bits(unsigned bits) { return Mask(bits); }
+  /// Bit i is set if lane i is.
+  unsigned bits() const { return lanes_; }
+  friend Real select(Mask mask, Real yes, Real no) {
+    return _mm512_mask_blend_pd(mask.lanes_, no, yes);
+  }
+#else
+  static Mask less(Real a, Real b) { return Mask(a < b); }
+  static Mask at_most(Real a, Real b) { return Mask(a <= b); }
+  static Mask equal(Real a, Real b) { return Mask(a == b); }
+  static Mask from_bits(unsigned bits) {
+    Mask mask;
+    for (size_t lane = 0; lane < lane_count; ++lane) {
+      mask.lanes_[lane] = bits >> lane & 1 ? -1 : 0;
+    }
+    return mask;
+  }
+  /// Bit i is set if lane i is.
+  unsigned bits() const {
+#if defined(__AVX__)
+    return _mm256_movemask_pd(reinterpret_cast<Real>(lanes_));
+#else
+    return (lanes_[0] & 1) | (lanes_[1] & 2);
+#endif
+  }
+  friend Real select(Mask mask, Real yes, Real no) { return mask.lanes_ ? yes : no; }
+#endif
+
+  static Mask all() { return ~Mask{}; }
+  static Mask only(size_t lane) { return from_bits(1U << lane); }
+  bool any() const { return bits() != 0; }
+  Mask operator~() const { return Mask(~lanes_); }
+  Mask operator&(Mask other) const { return Mask(lanes_ & other.lanes_); }
+  Mask operator|(Mask other) const { return Mask(lanes_ | other.lanes_); }
+
+private:
+#if defined(__AVX512F__)
+  using Storage = __mmask8;
+#else
+  using Storage = decltype(Real{} < Real{});
+#endif
+  explicit Mask(Storage lanes) : lanes_(lanes) {}
+  Storage lanes_{};
+};
+
+/// Call `work(lane)` for each selected lane.
+template <class Work>
+inline void each_lane(Mask mask, Work work) {
+  for (unsigned bits = mask.bits(); bits != 0; bits &= bits - 1) {
+    work(static_cast<size_t>(__builtin_ctz(bits)));
+  }
+}
+
+inline void assign(Real& variable, Mask on, Real value) {
+  variable = select(on, value, variable);
+}
+
+/// NESTML's booleans are stored as 0 and 1.
+inline Real number(Mask truth) {
+  return select(truth, splat(1.0), Real{});
+}
+
+inline Mask truth(Real number) {
+  return ~Mask::equal(number, Real{});
+}
+
+/// Apply a scalar function where it is needed. In a rare branch that is a single lane.
+template <class Function, class... Arguments>
+inline Real per_lane(Mask on, Function function, Arguments... arguments) {
+  Real result{};
+  each_lane(on, [&](size_t lane) { result[lane] = function(arguments[lane]...); });
+  return result;
+}
+
+inline Real max(Real a, Real b) {
+  return select(Mask::less(a, b), b, a);
+}
+
+inline Real min(Real a, Real b) {
+  return select(Mask::less(b, a), b, a);
+}
+
+inline Real abs(Real a) {
+  return max(a, -a);
+}
+
+inline Real clip(Real value, Real lowest, Real highest) {
+  return min(max(value, lowest), highest);
+}
+
+} // namespace nestcov

@@ -1,0 +1,76 @@
+// The part of a neuron that does not depend on its model.
+#pragma once
+
+#include "nest_kernel.h"
+#include "neurons/model.h"
+
+namespace nestcov {
+
+class BinnedSums;
+
+/// Where a recorder wants a neuron's output.
+struct Tap {
+  BinnedSums* sums;
+  size_t channel;
+};
+
+class Neuron : public nest::ArchivingNode {
+public:
+  virtual Signal signal() const = 0;
+  virtual bool has_input(Port port) const = 0;
+  /// The binary state that this neuron has last sent to its targets.
+  virtual bool announced_state() const = 0;
+
+  /// The neuron's place in its thread's inbox.
+  size_t column() const { return column_; }
+
+  Port port_for(double weight) const {
+    return weight < 0.0 && has_input(inhibitory) ? inhibitory : synaptic;
+  }
+
+  std::vector<Tap> taps;
+  bool feeds_device = false; ///< with spikes
+
+protected:
+  size_t column_ = 0;
+};
+
+/// NEST's binary neurons take a repeated sender for an up transition, so a multapse misleads them.
+inline bool decodes_by_sender(const nest::Node& target) {
+  return target.receives_signal() == nest::BINARY && !dynamic_cast<const Neuron*>(&target);
+}
+
+/// The state of any binary neuron on this rank, as far as its targets have been told.
+inline bool binary_state(const nest::Node& node) {
+  if (const auto* neuron = dynamic_cast<const Neuron*>(&node)) {
+    return neuron->announced_state();
+  }
+  Dictionary status;
+  node.get_status(status);
+  if (!status.known(nest::names::S)) {
+    return false;
+  }
+  const any_type& state = status.at(nest::names::S);
+  return std::holds_alternative<bool>(state) ? std::get<bool>(state)
+                                             : status.get<double>(nest::names::S) != 0.0;
+}
+
+/// Output that has left its source but may not have reached the synapses yet.
+struct Emission {
+  size_t source; ///< node ID
+  long stamp;
+  double amount; ///< a number of spikes, a transition of +1 or -1, or a rate
+};
+
+/// The neurons of one model on one thread, which are updated together.
+class Pool {
+public:
+  virtual ~Pool() = default;
+  /// Take in what changed since the last run: parameters, recorders, frozen neurons, the seed.
+  virtual void prepare(bool reseed) = 0;
+  /// List the output with stamps after `horizon`. A binary neuron that was up at the horizon is
+  /// listed as going up right after it.
+  virtual void list_undelivered(long horizon, std::vector<Emission>& emissions) const = 0;
+};
+
+} // namespace nestcov

@@ -1,0 +1,143 @@
+// Hands a neuron's output to NEST's exchange, without the search for devices.
+//
+// For each event NEST walks a per-neuron list with an entry for every synapse model, looking for
+// connections to devices. That misses the cache ten times, and costs more than the delivery.
+#pragma once
+
+#include "neurons/neuron.h"
+
+#include <cstring>
+#include <span>
+
+namespace nestcov {
+
+/// Spikes for other neurons only.
+struct SpikesToNeurons {
+  size_t thread;
+  const std::vector<nest::Target>& targets;
+  size_t multiplicity;
+};
+
+/// Asks for the buffer that NEST will transmit at the end of the slice.
+struct RateBufferRequest {
+  unsigned* buffer = nullptr;
+};
+
+} // namespace nestcov
+
+// As members of the manager, these may use its buffers.
+template <>
+inline void nest::EventDeliveryManager::send(Node&, nestcov::SpikesToNeurons& spikes, long lag) {
+  local_spike_counter_[spikes.thread] += spikes.multiplicity;
+  for (const Target& target : spikes.targets) {
+    for (size_t n = 0; n < spikes.multiplicity; ++n) {
+      emitted_spikes_register_[spikes.thread]->emplace_back(target, lag, false);
+    }
+  }
+}
+
+template <>
+inline void nest::EventDeliveryManager::send(Node&, nestcov::RateBufferRequest& request, long) {
+  request.buffer = send_buffer_secondary_events_.data();
+}
+
+namespace nestcov {
+
+/// Where the output of a pool's neurons goes, gathered before a run into a few flat arrays.
+class Outlets {
+public:
+  void clear() { *this = Outlets(); }
+
+  void add(Neuron& neuron) {
+    const size_t thread = neuron.get_thread();
+    const size_t local_id = kernel().vp_manager.node_id_to_lid(neuron.get_node_id());
+    auto& connections = kernel().connection_manager;
+    Outlet outlet{&neuron, {}, size32(taps_), size32(positions_), 0, 0, false};
+    taps_.insert(taps_.end(), neuron.taps.begin(), neuron.taps.end());
+    if (neuron.signal() == Signal::rate) {
+      DeviceProbe probe;
+      connections.send_to_devices(thread, neuron.get_node_id(), probe);
+      outlet.needs_nest = probe.was_received;
+      for (const nest::synindex model : probe.get_supported_syn_ids()) {
+        std::ranges::copy(connections.get_secondary_send_buffer_positions(thread, local_id, model),
+                          std::back_inserter(positions_));
+      }
+    } else {
+      outlet.needs_nest = neuron.feeds_device;
+      outlet.targets = &connections.get_remote_targets_of_local_node(thread, local_id);
+    }
+    // Structural plasticity rebuilds NEST's tables in the middle of a run.
+    outlet.needs_nest |= kernel().sp_manager.is_structural_plasticity_enabled();
+    outlet.end_tap = size32(taps_);
+    outlet.end_position = size32(positions_);
+    outlets_.push_back(outlet);
+  }
+
+  std::span<const Tap> taps(size_t n) const {
+    return {taps_.data() + outlets_[n].first_tap, taps_.data() + outlets_[n].end_tap};
+  }
+
+  /// The three arrays behind an outlet are fetched in turn, as the one before it arrives.
+  void prefetch_outlet(size_t n) const { __builtin_prefetch(&outlets_[n]); }
+  void prefetch_list(size_t n) const {
+    __builtin_prefetch(outlets_[n].targets);
+    __builtin_prefetch(taps_.data() + outlets_[n].first_tap);
+  }
+  void prefetch_targets(size_t n) const { __builtin_prefetch(outlets_[n].targets->data()); }
+
+  void send_spikes(size_t n, size_t thread, size_t multiplicity, long lag) const {
+    const Outlet& outlet = outlets_[n];
+    if (outlet.needs_nest) {
+      nest::SpikeEvent event;
+      event.set_multiplicity(multiplicity);
+      kernel().event_delivery_manager.send(*outlet.neuron, event, lag);
+    } else {
+      SpikesToNeurons spikes{thread, *outlet.targets, multiplicity};
+      kernel().event_delivery_manager.send(*outlet.neuron, spikes, lag);
+    }
+  }
+
+  /// `rates` has one entry for each step of a slice.
+  void send_rates(size_t n, std::vector<double>& rates) const {
+    const Outlet& outlet = outlets_[n];
+    if (outlet.needs_nest) {
+      nest::DelayedRateConnectionEvent event;
+      event.set_coeffarray(rates);
+      kernel().event_delivery_manager.send_secondary(*outlet.neuron, event);
+      return;
+    }
+    RateBufferRequest request;
+    kernel().event_delivery_manager.send(*outlet.neuron, request, 0);
+    for (size_t p = outlet.first_position; p < outlet.end_position; ++p) {
+      auto* bytes = reinterpret_cast<char*>(request.buffer + positions_[p]);
+      for (size_t lag = 0; lag < rates.size(); ++lag) {
+        std::memcpy(bytes + lag * sizeof(double), &rates[lag], sizeof(double)); // unaligned
+      }
+    }
+  }
+
+private:
+  struct Outlet {
+    Neuron* neuron;
+    const std::vector<nest::Target>* targets;
+    std::uint32_t first_tap;
+    std::uint32_t first_position;
+    std::uint32_t end_tap;
+    std::uint32_t end_position;
+    bool needs_nest; ///< to send in the ordinary way
+  };
+
+  /// Finds out whether a device is connected, and carries nothing to it.
+  struct DeviceProbe : nest::DelayedRateConnectionEvent {
+    void operator()() override { was_received = true; }
+    bool was_received = false;
+  };
+
+  static std::uint32_t size32(const auto& values) { return values.size(); }
+
+  std::vector<Outlet> outlets_;
+  std::vector<Tap> taps_;
+  std::vector<size_t> positions_; ///< of the neurons' rates in NEST's buffer
+};
+
+} // namespace nestcov

@@ -1,0 +1,127 @@
+// Random numbers for a block of neurons.
+//
+// Each neuron has its own stream, seeded from NEST's generator. What a neuron draws therefore
+// depends neither on its neighbours nor on how a run is cut into Simulate calls.
+#pragma once
+
+#include "lanes.h"
+
+#include <array>
+#include <numbers>
+#include <random>
+#include <vector>
+
+namespace nestcov {
+
+/// One xoshiro256++ generator (Blackman and Vigna) per lane.
+class RandomStreams {
+public:
+  template <class Source>
+  void seed(size_t lane, Source draw_word) {
+    for (Bits& word : state_) {
+      word[lane] = draw_word() | 1; // the all-zero state would never leave zero
+    }
+  }
+
+  /// Uniform on [0, 1). Only the selected lanes advance.
+  Real unit(Mask on) {
+    auto [a, b, c, d] = state_;
+    const Bits output = rotate(a + d, 23) + a;
+    const Bits carry = b << 17;
+    c ^= a;
+    d ^= b;
+    b ^= c;
+    a ^= d;
+    advance(state_[0], on, a);
+    advance(state_[1], on, b);
+    advance(state_[2], on, c ^ carry);
+    advance(state_[3], on, rotate(d, 45));
+    constexpr std::uint64_t exponent_of_one = 0x3ffULL << 52;
+    return reinterpret_cast<Real>((output >> 12) | exponent_of_one) - 1.0;
+  }
+
+  Real uniform(Mask on, Real offset, Real width) { return offset + width * unit(on); }
+
+  Real normal(Mask on, Real mean, Real deviation) {
+    const Real radial = unit(on);
+    const Real angular = unit(on);
+    const auto box_muller = [](double u, double v) {
+      return std::sqrt(-2.0 * std::log1p(-u)) * std::cos(2.0 * std::numbers::pi * v);
+    };
+    return mean + deviation * per_lane(on, box_muller, radial, angular);
+  }
+
+  Real poisson(Mask on, Real mean) {
+    const Real u = unit(on);
+    // exp(-mean) >= 1 - mean, so most draws with a small mean are zero without an exponential.
+    const Mask open = on & Mask::at_most(1.0 - mean, u);
+    return open.any() ? per_lane(open, poisson_quantile, mean, u) : Real{};
+  }
+
+  /// The Poisson count that the uniform number `u` stands for.
+  [[gnu::noinline]] static double poisson_quantile(double mean, double u) {
+    constexpr double largest_mean_to_invert = 60.0;
+    constexpr double largest_mean = 1e6; // bounds the work in a diverging network
+    if (mean > largest_mean_to_invert) {
+      std::mt19937_64 engine(static_cast<std::uint64_t>(std::ldexp(u, 52)));
+      return std::poisson_distribution<long>(std::min(mean, largest_mean))(engine);
+    }
+    double count = 0.0;
+    double term = std::exp(-mean);
+    // Rounding can keep the sum just below u; the vanishing term ends the search then.
+    for (double sum = term; sum <= u && term > 0.0; sum += term) {
+      count += 1.0;
+      term *= mean / count;
+    }
+    return count;
+  }
+
+private:
+  static Bits rotate(Bits word, int by) { return (word << by) | (word >> (64 - by)); }
+  static void advance(Bits& word, Mask on, Bits next) {
+    word = reinterpret_cast<Bits>(
+        select(on, reinterpret_cast<Real>(next), reinterpret_cast<Real>(word)));
+  }
+
+  std::array<Bits, 4> state_{};
+};
+
+/// Poisson counts whose mean is fixed by the parameters, from a table of the distribution.
+class PoissonTable {
+public:
+  void calibrate(Mask on, Real mean) {
+    constexpr size_t longest_table = 48;
+    constexpr double covered_probability = 0.999;
+    mean_ = select(on, max(mean, Real{}), Real{});
+    cumulative_.clear();
+    Real term = per_lane(Mask::all(), [](double m) { return std::exp(-m); }, mean_);
+    // Lanes that the table cannot cover get no entries, so that they always take the slow path.
+    assign(term, Mask::less(splat(longest_table / 2.0), mean_), Real{});
+    Real sum = term;
+    do {
+      cumulative_.push_back(sum);
+      term *= mean_ / static_cast<double>(cumulative_.size());
+      sum += term;
+    } while ((truth(sum) & Mask::less(cumulative_.back(), splat(covered_probability))).any() &&
+             cumulative_.size() < longest_table);
+  }
+
+  Real draw(Mask on, RandomStreams& streams) const {
+    const Real u = streams.unit(on);
+    Real count{};
+    for (const Real& level : cumulative_) {
+      count += number(Mask::at_most(level, u));
+    }
+    const Mask beyond = on & Mask::at_most(cumulative_.back(), u);
+    if (beyond.any()) {
+      assign(count, beyond, per_lane(beyond, RandomStreams::poisson_quantile, mean_, u));
+    }
+    return count;
+  }
+
+private:
+  Real mean_{};
+  std::vector<Real> cumulative_;
+};
+
+} // namespace nestcov

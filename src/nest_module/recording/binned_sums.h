@@ -1,0 +1,112 @@
+// One thread's share of a recorder: activity summed into channels and time bins.
+#pragma once
+
+#include "neurons/model.h"
+
+#include <algorithm>
+
+namespace nestcov {
+
+/// Bin k covers the steps [start + k * width, start + (k + 1) * width). It holds the number of
+/// spikes, or the sum over its steps of the binary states or rates.
+class BinnedSums {
+public:
+  void configure(size_t channels, long start, long width) {
+    channels_ = channels;
+    start_ = start;
+    width_ = width;
+    levels_.assign(channels, 0.0);
+  }
+
+  Signal signal = Signal::spikes;
+
+  /// Count spikes, or a transition of +1 or -1 that holds from `stamp` on.
+  void add_event(size_t channel, long stamp, double amount) {
+    const long offset = stamp - first_step();
+    if (signal == Signal::spikes) {
+      if (offset >= 0) {
+        cell(sums_, offset / width_, channel) += amount;
+      }
+    } else if (offset < 0) {
+      levels_[channel] += amount;
+    } else {
+      cell(sums_, offset / width_, channel) += amount * (width_ - offset % width_);
+      cell(level_changes_, offset / width_, channel) += amount;
+    }
+  }
+
+  /// Add the rates of `count` steps, beginning with `step`.
+  void add_samples(size_t channel, long step, const double* rates, long count) {
+    const long skipped = std::max(first_step() - step, 0L);
+    if (skipped >= count) {
+      return;
+    }
+    const long offset = step + skipped - first_step();
+    // All neurons of a slice ask for the same steps, and divisions are slow.
+    if (offset != cached_.offset || count - skipped != cached_.count) {
+      cached_ = {offset, count - skipped, offset / width_, width_ - offset % width_};
+      cell(sums_, (offset + cached_.count - 1) / width_, 0);
+    }
+    double* sum = &sums_[cached_.bin * channels_ + channel];
+    long steps_left = cached_.steps_left;
+    for (long n = skipped; n < count; ++n, --steps_left) {
+      if (steps_left == 0) {
+        sum += channels_;
+        steps_left = width_;
+      }
+      *sum += rates[n];
+    }
+  }
+
+  /// The number of bins held that end at or before `step`.
+  size_t complete_bins(long step) const { return std::max(step - first_step(), 0L) / width_; }
+  long first_bin() const { return first_bin_; }
+
+  /// Add the first `bins` bins to `totals`, which is laid out by bin and channel.
+  void add_to(std::vector<double>& totals, size_t bins) const {
+    std::vector<double> levels = levels_;
+    for (size_t n = 0; n < bins * channels_; ++n) {
+      double& level = levels[n % channels_];
+      totals[n] += level * width_ + (n < sums_.size() ? sums_[n] : 0.0);
+      level += n < level_changes_.size() ? level_changes_[n] : 0.0;
+    }
+  }
+
+  void discard(size_t bins) {
+    const size_t cells = bins * channels_;
+    for (size_t n = 0; n < std::min(cells, level_changes_.size()); ++n) {
+      levels_[n % channels_] += level_changes_[n];
+    }
+    for (auto* values : {&sums_, &level_changes_}) {
+      values->erase(values->begin(), values->begin() + std::min(cells, values->size()));
+    }
+    first_bin_ += bins;
+    cached_ = {};
+  }
+
+private:
+  long first_step() const { return start_ + first_bin_ * width_; }
+
+  double& cell(std::vector<double>& values, size_t bin, size_t channel) const {
+    if (values.size() < (bin + 1) * channels_) {
+      values.resize((bin + 1) * channels_);
+    }
+    return values[bin * channels_ + channel];
+  }
+
+  size_t channels_ = 0;
+  long start_ = 0;
+  long width_ = 1;
+  long first_bin_ = 0;
+  std::vector<double> sums_;          ///< by bin and channel
+  std::vector<double> level_changes_; ///< net transitions, by bin and channel
+  std::vector<double> levels_;        ///< neurons that are up before the first bin, by channel
+  struct {
+    long offset = -1;
+    long count = 0;
+    long bin = 0;
+    long steps_left = 0;
+  } cached_;
+};
+
+} // namespace nestcov

@@ -1,0 +1,172 @@
+// nestcov_recorder: sums the activity of groups of neurons into time bins, inside the kernel.
+//
+// Any neuron can be connected to it, with its channel as the receptor type. Ours can be tapped
+// instead, which saves the 32 kB that NEST reserves for each neuron's connections to devices.
+#pragma once
+
+#include "neurons/neuron.h"
+#include "recording/binned_sums.h"
+
+namespace nestcov {
+
+class Recorder final : public nest::DeviceNode {
+public:
+  using nest::Node::handle;
+  using nest::Node::handles_test_event;
+
+  bool has_proxies() const override { return false; }
+  bool local_receiver() const override { return true; }
+  std::string get_element_type() const override { return nest::names::recorder; }
+  nest::SignalType receives_signal() const override { return nest::ALL; }
+
+  size_t handles_test_event(nest::SpikeEvent& event, size_t channel) override {
+    const nest::Node& source = event.get_sender();
+    admit(source, source.sends_signal() == nest::BINARY ? Signal::binary : Signal::spikes, channel);
+    return channel;
+  }
+
+  size_t handles_test_event(nest::DelayedRateConnectionEvent& event, size_t channel) override {
+    admit(event.get_sender(), Signal::rate, channel);
+    return channel;
+  }
+
+  /// Devices get spikes with their multiplicity intact, so there are no pairs to decode.
+  void handle(nest::SpikeEvent& event) override {
+    const double count = event.get_multiplicity();
+    const double amount = sums_.signal == Signal::binary ? 2.0 * count - 3.0 : count;
+    sums_.add_event(event.get_rport(), event.get_stamp().get_steps(), amount);
+  }
+
+  /// The event spans a whole slice, even if this update covers only a part of it.
+  void handle(nest::DelayedRateConnectionEvent& event) override {
+    const long from = kernel().simulation_manager.get_from_step();
+    const long to = kernel().simulation_manager.get_to_step();
+    rates_.clear();
+    for (auto position = event.begin(); position != event.end();) {
+      rates_.push_back(event.get_coeffvalue(position));
+    }
+    sums_.add_samples(event.get_rport(), current_step(), &rates_[from], to - from);
+  }
+
+  void get_status(Dictionary& status) const override {
+    status["channels"] = channels_;
+    status["bin_width"] = bin_width_;
+    status[nest::names::start] = start_;
+    status["first_bin"] = sums_.first_bin();
+    const size_t bins = is_model_prototype() ? 0 : complete_bins();
+    std::vector<double> totals(bins * channels_);
+    if (!is_model_prototype()) {
+      // NEST keeps one copy of a device per thread, and asks the first.
+      for (const nest::Node* copy : kernel().node_manager.get_thread_siblings(get_node_id())) {
+        static_cast<const Recorder*>(copy)->sums_.add_to(totals, bins);
+      }
+    }
+    status["sums"] = std::move(totals);
+  }
+
+  void set_status(const Dictionary& status) override {
+    if (status.known("channels") || status.known("bin_width") || status.known(nest::names::start)) {
+      configure(status);
+    }
+    if (long first_bin = 0; status.update_integer_value("first_bin", first_bin)) {
+      const long bins = first_bin - sums_.first_bin();
+      if (bins < 0 || bins > static_cast<long>(complete_bins())) {
+        throw nest::BadProperty("first_bin can only move forward, over complete bins.");
+      }
+      sums_.discard(bins);
+    }
+    if (status.known("tap_neurons")) {
+      tap(status.get<std::vector<long>>("tap_neurons"),
+          status.get<std::vector<long>>("tap_channels"));
+    }
+  }
+
+private:
+  void pre_run_hook() override {}
+  void update(const nest::Time&, long, long) override {}
+  void set_initialized_() override { configure(Dictionary()); }
+
+  size_t complete_bins() const { return sums_.complete_bins(current_step()); }
+
+  static long whole_steps(const std::string& name, double duration) {
+    const nest::Time time = nest::Time::ms(duration);
+    if (!(duration >= 0.0) || !time.is_finite() || !time.is_grid_time()) {
+      throw nest::BadProperty(name + " must be a multiple of the resolution.");
+    }
+    return time.get_steps();
+  }
+
+  void configure(const Dictionary& status) {
+    if (admitted_signal_.load() != no_signal) {
+      throw nest::BadProperty("Set channels, bin_width and start before neurons are attached.");
+    }
+    long channels = channels_;
+    double bin_width = bin_width_;
+    double start = start_;
+    status.update_integer_value("channels", channels);
+    status.update_value("bin_width", bin_width);
+    status.update_value(nest::names::start, start);
+    if (bin_width == 0.0) {
+      bin_width = nest::Time::get_resolution().get_ms();
+    }
+    if (channels < 1) {
+      throw nest::BadProperty("channels must be at least 1.");
+    }
+    sums_.configure(channels, whole_steps("start", start), whole_steps("bin_width", bin_width));
+    channels_ = channels;
+    bin_width_ = bin_width;
+    start_ = start;
+  }
+
+  void admit(const nest::Node& source, Signal signal, size_t channel) {
+    if (channel >= static_cast<size_t>(channels_)) {
+      throw nest::UnknownReceptorType(channel, get_name());
+    }
+    for (const nest::Node* copy : kernel().node_manager.get_thread_siblings(get_node_id())) {
+      const int seen = static_cast<const Recorder*>(copy)->admitted_signal_.load();
+      if (seen != no_signal && seen != static_cast<int>(signal)) {
+        throw nest::IllegalConnection("One nestcov_recorder takes spikes, binary states or rates, "
+                                      "but no mixture of them.");
+      }
+    }
+    admitted_signal_.store(static_cast<int>(signal));
+    sums_.signal = signal;
+    if (signal == Signal::binary && binary_state(source)) {
+      sums_.add_event(channel, current_step(), 1.0);
+    }
+  }
+
+  void tap(const std::vector<long>& node_ids, const std::vector<long>& channels) {
+    if (is_model_prototype() || node_ids.size() != channels.size()) {
+      throw nest::BadProperty("Give a created recorder one tap channel for each tap neuron.");
+    }
+    for (size_t n = 0; n < node_ids.size(); ++n) {
+      if (node_ids[n] < 1 || static_cast<size_t>(node_ids[n]) > kernel().node_manager.size()) {
+        throw nest::UnknownNode(node_ids[n]);
+      }
+      nest::Node* node = kernel().node_manager.get_node_or_proxy(node_ids[n], get_thread());
+      if (auto* neuron = dynamic_cast<Neuron*>(node)) {
+        admit(*neuron, neuron->signal(), channels[n]);
+        neuron->taps.push_back({&sums_, static_cast<size_t>(channels[n])});
+      } else if (!node->is_proxy()) {
+        throw nest::BadProperty(node->get_name() + " cannot be tapped. Connect it instead.");
+      }
+    }
+  }
+
+  /// An atomic that a new recorder does not inherit from its prototype.
+  struct AdmittedSignal : std::atomic<int> {
+    AdmittedSignal() : std::atomic<int>(no_signal) {}
+    AdmittedSignal(const AdmittedSignal&) : AdmittedSignal() {}
+  };
+  static constexpr int no_signal = -1;
+
+  long channels_ = 1;
+  double bin_width_ = 0.0; ///< zero stands for one step
+  double start_ = 0.0;
+  AdmittedSignal admitted_signal_; ///< read by the other threads while they connect
+  BinnedSums sums_;
+  std::vector<double> rates_;
+};
+
+} // namespace nestcov

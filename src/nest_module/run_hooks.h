@@ -1,0 +1,40 @@
+// What the module does on every rank before and after each run.
+#pragma once
+
+#include "thread_state.h"
+
+namespace nestcov {
+
+/// A recording backend that records nothing. Backends are the only part of a module that NEST
+/// calls around a run, outside its parallel region and on ranks that hold none of our neurons.
+class RunHooks final : public nest::RecordingBackend {
+public:
+  void prepare() override;
+  void pre_run_hook() override;
+  void post_run_hook() override;
+  void finalize() override { thread_states.clear(); }
+
+  void initialize() override {}
+  void cleanup() override {}
+  void post_step_hook() override {}
+  void enroll(const nest::RecordingDevice&, const Dictionary&) override {
+    throw nest::BadProperty("The backend 'nestcov' is internal and stores nothing.");
+  }
+  void disenroll(const nest::RecordingDevice&) override {}
+  void set_value_names(const nest::RecordingDevice&, const std::vector<std::string>&,
+                       const std::vector<std::string>&) override {}
+  void write(const nest::RecordingDevice&, const nest::Event&, const std::vector<double>&,
+             const std::vector<long>&) override {}
+  void set_status(const Dictionary&) override {}
+  void get_status(Dictionary&) const override {}
+  void check_device_status(const Dictionary&) const override {}
+  void get_device_defaults(Dictionary&) const override {}
+  void get_device_status(const nest::RecordingDevice&, Dictionary&) const override {}
+
+private:
+  bool seed_has_changed();
+
+  long seed_ = -1;
+};
+
+} // namespace nestcov

@@ -1,0 +1,1 @@
+"""Covariances in recurrent networks."""

@@ -1,0 +1,33 @@
+"""The errors that nestcov raises on purpose. Each message names the cause."""
+
+
+class NestcovError(Exception):
+    """The base of all of them."""
+
+
+class InputError(NestcovError, ValueError):
+    """A scenario, file or argument that cannot be used."""
+
+
+class WorkingPointError(InputError):
+    """The network has no stationary state that the theory could start from."""
+
+
+class UnstableNetworkError(InputError):
+    """A mode of the linearized network grows. ``pole`` is its complex frequency, per ms."""
+
+    def __init__(self, message: str, pole: complex = complex("nan")) -> None:
+        super().__init__(message)
+        self.pole = pole
+
+
+class BuildError(NestcovError):
+    """The NEST module could not be built or loaded."""
+
+
+class DivergenceError(NestcovError):
+    """The simulated activity grew without bound."""
+
+
+class NestcovWarning(UserWarning):
+    """The result stands, but should be read with care."""

@@ -1,0 +1,1 @@
+"""Generates, compiles, caches and loads the NEST module."""

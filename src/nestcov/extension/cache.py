@@ -1,0 +1,88 @@
+"""The cache of built modules. An entry is complete or absent, never half-written."""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import filelock
+import platformdirs
+
+from nestcov.errors import BuildError
+from nestcov.extension.compile import MODULE_FILE, compile_module
+from nestcov.extension.recipe import Recipe
+from nestcov.extension.toolchain import Compiler, check_compiler, find_compiler
+
+_CHECKSUM_FILE = "sha256"
+
+
+def cache_dir() -> Path:
+    chosen = os.environ.get("NESTCOV_CACHE_DIR")
+    return Path(chosen).expanduser().resolve() if chosen else platformdirs.user_cache_path("nestcov")
+
+
+def _checksum(module: Path) -> str:
+    return hashlib.sha256(module.read_bytes()).hexdigest()
+
+
+def _is_intact(entry: Path) -> bool:
+    try:
+        return (entry / _CHECKSUM_FILE).read_text() == _checksum(entry / MODULE_FILE)
+    except (OSError, ValueError):
+        return False
+
+
+def cached_module(recipe: Recipe) -> Path | None:
+    """The module built from this recipe, if there is one."""
+    try:
+        entries = [cache_dir() / recipe.entry_name(find_compiler())]
+    except BuildError:
+        if "CXX" in os.environ:
+            raise
+        # A compute node often has no compiler, and uses what the login node has built.
+        entries = sorted(cache_dir().glob(f"{recipe.key}-*"))
+    return next((entry / MODULE_FILE for entry in entries if _is_intact(entry)), None)
+
+
+def ensure_module(recipe: Recipe) -> Path:
+    """The module built from this recipe. Of processes that ask at once, one builds it."""
+    if module := cached_module(recipe):
+        return module
+    compiler = find_compiler()
+    check_compiler(compiler, recipe.nest.uses_gnu_openmp)
+    entry = cache_dir() / recipe.entry_name(compiler)
+    try:
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with filelock.FileLock(f"{entry}.lock"):
+            if not _is_intact(entry):
+                _build(recipe, compiler, entry)
+    except OSError as error:
+        raise BuildError(
+            f"The module cannot be stored in {entry.parent}: {error.strerror}. "
+            "Set NESTCOV_CACHE_DIR to a folder that you can write to."
+        ) from None
+    return entry / MODULE_FILE
+
+
+def _build(recipe: Recipe, compiler: Compiler, entry: Path) -> None:
+    print(
+        f"nestcov: building the NEST module for NEST {recipe.nest.version}. "
+        "This happens once and takes under a minute.",
+        file=sys.stderr,
+        flush=True,
+    )
+    prefix = f"building-{entry.name}-"
+    for leftover in (entry, *entry.parent.glob(f"{prefix}*")):  # damaged, or from a killed build
+        shutil.rmtree(leftover, ignore_errors=True)
+    with tempfile.TemporaryDirectory(
+        prefix=prefix, dir=entry.parent, ignore_cleanup_errors=True
+    ) as folder:
+        module = compile_module(recipe, compiler, Path(folder), Path(f"{entry}.log"))
+        finished = Path(folder, "entry")
+        finished.mkdir()
+        (finished / _CHECKSUM_FILE).write_text(_checksum(module))
+        module.rename(finished / MODULE_FILE)
+        Path(folder, "generated").rename(finished / "generated")  # for reading and debugging
+        finished.rename(entry)

@@ -1,0 +1,1 @@
+"""Turns NESTML models into C++ that updates a vector of neurons at once."""

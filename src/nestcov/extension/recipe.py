@@ -1,0 +1,77 @@
+"""Everything that goes into one build of the module, and the cache key that follows from it."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+from nestcov.errors import BuildError
+from nestcov.extension import toolchain
+from nestcov.extension.nest_build import NestBuild, inspect_nest
+from nestcov.text_files import read_small_text
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def source_root() -> Path:
+    """The folder with CMakeLists.txt: inside the installed package, or the checkout."""
+    bundled = _PACKAGE / "_module"
+    return bundled if bundled.is_dir() else _PACKAGE.parents[1]
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def sources_digest() -> str:
+    """Changes with the models, the runtime, the templates and the code generator."""
+    root = source_root()
+    files = [
+        root / "CMakeLists.txt",
+        *sorted((root / "nestml_models").glob("*.nestml")),
+        *sorted(path for path in (root / "src/nest_module").rglob("*") if path.is_file()),
+        *sorted((_PACKAGE / "extension/codegen").glob("*.py")),
+    ]
+    return _digest(*((path.name, path.read_bytes()) for path in files))
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        raise BuildError(f"{distribution} is missing. Run: pip install {distribution}") from None
+
+
+@dataclass(frozen=True)
+class Recipe:
+    nest: NestBuild
+    models: tuple[tuple[str, str], ...]
+    """The file name and text of each of the user's models."""
+    options: tuple[str, ...]
+    key: str
+    """Covers all but the compiler, which a machine that only loads the module may lack."""
+
+    def entry_name(self, compiler: toolchain.Compiler) -> str:
+        flags = os.environ.get("CXXFLAGS", ""), os.environ.get("LDFLAGS", "")
+        return f"{self.key}-{_digest(compiler, flags)}"
+
+
+def make_recipe(models: Iterable[Path] = ()) -> Recipe:
+    nest = inspect_nest()
+    texts = tuple((path.name, read_small_text(path)) for path in models)
+    architecture = toolchain.target_architecture()
+    options = (
+        f"-DNESTCOV_ARCH={architecture}",
+        f"-DNESTCOV_SANITIZE={os.environ.get('NESTCOV_SANITIZE', 'OFF')}",
+    )
+    key = _digest(
+        sources_digest(),
+        [text for _, text in texts],
+        nest.fingerprint,
+        options,
+        toolchain.cpu_description() if architecture == "native" else "",
+        [_version(name) for name in ("nestml", "odetoolbox")],
+    )
+    return Recipe(nest, texts, options, f"{'mpi' if nest.has_mpi else 'serial'}-{key}")
