@@ -21,6 +21,10 @@ class UnstableNetworkError(InputError):
         self.pole = pole
 
 
+class NoFixedPointError(WorkingPointError, UnstableNetworkError):
+    """The mean activity runs away, so there is not even a state to be unstable about."""
+
+
 class BuildError(NestcovError):
     """The NEST module could not be built or loaded."""
 

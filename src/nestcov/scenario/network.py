@@ -1,0 +1,58 @@
+"""The network: the E/I shorthand, any number of populations, or an explicit matrix."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StringConstraints,
+    Tag,
+)
+
+from nestcov.scenario.fields import NonNegative, Number, Probability, Size, Table
+from nestcov.scenario.weight_matrix import WeightMatrix
+
+Rule = Literal["fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"]
+_BY_LENGTH = Discriminator(lambda value: "[list]" if isinstance(value, list | tuple) else "[one]")
+Probabilities = Annotated[
+    Annotated[Probability, Tag("[one]")]
+    | Annotated[tuple[tuple[Probability, ...], ...], Tag("[list]")],
+    _BY_LENGTH,
+]
+Weights = Annotated[
+    Annotated[Number, Tag("[one]")] | Annotated[tuple[tuple[Number, ...], ...], Tag("[list]")],
+    _BY_LENGTH,
+]
+Delays = Annotated[
+    Annotated[NonNegative, Tag("[one]")] | Annotated[tuple[NonNegative, ...], Tag("[list]")],
+    _BY_LENGTH,
+]
+Matrix = Annotated[
+    WeightMatrix,
+    PlainValidator(lambda value: value if isinstance(value, WeightMatrix) else WeightMatrix(value)),
+    PlainSerializer(lambda matrix, info: matrix.digest if info.mode_is_json() else matrix),
+]
+
+
+class Network(Table):
+    """Matrices are indexed [target][source]; a list of delays goes by source."""
+
+    n_excitatory: Size | None = None
+    gamma: NonNegative | None = None
+    g: Number | None = None
+    p: Probabilities | None = None
+    weight: Weights | None = None
+    delay: Delays
+    rule: Rule = "fixed_indegree"
+    matrix: Matrix | None = None
+
+
+class Population(Table):
+    name: Annotated[
+        str, StringConstraints(min_length=1, max_length=40, pattern=r"^[^\x00-\x1f\x7f]*$")
+    ]
+    size: Size
+    neuron: dict[str, Any] = Field(default_factory=dict)
+    """The keys of the table [neuron] that differ for this population."""

@@ -1,0 +1,195 @@
+"""The scenario as a whole, and the network that it describes, for P populations."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
+
+from nestcov.arrays import Floats, Integers
+from nestcov.grid import lag_grid
+from nestcov.scenario.fields import Count, NonNegative, Positive, Size, Table, TimeScale
+from nestcov.scenario.messages import describe_problem
+from nestcov.scenario.network import Network, Population
+from nestcov.scenario.neurons import Neuron
+
+MOST_POPULATIONS = 64
+MOST_CHOSEN_NEURONS = 64
+_NEURON: TypeAdapter[Neuron] = TypeAdapter(Neuron)
+
+
+class Simulation(Table):
+    duration: Positive = 10_000.0
+    """Recorded time, after the warm-up."""
+    warmup: NonNegative = 500.0
+    resolution: TimeScale = 0.1
+    seed: Annotated[Count, Field(ge=1, lt=2**32 - 1)] = 1
+    """In NEST's range, which leaves out zero."""
+
+
+class Analysis(Table):
+    bin_width: TimeScale = 1.0
+    max_lag: NonNegative = 100.0
+    window: NonNegative = 30.0
+    """The relative error is taken over the lags within this distance of zero."""
+    tolerance: Positive = 0.1
+    linearization: str | None = None
+    sample: Size = 32
+    """Neurons per population whose own signals give the autocovariance."""
+    auxiliary: Count = 0
+    """Neurons per population that get its input and send nothing back."""
+    neurons: tuple[Count, ...] = Field(default=(), max_length=MOST_CHOSEN_NEURONS)
+    """Rows of the explicit matrix, from 0, for pairwise covariances."""
+
+
+class Scenario(Table):
+    """A network, its neuron model, and how to simulate and analyze it. See `load_scenario`."""
+
+    network: Network
+    neuron: Neuron
+    populations: tuple[Population, ...] = Field(default=(), max_length=MOST_POPULATIONS)
+    simulation: Simulation = Simulation()
+    analysis: Analysis = Analysis()
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with dotted keys changed: ``scenario.replace({"network.delay": 3.0})``."""
+        from nestcov.scenario.loading import load_scenario  # which imports this module
+
+        return load_scenario(self, changes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        if self.populations:
+            return tuple(population.name for population in self.populations)
+        return ("all",) if self.network.matrix else ("E", "I")[: len(self.sizes)]
+
+    @property
+    def sizes(self) -> Integers:
+        network = self.network
+        if self.populations:
+            return np.array([population.size for population in self.populations])
+        if network.matrix:
+            return np.array([len(network.matrix)])
+        excitatory, gamma = network.n_excitatory or 0, network.gamma or 0.0
+        return np.array([excitatory, round(gamma * excitatory)] if gamma else [excitatory])
+
+    @property
+    def neurons(self) -> tuple[Neuron, ...]:
+        """The parameters of each population's neurons."""
+        if not self.populations:
+            return (self.neuron,) * len(self.sizes)
+        shared = self.neuron.model_dump()
+        return tuple(_NEURON.validate_python(shared | each.neuron) for each in self.populations)
+
+    @property
+    def delays(self) -> Floats:
+        """By source population."""
+        return np.broadcast_to(np.array(self.network.delay), len(self.sizes))
+
+    @property
+    def probabilities(self) -> Floats:
+        """[target, source], for a random network."""
+        return np.broadcast_to(np.array(self.network.p, dtype=float), (len(self.sizes),) * 2)
+
+    @property
+    def weights(self) -> Floats:
+        """[target, source], for a random network."""
+        weight, count = np.array(self.network.weight, dtype=float), len(self.sizes)
+        if not self.populations:
+            weight = weight * np.array([1.0, -(self.network.g or 0.0)])[:count]
+        return np.broadcast_to(weight, (count, count))
+
+    @property
+    def degrees(self) -> Floats:
+        """[target, source]: the degree that the rule fixes, or else the expected in-degree."""
+        rule, sizes = self.network.rule, self.sizes
+        drawn_from = sizes[:, None] if rule == "fixed_outdegree" else sizes[None, :]
+        candidates = drawn_from - np.eye(len(sizes))  # no neuron connects to itself
+        if rule == "pairwise_bernoulli":
+            return self.probabilities * candidates
+        return np.minimum(np.round(self.probabilities * drawn_from), candidates)
+
+    @property
+    def indegrees(self) -> Floats:
+        """[target, source]: the mean number of inputs, the paper's K."""
+        if self.network.rule == "fixed_outdegree":
+            return self.degrees * self.sizes[None, :] / self.sizes[:, None]
+        return self.degrees
+
+    @property
+    def lags(self) -> Floats:
+        return lag_grid(self.analysis.bin_width, self.analysis.max_lag)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_network_form()
+        self._check_shapes()
+        self._check_populations()
+        self._check_analysis()
+        return self
+
+    def _check_network_form(self) -> None:
+        if self.network.matrix:
+            form, needed = "network.matrix", set()
+        elif self.populations:
+            form, needed = "[[populations]]", {"p", "weight"}
+        else:
+            form, needed = "an E/I network", {"n_excitatory", "gamma", "g", "p", "weight"}
+        for key in ("n_excitatory", "gamma", "g", "p", "weight"):
+            if (getattr(self.network, key) is None) == (key in needed):
+                verb = "is missing: it is needed for" if key in needed else "does not go with"
+                raise ValueError(f"network.{key} {verb} {form}")
+        if not self.populations and isinstance(self.network.weight, tuple):
+            raise ValueError("network.weight can be a matrix only with [[populations]]")
+        if (self.network.gamma or 0) * (self.network.n_excitatory or 0) > 1e12:
+            raise ValueError("network.gamma gives more than 10¹² inhibitory neurons")
+        if 0 in self.sizes:
+            raise ValueError("network.gamma leaves no inhibitory neuron; set it to 0 to have none")
+
+    def _check_shapes(self) -> None:
+        count = len(self.sizes)
+        for key, rows in (("p", self.network.p), ("weight", self.network.weight)):
+            if isinstance(rows, tuple) and [len(row) for row in rows] != [count] * count:
+                raise ValueError(f"network.{key} needs {count} rows (targets) of {count} (sources)")
+        if isinstance(self.network.delay, tuple) and len(self.network.delay) != count:
+            raise ValueError(f"network.delay needs one value, or one for each of {count} sources")
+        if self.network.matrix and len(self.network.matrix) != self.sizes.sum():
+            raise ValueError(
+                f"network.matrix has {len(self.network.matrix)} rows, but the populations have "
+                f"{self.sizes.sum()} neurons"
+            )
+
+    def _check_populations(self) -> None:
+        if len(set(self.names)) < len(self.names):
+            raise ValueError("populations need different names")
+        for index, population in enumerate(self.populations):
+            table = ("populations", index, "neuron")
+            if population.neuron.get("model", self.neuron.model) != self.neuron.model:
+                raise ValueError(f"populations.{index}.neuron.model: all share one neuron model")
+            try:
+                _NEURON.validate_python(self.neuron.model_dump() | population.neuron)
+            except ValidationError as error:
+                problem = error.errors()[0]
+                keys = list(type(self.neuron).model_fields)
+                raise ValueError(
+                    describe_problem(problem, (*table, *problem["loc"][1:]), keys)
+                ) from None
+
+    def _check_analysis(self) -> None:
+        analysis, choices = self.analysis, self.neuron.linearizations
+        lag_grid(analysis.bin_width, analysis.max_lag)
+        if analysis.linearization not in (None, *choices):
+            raise ValueError(
+                f"analysis.linearization must be {' or '.join(map(repr, choices))} for the "
+                f"{self.neuron.model} model, not {analysis.linearization!r}"
+            )
+        if analysis.auxiliary == 1:
+            raise ValueError("analysis.auxiliary must be 0, or at least 2 to have a pair")
+        if analysis.auxiliary and self.network.matrix:
+            raise ValueError("analysis.auxiliary needs a random network, not network.matrix")
+        if analysis.neurons and not self.network.matrix:
+            raise ValueError("analysis.neurons needs network.matrix")
+        if len(set(analysis.neurons)) < len(analysis.neurons):
+            raise ValueError("analysis.neurons names a neuron twice")
+        if max(analysis.neurons, default=0) >= self.sizes.sum():
+            raise ValueError(f"analysis.neurons must lie between 0 and {self.sizes.sum() - 1}")
