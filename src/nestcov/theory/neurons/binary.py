@@ -1,0 +1,72 @@
+"""Binary neurons reduce to the rate model with input noise."""
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from nestcov.arrays import Floats
+from nestcov.errors import WorkingPointError
+from nestcov.theory.linear_model import LinearModel
+from nestcov.theory.mean_field import Units, WorkingPoint, fixed_points
+
+# The trapezoidal rule converges exponentially for these analytic integrands.
+_STEP = 0.25
+_POINTS = np.arange(-40, 40 + _STEP / 2, _STEP)
+
+
+def _normal_density(x: Floats) -> Floats:
+    return np.exp(-(np.minimum(np.abs(x), 50) ** 2) / 2) / np.sqrt(2 * np.pi)
+
+
+def _logistic_density(x: Floats) -> Floats:
+    return expit(x) * expit(-x)
+
+
+def averaged_gain(excess: Floats, std: Floats, beta: Floats) -> tuple[Floats, Floats]:
+    """The gain (1 + tanh(β x)) / 2 and its slope, averaged over Gaussian x = input - θ.
+
+    The gain is the chance that x exceeds logistic noise of scale 1 / 2β. Summing over the narrower
+    of the two noises keeps the integrand smooth, and finite for a hard threshold.
+    """
+    scale = (0.5 / beta)[:, None]
+    excess, std = excess[:, None], std[:, None]
+    width = np.maximum(np.maximum(scale, std), 1e-150)
+    x = (excess + np.minimum(scale, std) * _POINTS) / width
+    over_input = std < scale
+    weights = _STEP * np.where(over_input, _normal_density(_POINTS), _logistic_density(_POINTS))
+    gain = np.where(over_input, expit(x), ndtr(x))
+    slope = np.where(over_input, _logistic_density(x), _normal_density(x)) / width
+    return (weights * gain).sum(axis=1), (weights * slope).sum(axis=1)
+
+
+def input_statistics(units: Units, activity: Floats) -> tuple[Floats, Floats]:
+    """μ and σ, for independent sources."""
+    activity = np.minimum(activity, 1)
+    variance = units.summed_squares @ (activity * (1 - activity))
+    return units.summed_weights @ activity, np.sqrt(variance)
+
+
+def working_points(units: Units, linearization: str) -> list[WorkingPoint]:
+    theta, beta = units.parameter("theta"), units.parameter("beta")
+
+    def transfer(activity: Floats) -> Floats:
+        mean, std = input_statistics(units, activity)
+        return averaged_gain(mean - theta, std, beta)[0]
+
+    points = []
+    for found in fixed_points(transfer, len(units), np.linspace(0, 1, 15)):
+        activity = np.minimum(found, 1)
+        mean, std = input_statistics(units, activity)
+        spread = 0 * std if linearization == "slope_at_mean" else std
+        _, slope = averaged_gain(mean - theta, spread, beta)
+        points.append(WorkingPoint(activity, mean, std, slope, np.zeros_like(slope)))
+    return points
+
+
+def linearize(units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+    if (point.slope > 1e100).any():
+        raise WorkingPointError(
+            "The input sits right on a hard threshold, where the slope is infinite."
+        )
+    tau = units.parameter("tau")
+    noise = 2 * tau * point.mean * (1 - point.mean)
+    return units.linear_model(point.slope[:, None] * units.summed_weights, tau, noise, "input")

@@ -1,0 +1,137 @@
+"""The covariances that a scenario should show, in the form in which they are measured."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from nestcov.arrays import Floats
+from nestcov.covariances import Covariances
+from nestcov.grid import is_on_grid
+from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.subgroups import SUBGROUPS, distinct_pairs, subgroup_of
+from nestcov.theory.linearization import Linearization, linearization_of
+from nestcov.theory.measured import MeasuredResponse
+from nestcov.theory.time_domain import covariance, own_autocovariance
+
+_STEPS_PER_BIN_OFF_GRID = 20
+
+
+def predict(
+    scenario: ScenarioLike, lags: ArrayLike | None = None, response: MeasuredResponse | None = None
+) -> Covariances:
+    """The covariances in continuous time, by default at the scenario's lags.
+
+    The δ peak of output noise is left out of the arrays, and given as ``delta_weight``.
+    ``response``, from `nestcov.measure_response`, replaces the paper's integrate-and-fire kernel.
+    """
+    scenario = load_scenario(scenario)
+    at = scenario.lags if lags is None else np.atleast_1d(np.asarray(lags, dtype=float))
+    return predict_at(scenario, linearization_of(scenario, response), at)
+
+
+def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covariances:
+    model, sizes = linear.model, scenario.sizes
+    averaging = np.eye(len(sizes))
+    pairwise = None
+    if scenario.network.matrix:
+        averaging = np.repeat(averaging / sizes, sizes, axis=1)
+        cross, common, population, pairwise = _from_matrix(scenario, linear, lags)
+        own = np.einsum("aat->at", population - np.nan_to_num(cross)) * sizes[:, None]
+        own += np.einsum("aat->at", np.nan_to_num(cross))
+    else:
+        parts = covariance(model, lags)
+        cross, common, population = parts.cross, parts.common_input, parts.total
+        own = own_autocovariance(model, lags)
+    return Covariances(
+        populations=scenario.names,
+        lags=lags,
+        unit="Hz" if scenario.neuron.signal == "spikes" else "1",
+        mean=averaging @ linear.mean,
+        cross_covariance=cross,
+        autocovariance=own,
+        population_covariance=population,
+        delta_weight=averaging @ model.noise if model.noise_site == "output" else None,
+        common_input=common,
+        neurons=scenario.analysis.neurons,
+        pairwise=pairwise,
+    )
+
+
+def _from_matrix(
+    scenario: Scenario, linear: Linearization, lags: Floats
+) -> tuple[Floats, Floats, Floats, Floats | None]:
+    """Cross-covariance, common input, population covariance and chosen pairs.
+
+    Distinct pairs are those in different subgroups, exactly as the recorder takes them.
+    """
+    sizes, chosen = scenario.sizes, list(scenario.analysis.neurons)
+    counts = np.minimum(sizes, SUBGROUPS)
+    groups = np.concatenate(
+        [
+            first + subgroup_of(n, SUBGROUPS)
+            for first, n in zip(np.cumsum(counts) - counts, sizes, strict=True)
+        ]
+    )
+    members = np.eye(counts.sum())[groups].T
+    parts = covariance(linear.model, lags, np.vstack([members, np.eye(sizes.sum())[chosen]]))
+    summing = np.repeat(np.eye(len(sizes)), counts, axis=1)
+    end = len(members)
+
+    def averages(values: Floats) -> tuple[Floats, Floats]:
+        totals = np.einsum("ag,ght,bh->abt", summing, values[:end, :end], summing, optimize=True)
+        within = summing @ np.einsum("ggt->gt", values[:end, :end])
+        group_sizes = np.split(members.sum(axis=1), np.cumsum(counts)[:-1])
+        return distinct_pairs(totals, within, group_sizes), totals / np.outer(sizes, sizes)[
+            ..., None
+        ]
+
+    cross, population = averages(parts.total)
+    return (
+        cross,
+        averages(parts.common_input)[0],
+        population,
+        parts.total[end:, end:] if chosen else None,
+    )
+
+
+def predict_binned(
+    scenario: Scenario, linear: Linearization, lags: Floats, bin_width: float
+) -> Covariances:
+    """What an estimate from binned activity should show.
+
+    Binning averages the covariance with a triangle, and turns the δ peak into a value at lag 0.
+    Where the bins fit the simulation's grid, the delay is that of the time-stepped model.
+    """
+    resolution, model = scenario.simulation.resolution, linear.model
+    steps = _STEPS_PER_BIN_OFF_GRID
+    if is_on_grid(bin_width, resolution):
+        steps = round(bin_width / resolution)
+        delay = np.maximum(model.delay + scenario.neuron.delay_offset * resolution, 0)
+        linear = replace(linear, model=model.with_delay(delay))
+    reach = (len(lags) // 2 + 1) * steps - 1
+    fine = predict_at(scenario, linear, np.arange(-reach, reach + 1) * (bin_width / steps))
+    triangle = (steps - np.abs(np.arange(1 - steps, steps))) / steps**2
+
+    def binned(values: Floats) -> Floats:
+        return sliding_window_view(values, len(triangle), axis=-1)[..., ::steps, :] @ triangle
+
+    peak = (lags == 0) / bin_width * (model.noise_site == "output")
+    own_peak = np.outer(fine.mean * 0 if fine.delta_weight is None else fine.delta_weight, peak)
+    pairwise = None
+    if fine.pairwise is not None:
+        pairwise = (
+            binned(fine.pairwise) + np.diag(model.noise[list(fine.neurons)])[..., None] * peak
+        )
+    return replace(
+        fine,
+        lags=lags,
+        cross_covariance=binned(fine.cross_covariance),
+        autocovariance=binned(fine.autocovariance) + own_peak,
+        population_covariance=binned(fine.population_covariance)
+        + np.diag(1 / scenario.sizes)[..., None] * own_peak,
+        delta_weight=None,
+        common_input=None if fine.common_input is None else binned(fine.common_input),
+        pairwise=pairwise,
+    )
