@@ -1,1 +1,106 @@
-"""Covariances in recurrent networks."""
+"""Covariances in recurrent networks: simulated in NEST, estimated, and checked against theory.
+
+Importing nestcov does not start NEST. The names below, and those of `nestcov.theory` and
+`nestcov.plotting`, are the public interface; see docs/python.md.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from nestcov.errors import (
+    BuildError,
+    DivergenceError,
+    InputError,
+    NestcovError,
+    NestcovWarning,
+    UnstableNetworkError,
+    WorkingPointError,
+)
+
+if TYPE_CHECKING:
+    from nestcov import plotting, theory
+    from nestcov.analysis import analyze
+    from nestcov.estimation.activity import Activity
+    from nestcov.extension.loader import install
+    from nestcov.ranks import is_root
+    from nestcov.recordings.arrays import from_signals, from_spikes
+    from nestcov.recordings.devices import from_device
+    from nestcov.recordings.files import read_recording
+    from nestcov.recordings.spike_trains import from_spike_trains
+    from nestcov.result import Result
+    from nestcov.result_file import load_result
+    from nestcov.scenario import Scenario, load_scenario
+    from nestcov.simulation.kernel import reset_kernel
+    from nestcov.simulation.network import build_network
+    from nestcov.simulation.recorder import Recorder
+    from nestcov.simulation.response import measure_response
+    from nestcov.simulation.running import run
+    from nestcov.store import Store
+
+# Imported on first use, so that install() does not wait for SciPy, xarray and Matplotlib.
+_HOMES = {
+    "Activity": "estimation.activity",
+    "Recorder": "simulation.recorder",
+    "Result": "result",
+    "Scenario": "scenario",
+    "Store": "store",
+    "analyze": "analysis",
+    "build_network": "simulation.network",
+    "from_device": "recordings.devices",
+    "from_signals": "recordings.arrays",
+    "from_spike_trains": "recordings.spike_trains",
+    "from_spikes": "recordings.arrays",
+    "install": "extension.loader",
+    "is_root": "ranks",
+    "load_result": "result_file",
+    "load_scenario": "scenario",
+    "measure_response": "simulation.response",
+    "read_recording": "recordings.files",
+    "reset_kernel": "simulation.kernel",
+    "run": "simulation.running",
+}
+
+__all__ = [
+    "Activity",
+    "BuildError",
+    "DivergenceError",
+    "InputError",
+    "NestcovError",
+    "NestcovWarning",
+    "Recorder",
+    "Result",
+    "Scenario",
+    "Store",
+    "UnstableNetworkError",
+    "WorkingPointError",
+    "analyze",
+    "build_network",
+    "from_device",
+    "from_signals",
+    "from_spike_trains",
+    "from_spikes",
+    "install",
+    "is_root",
+    "load_result",
+    "load_scenario",
+    "measure_response",
+    "plotting",
+    "read_recording",
+    "reset_kernel",
+    "run",
+    "theory",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"nestcov.{_HOMES[name]}"), name)
+    if name in ("plotting", "theory"):
+        return importlib.import_module(f"nestcov.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("nestcov")
+    raise AttributeError(f"module 'nestcov' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

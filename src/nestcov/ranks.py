@@ -1,6 +1,7 @@
 """Starts NEST, and lets the ranks of an MPI job act as one. All of it also works on one rank."""
 
 import contextlib
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -9,8 +10,8 @@ from types import TracebackType
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from nestcov.arrays import Floats
 from nestcov.errors import BuildError, NestcovError
 from nestcov.extension.nest_build import inspect_nest
 
@@ -103,7 +104,7 @@ def from_root(value: T) -> T:
     return _world().bcast(value) if _is_joined() else value
 
 
-def total(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def total(values: Floats) -> Floats:
     """The sum over ranks, on every rank."""
     if not _is_joined():
         return values
@@ -123,3 +124,19 @@ def in_unison() -> Iterator[None]:
     for error_of_rank in gather(failure):
         if error_of_rank is not None:
             raise failure or error_of_rank
+
+
+def label() -> str:
+    """Names this rank in a message, if there are several."""
+    size, rank = (_world().size, _world().rank) if _is_joined() else _launch()
+    return f" on rank {rank} of {size}" if size > 1 else ""
+
+
+@contextlib.contextmanager
+def quiet_unless_root() -> Iterator[None]:
+    """Drop what the other ranks print, since it repeats the first rank's output."""
+    if is_root():
+        yield
+        return
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        yield

@@ -62,6 +62,9 @@ public:
       }
     }
     status["sums"] = std::move(totals);
+    status["signal"] =
+        std::string(std::array{"spikes", "binary", "rate"}[std::size_t(sums_.signal)]);
+    status["untapped"] = untapped_;
   }
 
   void set_status(const Dictionary& status) override {
@@ -69,6 +72,7 @@ public:
       configure(status);
     }
     if (long first_bin = 0; status.update_integer_value("first_bin", first_bin)) {
+      untapped_.clear(); // it has been read by now, and would be copied with every status
       const long bins = first_bin - sums_.first_bin();
       if (bins < 0 || bins > static_cast<long>(complete_bins())) {
         throw nest::BadProperty("first_bin can only move forward, over complete bins.");
@@ -122,6 +126,13 @@ private:
     if (channel >= static_cast<size_t>(channels_)) {
       throw nest::UnknownReceptorType(channel, get_name());
     }
+    expect(signal);
+    if (signal == Signal::binary && binary_state(source)) {
+      sums_.add_event(channel, current_step(), 1.0);
+    }
+  }
+
+  void expect(Signal signal) {
     for (const nest::Node* copy : kernel().node_manager.get_thread_siblings(get_node_id())) {
       const int seen = static_cast<const Recorder*>(copy)->admitted_signal_.load();
       if (seen != no_signal && seen != static_cast<int>(signal)) {
@@ -131,26 +142,43 @@ private:
     }
     admitted_signal_.store(static_cast<int>(signal));
     sums_.signal = signal;
-    if (signal == Signal::binary && binary_state(source)) {
-      sums_.add_event(channel, current_step(), 1.0);
-    }
   }
 
   void tap(const std::vector<long>& node_ids, const std::vector<long>& channels) {
     if (is_model_prototype() || node_ids.size() != channels.size()) {
       throw nest::BadProperty("Give a created recorder one tap channel for each tap neuron.");
     }
+    untapped_.clear();
     for (size_t n = 0; n < node_ids.size(); ++n) {
       if (node_ids[n] < 1 || static_cast<size_t>(node_ids[n]) > kernel().node_manager.size()) {
         throw nest::UnknownNode(node_ids[n]);
       }
+      // Going by the model gives every thread and rank the same answer, wherever the neuron is.
+      nest::Model& model = *kernel().modelrange_manager.get_model_of_node_id(node_ids[n]);
+      expect(signal_of(model));
       nest::Node* node = kernel().node_manager.get_node_or_proxy(node_ids[n], get_thread());
-      if (auto* neuron = dynamic_cast<Neuron*>(node)) {
+      if (!dynamic_cast<const Neuron*>(&model.get_prototype())) {
+        untapped_.push_back(node_ids[n]);
+      } else if (auto* neuron = dynamic_cast<Neuron*>(node)) {
         admit(*neuron, neuron->signal(), channels[n]);
         neuron->taps.push_back({&sums_, static_cast<size_t>(channels[n])});
-      } else if (!node->is_proxy()) {
-        throw nest::BadProperty(node->get_name() + " cannot be tapped. Connect it instead.");
       }
+    }
+  }
+
+  static Signal signal_of(nest::Model& model) {
+    if (const auto* neuron = dynamic_cast<const Neuron*>(&model.get_prototype())) {
+      return neuron->signal();
+    }
+    if (!model.has_proxies()) {
+      throw nest::BadProperty(model.get_name() + " is a device. Only neurons can be recorded.");
+    }
+    try {
+      nest::DelayedRateConnectionEvent event;
+      model.sends_secondary_event(event); // NEST can only be asked by trying
+      return Signal::rate;
+    } catch (const nest::IllegalConnection&) {
+      return model.sends_signal() == nest::BINARY ? Signal::binary : Signal::spikes;
     }
   }
 
@@ -167,6 +195,7 @@ private:
   AdmittedSignal admitted_signal_; ///< read by the other threads while they connect
   BinnedSums sums_;
   std::vector<double> rates_;
+  std::vector<long> untapped_; ///< those of the last tap_neurons that have to be connected
 };
 
 } // namespace nestcov

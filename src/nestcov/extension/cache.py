@@ -20,7 +20,9 @@ _CHECKSUM_FILE = "sha256"
 
 def cache_dir() -> Path:
     chosen = os.environ.get("NESTCOV_CACHE_DIR")
-    return Path(chosen).expanduser().resolve() if chosen else platformdirs.user_cache_path("nestcov")
+    return (
+        Path(chosen).expanduser().resolve() if chosen else platformdirs.user_cache_path("nestcov")
+    )
 
 
 def _checksum(module: Path) -> str:

@@ -37,7 +37,7 @@ def sources_digest() -> str:
     return _digest(*((path.name, path.read_bytes()) for path in files))
 
 
-def _version(distribution: str) -> str:
+def installed_version(distribution: str) -> str:
     try:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:
@@ -72,6 +72,6 @@ def make_recipe(models: Iterable[Path] = ()) -> Recipe:
         nest.fingerprint,
         options,
         toolchain.cpu_description() if architecture == "native" else "",
-        [_version(name) for name in ("nestml", "odetoolbox")],
+        [installed_version(name) for name in ("nestml", "odetoolbox")],
     )
     return Recipe(nest, texts, options, f"{'mpi' if nest.has_mpi else 'serial'}-{key}")

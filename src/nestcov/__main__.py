@@ -1,0 +1,5 @@
+"""`python -m nestcov` is the command line."""
+
+from nestcov.cli import main
+
+main()

@@ -1,0 +1,41 @@
+"""Writes a file completely or not at all."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from nestcov.errors import InputError
+
+
+def refusal_to_replace(path: Path) -> InputError:
+    return InputError(f"{path} exists already. Choose another place, or ask to overwrite it.")
+
+
+@contextlib.contextmanager
+def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
+    """Yields a temporary path, which becomes ``path`` if the block succeeds."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("rb") as file:
+            os.fsync(file.fileno())
+        if not overwrite:
+            _claim(temporary, path)
+        temporary.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def _claim(temporary: Path, path: Path) -> None:
+    """A hard link fails if the name is taken, even by a run that finishes at the same moment."""
+    try:
+        os.link(temporary, path)
+    except OSError:  # taken, or a file system without links
+        if path.exists():
+            raise refusal_to_replace(path) from None

@@ -1,0 +1,228 @@
+"""The commands and their options. Each imports what it needs, so that --help is instant."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from nestcov import ranks
+from nestcov.errors import InputError
+
+if TYPE_CHECKING:
+    from nestcov.scenario import Scenario
+
+app = typer.Typer(
+    help="Covariances in recurrent networks: simulated in NEST, and checked against linear theory.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Source = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name or a TOML file.")]
+Changes = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Override a key, such as network.delay=3. Repeatable."
+    ),
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write result.nc and covariance.png here.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result in that folder.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
+Check = Annotated[
+    bool, Option("--check", help="Exit with status 1 unless the verdict is 'agrees'.")
+]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        import nestcov
+
+        print(f"nestcov {nestcov.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _load(source: str, changes: list[str] | None) -> "Scenario":
+    from nestcov.scenario.loading import load_scenario, parse_change
+
+    return load_scenario(source, dict(parse_change(change) for change in changes or []))
+
+
+@app.command()
+def run(
+    source: Source,
+    changes: Changes = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where to write; by default a new folder under out/."),
+    ] = None,
+    overwrite: Overwrite = False,
+    threads: Annotated[int, Option(metavar="N", help="Threads per rank.")] = 1,
+    stock: Annotated[
+        bool, Option("--stock", help="Run NEST's built-in models in place of ours.")
+    ] = False,
+    allow_unstable: Annotated[
+        bool,
+        Option("--allow-unstable", help="Simulate even if the theory finds the network unstable."),
+    ] = False,
+    as_json: Json = False,
+    check: Check = False,
+) -> None:
+    """Simulate, estimate, predict and compare."""
+    from nestcov.cli.output import Destination, report
+    from nestcov.cli.progress import progress_display
+    from nestcov.simulation import running
+
+    if ranks.count() > 1:
+        ranks.start_nest()
+    with ranks.in_unison():
+        scenario = _load(source, changes)
+        destination = Destination(
+            out or Path("out", Path(source).stem), overwrite, may_move=out is None
+        )
+    with progress_display() as progress:
+        result = running.run(
+            scenario, threads=threads, stock=stock, allow_unstable=allow_unstable, progress=progress
+        )
+    raise typer.Exit(report(result, destination, as_json, check))
+
+
+@app.command()
+def theory(
+    source: Source,
+    changes: Changes = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """The prediction alone, without NEST."""
+    from nestcov.analysis import theory_result
+    from nestcov.cli.output import Destination, report
+
+    scenario = _load(source, changes)
+    destination = Destination(out, overwrite) if out else None
+    report(theory_result(scenario), destination, as_json)
+
+
+@app.command()
+def analyze(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="NEST's ASCII files, or CSV.")],
+    populations: Annotated[
+        str | None,
+        Option(
+            metavar="NAME=FIRST-LAST,...", help="The neurons' IDs, such as E=1-8000,I=8001-10000."
+        ),
+    ] = None,
+    bin_width: Annotated[
+        float | None, Option(metavar="MS", help="By default the scenario's, or 1.")
+    ] = None,
+    max_lag: Annotated[
+        float | None, Option(metavar="MS", help="By default the scenario's, or 100.")
+    ] = None,
+    start: Annotated[float | None, Option(metavar="MS", help="By default the first event.")] = None,
+    stop: Annotated[float | None, Option(metavar="MS", help="By default the last event.")] = None,
+    binary: Annotated[
+        bool, Option("--binary", help="Two spikes at once are up, and one is down.")
+    ] = False,
+    source: Annotated[
+        str | None,
+        Option("--scenario", metavar="SCENARIO", help="Compare with this scenario's theory."),
+    ] = None,
+    changes: Changes = None,
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="s, ms, us or steps, if the files do not say.")
+    ] = None,
+    resolution: Annotated[float | None, Option(metavar="MS", help="The length of a step.")] = None,
+    columns: Annotated[
+        str | None,
+        Option(metavar="NAMES", help="The columns' order, such as id,time, if there is no header."),
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="'.' or ',', if that is unclear.")
+    ] = None,
+    variable: Annotated[
+        str | None, Option(metavar="NAME", help="The column of a multimeter's file to analyze.")
+    ] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    check: Check = False,
+) -> None:
+    """Estimate covariances from recorded files."""
+    from nestcov import analysis
+    from nestcov.cli.output import Destination, report
+    from nestcov.grid import lag_grid
+    from nestcov.recordings.files import read_recording
+    from nestcov.recordings.populations import Membership, Populations, members_of
+
+    if source is None and (changes or check or populations is None):
+        missing = (
+            "--populations or --scenario"
+            if populations is None
+            else "--scenario for --set and --check"
+        )
+        raise InputError(f"analyze needs {missing}.")
+    scenario = _load(source, changes) if source else None
+    if bin_width is None:
+        bin_width = scenario.analysis.bin_width if scenario else 1.0
+    if max_lag is None:
+        max_lag = scenario.analysis.max_lag if scenario else 100.0
+    lag_grid(bin_width, max_lag)
+    members: Populations = populations or ""
+    neurons = []
+    if scenario:
+        members = members_of(scenario, populations)
+        neurons = Membership(members).ids[list(scenario.analysis.neurons)].tolist()
+        binary = binary or (scenario.neuron.signal == "binary" and not variable)
+        resolution = scenario.simulation.resolution if resolution is None else resolution
+    destination = Destination(out, overwrite) if out else None
+    activity = read_recording(
+        files,
+        members,
+        time_unit=time_unit,
+        resolution=resolution,
+        columns=columns,
+        decimal=decimal,
+        variable=variable,
+        binary=binary,
+        bin_width=bin_width,
+        start=start,
+        stop=stop,
+        neurons=neurons,
+    )
+    raise typer.Exit(
+        report(analysis.analyze(activity, scenario, max_lag=max_lag), destination, as_json, check)
+    )
+
+
+@app.command()
+def presets(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The preset to print.")] = None,
+) -> None:
+    """List the presets, or print one as commented TOML."""
+    from nestcov.scenario import preset_names, preset_text
+
+    if name is not None:
+        print(preset_text(name), end="")
+        return
+    for each in preset_names():
+        print(f"{each:<14}{preset_text(each).splitlines()[0].removeprefix('# ')}")
+
+
+@app.command()
+def doctor() -> None:
+    """Show the NEST, compiler, MPI and cached module in use, and what is missing."""
+    from nestcov.cli.doctor import examine
+
+    raise typer.Exit(0 if examine() else 3)

@@ -1,0 +1,101 @@
+"""A result as a short table."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from nestcov.comparison import Comparison
+from nestcov.result import Result
+
+_MOST_SHOWN = 6
+_MEANINGS = {
+    "agrees": "the systematic error is below the tolerance of {:.3g} %",
+    "deviates": "the systematic error is above the tolerance of {:.3g} %",
+    "inconclusive": "the run is too short to tell whether the error is within {:.3g} %",
+}
+
+
+def print_summary(result: Result, files: list[Path]) -> None:
+    # Names and paths are the user's text, in which nothing is markup.
+    console = Console(markup=False, emoji=False, highlight=False)
+    table = Table("", box=box.SIMPLE_HEAD, show_edge=False)
+    if result.estimate:
+        table.add_column(
+            "simulated" if "simulation" in result.info else "estimated", justify="right"
+        )
+        table.add_column("± s.e.", justify="right")
+    if result.theory:
+        table.add_column("predicted", justify="right")
+    for label, name, error_name, index in _rows(result):
+        cells = []
+        if estimate := result.estimate:
+            cells += [
+                f"{getattr(estimate, name)[index]:.4g}",
+                f"{getattr(estimate, error_name)[index]:.1e}",
+            ]
+        if theory := result.theory:
+            cells.append(f"{getattr(theory, name)[index]:.4g}")
+        table.add_row(label, *cells)
+    console.print(table)
+    print("", *_remarks(result), *(f"wrote {file}" for file in files), sep="\n")
+
+
+def _rows(result: Result) -> Iterator[tuple[str, str, str, tuple[int, ...]]]:
+    shown = result.covariances
+    names, zero = shown.populations[:_MOST_SHOWN], int(np.argmin(np.abs(shown.lags)))
+    unit, squared = (" (Hz)", " (Hz²)") if shown.unit == "Hz" else ("", "")
+    for a, name in enumerate(names):
+        yield f"mean {name}{unit}", "mean", "mean_error", (a,)
+    for a, b in itertools.combinations_with_replacement(range(len(names)), 2):
+        label = f"covariance {names[a]}-{names[b]} at lag 0{squared}"
+        yield label, "cross_covariance", "standard_error", (a, b, zero)
+
+
+def _remarks(result: Result) -> Iterator[str]:
+    info = result.info
+    if (count := len(result.covariances.populations)) > _MOST_SHOWN:
+        yield f"shown: the first {_MOST_SHOWN} of {count} populations"
+    if mode := info.get("leading_mode"):
+        radius = (
+            f", spectral radius {info['spectral_radius']:.2f}" if info["spectral_radius"] else ""
+        )
+        yield (
+            f"theory: linearization '{info['linearization']}', slowest mode "
+            f"{mode['frequency_hz']:.3g} Hz "
+            f"decaying in {1 / mode['damping_per_ms']:.3g} ms{radius}"
+        )
+    if "kernel_tau_ms" in info:
+        yield (
+            "measured response: closest to a single exponential with kernel_tau = "
+            f"{info['kernel_tau_ms']:.3g} ms"
+        )
+    if timing := info.get("timing"):
+        yield (
+            f"time: {timing['connect_s']:.1f} s to connect, {timing['simulate_s']:.1f} s to "
+            "simulate"
+        )
+    if result.comparison:
+        yield from _verdict(result.comparison)
+
+
+def _verdict(comparison: Comparison) -> Iterator[str]:
+    if np.isnan(comparison.relative_error):
+        yield (
+            "verdict: inconclusive (the theory predicts no covariance for the error to be relative "
+            "to)"
+        )
+        return
+    yield (
+        f"relative error within ±{comparison.window:g} ms: {100 * comparison.relative_error:.1f} % "
+        f"(statistical {100 * comparison.statistical_error:.1f} %, "
+        f"systematic {100 * comparison.systematic_error:.1f} %)"
+    )
+    yield (
+        f"verdict: {comparison.verdict} "
+        f"({_MEANINGS[comparison.verdict].format(100 * comparison.tolerance)})"
+    )

@@ -1,0 +1,1 @@
+"""From binned activity to covariances with errors. Knows no simulator."""

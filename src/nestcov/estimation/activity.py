@@ -1,0 +1,105 @@
+"""Binned activity, reduced to what the estimators need."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nestcov.arrays import Floats, Integers
+from nestcov.subgroups import subgroup_of
+
+
+@dataclass(frozen=True)
+class Part:
+    """The channels of one population."""
+
+    name: str
+    group_sizes: Integers
+    groups: slice
+    """Each holds the sum over a subgroup."""
+    sample: slice
+    """Each holds one neuron."""
+
+    @property
+    def size(self) -> int:
+        return int(self.group_sizes.sum())
+
+
+class Layout:
+    """Which neurons add into which channel.
+
+    Neurons are numbered from 0 through the populations in order, the auxiliary ones last.
+    """
+
+    def __init__(
+        self,
+        sizes: Mapping[str, int],
+        subgroups: int,
+        sample: int,
+        auxiliary: int = 0,
+        chosen: Sequence[int] = (),
+    ) -> None:
+        self.channels = 0
+        self.neurons = 0
+        self._routes: list[tuple[Integers, Integers]] = []
+        self.populations = [self._add(name, n, subgroups, sample) for name, n in sizes.items()]
+        self.auxiliary = [self._add(name, auxiliary, subgroups, 0) for name in sizes if auxiliary]
+        self.chosen = self._route(np.array(chosen, dtype=int), np.arange(len(chosen)))
+
+    def _route(self, neurons: Integers, channels: Integers) -> slice:
+        first = self.channels
+        self._routes.append((neurons, first + channels))
+        self.channels += int(channels.max(initial=-1)) + 1
+        return slice(first, self.channels)
+
+    def _add(self, name: str, size: int, subgroups: int, sample: int) -> Part:
+        neurons, membership = self.neurons + np.arange(size), subgroup_of(size, subgroups)
+        self.neurons += size
+        groups = singles = self._route(neurons, membership)
+        if size > subgroups:
+            count = min(sample, size)
+            singles = self._route(
+                neurons[np.arange(count) * size // max(count, 1)], np.arange(count)
+            )
+        return Part(name, np.bincount(membership), groups, singles)
+
+    def routes(self) -> tuple[Integers, Integers]:
+        """Pairs of a neuron and a channel that it adds into."""
+        neurons, channels = zip(*self._routes, strict=True)
+        return np.concatenate(neurons), np.concatenate(channels)
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """The recorded activity of some populations. `nestcov.analyze` turns it into covariances."""
+
+    layout: Layout
+    sums: Floats
+    """By [bin, channel]."""
+    scale: float
+    """Turns a sum into the activity's unit."""
+    unit: str
+    bin_width: float
+    """In ms."""
+    start: float
+    """Bin k covers the times from start + k · bin_width up to, but without, the next bin's."""
+    neurons: tuple[int, ...] = ()
+    """The labels of the chosen neurons."""
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        return tuple(part.name for part in self.layout.populations)
+
+    @property
+    def times(self) -> Floats:
+        """The beginning of each bin, in ms."""
+        return self.start + self.bin_width * np.arange(len(self.sums))
+
+    @property
+    def population_means(self) -> Floats:
+        """By [population, bin]."""
+        parts = self.layout.populations
+        return np.array([self.total(part) * (self.scale / part.size) for part in parts])
+
+    def total(self, part: Part) -> Floats:
+        return self.sums[:, part.groups].sum(axis=1, dtype=float)

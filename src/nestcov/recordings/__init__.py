@@ -1,0 +1,1 @@
+"""Turns recordings from files, arrays, devices and Neo into binned activity."""

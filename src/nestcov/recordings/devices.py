@@ -1,0 +1,82 @@
+"""Activity from a spike_recorder or multimeter in the running kernel."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nestcov import ranks
+from nestcov.errors import InputError
+from nestcov.estimation.activity import Activity
+from nestcov.grid import is_on_grid
+from nestcov.recordings.arrays import array_source
+from nestcov.recordings.binning import Binning, bin_events
+from nestcov.recordings.populations import Membership
+from nestcov.scenario.neurons import Signal
+
+
+def from_device(
+    device: Any,
+    populations: Mapping[str, Any],
+    *,
+    variable: str | None = None,
+    binary: bool = False,
+    bin_width: float = 1.0,
+    start: float | None = None,
+    stop: float | None = None,
+    neurons: Sequence[int] = (),
+) -> Activity:
+    """Bin what a spike_recorder or multimeter holds in memory.
+
+    ``populations`` maps names to NodeCollections. ``variable`` picks one of a multimeter's
+    recordables. By default the bins span the time during which the device recorded. The other
+    arguments are those of `from_spikes`.
+    """
+    nest = ranks.start_nest()
+    status = device.get() if isinstance(device, nest.NodeCollection) and len(device) == 1 else {}
+    if status.get("record_to") is None or "weights" in status.get("events", {}):
+        raise InputError("device must be a single spike_recorder or multimeter.")
+    if status["record_to"] != "memory":
+        raise InputError("This device records to files. Read them with nestcov.read_recording.")
+    events, members = status["events"], Membership(populations)
+    signal: Signal = "binary" if binary else "spikes"
+    values = None
+    if "record_from" in status:
+        signal, values = (
+            "rate",
+            np.asarray(events[_variable(list(status["record_from"]), variable)]),
+        )
+    times = np.asarray(events["times"], dtype=float)
+    if status["time_in_steps"]:
+        times = times * nest.resolution - np.asarray(events["offsets"])
+    # Binning is linear, but the bins' span and a binary neuron's pairs need all ranks' events.
+    shares = ranks.gather((np.asarray(events["senders"], dtype=int), times, values))
+    senders, times = (np.concatenate([share[column] for share in shares]) for column in (0, 1))
+    if values is not None:
+        values = np.concatenate([np.asarray(share[2]) for share in shares])
+        if not np.isfinite(values).all():
+            raise InputError("The multimeter holds NaN or infinite values.")
+        if not is_on_grid(bin_width, status["interval"]):
+            raise InputError(
+                f"bin_width must be a multiple of the multimeter's interval, {status['interval']} "
+                "ms."
+            )
+        if stop is None and len(times):
+            stop = times.max() + status["interval"]
+    else:
+        start = status["origin"] + status["start"] if start is None else start
+        stop = (
+            min(nest.biological_time, status["origin"] + status["stop"]) if stop is None else stop
+        )
+    binning = Binning(bin_width, start, stop, neurons)
+    return bin_events(array_source(senders, times, 1.0, values), members, binning, signal)
+
+
+def _variable(recorded: list[str], chosen: str | None) -> str:
+    if chosen is None and len(recorded) == 1:
+        return recorded[0]
+    if chosen is None or chosen not in recorded:
+        raise InputError(
+            f"Set `variable` to one of the multimeter's recordables: {', '.join(recorded)}."
+        )
+    return chosen

@@ -1,0 +1,93 @@
+"""The outcome of a run, a prediction or an analysis."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nestcov.comparison import Comparison, Verdict
+from nestcov.covariances import Covariances, Estimate
+from nestcov.errors import InputError
+from nestcov.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """An estimate, a prediction, or both and how they compare."""
+
+    scenario: Scenario | None = None
+    estimate: Estimate | None = None
+    theory: Covariances | None = None
+    """Beside an estimate, it is binned like that and has the simulation's effective delay."""
+    comparison: Comparison | None = None
+    info: Mapping[str, Any] = field(default_factory=dict)
+    """Versions, timing, the linearization and its leading mode. See docs/results.md."""
+
+    @property
+    def covariances(self) -> Covariances:
+        """The estimate, or else the prediction."""
+        if (found := self.estimate or self.theory) is None:
+            raise InputError("This result holds neither an estimate nor a prediction.")
+        return found
+
+    @property
+    def relative_error(self) -> float | None:
+        return self.comparison.relative_error if self.comparison else None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return self.comparison.verdict if self.comparison else None
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write a netCDF file that `nestcov.load_result` opens. Under MPI, one rank writes."""
+        from nestcov.result_file import save_result  # xarray takes a second to import
+
+        save_result(self, Path(path), overwrite)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The cross-covariances as a figure, which is also saved if there is a path."""
+        from nestcov.plotting import plot_result, save_figure
+
+        figure = plot_result(self)
+        if path is not None:
+            save_figure(figure, Path(path))
+        return figure
+
+    def to_dict(self) -> dict[str, Any]:
+        """What --json prints: plain lists and numbers, with None for NaN."""
+        shown = self.covariances
+        summary: dict[str, Any] = {
+            "populations": shown.populations,
+            "lags_ms": shown.lags,
+            "unit": shown.unit,
+        }
+        if shown.neurons:
+            summary["neurons"] = shown.neurons
+        for name, part in (("theory", self.theory), ("estimate", self.estimate)):
+            if part is not None:
+                summary[name] = {
+                    key: value
+                    for key, value in vars(part).items()
+                    if isinstance(value, np.ndarray) and key not in ("lags", "blocks")
+                }
+        summary |= asdict(self.comparison) if self.comparison else {}
+        return dict(plain(summary | dict(self.info)))
+
+
+def plain(value: Any) -> Any:
+    """The same value, made of what strict JSON can hold."""
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,118 @@
+"""Sets up NEST's kernel, and advances it in pieces short enough to show progress and to stop."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from nestcov import ranks
+from nestcov.errors import DivergenceError, InputError
+from nestcov.extension.loader import install
+from nestcov.grid import is_on_grid
+from nestcov.scenario import ScenarioLike, load_scenario
+
+Progress = Callable[[str, float], None]
+"""Called with the name of a stage and the fraction of it that is done."""
+
+MOST_THREADS = 1024
+_SECONDS_PER_PIECE = 0.25
+_RESTORED = (
+    *("tics_per_ms", "resolution", "local_num_threads", "rng_type", "rng_seed", "use_wfr"),
+    *("use_compressed_spikes", "data_path", "data_prefix", "overwrite_files", "print_time"),
+)
+
+
+def ignore_progress(stage: str, fraction: float) -> None:
+    """The default `Progress`."""
+
+
+def check_threads(threads: int) -> None:
+    if not 1 <= threads <= MOST_THREADS:
+        raise InputError(
+            f"The number of threads must lie between 1 and {MOST_THREADS}, not {threads}."
+        )
+
+
+def check_resolution(resolution: float) -> None:
+    if not is_on_grid(resolution, 0.001):
+        raise InputError(
+            f"simulation.resolution must be a multiple of 0.001 ms, not {resolution:g}."
+        )
+
+
+def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
+    """Reset NEST, give it the scenario's resolution and seed, and install the module.
+
+    A network built after this is the very one that `nestcov.run` simulates.
+    """
+    settings = load_scenario(scenario).simulation
+    check_threads(threads)
+    check_resolution(settings.resolution)
+    nest = ranks.start_nest()
+    nest.ResetKernel()
+    nest.set(
+        local_num_threads=threads,
+        resolution=settings.resolution,
+        rng_seed=settings.seed,
+        use_wfr=False,
+    )
+    install()
+
+
+@contextlib.contextmanager
+def borrowed_kernel() -> Iterator[None]:
+    """For simulating in an empty kernel, which is empty again and has its settings back after."""
+    nest = ranks.start_nest()
+    if nest.network_size > 0 or nest.biological_time > 0:
+        raise InputError(
+            "This needs NEST's kernel to itself, and the kernel holds your network. Call "
+            "nest.ResetKernel() first, or use nestcov.build_network() and nestcov.Recorder."
+        )
+    status, verbosity = nest.GetKernelStatus(), nest.verbosity
+    status["tics_per_ms"] = round(status["tics_per_ms"])  # NEST gives a float, and takes an int
+    nest.verbosity = nest.VerbosityLevel.ERROR
+    try:
+        yield
+    finally:
+        nest.ResetKernel()
+        # NEST complains of its own default for data_path, the empty one.
+        nest.SetKernelStatus({key: status[key] for key in _RESTORED if status[key] != ""})
+        for module in status["modules"]:
+            nest.Install(module)
+        nest.verbosity = verbosity
+
+
+def advance(duration: float, after_piece: Callable[[float], None], in_slices: bool = False) -> None:
+    """Simulate ``duration`` ms, and call ``after_piece`` with the fraction done now and then.
+
+    Pieces are whole slices of the shortest delay, which NEST's own rate neurons need. Their
+    length follows the clock, and has no effect on the result. ``in_slices`` keeps it at one.
+    """
+    nest = ranks.start_nest()
+    resolution = nest.resolution
+    total, done, slices = round(duration / resolution), 0, 1
+    nest.Prepare()
+    slice_steps = round(nest.min_delay / resolution)
+    try:
+        while done < total:
+            steps = min(slices * slice_steps, total - done)
+            started = time.perf_counter()
+            _run(nest, steps * resolution)
+            speedup = _SECONDS_PER_PIECE / (time.perf_counter() - started)
+            done += steps
+            after_piece(done / total)
+            if not in_slices:
+                slices = ranks.from_root(max(1, int(slices * min(speedup, 2))))
+    finally:
+        nest.Cleanup()
+
+
+def _run(nest: Any, duration: float) -> None:
+    try:
+        nest.Run(duration)
+    except nest.NESTError as error:
+        if "diverged" in str(error):
+            raise DivergenceError(
+                "The network diverged: its firing rates grew without bound."
+            ) from None
+        raise

@@ -1,0 +1,84 @@
+"""What a scenario must meet before it is simulated."""
+
+import numpy as np
+
+from nestcov import ranks
+from nestcov.errors import InputError
+from nestcov.estimation.estimators import estimate_bytes, require_long_enough
+from nestcov.grid import is_on_grid, steps_in
+from nestcov.memory import require_memory
+from nestcov.scenario import Scenario
+from nestcov.simulation.kernel import check_resolution
+from nestcov.subgroups import SUBGROUPS
+
+_LONGEST_DELAY_STEPS = 65_535
+# Measured peaks, with NEST's own tables; see docs/performance.md.
+_BYTES_PER_SYNAPSE = {"ours": 24, "ours, rates": 36, "stock": 26, "stock, rates": 50}
+_BYTES_PER_NEURON = {"ours": 3_000, "stock": 40_000}
+
+
+def _require_on_grid(key: str, value: float, resolution: float) -> None:
+    if not is_on_grid(value, resolution):
+        raise InputError(
+            f"{key} = {value:.12g} ms is off the grid: it must be a multiple of the resolution, "
+            f"{resolution:g} ms."
+        )
+
+
+def check_delays(scenario: Scenario, resolution: float) -> None:
+    for delay in scenario.delays:
+        _require_on_grid("network.delay", delay, resolution)
+        if not 1 <= round(delay / resolution) <= _LONGEST_DELAY_STEPS:
+            raise InputError(
+                f"network.delay = {delay:g} ms cannot be simulated: it must lie between one step "
+                f"({resolution:g} ms) and {_LONGEST_DELAY_STEPS:,} steps."
+            )
+
+
+def check_times(scenario: Scenario) -> None:
+    simulation, analysis = scenario.simulation, scenario.analysis
+    check_resolution(simulation.resolution)
+    check_delays(scenario, simulation.resolution)
+    times = [
+        ("simulation.duration", simulation.duration),
+        ("simulation.warmup", simulation.warmup),
+        ("analysis.bin_width", analysis.bin_width),
+        *(
+            (f"neuron.{key}", getattr(n, key, 0.0))
+            for n in scenario.neurons
+            for key in ("t_ref", "dead_time")
+        ),
+    ]
+    for key, value in times:
+        _require_on_grid(key, value, simulation.resolution)
+    bins = steps_in(simulation.duration, analysis.bin_width)
+    require_long_enough(bins, analysis.bin_width, analysis.max_lag)
+
+
+def check_memory(scenario: Scenario, stock: bool, is_recorded: bool) -> None:
+    """For this rank's share of the network, and the whole recording."""
+    simulation, analysis = scenario.simulation, scenario.analysis
+    is_rate, side = scenario.neuron.signal == "rate", "stock" if stock else "ours"
+    sizes = scenario.sizes.astype(float) + analysis.auxiliary
+    matrix = scenario.network.matrix
+    synapses = matrix.sparse.nnz if matrix else float(sizes @ scenario.indegrees.sum(axis=1))
+    buffered_steps = 2 * scenario.delays.max() / simulation.resolution
+    network = synapses * _BYTES_PER_SYNAPSE[side + ", rates" * is_rate]
+    network += sizes.sum() * (_BYTES_PER_NEURON[side] + 32 * buffered_steps)
+    require_memory(
+        network / ranks.count(),
+        f"A network of {sizes.sum():,.0f} neurons and {synapses:,.0f} synapses",
+        "Use fewer neurons or a smaller p, or more machines with MPI.",
+    )
+    if is_recorded:
+        channels = np.minimum(2 * sizes, 2 * SUBGROUPS + analysis.sample).sum() + len(
+            analysis.neurons
+        )
+        recording = simulation.duration / analysis.bin_width * channels * (10 if is_rate else 6)
+        recording += estimate_bytes(len(sizes), len(analysis.neurons), len(scenario.lags))
+        require_memory(
+            network / ranks.count() + recording,
+            f"The network with a recording of {simulation.duration:g} ms in bins of "
+            f"{analysis.bin_width:g} ms",
+            "Use a shorter duration, wider bins or a smaller max_lag.",
+        )
