@@ -123,6 +123,8 @@ void RunHooks::pre_run_hook() {
   const long horizon = delivery_horizon();
   const auto undelivered = must_replay ? gather_undelivered(horizon) : std::vector<Emission>();
   const auto& connections = kernel().connection_manager;
+  // Asked here, because in a parallel region this waits for all threads to ask.
+  const bool knows_sources = !connections.is_source_table_cleared();
 
   on_each_thread([&](size_t thread) {
     ThreadState& state = thread_states[thread];
@@ -136,7 +138,7 @@ void RunHooks::pre_run_hook() {
     if (is_rewired || is_edited) {
       const double grid = weight_grid(state);
       state.each_projection([&](Projection& projection) {
-        projection.rebuild(state.neurons, grid, horizon, state.inbox);
+        projection.rebuild(state.neurons, grid, horizon, knows_sources, state.inbox);
         if (must_replay) {
           projection.replay(undelivered, horizon, state.inbox);
         }

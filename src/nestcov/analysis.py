@@ -46,7 +46,7 @@ def judged(result: Result, linear: Linearization) -> Result:
     """The result, which has all three, with the comparison of its estimate and theory."""
     assert result.scenario and result.estimate and result.theory
     settings, description = result.scenario.analysis, describe(linear)
-    slowest = 1 / description["leading_mode"]["damping_per_ms"]
+    slowest = max(1 / description["leading_mode"]["damping_per_ms"], linear.model.tau.max())
     comparison = compare(
         result.estimate, result.theory, settings.window, settings.tolerance, slowest
     )

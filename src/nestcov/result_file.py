@@ -108,7 +108,7 @@ def _from_dataset(data: xr.Dataset) -> Result:
         estimate = _part(data, "estimate", Estimate, **timing)
     if "verdict" in attributes:
         comparison = Comparison(
-            **{f.name: attributes[f.name] for f in dataclasses.fields(Comparison)}
+            **{f.name: np.array(attributes[f.name]).item() for f in dataclasses.fields(Comparison)}
         )
     return Result(
         scenario=_scenario(data) if "scenario" in attributes else None,

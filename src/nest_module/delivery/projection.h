@@ -59,7 +59,7 @@ public:
   /// synapses and up through its new ones, so that its targets' input stays the weighted sum of
   /// the states. Weights onto binary neurons are rounded to multiples of `weight_grid`.
   void rebuild(const std::vector<Neuron*>& neurons, double weight_grid, long horizon,
-               Inbox& inbox) {
+               bool knows_sources, Inbox& inbox) {
     std::unordered_map<size_t, int> levels;
     for (Row& row : rows_.rows) {
       if (row.level != 0) {
@@ -69,7 +69,7 @@ public:
     }
     rows_ = Rows(); // frees the old rows before the new ones take memory
     gather_ = RateGather();
-    build_rows(neurons, weight_grid);
+    build_rows(neurons, weight_grid, knows_sources);
     for (Row& row : rows_.rows) {
       if (const auto found = levels.find(identity(row)); found != levels.end()) {
         set_level(row, found->second, horizon, inbox);
@@ -108,7 +108,7 @@ private:
     }
   }
 
-  void build_rows(const std::vector<Neuron*>& neurons, double weight_grid) {
+  void build_rows(const std::vector<Neuron*>& neurons, double weight_grid, bool knows_sources) {
     // Asked once per neuron, because a virtual call per synapse would miss the cache.
     std::vector<std::pair<bool, Port>> kinds(neurons.size());
     for (size_t column = 0; column < neurons.size(); ++column) {
@@ -117,7 +117,6 @@ private:
       }
     }
     auto& connections = kernel().connection_manager;
-    const bool knows_sources = !connections.is_source_table_cleared();
     const size_t size = size_();
     rows_ = Rows(size, neurons.size(), !carries_rates_);
     std::vector<Link> links;

@@ -35,9 +35,7 @@ public:
     } else {
       SpikeProbe probe;
       source.send_test_event(probe, receptor, get_syn_id(), true);
-      if (!(source.sends_signal() & target.receives_signal())) {
-        throw nest::IllegalConnection("Binary and spiking neurons cannot be connected.");
-      }
+      neuron.require_same_signal(source);
     }
     ThreadState& state = thread_states[target.get_thread()];
     state.storing_neuron_synapse = source.has_proxies();

@@ -28,7 +28,8 @@ public:
   bool has_input(Port port) const override { return Model::has_input[port]; }
   bool announced_state() const override { return block_->announced[lane_] != 0.0; }
   nest::SignalType sends_signal() const override { return nest_signal; }
-  nest::SignalType receives_signal() const override { return nest_signal; }
+  /// NEST's current generators claim to send spikes, so a binary neuron checks its sources itself.
+  nest::SignalType receives_signal() const override { return nest::ALL; }
 
   void get_status(Dictionary& status) const override {
     read_fields<Model>(block_->variables, lane_, status);
@@ -68,6 +69,7 @@ public:
 
   size_t handles_test_event(nest::SpikeEvent& event, size_t receptor) override {
     require_input(Model::signal != Signal::rate && has_input(synaptic), "spike", receptor);
+    require_same_signal(event.get_sender());
     if constexpr (Model::signal == Signal::binary) {
       decoder().refuse_second_connection(event.get_sender());
     }

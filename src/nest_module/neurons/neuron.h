@@ -28,6 +28,12 @@ public:
     return weight < 0.0 && has_input(inhibitory) ? inhibitory : synaptic;
   }
 
+  void require_same_signal(const nest::Node& source) const {
+    if (!(source.sends_signal() & sends_signal())) {
+      throw nest::IllegalConnection("Binary and spiking neurons cannot be connected.");
+    }
+  }
+
   std::vector<Tap> taps;
   bool feeds_device = false; ///< with spikes
 

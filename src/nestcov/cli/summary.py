@@ -65,7 +65,7 @@ def _remarks(result: Result) -> Iterator[str]:
             f", spectral radius {info['spectral_radius']:.2f}" if info["spectral_radius"] else ""
         )
         yield (
-            f"theory: linearization '{info['linearization']}', slowest mode "
+            f"theory: linearization '{info['linearization']}', leading mode "
             f"{mode['frequency_hz']:.3g} Hz "
             f"decaying in {1 / mode['damping_per_ms']:.3g} ms{radius}"
         )

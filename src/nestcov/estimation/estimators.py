@@ -104,7 +104,7 @@ def _between(
 
 
 def _warn_of_drift(means: Floats, names: Sequence[str]) -> None:
-    """A cumulative-sum test, with the noise taken from neighbouring blocks, which a drift spares."""
+    """A cumulative-sum test. Its noise comes from neighbouring blocks, which a drift spares."""
     if len(means) < 8:
         return
     noise = np.abs(np.diff(means, axis=0)).mean(axis=0) * np.sqrt(np.pi) / 2

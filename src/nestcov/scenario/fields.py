@@ -2,11 +2,21 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 
 class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+
+LARGEST = 1e12
+"""Far above any real use, and low enough that squares and products stay finite."""
+
+
+def _moderate(value: float) -> float:
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"expected a finite number within ±{LARGEST:g}, not {value:g}")
+    return value
 
 
 def _no_boolean(value: Any) -> Any:
@@ -15,11 +25,8 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
-LARGEST = 1e12
-"""Far above any real use, and low enough that squares and products stay finite."""
-
 Unbounded = Annotated[float, BeforeValidator(_no_boolean)]
-Number = Annotated[Unbounded, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
+Number = Annotated[Unbounded, AfterValidator(_moderate)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Probability = Annotated[Number, Field(ge=0, le=1)]

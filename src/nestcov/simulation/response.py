@@ -145,9 +145,9 @@ class _Probe:
                 f"At {rate.mean():.2g} Hz the neurons fire too rarely to measure their response. "
                 "Set analysis.linearization to 'paper'."
             )
-        responses = self._regress(rate, trains - expected)
+        base_rate, responses = self._regress(rate, trains - expected)
         by_source = responses @ (probes[:, None] == weights)
-        return _Single(float(rate.mean()), by_source, self._autocovariance(singles))
+        return _Single(base_rate, by_source, self._autocovariance(singles))
 
     def _simulate(
         self, unit: int, drive: Drive, probes: Floats, trains: Integers, warmup: int
@@ -182,8 +182,8 @@ class _Probe:
         sample = singles.layout.populations[0].sample
         return fine.activity().population_means[0], singles.sums[:, sample] * singles.scale
 
-    def _regress(self, rate: Floats, trains: Floats) -> Floats:
-        """Each exponential's weight for each train, by [exponential, train]."""
+    def _regress(self, rate: Floats, trains: Floats) -> tuple[float, Floats]:
+        """The rate without the trains' fluctuations, and the weights by [exponential, train]."""
         columns = []
         for tau in self.time_constants:
             # A spike can first act one step after it arrives, which is half a step after the
@@ -192,7 +192,8 @@ class _Probe:
             filtered = scipy.signal.lfilter([0, first], [1, -np.exp(-self._step / tau)], trains)
             columns += list(filtered[:, -len(rate) :])
         design = np.stack([*columns, np.ones(len(rate))], axis=1)
-        return np.linalg.lstsq(design, rate)[0][:-1].reshape(_EXPONENTIALS, len(trains))
+        solution = np.linalg.lstsq(design, rate)[0]
+        return float(solution[-1]), solution[:-1].reshape(_EXPONENTIALS, len(trains))
 
     def _autocovariance(self, singles: Floats) -> Floats:
         blocks = Blocks(len(singles), len(self.lags) - 1, self._bin)

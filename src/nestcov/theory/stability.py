@@ -67,11 +67,18 @@ def poles(eigenvalue: ArrayLike, tau: float, delay: float, branch: ArrayLike = 0
 
 
 def leading_mode(model: LinearModel) -> Mode:
-    """The mode that decays most slowly, or grows fastest."""
+    """The mode of the feedback that decays most slowly, or grows fastest.
+
+    A zero eigenvalue leaves a kernel's own decay, which counts only if there is no other mode.
+    """
     if model.is_uniform:  # the principal branch has the largest real part
         candidates = poles(model.eigensystem[0], model.tau[0], model.delay[0])
     else:
         candidates = -1j * _growth_rates(model)
+    own_decay = 1j / np.unique([kernel.tau for kernel in model.kernels])
+    is_own = np.isclose(candidates[:, None], own_decay, rtol=1e-7, atol=0).any(axis=1)
+    if model.eigensystem[0].any() and not is_own.all():
+        candidates = candidates[~is_own]
     pole = candidates[np.argmin(candidates.imag)]
     return Mode(complex(abs(pole.real), pole.imag))
 

@@ -1,0 +1,69 @@
+# Every target sets up what it needs, in .venv or .venv-mpi. None needs root.
+PYTHON ?= python3
+THREADS ?= $(shell nproc | awk '{ print ($$1 > 8 ? 8 : $$1) }')
+NEST_VERSION := 3.10.0
+CPP_FILES = $(shell find src/nest_module benchmarks -name '*.h' -o -name '*.cpp')
+BIN := .venv/bin
+
+.PHONY: demo setup test test-slow lint sanitize mpi test-mpi figures figures-quick bench
+.DELETE_ON_ERROR:
+
+demo: setup
+	$(BIN)/nestcov run binary --threads $(THREADS)
+
+setup: .venv/has-nestcov
+	$(BIN)/python -c 'import nestcov; nestcov.install()'
+
+test: setup .venv/has-test
+	$(BIN)/python -m pytest
+
+test-slow: setup .venv/has-test
+	$(BIN)/python -m pytest -m slow
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
+
+sanitize: .venv/has-test
+	sh scripts/sanitize.sh $(BIN)/python
+
+mpi: .venv-mpi/has-nestcov
+
+test-mpi: mpi
+	.venv-mpi/bin/python -m pytest -m mpi --require-mpi
+
+figures: setup
+	$(BIN)/python experiments/all.py --threads $(THREADS)
+
+figures-quick: setup
+	$(BIN)/python experiments/all.py --threads $(THREADS) --quick
+
+bench: setup .venv/has-bench
+	$(BIN)/python benchmarks/run.py $(BENCH)
+
+.venv/has-pip .venv-mpi/has-pip:
+	@sh scripts/create_venv.sh "$(PYTHON)" $(@D)
+	@touch $@
+
+.venv/has-nestcov: pyproject.toml | .venv/has-pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/has-test .venv/has-lint .venv/has-bench: .venv/has-%: .venv/has-nestcov
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@
+
+# pip would take a NEST without MPI from its cache, whatever the options say.
+.venv-mpi/has-nest: | .venv-mpi/has-pip
+	@sh scripts/check_mpi_packages.sh .venv-mpi/bin/python
+	@echo "Compiling NEST $(NEST_VERSION) with MPI. On two cores this takes 15 to 30 minutes, once."
+	.venv-mpi/bin/python -m pip install --quiet --disable-pip-version-check --no-cache-dir \
+	  --no-deps --force-reinstall --no-binary nest-simulator nest-simulator==$(NEST_VERSION) \
+	  --config-settings cmake.define.with-mpi=ON
+	@touch $@
+
+.venv-mpi/has-nestcov: pyproject.toml .venv-mpi/has-nest
+	.venv-mpi/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[mpi,test]'
+	@touch $@

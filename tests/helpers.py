@@ -1,0 +1,102 @@
+"""What several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import scipy.stats
+
+import nestcov
+
+ROOT = Path(__file__).parents[1]
+FALSE_ALARM = 1e-4
+"""The chance that a statistical check rejects the right model."""
+
+THREE_POPULATIONS = {
+    "network": {
+        "p": [[0.1, 0.2, 0.0], [0.0, 0.1, 0.3], [0.25, 0.0, 0.1]],
+        "weight": [[0.02, -0.1, 0.0], [0.0, -0.05, 0.07], [0.04, 0.0, -0.03]],
+        "delay": [1.0, 2.0, 3.0],
+        "rule": "fixed_outdegree",
+    },
+    "neuron": {"model": "rate_output", "tau": 4.0, "rho": 1.0},
+    "populations": [
+        {"name": "A", "size": 120},
+        {"name": "B", "size": 60, "neuron": {"tau": 2.0, "rho": 2.0}},
+        {"name": "C", "size": 40, "neuron": {"tau": 6.0}},
+    ],
+    "simulation": {"duration": 40_000.0},
+    "analysis": {"bin_width": 0.5, "max_lag": 20.0},
+}
+
+
+def small(preset, changes=None, excitatory=200):
+    """A preset with fewer neurons and a short run, for checks that need no statistics."""
+    sizes = {"network.n_excitatory": excitatory, "analysis.max_lag": 10.0}
+    times = {"simulation.duration": 200.0, "simulation.warmup": 50.0}
+    theory = {"analysis.linearization": "paper"} if preset == "lif" else {}
+    return nestcov.load_scenario(preset, sizes | times | theory | (changes or {}))
+
+
+def fresh_kernel(threads=1, models=(), **settings):
+    import nest
+
+    nest.ResetKernel()
+    nest.set(local_num_threads=threads, use_wfr=False, **{"rng_seed": 1} | settings)
+    nestcov.install(models)
+    return nest
+
+
+def traces(meter, name):
+    """A multimeter's samples, by [neuron, time]."""
+    events = meter.events
+    order = np.lexsort((events["times"], events["senders"]))
+    return np.asarray(events[name])[order].reshape(len(set(events["senders"])), -1)
+
+
+def watch(nodes, *names):
+    import nest
+
+    settings = {"record_from": list(names), "interval": nest.resolution}
+    meter = nest.Create("multimeter", params=settings)
+    nest.Connect(meter, nodes)
+    return meter
+
+
+def listen(nodes):
+    import nest
+
+    recorder = nest.Create("spike_recorder")
+    nest.Connect(nodes, recorder)
+    return recorder
+
+
+def sorted_spikes(recorder):
+    return sorted(zip(recorder.events["times"], recorder.events["senders"], strict=True))
+
+
+def is_within_errors(measured, expected, error, blocks=32):
+    """Whether all values agree, by Student's t with Bonferroni's correction."""
+    deviations = np.abs(np.asarray(measured) - expected) / error
+    return bool(deviations.max() < scipy.stats.t.isf(FALSE_ALARM / 2 / deviations.size, blocks - 1))
+
+
+def python(*arguments, cwd=None, env=None, launcher=(), timeout=600):
+    return subprocess.run(
+        [*launcher, sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+
+
+def command(*arguments, **options):
+    return python("-m", "nestcov", *arguments, **options)
+
+
+def flags(changes):
+    return [f"--set={key}={value}" for key, value in changes.items()]

@@ -1,0 +1,87 @@
+"""The recorder in the kernel, against NEST's devices."""
+
+import numpy as np
+import pytest
+
+import nestcov
+
+from helpers import fresh_kernel, listen, traces, watch
+
+pytestmark = pytest.mark.module
+
+
+def record(model, parameters):
+    nest = fresh_kernel(threads=2)
+    populations = {"A": nest.Create(model, 40, parameters), "B": nest.Create(model, 5, parameters)}
+    neurons = populations["A"] + populations["B"]
+    recorder = nestcov.Recorder(populations, bin_width=0.5, start=5.0, neurons=[3, 42])
+    return nest, populations, neurons, recorder
+
+
+def assert_same_activity(found, expected):
+    assert expected.population_means.std() > 0
+    np.testing.assert_allclose(found.population_means, expected.population_means, atol=1e-9)
+    chosen = [each.sums[:, each.layout.chosen] * each.scale for each in (found, expected)]
+    np.testing.assert_allclose(*chosen, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "parameters"),
+    [
+        ("hawkes_neuron_nestml", {"c_2": 8000.0}),
+        ("pp_psc_delta", {"c_2": 8000.0, "dead_time": 0.0}),
+        ("ginzburg_neuron_nestml", {"tau_m": 0.2}),
+        ("ginzburg_neuron", {"tau_m": 0.2}),
+    ],
+)
+def test_no_event_is_lost(model, parameters):
+    nest, populations, neurons, recorder = record(model, parameters)
+    spikes = listen(neurons)
+    for piece in (3.3, 20.0, 0.1, 36.6):
+        nest.Simulate(piece)
+        recorder.collect()
+    expected = nestcov.from_device(
+        spikes, populations, binary="ginzburg" in model, bin_width=0.5, start=5.0, neurons=[3, 42]
+    )
+    assert_same_activity(recorder.activity(), expected)
+
+
+@pytest.mark.parametrize("model", ["rate_output_neuron_nestml", "lin_rate_opn"])
+def test_rates_are_averaged_over_each_bin(model):
+    nest, _, neurons, recorder = record(model, {})
+    meter = watch(neurons, "noisy_rate")
+    nest.Simulate(61.0)
+    expected = traces(meter, "noisy_rate")[:, 50:600].reshape(45, -1, 5).mean(axis=2)
+    found = recorder.activity().population_means[:, :110]
+    np.testing.assert_allclose(
+        found, [expected[:40].mean(axis=0), expected[40:].mean(axis=0)], atol=1e-12
+    )
+
+
+def test_binary_neurons_that_are_up_already_count(nest):
+    neurons = nest.Create("ginzburg_neuron_nestml", 30, {"tau_m": 0.1, "theta": -100.0})
+    nest.Simulate(5.0)
+    recorder = nestcov.Recorder({"all": neurons})
+    nest.Simulate(5.0)
+    np.testing.assert_allclose(recorder.activity().population_means, np.ones((1, 5)))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bin_width": 0.25}, "multiples"),
+        ({"neurons": [99]}, "none of the"),
+        ({"sample": 0}, "sample"),
+    ],
+)
+def test_bad_settings_are_refused(nest, options, message):
+    with pytest.raises(nestcov.InputError, match=message):
+        nestcov.Recorder({"A": nest.Create("lif_neuron_nestml", 3)}, **options)
+
+
+def test_mixed_signals_and_overlaps_are_refused(nest):
+    spiking, binary = nest.Create("lif_neuron_nestml", 3), nest.Create("ginzburg_neuron", 3)
+    with pytest.raises(nestcov.InputError, match="no mixture"):
+        nestcov.Recorder({"A": spiking, "B": binary})
+    with pytest.raises(nestcov.InputError, match="overlap"):
+        nestcov.Recorder({"A": spiking, "B": spiking[1:]})

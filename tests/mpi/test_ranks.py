@@ -1,0 +1,97 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nestcov
+from nestcov.scenario import preset_names
+
+from helpers import ROOT, command, flags, python
+
+pytestmark = pytest.mark.mpi
+HERE = Path(__file__).parent
+QUICK = flags({"network.n_excitatory": 400, "simulation.duration": 300})
+# CI runs as root, on fewer cores than ranks.
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMP_WAIT_POLICY": "passive",
+}
+
+
+def on(ranks, **variables):
+    return {"launcher": ["mpirun", "-n", str(ranks)], "env": OPEN_MPI | variables}
+
+
+def test_ranks_build_the_module_once_between_them(tmp_path):
+    done = python(
+        "-c", "import nestcov; nestcov.install()", **on(2, NESTCOV_CACHE_DIR=str(tmp_path))
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("building the NEST module") == 1
+    assert [path.name[:4] for path in tmp_path.iterdir() if path.is_dir()] == ["mpi-"]
+
+
+@pytest.mark.parametrize("preset", preset_names())
+def test_one_rank_prints_and_writes(tmp_path, preset):
+    done = command("run", preset, *QUICK, "--json", cwd=tmp_path, **on(2))
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["simulation"]["ranks"] == 2
+    assert [path.name for path in (tmp_path / "out").iterdir()] == [preset]
+    assert nestcov.load_result(tmp_path / "out" / preset).verdict == "inconclusive"
+
+
+def test_result_does_not_depend_on_the_split(tmp_path):
+    results = []
+    for ranks in (1, 2, 4):
+        done = python(HERE / "every_model.py", 4 // ranks, tmp_path / f"{ranks}.npz", **on(ranks))
+        assert done.returncode == 0, done.stderr
+        results.append(np.load(tmp_path / f"{ranks}.npz"))
+    assert len(results[0]) == 10
+    for name, expected in results[0].items():
+        assert expected.std() > 0
+        rounding = 1e-11 * np.abs(expected).max() * ("rate" in name)
+        for other in results[1:]:
+            np.testing.assert_allclose(other[name], expected, rtol=0, atol=rounding, err_msg=name)
+
+
+def test_up_transition_from_another_rank_is_decoded():
+    done = python(HERE / "split_pairs.py", **on(2))
+    assert "all decoded" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("example", ["pynest_script.py", "own_devices.py", "weight_matrix.py"])
+def test_users_script_runs(tmp_path, example):
+    done = python(ROOT / "examples" / example, cwd=tmp_path, **on(2))
+    assert done.returncode == 0, done.stderr
+    assert [path.suffix for path in tmp_path.iterdir()] == [".png"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("binary --set network.dealy=1", 2, "did you mean"),
+        ("binary --no-such-flag", 2, "No such option"),
+        ("binary --out /dev/null/out", 2, "Cannot write"),
+        ("hawkes --set network.g=0 --set network.weight=0.5 --allow-unstable", 3, "diverged"),
+    ],
+)
+def test_error_is_reported_once(tmp_path, arguments, status, message):
+    done = command("run", *arguments.split(), *QUICK, cwd=tmp_path, **on(2))
+    assert (done.returncode, done.stderr.count(message)) == (status, 1)
+    assert "Traceback" not in done.stderr
+
+
+def test_failure_on_one_rank_ends_all():
+    script = (
+        "import nest, nestcov; nestcov.install(); nest.Create('lif_neuron_nestml', 2)\n"
+        "if nest.Rank() == 1: raise RuntimeError('only here')\n"
+        "nest.Simulate(10.0)"
+    )
+    done = python("-c", script, timeout=120, **on(2))
+    assert done.returncode != 0
+    assert "RuntimeError: only here" in done.stderr
