@@ -15,13 +15,16 @@ SAMPLE = 200
 """The neurons whose activity is compared. Stock NEST records no others, which favours it."""
 
 
-def simulate(recorders: list[nestcov.Recorder], duration: float, piece: float) -> float:
+def simulate(recorders: list[nestcov.Recorder], duration: float) -> float:
     started = time.perf_counter()
-    for _ in range(round(duration / piece)):
-        nest.Run(piece)
-        for recorder in recorders:
-            recorder.collect()
+    nest.Run(duration)
+    for recorder in recorders:
+        recorder.collect()
     return time.perf_counter() - started
+
+
+def peak_memory() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def measure(
@@ -48,14 +51,24 @@ def measure(
         nest.Run(nest.min_delay)  # both sides finish their connection tables here
         connect_s = time.perf_counter() - started
         nest.Run(round(warmup - nest.min_delay, 6))
-        simulate_s = simulate(recorders, window * windows, window)
+        simulate_s = simulate(recorders, window)
+        peak_mb = peak_memory()  # after the same simulated time on both sides
+        simulate_s += sum(simulate(recorders, window) for _ in range(windows - 1))
     # A rate network's mean is zero whatever its weights, so its variance is compared.
     signal = recorders[0].activity().population_means[0].reshape(windows, -1)
     levels = np.mean(signal**2 if scenario.neuron.signal == "rate" else signal, axis=1)
+    if scenario.neuron.signal == "rate":
+        events_per_second = 1000 / nest.resolution
+    elif scenario.neuron.signal == "binary":  # an update changes the state with chance 2 a (1 - a)
+        events_per_second = 2000 * signal.mean() * (1 - signal.mean()) / scenario.neuron.tau
+    else:
+        events_per_second = signal.mean()
     return {
+        "events_per_second": events_per_second,
         "connect_s": connect_s,
         "wall_per_second": simulate_s / (window * windows / 1000),
-        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "peak_mb": peak_mb,
+        "final_peak_mb": peak_memory(),
         "recorded_mb": sum(recorder.activity().sums.nbytes for recorder in recorders) / 2**20,
         "synapses": float(scenario.sizes @ scenario.indegrees.sum(axis=1)),
         "levels": levels.tolist(),

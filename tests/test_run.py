@@ -72,7 +72,7 @@ def test_rate_network_matches_exact_theory_at_its_effective_delay(preset):
         "network.weight": 0.075,
         "network.g": 8,
         "network.delay": 0.2,
-        "neuron.tau": 3.0,  # the theory is continuous in time, and needs many steps to a time constant
+        "neuron.tau": 3.0,  # many steps, because the theory is continuous in time
         "simulation.duration": 40_000,
         "analysis.bin_width": 0.1,
         "analysis.max_lag": 5,

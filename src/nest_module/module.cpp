@@ -53,5 +53,21 @@ public:
 
 } // namespace nestcov
 
+// PyNEST would turn each sum into a Python object, so nestcov.Recorder calls these through ctypes.
+extern "C" {
+
+/// The number of bins that can be taken, or -1 if the recorder is gone.
+[[gnu::visibility("default")]] long nestcov_complete_bins(long node_id, long serial) {
+  const auto* recorder = nestcov::Recorder::find(node_id, serial);
+  return recorder ? static_cast<long>(recorder->complete_bins()) : -1;
+}
+
+/// Only after nestcov_complete_bins has offered at least that many bins.
+[[gnu::visibility("default")]] void nestcov_take_bins(long node_id, long serial, double* totals,
+                                                      long bins) {
+  nestcov::Recorder::find(node_id, serial)->take_bins(totals, bins);
+}
+}
+
 // libltdl derives this name from the library's file name.
 [[gnu::visibility("default")]] nestcov::Module nestcovmodule_LTX_module;

@@ -34,9 +34,8 @@ double weight_grid(ThreadState& state) {
 std::vector<Emission> gather_undelivered(long horizon) {
   std::vector<Emission> emissions;
   for (size_t thread = 0; thread < thread_states.size(); ++thread) {
-    for (const auto& [model, pool] : thread_states[thread].pools) {
-      pool->list_undelivered(horizon, emissions);
-    }
+    thread_states[thread].each_pool(
+        [&](const Pool& pool) { pool.list_undelivered(horizon, emissions); });
     // Of NEST's binary neurons only the present state is known, so it is taken to arrive at once.
     for (const auto& entry : kernel().node_manager.get_local_nodes(thread)) {
       const nest::Node& node = *entry.get_node();
@@ -132,9 +131,7 @@ void RunHooks::pre_run_hook() {
       ring.resize(connections.get_min_delay() + connections.get_max_delay(),
                   state.neurons.size() / lane_count);
     }
-    for (auto& [model, pool] : state.pools) {
-      pool->prepare(reseed);
-    }
+    state.each_pool([&](Pool& pool) { pool.prepare(reseed); });
     if (is_rewired || is_edited) {
       const double grid = weight_grid(state);
       state.each_projection([&](Projection& projection) {

@@ -5,26 +5,27 @@
 #include "neurons/neuron.h"
 
 #include <atomic>
-#include <typeindex>
 
 namespace nestcov {
+
+void each_used(auto& pointers, auto work) {
+  for (auto& pointer : pointers) {
+    if (pointer) {
+      work(*pointer);
+    }
+  }
+}
 
 struct alignas(64) ThreadState {
   std::vector<Neuron*> neurons; ///< by column; null in the spare lanes of a block
   Inbox inbox;
-  std::map<std::type_index, std::unique_ptr<Pool>> pools;
+  std::vector<std::unique_ptr<Pool>> pools;             ///< by neuron model; null if unused
   std::vector<std::unique_ptr<Projection>> projections; ///< by synapse model; null if unused
   /// Set from a tuned synapse's check until NEST stores it, unless its source is a device.
   bool storing_neuron_synapse = false;
 
-  template <class Work>
-  void each_projection(Work work) {
-    for (auto& projection : projections) {
-      if (projection) {
-        work(*projection);
-      }
-    }
-  }
+  void each_pool(auto work) { each_used(pools, work); }
+  void each_projection(auto work) { each_used(projections, work); }
 
   void deliver_queued() {
     each_projection([this](Projection& projection) { projection.deliver_queued(inbox); });

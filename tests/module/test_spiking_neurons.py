@@ -148,3 +148,11 @@ def test_runaway_stops_with_a_message():
     with pytest.raises(nest.NESTError, match="diverged"):
         nest.Simulate(1000.0)
     nest.ResetKernel()
+
+
+def test_frozen_neurons_stand_still_and_the_others_go_on(nest):
+    neurons = nest.Create(HAWKES, 3, {"V_m": 1.0, "tau_m": 1.0})
+    for frozen in ([True, False, False], [False, True, True], [True, True, False]):
+        neurons.frozen = frozen
+        nest.Simulate(1.0)
+    np.testing.assert_allclose(neurons.V_m, np.exp([-1, -1, -2]))

@@ -124,6 +124,9 @@ public:
     }
   }
 
+  /// NEST calls each neuron in turn. The one that has this set does the work of all.
+  ModelPool<Model>* led_pool = nullptr;
+
 private:
   using Logger = nest::UniversalDataLogger<ModelNeuron>;
   static constexpr nest::SignalType nest_signal =
@@ -131,8 +134,8 @@ private:
 
   /// NEST calls this once the new neuron has its thread. The neuron moves into that thread's pool.
   void set_initialized_() override {
-    pool_ = &ModelPool<Model>::on_thread(get_thread());
-    std::tie(block_, lane_) = pool_->add(*this);
+    auto& pool = ModelPool<Model>::on_thread(get_thread());
+    std::tie(block_, lane_) = pool.add(*this);
     column_ = block_->index * lane_count + lane_;
     copy_lane<Model>(own_block_->variables, 0, block_->variables, lane_);
     own_block_.reset();
@@ -147,7 +150,9 @@ private:
   }
 
   void update(const nest::Time& origin, long from, long to) override {
-    pool_->update_once(origin, from, to);
+    if (led_pool) [[unlikely]] {
+      led_pool->update(origin.get_steps(), from, to);
+    }
   }
 
   void require_input(bool is_present, const std::string& kind, size_t receptor) const {
@@ -192,7 +197,6 @@ private:
     return map;
   }
 
-  ModelPool<Model>* pool_ = nullptr;
   std::unique_ptr<Block<Model>> own_block_; ///< holds the values of a prototype
   Block<Model>* block_;
   size_t lane_ = 0;

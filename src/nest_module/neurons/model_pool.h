@@ -27,7 +27,9 @@ template <class Model>
 class ModelPool : public Pool {
 public:
   static ModelPool& on_thread(size_t thread) {
-    auto& pool = thread_states[thread].pools[typeid(Model)];
+    auto& pools = thread_states[thread].pools;
+    pools.resize(std::max(pools.size(), Model::pool_index + 1));
+    auto& pool = pools[Model::pool_index];
     if (!pool) {
       pool = std::make_unique<ModelPool>(thread);
     }
@@ -65,6 +67,7 @@ public:
     }
     seeded_ = size_;
     outlets_.clear();
+    choose_leader();
     for (auto& block : blocks_) {
       prepare_block(*block);
     }
@@ -72,52 +75,6 @@ public:
       slice_steps_ = kernel().connection_manager.get_min_delay();
       rates_.resize(blocks_.size() * slice_steps_);
       outgoing_.resize(slice_steps_);
-    }
-  }
-
-  /// NEST calls each neuron in turn. The first call of a round does the work of all.
-  void update_once(const nest::Time& origin, long from, long to) {
-    if (origin.get_tics() != updated_origin_ || from != updated_from_) [[unlikely]] {
-      updated_origin_ = origin.get_tics();
-      updated_from_ = from;
-      update(origin.get_steps(), from, to);
-    }
-  }
-
-  void list_undelivered(long horizon, std::vector<Emission>& emissions) const override {
-    if constexpr (Model::signal == Signal::rate) {
-      list_undelivered_rates(horizon, emissions);
-    } else {
-      list_undelivered_events(horizon, emissions);
-    }
-  }
-
-private:
-  /// A tile's variables stay in the first-level cache for all steps of a slice.
-  static constexpr size_t blocks_per_tile = 8;
-
-  /// NEST makes an event of each spike, so a diverging network would exhaust the memory.
-  static constexpr double most_surplus_spikes = 1e7;
-
-  struct Event {
-    size_t neuron; ///< its place in the pool
-    long stamp;
-    double amount;
-  };
-
-  void prepare_block(Block<Model>& block) {
-    Mask occupied;
-    block.active = Mask{};
-    for (size_t lane = 0; lane < lane_count && block.neurons[lane]; ++lane) {
-      occupied = occupied | Mask::only(lane);
-      outlets_.add(*block.neurons[lane]);
-      if (!block.neurons[lane]->is_frozen()) {
-        block.active = block.active | Mask::only(lane);
-      }
-    }
-    if (!block.is_calibrated) {
-      Model::calibrate(block.variables, splat(nest::Time::get_resolution().get_ms()), occupied);
-      block.is_calibrated = true;
     }
   }
 
@@ -145,6 +102,52 @@ private:
       send_rates(origin, from, to);
     } else {
       send_events(origin, first_new_event);
+    }
+  }
+
+  void list_undelivered(long horizon, std::vector<Emission>& emissions) const override {
+    if constexpr (Model::signal == Signal::rate) {
+      list_undelivered_rates(horizon, emissions);
+    } else {
+      list_undelivered_events(horizon, emissions);
+    }
+  }
+
+private:
+  /// A tile's variables stay in the first-level cache for all steps of a slice.
+  static constexpr size_t blocks_per_tile = 8;
+
+  /// NEST makes an event of each spike, so a diverging network would exhaust the memory.
+  static constexpr double most_surplus_spikes = 1e7;
+
+  struct Event {
+    size_t neuron; ///< its place in the pool
+    long stamp;
+    double amount;
+  };
+
+  /// NEST does not call a frozen neuron.
+  void choose_leader() {
+    ModelPool* unclaimed = this;
+    for (size_t n = 0; n < size_; ++n) {
+      auto& neuron = neuron_at(n);
+      neuron.led_pool = neuron.is_frozen() ? nullptr : std::exchange(unclaimed, nullptr);
+    }
+  }
+
+  void prepare_block(Block<Model>& block) {
+    Mask occupied;
+    block.active = Mask{};
+    for (size_t lane = 0; lane < lane_count && block.neurons[lane]; ++lane) {
+      occupied = occupied | Mask::only(lane);
+      outlets_.add(*block.neurons[lane]);
+      if (!block.neurons[lane]->is_frozen()) {
+        block.active = block.active | Mask::only(lane);
+      }
+    }
+    if (!block.is_calibrated) {
+      Model::calibrate(block.variables, splat(nest::Time::get_resolution().get_ms()), occupied);
+      block.is_calibrated = true;
     }
   }
 
@@ -260,8 +263,6 @@ private:
     }
   }
 
-  nest::tic_t updated_origin_ = -1;
-  long updated_from_ = -1;
   size_t thread_;
   ThreadState& state_;
   std::vector<std::unique_ptr<Block<Model>>> blocks_;

@@ -63,12 +63,20 @@ public:
   long first_bin() const { return first_bin_; }
 
   /// Add the first `bins` bins to `totals`, which is laid out by bin and channel.
-  void add_to(std::vector<double>& totals, size_t bins) const {
+  void add_to(double* totals, size_t bins) const {
+    for (size_t n = 0; n < std::min(bins * channels_, sums_.size()); ++n) {
+      totals[n] += sums_[n];
+    }
+    if (signal != Signal::binary) {
+      return;
+    }
     std::vector<double> levels = levels_;
-    for (size_t n = 0; n < bins * channels_; ++n) {
-      double& level = levels[n % channels_];
-      totals[n] += level * width_ + (n < sums_.size() ? sums_[n] : 0.0);
-      level += n < level_changes_.size() ? level_changes_[n] : 0.0;
+    for (size_t n = 0; n < bins * channels_;) {
+      for (double& level : levels) {
+        totals[n] += level * width_;
+        level += n < level_changes_.size() ? level_changes_[n] : 0.0;
+        ++n;
+      }
     }
   }
 

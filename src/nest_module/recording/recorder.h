@@ -53,13 +53,11 @@ public:
     status["bin_width"] = bin_width_;
     status[nest::names::start] = start_;
     status["first_bin"] = sums_.first_bin();
+    status["serial"] = serial_.value;
     const size_t bins = is_model_prototype() ? 0 : complete_bins();
     std::vector<double> totals(bins * channels_);
-    if (!is_model_prototype()) {
-      // NEST keeps one copy of a device per thread, and asks the first.
-      for (const nest::Node* copy : kernel().node_manager.get_thread_siblings(get_node_id())) {
-        static_cast<const Recorder*>(copy)->sums_.add_to(totals, bins);
-      }
+    if (bins > 0) {
+      each_copy([&](Recorder& copy) { copy.sums_.add_to(totals.data(), bins); });
     }
     status["sums"] = std::move(totals);
     status["signal"] =
@@ -72,7 +70,6 @@ public:
       configure(status);
     }
     if (long first_bin = 0; status.update_integer_value("first_bin", first_bin)) {
-      untapped_.clear(); // it has been read by now, and would be copied with every status
       const long bins = first_bin - sums_.first_bin();
       if (bins < 0 || bins > static_cast<long>(complete_bins())) {
         throw nest::BadProperty("first_bin can only move forward, over complete bins.");
@@ -85,12 +82,37 @@ public:
     }
   }
 
+  /// The recorder with this node ID and serial number, unless the kernel has been reset since.
+  static Recorder* find(size_t node_id, long serial) {
+    auto& nodes = kernel().node_manager;
+    auto* recorder = node_id > nodes.size()
+                         ? nullptr
+                         : dynamic_cast<Recorder*>(nodes.get_node_or_proxy(node_id, 0));
+    return recorder && recorder->serial_.value == serial ? recorder : nullptr;
+  }
+
+  size_t complete_bins() const { return sums_.complete_bins(current_step()); }
+
+  /// Add the first complete bins of all threads to `totals`, and forget them.
+  void take_bins(double* totals, size_t bins) {
+    each_copy([&](Recorder& copy) {
+      copy.sums_.add_to(totals, bins);
+      copy.sums_.discard(bins);
+    });
+  }
+
 private:
   void pre_run_hook() override {}
   void update(const nest::Time&, long, long) override {}
   void set_initialized_() override { configure(Dictionary()); }
 
-  size_t complete_bins() const { return sums_.complete_bins(current_step()); }
+  /// NEST keeps one copy of a device per thread, and asks the first for its status.
+  template <class Work>
+  void each_copy(Work work) const {
+    for (nest::Node* copy : kernel().node_manager.get_thread_siblings(get_node_id())) {
+      work(static_cast<Recorder&>(*copy));
+    }
+  }
 
   static long whole_steps(const std::string& name, double duration) {
     const nest::Time time = nest::Time::ms(duration);
@@ -133,13 +155,13 @@ private:
   }
 
   void expect(Signal signal) {
-    for (const nest::Node* copy : kernel().node_manager.get_thread_siblings(get_node_id())) {
-      const int seen = static_cast<const Recorder*>(copy)->admitted_signal_.load();
+    each_copy([signal](const Recorder& copy) {
+      const int seen = copy.admitted_signal_.load();
       if (seen != no_signal && seen != static_cast<int>(signal)) {
         throw nest::IllegalConnection("One nestcov_recorder takes spikes, binary states or rates, "
                                       "but no mixture of them.");
       }
-    }
+    });
     admitted_signal_.store(static_cast<int>(signal));
     sums_.signal = signal;
   }
@@ -189,6 +211,15 @@ private:
   };
   static constexpr int no_signal = -1;
 
+  /// Tells this recorder from any that had its node ID before a ResetKernel.
+  struct Serial {
+    Serial() = default;
+    Serial(const Serial&) {}
+    static inline std::atomic<long> latest = 0;
+    long value = ++latest;
+  };
+
+  Serial serial_;
   long channels_ = 1;
   double bin_width_ = 0.0; ///< zero stands for one step
   double start_ = 0.0;

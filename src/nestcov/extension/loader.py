@@ -14,6 +14,12 @@ from nestcov.extension.recipe import make_recipe
 ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
+def loaded_modules() -> list[str]:
+    """The path of our module if the kernel has it, as a list."""
+    modules = ranks.start_nest().GetKernelStatus("modules")
+    return [name for name in modules if Path(name).name == MODULE_FILE]
+
+
 def install(models: ModelFiles = ()) -> None:
     """Load nestcov's neurons, synapses and recorder into the NEST kernel.
 
@@ -26,7 +32,7 @@ def install(models: ModelFiles = ()) -> None:
     """
     files = [models] if isinstance(models, str | os.PathLike) else list(models)
     nest = ranks.start_nest()
-    loaded = [name for name in nest.GetKernelStatus("modules") if Path(name).name == MODULE_FILE]
+    loaded = loaded_modules()
     if loaded and not files:
         return
     if not loaded and nest.network_size > 0:

@@ -1,5 +1,6 @@
 """Records populations as binned sums, through the module's nestcov_recorder."""
 
+import ctypes
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from nestcov import ranks
 from nestcov.arrays import Floats, Integers
 from nestcov.errors import DivergenceError, InputError
 from nestcov.estimation.activity import Activity, Layout
-from nestcov.extension.loader import install
+from nestcov.extension.loader import install, loaded_modules
 from nestcov.grid import is_on_grid, steps_in
 from nestcov.subgroups import SUBGROUPS
 
@@ -75,9 +76,12 @@ class Recorder:
             "bin_width": self._bin_width,
             "start": self._start,
         }
-        self._device = nest.Create("nestcov_recorder", params=settings)
+        device = nest.Create("nestcov_recorder", params=settings)
+        self._module = ctypes.PyDLL(loaded_modules()[0])
+        self._module.nestcov_complete_bins.restype = ctypes.c_long
+        self._handle = ctypes.c_long(device.global_id), ctypes.c_long(device.get("serial"))
         members, channels = self._layout.routes()
-        signal = _attach(nest, self._device, ids[members], channels)
+        signal = _attach(nest, device, ids[members], channels)
         self._unit = "Hz" if signal == "spikes" else "1"
         self._scale = (1000 if signal == "spikes" else resolution) / bin_width
         # Counts are whole numbers, which single precision holds exactly up to 2²⁴.
@@ -98,8 +102,13 @@ class Recorder:
 
     def collect(self) -> None:
         """Move the complete bins out of the kernel. Raises `DivergenceError` if they overflow."""
-        local = np.asarray(self._device.get("sums"), dtype=float)
-        new = ranks.total(local).reshape(-1, self._layout.channels)
+        bins = self._module.nestcov_complete_bins(*self._handle)
+        if bins < 0:
+            raise InputError("This recorder is gone. Call activity() before nest.ResetKernel().")
+        local = np.zeros((bins, self._layout.channels))
+        totals = local.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
+        self._module.nestcov_take_bins(*self._handle, totals, ctypes.c_long(bins))
+        new = ranks.total(local)
         if not (np.abs(new) < _LARGEST_SUM).all():
             time = ranks.start_nest().biological_time
             raise DivergenceError(
@@ -110,7 +119,6 @@ class Recorder:
             self._grow(max(end, 2 * len(self._sums)))
         self._sums[self._bins : end] = new
         self._bins = end
-        self._device.set(first_bin=end)
 
     def activity(self) -> Activity:
         """All complete bins so far."""

@@ -51,10 +51,11 @@ class DelayEquation:
         state = past.swapaxes(0, 1).reshape(systems, count * size, columns)
         observed, reached = [], 0
         needed, starts = np.unique(stretches, return_index=True)
-        for stretch, rows in zip(needed, np.split(weights, starts[1:]), strict=True):
-            state = advance(int(stretch - reached)) @ state
+        ends = [*starts[1:].tolist(), len(times)]
+        for stretch, first, end in zip(needed.tolist(), starts.tolist(), ends, strict=True):
+            state = advance(stretch - reached) @ state
             reached = stretch
-            values = rows @ state.reshape(systems, count, size * columns)
+            values = weights[first:end] @ state.reshape(systems, count, size * columns)
             observed.append(observe(values.swapaxes(0, 1).reshape(-1, systems, size, columns)))
         return np.concatenate(observed)
 

@@ -1,5 +1,6 @@
 """What the neuron models' linearizations share: the network's couplings, and fixed points."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -89,12 +90,12 @@ def fixed_points(transfer: Transfer, size: int, levels: Floats) -> list[Floats]:
     starts = [_relax(transfer, size, ceiling=1e3 * levels.max())]
     if size <= _MOST_UNITS_TO_SEARCH:
         starts += [np.full(size, level) for level in levels]
-        starts += list(np.random.default_rng(0).choice(levels, (12 * (size - 1), size)))
+        starts += list(np.random.default_rng(0).choice(levels, (6 * (size - 1), size)))
     found: list[Floats] = []
     for start in starts:
-        point = _converge(transfer, start)
-        if point is not None and not any(np.allclose(point, p, 1e-6, 1e-9) for p in found):
-            found.append(point)
+        with contextlib.suppress(_KnownPoint):
+            if (point := _converge(transfer, start, found)) is not None:
+                found.append(point)
     return found
 
 
@@ -109,11 +110,17 @@ def _relax(transfer: Transfer, size: int, ceiling: float) -> Floats:
             return np.zeros(size)
         return transfer(np.maximum(activity, 0)) - activity
 
-    return solve_ivp(drift, (0, 40), np.zeros(size), method="RK23").y[:, -1]
+    return solve_ivp(drift, (0, 40), np.zeros(size), method="RK23", rtol=1e-2).y[:, -1]
 
 
-def _converge(transfer: Transfer, start: Floats) -> Floats | None:
+class _KnownPoint(Exception):
+    """Ends a search that is closing in on a point found before, which most searches do."""
+
+
+def _converge(transfer: Transfer, start: Floats, known: list[Floats]) -> Floats | None:
     def residual(activity: Floats) -> Floats:
+        if any((np.abs(activity - point) <= 1e-4 * point + 1e-9).all() for point in known):
+            raise _KnownPoint
         return transfer(np.maximum(activity, 0)) - activity
 
     with np.errstate(all="ignore"):  # the search may try absurd activities

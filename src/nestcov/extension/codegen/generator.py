@@ -42,7 +42,8 @@ class _Generator(NESTCodeGenerator):
         if namespace["uses_numeric_solver"] or namespace.get("propagators_are_state_dependent"):
             raise interface.unsupported("a nonlinear differential equation")
         solution = namespace.get("update_expressions", {})
-        return namespace | {"model": translate(neuron, interface, solution)}
+        index = list(self._interfaces).index(neuron.get_name())
+        return namespace | {"model": translate(neuron, interface, solution), "pool_index": index}
 
 
 def generate(files: Sequence[Path], templates: Path, output: Path) -> None:

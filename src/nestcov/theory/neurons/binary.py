@@ -9,7 +9,7 @@ from nestcov.theory.linear_model import LinearModel
 from nestcov.theory.mean_field import Units, WorkingPoint, fixed_points
 
 # The trapezoidal rule converges exponentially for these analytic integrands.
-_STEP = 0.25
+_STEP = 0.5
 _POINTS = np.arange(-40, 40 + _STEP / 2, _STEP)
 
 
@@ -19,6 +19,10 @@ def _normal_density(x: Floats) -> Floats:
 
 def _logistic_density(x: Floats) -> Floats:
     return expit(x) * expit(-x)
+
+
+_NORMAL_WEIGHTS = _STEP * _normal_density(_POINTS)
+_LOGISTIC_WEIGHTS = _STEP * _logistic_density(_POINTS)
 
 
 def averaged_gain(excess: Floats, std: Floats, beta: Floats) -> tuple[Floats, Floats]:
@@ -31,11 +35,15 @@ def averaged_gain(excess: Floats, std: Floats, beta: Floats) -> tuple[Floats, Fl
     excess, std = excess[:, None], std[:, None]
     width = np.maximum(np.maximum(scale, std), 1e-150)
     x = (excess + np.minimum(scale, std) * _POINTS) / width
-    over_input = std < scale
-    weights = _STEP * np.where(over_input, _normal_density(_POINTS), _logistic_density(_POINTS))
-    gain = np.where(over_input, expit(x), ndtr(x))
-    slope = np.where(over_input, _logistic_density(x), _normal_density(x)) / width
-    return (weights * gain).sum(axis=1), (weights * slope).sum(axis=1)
+    over_input = (std < scale)[:, 0]
+    gain, slope = np.empty((2, len(x)))
+    for rows, weights, distribution, density in (
+        (over_input, _NORMAL_WEIGHTS, expit, _logistic_density),
+        (~over_input, _LOGISTIC_WEIGHTS, ndtr, _normal_density),
+    ):
+        if rows.any():
+            gain[rows], slope[rows] = distribution(x[rows]) @ weights, density(x[rows]) @ weights
+    return gain, slope / width[:, 0]
 
 
 def input_statistics(units: Units, activity: Floats) -> tuple[Floats, Floats]:

@@ -85,7 +85,7 @@ def working_points(units: Units, linearization: str) -> list[WorkingPoint]:
         std = np.sqrt(np.maximum(stated.input_std**2 + variance, 1e-12))
         return _at(parameters, stated.input_mean + mean, std)
 
-    levels = np.append(0, np.geomspace(0.1, 1e3, 9))
+    levels = np.append(0, np.geomspace(0.1, 1e3, 5))
     found = fixed_points(lambda rates: at(rates).mean, len(units), levels)
     return [stated, *(at(rates) for rates in found if not np.allclose(rates, stated.mean, 1e-6))]
 

@@ -1,0 +1,56 @@
+"""What the parts of the benchmark share: fresh processes, and tables."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+HERE = Path(__file__).parent
+
+
+def in_fresh_process(script: str, **settings: Any) -> dict[str, Any]:
+    done = subprocess.run(
+        [sys.executable, str(HERE / script), json.dumps(settings)],
+        env=os.environ | {"PYNEST_QUIET": "1"},
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def one_run(
+    preset: str,
+    times: tuple[float, float],
+    windows: int,
+    stock: bool = False,
+    threads: int = 2,
+    changes: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """``times`` are the warm-up and the length of a window, in ms."""
+    settings = {"warmup": times[0], "window": times[1], "windows": windows, "threads": threads}
+    return in_fresh_process(
+        "one_run.py", preset=preset, stock=stock, changes=changes or {}, **settings
+    )
+
+
+def median(runs: Sequence[dict[str, Any]], key: str) -> float:
+    return float(np.median([run[key] for run in runs]))
+
+
+def with_spread(runs: Sequence[dict[str, Any]], key: str) -> str:
+    """The median, and the range in brackets."""
+    values = [run[key] for run in runs]
+    return f"{np.median(values):.3g} ({min(values):.3g}–{max(values):.3g})"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, each row as soon as it is measured."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

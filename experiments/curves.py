@@ -1,0 +1,87 @@
+"""Draws the curves of a result, alike in all figures."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nestcov import Result
+from nestcov.plotting import COLORS, draw_estimate
+
+EE, EI, II = (0, 0), (0, 1), (1, 1)
+PAIRS = {"EE": (EE, COLORS[0]), "EI": (EI, COLORS[2]), "II": (II, COLORS[1])}
+Index = tuple[int, ...]
+
+
+def panels(rows: int, columns: int, width: float = 3.3) -> tuple[Figure, np.ndarray]:
+    figure = Figure(figsize=(width * columns, 2.6 * rows + 0.3))
+    return figure, figure.subplots(rows, columns)
+
+
+def finish(axes: Axes, title: str, ylabel: str, xlabel: str = "lag (ms)", **legend: object) -> None:
+    """The title begins with the panel's letter."""
+    axes.set_title(title, loc="left")
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(**{"handlelength": 1.6, "labelspacing": 0.25} | legend)
+
+
+def _shown(result: Result, name: str, reach: float) -> np.ndarray:
+    """The lags within reach, without the bin that holds a δ peak."""
+    lags, neuron = result.estimate.lags, result.scenario.neuron
+    has_peak = name in ("autocovariance", "population_covariance") and neuron.model not in (
+        "binary",
+        "rate_input",
+    )
+    return (np.abs(lags) <= reach) & ~(has_peak & (lags == 0))
+
+
+def simulated(
+    axes: Axes,
+    result: Result,
+    name: str,
+    index: Index,
+    color: str,
+    label: str | None = None,
+    *,
+    reach: float = 50,
+    unit: float = 1,
+    marker: str | None = None,
+) -> None:
+    """A line in a band of two standard errors, or else markers with such bars."""
+    found, shown = result.estimate, _shown(result, name, reach)
+    errors = getattr(found, "standard_error" if name == "cross_covariance" else f"{name}_error")
+    lags, values, errors = (
+        found.lags[shown],
+        getattr(found, name)[index][shown] / unit,
+        errors[index][shown] / unit,
+    )
+    if marker:
+        every = slice(None, None, len(lags) // 25)
+        style = {
+            "fmt": marker,
+            "markersize": 3.5,
+            "elinewidth": 0.5,
+            "color": color,
+            "label": label,
+        }
+        axes.errorbar(lags[every], values[every], 2 * errors[every], **style)
+    else:
+        draw_estimate(axes, lags, values, errors, color, label)
+
+
+def predicted(
+    axes: Axes,
+    result: Result,
+    name: str,
+    index: Index,
+    label: str | None = None,
+    *,
+    reach: float = 50,
+    unit: float = 1,
+    style: str = "--",
+) -> None:
+    shown = _shown(result, name, reach)
+    values = getattr(result.theory, name)[index][shown] / unit
+    axes.plot(
+        result.theory.lags[shown], values, style, color="black", lw=0.9, label=label, zorder=5
+    )
