@@ -9,7 +9,7 @@ BIN := .venv/bin
 .DELETE_ON_ERROR:
 
 demo: setup
-	$(BIN)/nestcov run binary --threads $(THREADS)
+	$(BIN)/nestcov run binary
 
 setup: .venv/has-nestcov
 	$(BIN)/python -c 'import nestcov; nestcov.install()'

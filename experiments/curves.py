@@ -19,7 +19,7 @@ def panels(rows: int, columns: int, width: float = 3.3) -> tuple[Figure, np.ndar
 
 def finish(axes: Axes, title: str, ylabel: str, xlabel: str = "lag (ms)", **legend: object) -> None:
     """The title begins with the panel's letter."""
-    axes.set_title(title, loc="left")
+    axes.set_title(title, loc="left", y=1.06)  # above the axis's power of ten
     axes.set(xlabel=xlabel, ylabel=ylabel)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(**{"handlelength": 1.6, "labelspacing": 0.25} | legend)

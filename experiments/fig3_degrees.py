@@ -1,5 +1,7 @@
 """Figure 3: population averaging is exact for fixed out-degree, and not for fixed in-degree."""
 
+import warnings
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -10,6 +12,7 @@ from nestcov.plotting import COLORS
 from common import STORE, Results, make, paper
 from curves import EE, PAIRS, finish, panels, predicted, simulated
 
+warnings.filterwarnings("ignore", "The spectral radius")  # which this figure is about
 SCENARIOS = {
     f"{side}-degree, w = {weight}": paper(
         "rate-input", {"network.rule": f"fixed_{side}degree", "network.weight": weight}

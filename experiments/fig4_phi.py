@@ -29,7 +29,7 @@ def draw(results: Results) -> tuple[Figure, Results]:
     )
     for axes, title in zip(figure.axes, titles, strict=True):
         axes.axhline(0, color="0.8", lw=0.6, zorder=0)
-        finish(axes, title, "1/ms")
+        finish(axes, title, "φ (1/ms)")
     figure.suptitle("d = 3 ms, τ = 10 ms, L = −1.72")
     return figure, {}
 

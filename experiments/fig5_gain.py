@@ -20,6 +20,7 @@ def inputs(scenario: Scenario, threads: int) -> dict[str, np.ndarray]:
     nestcov.reset_kernel(scenario, threads)
     import nest  # after nestcov has started it, to leave out its banner
 
+    nest.verbosity = nest.VerbosityLevel.WARNING
     watched = nestcov.build_network(scenario).populations["E"][:64]
     warmup = scenario.simulation.warmup
     meter = nest.Create(

@@ -44,7 +44,7 @@ def draw(results: Results) -> tuple[Figure, Results]:
                 axes.text(
                     0.02,
                     0.98,
-                    "peak of I: {:.3g}\ntheory: {:.3g}".format(*peaks),
+                    "peak of I: {:,.0f}\ntheory: {:,.0f}".format(*peaks),
                     transform=axes.transAxes,
                     va="top",
                     size="small",

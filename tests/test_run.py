@@ -136,6 +136,19 @@ def test_explicit_matrix_gives_pairwise_covariances():
     )
 
 
+@pytest.mark.parametrize("preset", ["binary", "lif"])
+def test_matrix_beyond_the_theory_is_still_simulated(preset):
+    scenario = {
+        "network": {"matrix": 0.1 * scipy.sparse.eye_array(6000, k=1), "delay": 1.0},
+        "neuron": load_scenario(preset).neuron.model_dump(),
+        "simulation": {"duration": 200.0, "warmup": 100.0},
+    }
+    with pytest.warns(nestcov.NestcovWarning, match="up to 5,000 rows.*no prediction"):
+        result = nestcov.run(scenario)
+    assert result.theory is None
+    assert result.estimate.mean[0] > 0
+
+
 def test_auxiliary_neurons_measure_the_common_input():
     changes = {
         "network.weight": 0.02,

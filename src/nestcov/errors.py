@@ -25,6 +25,10 @@ class NoFixedPointError(WorkingPointError, UnstableNetworkError):
     """The mean activity runs away, so there is not even a state to be unstable about."""
 
 
+class TheoryLimitError(InputError):
+    """The network can be simulated, but lies beyond a stated limit of the theory."""
+
+
 class BuildError(NestcovError):
     """The NEST module could not be built or loaded."""
 

@@ -49,14 +49,20 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
     check_threads(threads)
     check_resolution(settings.resolution)
     nest = ranks.start_nest()
-    nest.ResetKernel()
-    nest.set(
-        local_num_threads=threads,
-        resolution=settings.resolution,
-        rng_seed=settings.seed,
-        use_wfr=False,
-    )
-    install()
+    with _errors_only(nest):
+        nest.ResetKernel()
+        nest.set(local_num_threads=threads, resolution=settings.resolution)
+        nest.set(rng_seed=settings.seed, use_wfr=False)
+        install()
+
+
+@contextlib.contextmanager
+def _errors_only(nest: Any) -> Iterator[None]:
+    verbosity, nest.verbosity = nest.verbosity, nest.VerbosityLevel.ERROR
+    try:
+        yield
+    finally:
+        nest.verbosity = verbosity
 
 
 @contextlib.contextmanager
@@ -68,18 +74,17 @@ def borrowed_kernel() -> Iterator[None]:
             "This needs NEST's kernel to itself, and the kernel holds your network. Call "
             "nest.ResetKernel() first, or use nestcov.build_network() and nestcov.Recorder."
         )
-    status, verbosity = nest.GetKernelStatus(), nest.verbosity
+    status = nest.GetKernelStatus()
     status["tics_per_ms"] = round(status["tics_per_ms"])  # NEST gives a float, and takes an int
-    nest.verbosity = nest.VerbosityLevel.ERROR
-    try:
-        yield
-    finally:
-        nest.ResetKernel()
-        # NEST complains of its own default for data_path, the empty one.
-        nest.SetKernelStatus({key: status[key] for key in _RESTORED if status[key] != ""})
-        for module in status["modules"]:
-            nest.Install(module)
-        nest.verbosity = verbosity
+    with _errors_only(nest):
+        try:
+            yield
+        finally:
+            nest.ResetKernel()
+            # NEST complains of its own default for data_path, the empty one.
+            nest.SetKernelStatus({key: status[key] for key in _RESTORED if status[key] != ""})
+            for module in status["modules"]:
+                nest.Install(module)
 
 
 def advance(duration: float, after_piece: Callable[[float], None], in_slices: bool = False) -> None:

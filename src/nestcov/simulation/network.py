@@ -61,7 +61,7 @@ def build_network(
     check_delays(scenario, nest.resolution)
     with ranks.in_unison():
         check_memory(scenario, stock, is_recorded=False)
-    units = Units(scenario)
+    units = Units(scenario, sparse=True)
     neurons = nest_neurons(units, stock)
     install()
 

@@ -9,7 +9,7 @@ from typing import Any
 from nestcov import ranks
 from nestcov.analysis import judged, versions
 from nestcov.covariances import Covariances
-from nestcov.errors import DivergenceError, NestcovWarning, UnstableNetworkError
+from nestcov.errors import DivergenceError, NestcovWarning, TheoryLimitError, UnstableNetworkError
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate
 from nestcov.result import Result
@@ -87,19 +87,18 @@ def _predict(
                 f"The network is unstable: its spectral radius is {linear.radius:.2f}, so that "
                 "single neurons' rates grow although the populations' would not."
             )
-    except UnstableNetworkError as error:
-        if not allow_unstable:
+        return linear, predict_binned(scenario, linear, scenario.lags, scenario.analysis.bin_width)
+    except (UnstableNetworkError, TheoryLimitError) as error:
+        if isinstance(error, UnstableNetworkError) and not allow_unstable:
             advice = " To simulate it anyway, use --allow-unstable (allow_unstable=True in Python)."
             raise UnstableNetworkError(f"{error}{advice}", error.pole) from None
-        warnings.warn(
-            f"{error} There is no prediction to compare with.", NestcovWarning, stacklevel=3
-        )
+        message = f"{error} There is no prediction to compare with."
+        warnings.warn(message, NestcovWarning, stacklevel=3)
         return None
-    return linear, predict_binned(scenario, linear, scenario.lags, scenario.analysis.bin_width)
 
 
 def _simulate(
-    scenario: Scenario, threads: int, stock: bool, is_unstable: bool, progress: Progress
+    scenario: Scenario, threads: int, stock: bool, may_be_unstable: bool, progress: Progress
 ) -> tuple[Activity, dict[str, Any]]:
     settings, analysis = scenario.simulation, scenario.analysis
     nest = ranks.start_nest()
@@ -116,7 +115,7 @@ def _simulate(
     )
     recorder.reserve(settings.duration)
     # An unstable spiking network can fill the memory within a few slices, warm-up or not.
-    may_explode = is_unstable and scenario.neuron.signal == "spikes"
+    may_explode = may_be_unstable and scenario.neuron.signal == "spikes"
     connected = time.perf_counter()
 
     def after_piece(fraction: float) -> None:

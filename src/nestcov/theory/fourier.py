@@ -11,7 +11,7 @@ import scipy.fft
 from scipy.interpolate import CubicSpline
 
 from nestcov.arrays import Floats
-from nestcov.errors import InputError, NestcovWarning
+from nestcov.errors import NestcovWarning, TheoryLimitError
 from nestcov.theory.linear_model import LinearModel
 from nestcov.theory.spectra import propagator, source_spectrum
 
@@ -72,7 +72,7 @@ def _sample_count(model: LinearModel, period: float) -> int:
     count = min(wanted, _MOST_VALUES / model.size**2)
     reached = accuracy * (wanted / count) ** 2
     if reached > 1e-2:
-        raise InputError(
+        raise TheoryLimitError(
             "This network is too close to its instability for a model with several delays, or "
             "with many units and several time constants."
         )

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from nestcov.arrays import Complexes, Floats, Numbers
-from nestcov.errors import InputError
+from nestcov.errors import TheoryLimitError
 from nestcov.theory.delay_equation import DelayEquation
 from nestcov.theory.linear_model import LinearModel
 
@@ -46,7 +46,7 @@ def _around_defect(model: LinearModel, times: Floats, rows: Floats) -> Numbers:
             # The error with eight points is about the square of that with four.
             if np.abs(of_eight - of_four).max() <= 3e-4 * np.abs(of_eight).max():
                 return of_eight
-    raise InputError(
+    raise TheoryLimitError(
         "This matrix is nearly defective and amplifies perturbations so strongly that its "
         "covariance cannot be computed to 1e-6. cross_spectrum has no such limit."
     )

@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from nestcov.arrays import Complexes, Floats
-from nestcov.errors import InputError
+from nestcov.errors import InputError, TheoryLimitError
 
 NoiseSite = Literal["input", "output"]
 MOST_UNITS = 5000
@@ -36,7 +36,7 @@ def finite_array(name: str, values: Any) -> Floats:
 
 def require_few_units(count: int) -> None:
     if count > MOST_UNITS:
-        raise InputError(
+        raise TheoryLimitError(
             f"The theory handles matrices of up to {MOST_UNITS:,} rows, not {count:,}."
         )
 

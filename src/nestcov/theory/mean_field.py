@@ -39,16 +39,19 @@ class WorkingPoint:
 
 
 class Units:
-    """A scenario as the theory sees it: its populations, or the neurons of its explicit matrix."""
+    """A scenario as the theory sees it: its populations, or the neurons of its explicit matrix.
 
-    def __init__(self, scenario: Scenario) -> None:
+    A simulation needs no dense matrix, and with ``sparse`` is not held to the theory's limit.
+    """
+
+    def __init__(self, scenario: Scenario, sparse: bool = False) -> None:
         self.scenario = scenario
         self._neurons = scenario.neurons
         if matrix := scenario.network.matrix:
-            require_few_units(len(matrix))
+            require_few_units(0 if sparse else len(matrix))
             self._repeats = scenario.sizes
             self.sizes = np.ones(len(matrix))
-            self.weights: Floats = matrix.sparse.toarray()
+            self.weights: Floats = matrix.sparse if sparse else matrix.sparse.toarray()
             indegrees: Any = 1.0
         else:
             self._repeats = np.ones_like(scenario.sizes)

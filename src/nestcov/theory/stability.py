@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import lambertw
 
 from nestcov.arrays import Complexes
-from nestcov.errors import InputError, UnstableNetworkError
+from nestcov.errors import InputError, TheoryLimitError, UnstableNetworkError
 from nestcov.theory.chebyshev import ChebyshevGrid
 from nestcov.theory.linear_model import LinearModel
 
@@ -40,7 +40,7 @@ class Mode:
 
 def _require_short_delay(delay: float, tau: float) -> None:
     if delay > LONGEST_DELAY * tau:
-        raise InputError(
+        raise TheoryLimitError(
             f"The theory handles delays of up to {LONGEST_DELAY} time constants, not "
             f"{delay:g} ms with a time constant of {tau:g} ms."
         )
@@ -97,7 +97,7 @@ def require_stable(model: LinearModel) -> Mode:
 def _growth_rates(model: LinearModel) -> Complexes:
     """The leading eigenvalues of the dynamics, with the past activity held at Chebyshev points."""
     if model.size > MOST_MIXED_UNITS:
-        raise InputError(
+        raise TheoryLimitError(
             f"A matrix of more than {MOST_MIXED_UNITS} rows needs one time constant and one delay "
             f"for all neurons, and the paper's single kernel. This one has {model.size:,}."
         )
