@@ -21,13 +21,15 @@ WINDOWS = {"binary": 10, "rate-input": 40, "rate-output": 40}
 Runs = list[dict[str, Any]]
 
 
-def is_same_activity(ours: Runs, stock: Runs, is_variance: bool) -> bool:
-    """Whether stock's window could be one of ours, at a false alarm rate of one in a thousand."""
-    levels, level = np.array(ours[0]["levels"]), stock[0]["levels"][0]
-    if is_variance:  # which is skewed
-        levels, level = np.log(levels), np.log(level)
-    spread = levels.std(ddof=1) * np.sqrt(1 + 1 / len(levels))
-    return bool(abs(level - levels.mean()) < scipy.stats.t.isf(0.0005, len(levels) - 1) * spread)
+def is_same_activity(ours: Runs, stock: Runs, is_sampled: bool) -> bool:
+    """Whether the first windows differ by no more than the scatter of our later ones allows.
+
+    Where stock's mean is taken over a sample and ours over all, the sample's own noise is added.
+    """
+    levels = ours[0]["levels"]
+    variance = 2 * np.var(levels[1:], ddof=1) + is_sampled * stock[0]["sampling_variance"]
+    bound = scipy.stats.t.isf(0.0005, len(levels) - 2) * np.sqrt(variance)
+    return bool(abs(stock[0]["levels"][0] - levels[0]) < bound)
 
 
 def main(repeats: int) -> bool:
@@ -41,8 +43,8 @@ def main(repeats: int) -> bool:
                 ours.append(one_run(preset, times, WINDOWS.get(preset, 20)))
                 stock.append(one_run(preset, times, 1, stock=True))
             ratio = median(stock, "wall_per_second") / median(ours, "wall_per_second")
-            same[preset] = is_same_activity(ours, stock, is_variance="rate" in preset)
-            levels = " / ".join(f"{np.mean(runs[0]['levels']):.3g}" for runs in (stock, ours))
+            same[preset] = is_same_activity(ours, stock, is_sampled="rate" not in preset)
+            levels = " / ".join(f"{runs[0]['levels'][0]:.3g}" for runs in (stock, ours))
             walls = [with_spread(runs, "wall_per_second") for runs in (stock, ours)]
             check = f"{levels}, {'same' if same[preset] else 'DIFFERENT'}"
             yield [f"`{preset}`", *walls, f"{ratio:.1f}×", f"{times[1]:g} ms", check]

@@ -1,6 +1,7 @@
 """One timed simulation, in a process of its own. Takes its settings as JSON, and prints JSON."""
 
 import json
+import math
 import resource
 import sys
 import time
@@ -11,14 +12,16 @@ import numpy as np
 
 import nestcov
 
-SAMPLE = 200
-"""The neurons whose activity is compared. Stock NEST records no others, which favours it."""
+SAMPLE = 400
+"""Stock NEST records only this many neurons, which favours it. Our side records all."""
+LONGEST_PIECE = 300.0
 
 
-def simulate(recorders: list[nestcov.Recorder], duration: float) -> float:
+def simulate(recorder: nestcov.Recorder, duration: float) -> float:
+    pieces = math.ceil(duration / LONGEST_PIECE)
     started = time.perf_counter()
-    nest.Run(duration)
-    for recorder in recorders:
+    for _ in range(pieces):
+        nest.Run(duration / pieces)
         recorder.collect()
     return time.perf_counter() - started
 
@@ -42,36 +45,41 @@ def measure(
     started = time.perf_counter()
     network = nestcov.build_network(scenario, stock=stock)
     settings = {"bin_width": scenario.analysis.bin_width, "start": warmup}
-    recorders = [nestcov.Recorder({"sample": network.neurons[:SAMPLE]}, sample=1, **settings)]
-    if not stock:
-        recorders.append(nestcov.Recorder(network.populations, **settings))
-    for recorder in recorders:
-        recorder.reserve(window * windows)
+    sample = network.neurons[: min(SAMPLE, len(network.neurons))]
+    recorder = nestcov.Recorder({"sample": sample} if stock else network.populations, **settings)
+    recorder.reserve(window * windows)
     with nest.RunManager():
         nest.Run(nest.min_delay)  # both sides finish their connection tables here
         connect_s = time.perf_counter() - started
         nest.Run(round(warmup - nest.min_delay, 6))
-        simulate_s = simulate(recorders, window)
-        peak_mb = peak_memory()  # after the same simulated time on both sides
-        simulate_s += sum(simulate(recorders, window) for _ in range(windows - 1))
-    # A rate network's mean is zero whatever its weights, so its variance is compared.
-    signal = recorders[0].activity().population_means[0].reshape(windows, -1)
-    levels = np.mean(signal**2 if scenario.neuron.signal == "rate" else signal, axis=1)
+        simulate_s, peaks, spreads = 0.0, [], []
+        for _ in range(windows):
+            simulate_s += simulate(recorder, window)
+            peaks.append(peak_memory())
+            if scenario.neuron.signal == "rate":
+                spreads.append(np.var(nest.GetLocalNodeCollection(sample).rate))
+    activity = recorder.activity()
+    signal = activity.population_means[0]
+    # A rate network's mean is zero whatever its weights, so the spread of its rates is compared.
+    levels = spreads or signal.reshape(windows, -1).mean(axis=1).tolist()
     if scenario.neuron.signal == "rate":
         events_per_second = 1000 / nest.resolution
     elif scenario.neuron.signal == "binary":  # an update changes the state with chance 2 a (1 - a)
         events_per_second = 2000 * signal.mean() * (1 - signal.mean()) / scenario.neuron.tau
     else:
         events_per_second = signal.mean()
+    part = activity.layout.populations[0]
+    subgroups = activity.sums[:, part.groups].mean(axis=0) * activity.scale / part.group_sizes
     return {
+        "sampling_variance": float(subgroups.var(ddof=1) / len(subgroups)),
         "events_per_second": events_per_second,
         "connect_s": connect_s,
         "wall_per_second": simulate_s / (window * windows / 1000),
-        "peak_mb": peak_mb,
-        "final_peak_mb": peak_memory(),
-        "recorded_mb": sum(recorder.activity().sums.nbytes for recorder in recorders) / 2**20,
+        "peak_mb": peaks[0],  # after the same simulated time on both sides
+        "final_peak_mb": peaks[-1],
+        "recorded_mb": activity.sums.nbytes / 2**20,
         "synapses": float(scenario.sizes @ scenario.indegrees.sum(axis=1)),
-        "levels": levels.tolist(),
+        "levels": levels,
     }
 
 

@@ -13,8 +13,8 @@ from nestcov.subgroups import SUBGROUPS
 
 _LONGEST_DELAY_STEPS = 65_535
 # Measured peaks, with NEST's own tables; see docs/performance.md.
-_BYTES_PER_SYNAPSE = {"ours": 24, "ours, rates": 36, "stock": 26, "stock, rates": 50}
-_BYTES_PER_NEURON = {"ours": 3_000, "stock": 40_000}
+_BYTES_PER_SYNAPSE = {"ours": 27, "ours, rates": 38, "stock": 28, "stock, rates": 52}
+_BYTES_PER_NEURON = {"ours": 4_000, "stock": 40_000}
 
 
 def _require_on_grid(key: str, value: float, resolution: float) -> None:
