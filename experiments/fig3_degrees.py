@@ -9,7 +9,7 @@ import nestcov
 from nestcov import Scenario, theory
 from nestcov.plotting import COLORS
 
-from common import STORE, Results, make, paper
+from common import STORE, Results, make, paper, with_theory
 from curves import EE, PAIRS, finish, panels, predicted, simulated
 
 warnings.filterwarnings("ignore", "The spectral radius")  # which this figure is about
@@ -35,13 +35,26 @@ def draw(results: Results) -> tuple[Figure, Results]:
     fixed_in, fixed_out, strong_in, strong_out = results.values()
     simulated(own, fixed_out, "autocovariance", (0,), COLORS[0], "fixed out-degree")
     simulated(own, fixed_in, "autocovariance", (0,), COLORS[1], "fixed in-degree", marker="o")
-    predicted(own, fixed_out, "autocovariance", (0,), "uncoupled neuron")
+    by_paper = with_theory(fixed_out, "paper")
+    predicted(own, fixed_out, "autocovariance", (0,), "our theory")
+    predicted(own, by_paper, "autocovariance", (0,), "paper's theory", style=":")
     finish(own, "A  single excitatory neuron, w = 0.011", "autocovariance")
 
     for name, (pair, color) in PAIRS.items():
         simulated(cross, fixed_out, "cross_covariance", pair, color, name)
         simulated(cross, fixed_in, "cross_covariance", pair, color, marker="o")
-        predicted(cross, fixed_out, "cross_covariance", pair, "theory" if name == "II" else None)
+        for result, label, style in (
+            (fixed_out, "our theory", "--"),
+            (by_paper, "paper's theory", ":"),
+        ):
+            predicted(
+                cross,
+                result,
+                "cross_covariance",
+                pair,
+                label if name == "II" else None,
+                style=style,
+            )
     finish(cross, "B  out-degree (lines) and in-degree (dots)", "cross-covariance")
 
     for result, color, marker in ((strong_in, COLORS[1], "^"), (fixed_in, COLORS[0], "s")):
@@ -63,7 +76,10 @@ def draw(results: Results) -> tuple[Figure, Results]:
     simulated(strong, strong_in, "cross_covariance", EE, COLORS[1], "fixed in-degree")
     predicted(strong, strong_out, "cross_covariance", EE, "theory")
     finish(strong, "D  excitatory pairs, w = 0.018", "cross-covariance")
-    return figure, results
+    return figure, {
+        **results,
+        "out-degree, w = 0.018, paper's theory": with_theory(strong_out, "paper"),
+    }
 
 
 if __name__ == "__main__":

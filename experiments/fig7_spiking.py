@@ -24,9 +24,10 @@ def draw(results: Results) -> tuple[Figure, Results]:
     figure, grid = panels(3, 4, width=3.2)
     comparisons, letters = {}, iter("ABCDEFGHIJKL")
     for row, (model, result) in zip(grid, results.items(), strict=True):
-        theories = {"paper's theory": (with_theory(result, "paper"), ":")}
-        if model != "output noise":
-            theories["our theory"] = result, "--"
+        theories = {
+            "paper's theory": (with_theory(result, "paper"), ":"),
+            "our theory": (result, "--"),
+        }
         comparisons |= {f"{model}, {label}": each for label, (each, _) in theories.items()}
         for axes, (title, name, indices) in zip(row, COLUMNS, strict=True):
             colors = COLORS[:2] if len(indices) > 1 else COLORS[2:3]

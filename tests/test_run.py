@@ -83,6 +83,27 @@ def test_rate_network_matches_exact_theory_at_its_effective_delay(preset):
         assert not matches_populations(judged_by(result, {"network.delay": delay}))
 
 
+@pytest.mark.parametrize("preset", ["rate-input", "rate-output"])
+def test_exact_theory_also_holds_for_pairs_and_single_neurons(preset):
+    changes = {
+        "network.weight": 0.022,
+        "network.delay": 1,
+        "neuron.tau": 4,
+        "analysis.bin_width": 1,
+    }
+    recording = {"simulation.duration": 20_000, "analysis.sample": 800}
+    result = nestcov.run(small(preset, changes | recording, excitatory=800))
+    assert result.info["linearization"] == "exact"
+    assert matches(result, "cross_covariance", "standard_error")
+    by_paper = judged_by(result, {"analysis.linearization": "paper"})
+    if preset == "rate-input":  # output noise drowns the difference in the pairs
+        assert not matches(by_paper, "cross_covariance", "standard_error")
+    # One drawn matrix differs from the average one by about 1 / √N.
+    measured, lag = result.estimate.autocovariance, len(result.estimate.lags) // 2 + 2
+    assert measured[:, lag] == pytest.approx(result.theory.autocovariance[:, lag], rel=200**-0.5)
+    assert measured[:, lag] != pytest.approx(by_paper.theory.autocovariance[:, lag], rel=200**-0.5)
+
+
 @pytest.mark.parametrize(
     ("neuron", "weight"),
     [

@@ -101,6 +101,6 @@ def analyze(
     if scenario is None:
         return result
     _require_same_network(measured, scenario)
-    linear = linearization_of(scenario, response)
+    linear = linearization_of(scenario, response, compares=True)
     theory = predict_binned(scenario, linear, measured.lags, measured.bin_width)
     return judged(replace(result, scenario=scenario, theory=theory), linear)

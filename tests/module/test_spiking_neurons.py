@@ -111,6 +111,18 @@ def test_hawkes_reset_returns_to_rest(nest):
     np.testing.assert_allclose(at_rest, times[times <= 200])
 
 
+@pytest.mark.parametrize(("model", "latency"), [(HAWKES, 1.0), (LIF, 1.1)])
+def test_first_answer_to_a_spike_bounds_the_effective_delay(nest, model, latency):
+    source, neuron = (
+        nest.Create("spike_train_injector", params={"spike_times": [2.0]}),
+        nest.Create(model),
+    )
+    nest.Connect(source, neuron, syn_spec={"synapse_model": "nestcov_synapse", "weight": 2e5})
+    recorder = listen(neuron)
+    nest.Simulate(4.0)
+    assert recorder.events["times"][0] == pytest.approx(2.0 + latency)
+
+
 def test_multiplicity_reaches_the_target(nest):
     source, target = (
         nest.Create(HAWKES, params={"c_2": 3e4}),

@@ -71,6 +71,18 @@ def test_users_script_runs(tmp_path, example):
     assert [path.suffix for path in tmp_path.iterdir()] == [".png"]
 
 
+@pytest.mark.parametrize("figure", ["fig5_gain", "fig8_echo"])
+def test_figure_script_runs_and_then_simulates_nothing(tmp_path, figure):
+    def stored():
+        done = python(ROOT / "experiments" / f"{figure}.py", "--quick", cwd=tmp_path, **on(2))
+        assert done.stdout.count("wrote") == 1, done.stderr
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "out/simulations").iterdir()}
+
+    first = stored()
+    assert first
+    assert stored() == first
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [

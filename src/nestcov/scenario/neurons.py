@@ -42,7 +42,7 @@ class HawkesNeuron(NeuronTable):
 
 class RateNeuron(NeuronTable):
     signal = "rate"
-    linearizations = ("paper",)
+    linearizations = ("exact", "paper")
     delay_offset = 0.5
 
     model: Literal["rate_input", "rate_output"]

@@ -80,7 +80,7 @@ def _predict(
 ) -> tuple[Linearization, Covariances] | None:
     """Done before simulating, so that nothing about the theory can fail after the long part."""
     try:
-        linear = linearization_of(scenario, response)
+        linear = linearization_of(scenario, response, compares=True)
         require_stable(linear.model)
         if scenario.neuron.signal == "rate" and linear.radius >= 1:
             raise UnstableNetworkError(

@@ -3,11 +3,10 @@
 import warnings
 from dataclasses import dataclass
 
-import numpy as np
-
 from nestcov.arrays import Floats
 from nestcov.errors import InputError, NestcovWarning, NoFixedPointError
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.theory.bulk import bulk_radius
 from nestcov.theory.linear_model import LinearModel
 from nestcov.theory.mean_field import Units, WorkingPoint
 from nestcov.theory.measured import MeasuredResponse
@@ -26,8 +25,11 @@ class Linearization:
     radius: float
 
 
-def linearization_name(scenario: Scenario, can_measure: bool) -> str:
-    """The scenario's choice, or else the best that is possible."""
+def linearization_name(scenario: Scenario, can_measure: bool, compares: bool = False) -> str:
+    """The scenario's choice, or else the best that is possible.
+
+    A prediction of rate neurons is the paper's closed form, unless it ``compares`` with data.
+    """
     chosen, choices = scenario.analysis.linearization, scenario.neuron.linearizations
     if chosen == "measured" and scenario.network.matrix:
         raise InputError("The measured linearization needs a random network, not network.matrix.")
@@ -36,6 +38,18 @@ def linearization_name(scenario: Scenario, can_measure: bool) -> str:
             "The measured linearization simulates uncoupled neurons, and so needs NEST. Use "
             "`nestcov run`, or pass the result of nestcov.measure_response() as `response`."
         )
+    if choices[0] == "exact":
+        is_exact = (
+            not scenario.network.matrix
+            and scenario.network.rule == "fixed_outdegree"
+            and bulk_radius(scenario, scenario.weights) < 1
+        )
+        if chosen == "exact" and not is_exact:
+            raise InputError(
+                "The linearization 'exact' needs a random network with fixed out-degree and a "
+                "spectral radius below 1."
+            )
+        return chosen or ("exact" if is_exact and compares else "paper")
     # The exact method for large matrices takes a single kernel.
     needs_paper = scenario.network.matrix or (not can_measure and choices[0] == "measured")
     return chosen or ("paper" if needs_paper else choices[0])
@@ -80,18 +94,13 @@ def spectral_radius(scenario: ScenarioLike) -> float:
     scenario = load_scenario(scenario)
     if scenario.network.matrix:
         raise InputError("An explicit matrix has no bulk to estimate. See linearize().eigensystem.")
-    return _radius(scenario, working_point(scenario).effective_weights(scenario.weights))
+    return bulk_radius(scenario, working_point(scenario).effective_weights(scenario.weights))
 
 
-def _radius(scenario: Scenario, effective_weights: Floats) -> float:
-    variances = (
-        scenario.indegrees * (1 - scenario.indegrees / scenario.sizes) * effective_weights**2
-    )
-    return float(np.sqrt(np.abs(np.linalg.eigvals(variances)).max()))
-
-
-def linearization_of(scenario: Scenario, response: MeasuredResponse | None = None) -> Linearization:
-    name = linearization_name(scenario, can_measure=response is not None)
+def linearization_of(
+    scenario: Scenario, response: MeasuredResponse | None = None, compares: bool = False
+) -> Linearization:
+    name = linearization_name(scenario, can_measure=response is not None, compares=compares)
     units = Units(scenario)
     if name == "measured" and response is not None:
         model, mean = response.linear_model(units), response.rate
@@ -100,7 +109,7 @@ def linearization_of(scenario: Scenario, response: MeasuredResponse | None = Non
         point = working_point(scenario)
         model, mean = BY_MODEL[scenario.neuron.model].linearize(units, point, name), point.mean
         weights = point.effective_weights(units.weights)
-    radius = 0.0 if scenario.network.matrix else _radius(scenario, weights)
+    radius = 0.0 if scenario.network.matrix else bulk_radius(scenario, weights)
     if radius >= (1 if scenario.network.rule == "fixed_outdegree" else _WARNING_RADIUS):
         warnings.warn(
             f"The spectral radius is {radius:.2f}. As it nears 1, modes that population averages "

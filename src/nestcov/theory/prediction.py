@@ -11,6 +11,7 @@ from nestcov.covariances import Covariances
 from nestcov.grid import is_on_grid
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.subgroups import SUBGROUPS, distinct_pairs, subgroup_of
+from nestcov.theory.bulk import private_autocovariance, weight_variances
 from nestcov.theory.linearization import Linearization, linearization_of
 from nestcov.theory.measured import MeasuredResponse
 from nestcov.theory.time_domain import covariance, own_autocovariance
@@ -44,6 +45,13 @@ def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covar
         parts = covariance(model, lags)
         cross, common, population = parts.cross, parts.common_input, parts.total
         own = own_autocovariance(model, lags)
+        if linear.name == "exact":
+            # The population covariance is exact already. Less of it lies between distinct neurons.
+            private = private_autocovariance(
+                model, weight_variances(scenario, scenario.weights), lags
+            )
+            cross = cross - np.diag(1 / sizes)[..., None] * (private - own)
+            own = private + np.einsum("aat->at", cross)
     return Covariances(
         populations=scenario.names,
         lags=lags,

@@ -1,0 +1,60 @@
+"""Runs the manual's code, page by page, and checks that it names what exists."""
+
+import re
+import shlex
+import sys
+
+import pytest
+
+import nestcov
+from nestcov.cli import main
+from nestcov.scenario.loading import _KEYS, _NEURON_KEYS
+
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if re.search(r"^(```python|nestcov )", p.read_text("utf-8"), re.MULTILINE)],
+    ids=lambda page: page.name,
+)
+def test_code_runs(page, nest, tmp_path, monkeypatch):
+    """Set-up commands, such as make and mpirun, are left to .ci/run."""
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python":
+            exec(code, namespace)
+        elif language == "toml":  # whose first line names the file
+            path = tmp_path / code.split()[1]
+            path.write_text(code, encoding="utf-8")
+            assert nestcov.theory.predict(path).cross_covariance.any()
+        for line in re.findall(r"^nestcov .*", code, re.MULTILINE) if language == "sh" else ():
+            monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
+            with pytest.raises(SystemExit) as end:
+                main()
+            assert end.value.code == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_public_names_and_keys_are_documented():
+    names = {*nestcov.__all__, *nestcov.theory.__all__, *nestcov.plotting.__all__}
+    assert names <= set(re.findall(r"\w+", text_of("python.md")))
+    keys = {key for table in (*_KEYS.values(), *_NEURON_KEYS.values()) for key in table}
+    assert keys <= set(re.findall(r"`(\w+)`", text_of("scenario.md")))
