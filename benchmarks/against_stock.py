@@ -9,7 +9,7 @@ import scipy.stats
 from common import median, one_run, print_table, with_spread
 
 TIMES = {
-    "binary": (200.0, 2000.0),
+    "binary": (200.0, 1800.0),
     "binary-large": (60.0, 90.0),
     "hawkes": (60.0, 300.0),
     "lif": (120.0, 120.0),

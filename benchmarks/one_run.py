@@ -15,6 +15,7 @@ import nestcov
 SAMPLE = 400
 """Stock NEST records only this many neurons, which favours it. Our side records all."""
 LONGEST_PIECE = 300.0
+"""In ms. A longer window must be a multiple of it."""
 
 
 def simulate(recorder: nestcov.Recorder, duration: float) -> float:
@@ -57,7 +58,7 @@ def measure(
             simulate_s += simulate(recorder, window)
             peaks.append(peak_memory())
             if scenario.neuron.signal == "rate":
-                spreads.append(np.var(nest.GetLocalNodeCollection(sample).rate))
+                spreads.append(np.var([rate for rate in sample.rate if rate is not None]))
     activity = recorder.activity()
     signal = activity.population_means[0]
     # A rate network's mean is zero whatever its weights, so the spread of its rates is compared.

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+import nestcov
+
 from common import HERE, median, one_run, print_table, with_spread
 
 PIECES = {
@@ -47,13 +49,16 @@ def threads(repeats: int) -> Iterator[list[str]]:
 
 
 def synapses() -> Iterator[list[str]]:
-    """The in-degree stays at 1,000, so that the activity stays the same."""
+    """The weights keep the feedback the same. The first size shows NEST's own memory."""
     for preset, window in (("hawkes", 300.0), ("rate-output", 30.0)):
-        for neurons in (10, 4000, 40_000):  # the first shows the memory that NEST starts with
-            changes = {"network.n_excitatory": neurons, "network.p": min(800 / neurons, 0.5)}
+        weight = nestcov.load_scenario(preset).network.weight
+        for neurons, p in ((10, 0.2), (4000, 0.2), (12_650, 0.2), (40_000, 0.02)):
+            changes = {"network.n_excitatory": neurons, "network.p": p}
+            changes["network.weight"] = weight * min(800 / (neurons * p), 1)
             run = one_run(preset, (30.0, window), 5, changes=changes)
-            values = (f"{run[key]:.3g}" for key in ("wall_per_second", "connect_s"))
-            yield [f"`{preset}`", f"{run['synapses']:,.0f}", *values, f"{run['peak_mb']:.0f}"]
+            sizes = f"{1.25 * neurons:,.0f}", f"{p:g}", f"{run['synapses']:,.0f}"
+            times = (f"{run[key]:.3g}" for key in ("wall_per_second", "connect_s"))
+            yield [f"`{preset}`", *sizes, *times, f"{run['peak_mb']:.0f}"]
 
 
 def duration() -> Iterator[list[str]]:
@@ -69,7 +74,7 @@ def main(repeats: int) -> bool:
         ["preset", "1 thread", "2 threads", "gain", "ns per synaptic event, 1 thread"],
         threads(repeats),
     )
-    header = ["preset", "synapses", "wall s per s", "connect, s", "memory, MB"]
+    header = ["preset", "neurons", "p", "synapses", "wall s per s", "connect, s", "memory, MB"]
     print_table("Ten times the synapses.", header, synapses())
     header = ["duration", "memory, MB", "binned activity, MB", "the rest, MB"]
     print_table("Ten times the duration, for `hawkes`.", header, duration())

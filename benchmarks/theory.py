@@ -16,11 +16,13 @@ LAGS = np.linspace(-100, 100, 2001)
 
 
 def cases() -> Iterator[tuple[str, Callable[[], object]]]:
-    for preset in ("binary", "hawkes", "lif", "rate-output"):
+    for preset in ("binary", "hawkes", "lif"):
+        scenario = nestcov.load_scenario(preset)
         yield (
-            f"`{preset}`, 2,001 lags, with the working point",
-            partial(theory.predict, nestcov.load_scenario(preset), LAGS),
+            f"`{preset}`: 2,001 lags",
+            partial(theory.covariance, theory.linearize(scenario), LAGS),
         )
+        yield f"`{preset}`: the search for all fixed points", partial(theory.linearize, scenario)
     matrix = np.random.default_rng(1).normal(0, 0.7 / np.sqrt(1000), (1000, 1000))
     chosen = np.eye(1000)[:10]
 

@@ -76,6 +76,21 @@ def test_tuned_equals_stock_in_other_kernels(model, settings):
     np.testing.assert_allclose(tuned, stock, atol=1e-8)
 
 
+@pytest.mark.parametrize("delay", [0.1, 3.0])
+def test_sparse_rate_network_equals_stock(delay):
+    def run(synapse):
+        nest = fresh_kernel()
+        neurons = nest.Create("rate_output_neuron_nestml", 5000)
+        spec = {"synapse_model": synapse, "weight": 0.2, "delay": delay}
+        nest.Connect(neurons, neurons, {"rule": "fixed_indegree", "indegree": 3}, spec)
+        nest.Simulate(9.0)
+        return neurons.rate
+
+    tuned, stock = map(run, synapses_for("rate"))
+    assert np.std(stock) > 0.01
+    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+
+
 @pytest.mark.parametrize("model", list(MODELS)[1:])
 def test_changed_weights_and_delays_take_effect(model):
     def run(synapse):

@@ -1,7 +1,7 @@
 // Sums a slice of rates over the synapses of one delay, as a sparse matrix product.
 //
 // Every source sends in every slice, so the work is ordered by target: a target's sum stays in
-// registers while it runs over those of its sources that are in the first-level cache.
+// registers while it runs over those of its sources that are in the cache.
 #pragma once
 
 #include "delivery/dense_rate_matrix.h"
@@ -24,8 +24,6 @@ public:
   }
 
   void finish(const Rows& rows, size_t columns) {
-    const size_t bytes_per_input = lags_ == 1 ? sizeof(double) : tile_vectors() * sizeof(Real);
-    const size_t chunk_size = cached_bytes / bytes_per_input;
     size_t synapses = 0;
     for (const Input& input : inputs_) {
       synapses += input.segment->size;
@@ -33,6 +31,8 @@ public:
     if (lags_ == 1 && !has_own_weights_ && try_dense(rows, columns, synapses)) {
       return;
     }
+    const size_t chunk_size = inputs_per_chunk(columns, synapses);
+    staged_.resize(chunk_size * doubles_per_input() / lane_count + 1);
     sources_.reserve(synapses);
     std::vector<size_t> counts(columns);
     for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
@@ -55,8 +55,6 @@ public:
   static constexpr size_t most_vectors = 4;
 
 private:
-  static constexpr size_t cached_bytes = 32 * 1024;
-
   struct Input {
     size_t row;
     const Segment* segment;
@@ -83,6 +81,19 @@ private:
 
   size_t tile_vectors() const {
     return std::min(std::bit_ceil((lags_ + lane_count - 1) / lane_count), most_vectors);
+  }
+
+  size_t doubles_per_input() const { return lags_ == 1 ? 1 : tile_vectors() * lane_count; }
+
+  /// As many as the first-level cache holds. In a sparse network a target would find only one or
+  /// two of its sources among so few, and fetching its sum would cost more than a slower cache.
+  size_t inputs_per_chunk(size_t columns, size_t synapses) const {
+    constexpr size_t cached_doubles = 4096;
+    constexpr size_t most_doubles = std::numeric_limits<std::uint16_t>::max();
+    constexpr size_t shortest_run = 8;
+    const size_t cached = cached_doubles / doubles_per_input();
+    const size_t for_one_source = inputs_.size() * columns / synapses;
+    return cached >= shortest_run * for_one_source ? cached : most_doubles / doubles_per_input();
   }
 
   bool try_dense(const Rows& rows, size_t columns, size_t synapses) {
@@ -131,10 +142,9 @@ private:
     }
     sources_.resize(end);
     weights_.resize(has_own_weights_ ? end : 0);
-    const size_t doubles_per_input = lags_ == 1 ? 1 : tile_vectors() * lane_count;
     each_synapse([&](size_t input, const Segment& segment, size_t n, size_t column) {
       const size_t synapse = counts[column]++;
-      sources_[synapse] = input * doubles_per_input;
+      sources_[synapse] = input * doubles_per_input();
       if (has_own_weights_) {
         weights_[synapse] = rows.own_weight(segment, n);
       }
@@ -147,7 +157,7 @@ private:
   }
 
   template <bool OwnWeights>
-  void deliver(const Slice& slice) const {
+  void deliver(const Slice& slice) {
     if (lags_ == 1) {
       deliver_step<OwnWeights>(slice);
     } else if (tile_vectors() == 1) {
@@ -176,11 +186,11 @@ private:
 
   /// A slice of one step has no lags to vectorize over.
   template <bool OwnWeights>
-  void deliver_step(const Slice& slice) const {
-    std::array<double, cached_bytes / sizeof(double)> staged;
+  void deliver_step(const Slice& slice) {
+    auto* staged = reinterpret_cast<double*>(staged_.data());
     double* input = slice.ring.columns_at(slice.first_arrival);
     for (const Chunk& chunk : chunks_) {
-      stage(slice, chunk, 0, 1, 1, staged.data());
+      stage(slice, chunk, 0, 1, 1, staged);
       size_t synapse = chunk.first_synapse;
       const auto term = [&](size_t n) {
         return OwnWeights ? weights_[n] * staged[sources_[n]] : staged[sources_[n]];
@@ -202,10 +212,9 @@ private:
   }
 
   template <bool OwnWeights, size_t Vectors>
-  void deliver_tiles(const Slice& slice) const {
+  void deliver_tiles(const Slice& slice) {
     constexpr size_t width = Vectors * lane_count;
-    std::array<Real, cached_bytes / sizeof(Real)> staged{};
-    auto* staged_rates = reinterpret_cast<double*>(staged.data());
+    auto* staged_rates = reinterpret_cast<double*>(staged_.data());
     for (size_t first_lag = 0; first_lag < lags_; first_lag += width) {
       const size_t lags = std::min(width, lags_ - first_lag);
       for (const Chunk& chunk : chunks_) {
@@ -268,6 +277,7 @@ private:
   std::optional<DenseRateMatrix> dense_; ///< replaces the chunks
   LargeVector<std::uint16_t> sources_;   ///< where each synapse finds its staged rates
   std::vector<double> weights_;
+  LargeVector<Real> staged_; ///< the rates of one chunk
 };
 
 } // namespace nestcov
