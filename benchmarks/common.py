@@ -46,7 +46,9 @@ def median(runs: Sequence[dict[str, Any]], key: str) -> float:
 def with_spread(runs: Sequence[dict[str, Any]], key: str) -> str:
     """The median, and the range in brackets."""
     values = [run[key] for run in runs]
-    return f"{np.median(values):.3g} ({min(values):.3g}–{max(values):.3g})"
+    return "{:g} ({:g}–{:g})".format(
+        *(float(f"{x:.3g}") for x in np.percentile(values, [50, 0, 100]))
+    )
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
