@@ -21,12 +21,9 @@ MATRIX = {
 
 @pytest.fixture(scope="module")
 def result():
-    return nestcov.run(
-        small(
-            "binary",
-            {"analysis.auxiliary": 4, "neuron.beta": np.inf, "neuron.theta": -0.3, "network.g": 1},
-        )
-    )
+    changes = {"analysis.auxiliary": 4, "neuron.beta": np.inf, "neuron.theta": -0.3}
+    with pytest.warns(nestcov.NestcovWarning, match="spectral radius"):
+        return nestcov.run(small("binary", changes))
 
 
 @pytest.mark.parametrize("kind", ["random", "matrix", "estimate only"])

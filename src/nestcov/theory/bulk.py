@@ -6,6 +6,7 @@ import scipy.linalg
 from nestcov.arrays import Floats
 from nestcov.scenario import Scenario
 from nestcov.theory.linear_model import LinearModel
+from nestcov.theory.time_domain import covariance
 
 
 def weight_variances(scenario: Scenario, effective_weights: Floats) -> Floats:
@@ -19,10 +20,11 @@ def bulk_radius(scenario: Scenario, effective_weights: Floats) -> float:
 
 
 def private_autocovariance(model: LinearModel, variances: Floats, lags: Floats) -> Floats:
-    """What a rate neuron shares with no other, without the δ peak, by [population, lag].
+    """A rate neuron's autocovariance less a pair's, without the δ peak, by [population, lag].
 
-    Its spectrum u obeys u = S + |H|² V u. That is (M + ω²) u = b with M = (1 - V) / τ², whose
-    inverse transform is exp(-√M |t|) b / 2√M. The bulk's radius must be below 1.
+    The spectrum u of what it shares with no other obeys u = S + |H|² V u. That is
+    (M + ω²) u = b with M = (1 - V) / τ², whose inverse transform is exp(-√M |t|) b / 2√M.
+    The bulk's radius must be below 1.
     """
     source = model.noise if model.noise_site == "input" else variances @ model.noise
     rates = scipy.linalg.sqrtm((np.eye(model.size) - variances) / model.tau[:, None] ** 2).real
@@ -30,4 +32,20 @@ def private_autocovariance(model: LinearModel, variances: Floats, lags: Floats) 
     times, index = np.unique(np.abs(lags), return_inverse=True)
     pieces = np.array_split(times, 1 + len(times) // 1000)
     values = [scipy.linalg.expm(-rates * piece[:, None, None]) @ at_zero for piece in pieces]
-    return np.concatenate(values)[index].T
+    return np.concatenate(values)[index].T - _direct_echo(model, lags)
+
+
+def _direct_echo(model: LinearModel, lags: Floats) -> Floats:
+    """What the average synapse gives a pair, and a neuron lacks since it has none onto itself."""
+    echoes = []
+    for unit, weight in enumerate(model.connectivity.diagonal() / model.sizes):
+        pair = LinearModel(
+            [[0.0, 0.0], [weight, 0.0]],
+            tau=model.tau[unit],
+            delay=model.delay[unit],
+            noise=[model.noise[unit], 0.0],
+            noise_site=model.noise_site,
+        )
+        echo = covariance(pair, lags).echo
+        echoes.append(echo[1, 0] + echo[0, 1])
+    return np.array(echoes)
