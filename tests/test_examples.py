@@ -1,3 +1,5 @@
+"""Runs the examples, and those of the release wherever they have changed since."""
+
 import re
 
 import numpy as np
@@ -7,18 +9,31 @@ import nestcov
 
 from helpers import ROOT, is_within_errors, python
 
-EXAMPLES = ROOT / "examples"
+CURRENT, RELEASED = ROOT / "examples", ROOT / "tests/released/examples"
 
 
-def output_of(name, folder):
-    done = python(EXAMPLES / name, cwd=folder, env={"PYNEST_QUIET": "1"})
+def versions(*names):
+    def content(folder):
+        return [(folder / name).read_bytes() for name in names]
+
+    folders = {"released": RELEASED} | (
+        {} if content(CURRENT) == content(RELEASED) else {"current": CURRENT}
+    )
+    return pytest.mark.parametrize("examples", folders.values(), ids=list(folders))
+
+
+def output_of(script, folder):
+    done = python(script, cwd=folder, env={"PYNEST_QUIET": "1"})
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
     return done.stdout
 
 
-def test_pynest_script(tmp_path):
-    means = re.search(r"mean activity: \[(.*)\]", output_of("pynest_script.py", tmp_path))[1]
+@versions("pynest_script.py")
+def test_pynest_script(examples, tmp_path):
+    means = re.search(
+        r"mean activity: \[(.*)\]", output_of(examples / "pynest_script.py", tmp_path)
+    )[1]
     changes = {"network.n_excitatory": 800, "network.weight": 0.05, "neuron.theta": -1.0}
     expected = nestcov.theory.working_point(nestcov.load_scenario("binary", changes)).mean
     # The population's mean has a variance of about 2e-3 and forgets in 15 ms, in a run of 20 s.
@@ -28,35 +43,45 @@ def test_pynest_script(tmp_path):
     assert (tmp_path / "pynest_script.png").exists()
 
 
-def test_own_devices(tmp_path):
+@versions("own_devices.py")
+def test_own_devices(examples, tmp_path):
     assert re.search(
-        r"theory: 0\.\d\d\n.*potentials: \d+\.\d mV²", output_of("own_devices.py", tmp_path)
+        r"theory: 0\.\d\d\n.*potentials: \d+\.\d mV²",
+        output_of(examples / "own_devices.py", tmp_path),
     )
 
 
-def test_three_populations():
-    result = nestcov.run(EXAMPLES / "three_populations.toml")
+@versions("three_populations.toml")
+def test_three_populations(examples):
+    result = nestcov.run(examples / "three_populations.toml")
     assert result.estimate.populations == ("E", "fast", "slow")
     assert result.verdict != "deviates"
     transposed = result.scenario.replace({"network.p": np.transpose(result.scenario.network.p)})
     assert nestcov.analyze(result, transposed).verdict == "deviates"
 
 
-def test_weight_matrix(tmp_path):
-    simulated, predicted = re.findall(r"at (\d+) ms", output_of("weight_matrix.py", tmp_path))
+@versions("weight_matrix.py")
+def test_weight_matrix(examples, tmp_path):
+    simulated, predicted = re.findall(
+        r"at (\d+) ms", output_of(examples / "weight_matrix.py", tmp_path)
+    )
     assert abs(int(simulated) - int(predicted)) <= 1  # one bin
     assert int(predicted) > 2
 
 
-def test_recordings(tmp_path):
-    peaks = re.findall(r"peak of (\d+) Hz² at 5 ms", output_of("recordings.py", tmp_path))
+@versions("recordings.py")
+def test_recordings(examples, tmp_path):
+    peaks = re.findall(
+        r"peak of (\d+) Hz² at 5 ms", output_of(examples / "recordings.py", tmp_path)
+    )
     assert peaks == peaks[:1] * 3
     # A pair shares 2 spikes a second. Each neuron's count of 1,200 varies by 2.7 %.
     assert float(peaks[0]) == pytest.approx(2000, rel=4 * 0.027 * (2 / 20) ** 0.5)
 
 
-def test_own_models(tmp_path, nest):
-    output_of("own_models.py", tmp_path)
+@versions("own_models.py", "erfc_binary.nestml", "tanh_rate.nestml")
+def test_own_models(examples, tmp_path, nest):
+    output_of(examples / "own_models.py", tmp_path)
     ours, builtin = (
         nestcov.load_result(tmp_path / f"{n}.nc").estimate for n in ("erfc", "erfc_builtin")
     )
@@ -66,7 +91,7 @@ def test_own_models(tmp_path, nest):
     assert not is_within_errors(ours.cross_covariance, 1.3 * builtin.cross_covariance, error)
 
     nest.ResetKernel()
-    nestcov.install([EXAMPLES / "erfc_binary.nestml", EXAMPLES / "tanh_rate.nestml"])
+    nestcov.install([examples / "erfc_binary.nestml", examples / "tanh_rate.nestml"])
     source = nest.Create("tanh_rate_nestml", params={"rho": 0.0, "tau": 1e12, "x": 2.0})
     target = nest.Create("tanh_rate_nestml", params={"rho": 0.0, "tau": 0.1})
     nest.Connect(source, target, syn_spec={"synapse_model": "nestcov_rate_synapse", "weight": 1.5})

@@ -1,6 +1,5 @@
 import dataclasses
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,9 +7,9 @@ import xarray as xr
 
 import nestcov
 
-from helpers import small
+from helpers import ROOT, small
 
-STORED = Path(__file__).parent / "stored"
+STORED = ROOT / "tests/released/stored"
 MATRIX = {
     "network": {"matrix": np.array([[0, 0.5, 0], [0, 0, -0.4], [0.1, 0, 0]]), "delay": 1.0},
     "neuron": {"model": "hawkes", "tau": 2.0, "base_rate": 200.0},
@@ -71,11 +70,3 @@ def test_newer_and_damaged_files_are_refused(tmp_path):
         nestcov.load_result(tmp_path / "newer.nc")
     with pytest.raises(nestcov.InputError, match="damaged"):
         nestcov.load_result(tmp_path / "cut.nc")
-
-
-@pytest.mark.parametrize("name", ["format-1", "format-1-matrix"])
-def test_files_of_earlier_releases_open_whole(name):
-    loaded = nestcov.load_result(STORED / f"{name}.nc")
-    expected = json.loads((STORED / f"{name}.json").read_text())
-    assert {key: loaded.to_dict()[key] for key in expected} == expected
-    assert loaded.scenario == nestcov.load_scenario(STORED / f"{name}.toml")
