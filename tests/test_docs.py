@@ -8,7 +8,8 @@ import pytest
 
 import nestcov
 from nestcov.cli import main
-from nestcov.scenario.loading import _KEYS, _NEURON_KEYS
+from nestcov.models import MODELS
+from nestcov.scenario.scenario import KEYS
 
 from helpers import ROOT
 
@@ -56,5 +57,6 @@ def test_links_lead_somewhere(page):
 def test_public_names_and_keys_are_documented():
     names = {*nestcov.__all__, *nestcov.theory.__all__, *nestcov.plotting.__all__}
     assert names <= set(re.findall(r"\w+", text_of("python.md")))
-    keys = {key for table in (*_KEYS.values(), *_NEURON_KEYS.values()) for key in table}
+    ours = [kind for kind in MODELS.values() if kind.__module__.startswith("nestcov")]
+    keys = {key for table in (*KEYS.values(), *(k.model_fields for k in ours)) for key in table}
     assert keys <= set(re.findall(r"`(\w+)`", text_of("scenario.md")))

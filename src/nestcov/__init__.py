@@ -19,45 +19,44 @@ from nestcov.errors import (
 
 if TYPE_CHECKING:
     from nestcov import plotting, theory
-    from nestcov.analysis import analyze
     from nestcov.estimation.activity import Activity
     from nestcov.extension.loader import install
-    from nestcov.ranks import is_root
     from nestcov.recordings.arrays import from_signals, from_spikes
     from nestcov.recordings.devices import from_device
     from nestcov.recordings.files import read_recording
     from nestcov.recordings.spike_trains import from_spike_trains
-    from nestcov.result import Result
-    from nestcov.result_file import load_result
+    from nestcov.results.result import Result, load_result
     from nestcov.scenario import Scenario, load_scenario
     from nestcov.simulation.kernel import reset_kernel
     from nestcov.simulation.network import build_network
     from nestcov.simulation.recorder import Recorder
-    from nestcov.simulation.response import measure_response
-    from nestcov.simulation.running import run
-    from nestcov.store import Store
+    from nestcov.support.ranks import is_root
+    from nestcov.workflows.analysis import analyze
+    from nestcov.workflows.response import measure_response
+    from nestcov.workflows.running import run
+    from nestcov.workflows.store import Store
 
 # Imported on first use, so that install() does not wait for SciPy, xarray and Matplotlib.
 _HOMES = {
     "Activity": "estimation.activity",
     "Recorder": "simulation.recorder",
-    "Result": "result",
+    "Result": "results.result",
     "Scenario": "scenario",
-    "Store": "store",
-    "analyze": "analysis",
+    "Store": "workflows.store",
+    "analyze": "workflows.analysis",
     "build_network": "simulation.network",
     "from_device": "recordings.devices",
     "from_signals": "recordings.arrays",
     "from_spike_trains": "recordings.spike_trains",
     "from_spikes": "recordings.arrays",
     "install": "extension.loader",
-    "is_root": "ranks",
-    "load_result": "result_file",
+    "is_root": "support.ranks",
+    "load_result": "results.result",
     "load_scenario": "scenario",
-    "measure_response": "simulation.response",
+    "measure_response": "workflows.response",
     "read_recording": "recordings.files",
     "reset_kernel": "simulation.kernel",
-    "run": "simulation.running",
+    "run": "workflows.running",
 }
 
 __all__ = [

@@ -5,8 +5,8 @@ import sys
 import traceback
 import warnings
 
-from nestcov import ranks
 from nestcov.errors import InputError, NestcovError, NestcovWarning
+from nestcov.support import ranks
 
 _INTERRUPTED = 130
 

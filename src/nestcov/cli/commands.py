@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from nestcov import ranks
 from nestcov.errors import InputError
+from nestcov.extension.pynest import join_ranks
+from nestcov.support import ranks
 
 if TYPE_CHECKING:
     from nestcov.scenario import Scenario
@@ -38,9 +39,9 @@ Check = Annotated[
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        import nestcov
+        from importlib import metadata
 
-        print(f"nestcov {nestcov.__version__}")
+        print(f"nestcov {metadata.version('nestcov')}")
         raise typer.Exit
 
 
@@ -82,10 +83,9 @@ def run(
     """Simulate, estimate, predict and compare."""
     from nestcov.cli.output import Destination, report
     from nestcov.cli.progress import progress_display
-    from nestcov.simulation import running
+    from nestcov.workflows import running
 
-    if ranks.count() > 1:
-        ranks.start_nest()
+    join_ranks()
     with ranks.in_unison():
         scenario = _load(source, changes)
         destination = Destination(
@@ -107,8 +107,8 @@ def theory(
     as_json: Json = False,
 ) -> None:
     """The prediction alone, without NEST."""
-    from nestcov.analysis import theory_result
     from nestcov.cli.output import Destination, report
+    from nestcov.workflows.analysis import theory_result
 
     scenario = _load(source, changes)
     destination = Destination(out, overwrite) if out else None
@@ -160,11 +160,11 @@ def analyze(
     check: Check = False,
 ) -> None:
     """Estimate covariances from recorded files."""
-    from nestcov import analysis
     from nestcov.cli.output import Destination, report
-    from nestcov.grid import lag_grid
     from nestcov.recordings.files import read_recording
     from nestcov.recordings.populations import Membership, Populations, members_of
+    from nestcov.support.grid import DEFAULT_MAX_LAG, lag_grid
+    from nestcov.workflows import analysis
 
     if source is None and (changes or check or populations is None):
         missing = (
@@ -177,7 +177,7 @@ def analyze(
     if bin_width is None:
         bin_width = scenario.analysis.bin_width if scenario else 1.0
     if max_lag is None:
-        max_lag = scenario.analysis.max_lag if scenario else 100.0
+        max_lag = scenario.analysis.max_lag if scenario else DEFAULT_MAX_LAG
     lag_grid(bin_width, max_lag)
     members: Populations = populations or ""
     neurons = []

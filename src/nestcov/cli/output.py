@@ -6,10 +6,10 @@ import os
 import tempfile
 from pathlib import Path
 
-from nestcov import ranks
 from nestcov.cli.summary import print_summary
 from nestcov.errors import InputError
-from nestcov.result import Result
+from nestcov.results.result import Result
+from nestcov.support import ranks
 
 _RESULT, _PLOT = "result.nc", "covariance.png"
 

@@ -9,8 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from nestcov.comparison import Comparison
-from nestcov.result import Result
+from nestcov.results.comparison import Comparison
+from nestcov.results.result import Result
 
 _MOST_SHOWN = 6
 _MEANINGS = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nestcov.arrays import Floats, Integers
-from nestcov.subgroups import subgroup_of
+from nestcov.support.arrays import Floats, Integers
+from nestcov.support.subgroups import subgroup_of
 
 
 @dataclass(frozen=True)

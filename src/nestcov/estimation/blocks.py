@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.fft
 
-from nestcov.arrays import Complexes, Floats
+from nestcov.support.arrays import Complexes, Floats
 
 _MOST_BLOCKS = 32
 _SHORTEST_BLOCK = 100.0

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nestcov.arrays import Floats
-from nestcov.covariances import Estimate
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity, Part
 from nestcov.estimation.blocks import Blocks, standard_error
-from nestcov.grid import lag_grid
-from nestcov.memory import require_memory
-from nestcov.subgroups import distinct_pairs
+from nestcov.linear.covariances import Estimate
+from nestcov.support.arrays import Floats
+from nestcov.support.grid import lag_grid
+from nestcov.support.memory import require_memory
+from nestcov.support.subgroups import distinct_pairs
 
 _DRIFT_THRESHOLD = 3.0
 """Stationary block means stay below it in all but about one recording in a thousand."""
@@ -32,7 +32,7 @@ def estimate_bytes(populations: int, chosen: int, lags: int) -> float:
     return 32 * 8.0 * lags * (8 * populations**2 + 3 * chosen**2)
 
 
-def estimate(activity: Activity, max_lag: float = 100.0) -> Estimate:
+def estimate(activity: Activity, max_lag: float) -> Estimate:
     """Covariances at the multiples of the bin width up to ``max_lag``, in ms.
 
     For n bins, c_ab(k) = Σ_s δa(s + k) δb(s) / (n - |k|), where δ is the deviation from the

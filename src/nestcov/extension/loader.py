@@ -5,18 +5,19 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from nestcov import ranks
 from nestcov.errors import BuildError
 from nestcov.extension.cache import ensure_module
 from nestcov.extension.compile import MODULE_FILE
+from nestcov.extension.pynest import nest
 from nestcov.extension.recipe import make_recipe
+from nestcov.support import ranks
 
 ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 def loaded_modules() -> list[str]:
     """The path of our module if the kernel has it, as a list."""
-    modules = ranks.start_nest().GetKernelStatus("modules")
+    modules = nest.GetKernelStatus("modules")
     return [name for name in modules if Path(name).name == MODULE_FILE]
 
 
@@ -31,7 +32,6 @@ def install(models: ModelFiles = ()) -> None:
     ``<name>_nestml``, and replaces a model of ours with the same name.
     """
     files = [models] if isinstance(models, str | os.PathLike) else list(models)
-    nest = ranks.start_nest()
     loaded = loaded_modules()
     if loaded and not files:
         return

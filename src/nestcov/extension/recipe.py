@@ -10,7 +10,7 @@ from pathlib import Path
 from nestcov.errors import BuildError
 from nestcov.extension import toolchain
 from nestcov.extension.nest_build import NestBuild, inspect_nest
-from nestcov.text_files import read_small_text
+from nestcov.support.text_files import read_small_text
 
 _PACKAGE = Path(__file__).parents[1]
 

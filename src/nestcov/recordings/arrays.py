@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nestcov.arrays import Floats
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
 from nestcov.recordings.binning import Binning, Events, Source, bin_events
 from nestcov.recordings.populations import Membership, Populations
 from nestcov.recordings.units import milliseconds_per
+from nestcov.support.arrays import Floats
 
 CHUNK_ROWS = 250_000
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nestcov.arrays import Floats, Integers
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity, Layout
-from nestcov.grid import steps_in
-from nestcov.memory import require_memory
+from nestcov.models import Signal
 from nestcov.recordings.populations import Membership
 from nestcov.recordings.transitions import decode_transitions
-from nestcov.scenario.neurons import Signal
-from nestcov.subgroups import SUBGROUPS
+from nestcov.support.arrays import Floats, Integers
+from nestcov.support.grid import steps_in
+from nestcov.support.memory import require_memory
+from nestcov.support.subgroups import SUBGROUPS
 
 MOST_BINS = 200_000_000
 _CELLS = 16_000_000

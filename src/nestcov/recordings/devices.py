@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from nestcov import ranks
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
-from nestcov.grid import is_on_grid
+from nestcov.extension.pynest import nest
+from nestcov.models import Signal
 from nestcov.recordings.arrays import array_source
 from nestcov.recordings.binning import Binning, bin_events
 from nestcov.recordings.populations import Membership
-from nestcov.scenario.neurons import Signal
+from nestcov.support import ranks
+from nestcov.support.grid import is_on_grid
 
 
 def from_device(
@@ -32,7 +33,6 @@ def from_device(
     recordables. By default the bins span the time during which the device recorded. The other
     arguments are those of `from_spikes`.
     """
-    nest = ranks.start_nest()
     status = device.get() if isinstance(device, nest.NodeCollection) and len(device) == 1 else {}
     if status.get("record_to") is None or "weights" in status.get("events", {}):
         raise InputError("device must be a single spike_recorder or multimeter.")

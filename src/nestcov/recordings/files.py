@@ -6,11 +6,11 @@ from pathlib import Path
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
+from nestcov.models import Signal
 from nestcov.recordings.binning import Binning, Events, bin_events
 from nestcov.recordings.populations import Membership, Populations
 from nestcov.recordings.table_format import Hints, read_format
 from nestcov.recordings.table_rows import read_rows
-from nestcov.scenario.neurons import Signal
 
 MOST_BYTES = 10**12
 

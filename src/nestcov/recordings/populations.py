@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nestcov.arrays import Integers
 from nestcov.errors import InputError
 from nestcov.scenario.scenario import MOST_POPULATIONS, Scenario
+from nestcov.support.arrays import Integers
 
 MOST_NEURONS = 20_000_000
 Populations = Mapping[str, Iterable[int]] | str

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nestcov.errors import InputError
 from nestcov.recordings.units import is_time_unit, milliseconds_per
-from nestcov.text_files import open_text
+from nestcov.support.text_files import open_text
 
 LONGEST_LINE = 10_000
 _MOST_LEADING_LINES = 1000

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nestcov.arrays import Floats
 from nestcov.errors import InputError
 from nestcov.recordings.binning import Events
 from nestcov.recordings.table_format import LONGEST_LINE, TableFormat, split_line
-from nestcov.text_files import open_text
+from nestcov.support.arrays import Floats
+from nestcov.support.text_files import open_text
 
 _CHUNK_CHARACTERS = 2_000_000
 _LARGEST_ID = 2**53

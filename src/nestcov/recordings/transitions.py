@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nestcov.arrays import Floats, Integers
 from nestcov.errors import InputError
 from nestcov.recordings.populations import Membership
+from nestcov.support.arrays import Floats, Integers
 
 _ROW = np.dtype([("place", np.int32), ("time", np.float64)])
 _PILES = 128

@@ -1,10 +1,13 @@
 """Puts pydantic's findings into the scenario's own terms."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Iterable, Sequence
 
 from pydantic_core import ErrorDetails
+
+from nestcov.models import MODELS
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -24,11 +27,10 @@ def describe_problem(problem: ErrorDetails, path: Sequence[str | int], keys: Ite
         return f"unknown key {key!r}; {suggestion(str(path[-1]), keys)}"
     if kind == "missing":
         return f"{key} is missing"
-    if kind == "union_tag_not_found":
+    if kind == "unknown_model":
+        return f"unknown {key}.model {context['name']!r}; {suggestion(context['name'], MODELS)}"
+    if kind == "no_model":
         return f"{key}.model is missing"
-    if kind == "union_tag_invalid":
-        models = context["expected_tags"].replace("'", "").split(", ")
-        return f"unknown {key}.model {context['tag']!r}; {suggestion(context['tag'], models)}"
     if kind == "value_error":
         return f"{key}: {context['error']}" if key else str(context["error"])
     given = reprlib.repr(problem["input"])
@@ -41,3 +43,13 @@ def describe_problem(problem: ErrorDetails, path: Sequence[str | int], keys: Ite
         return f"unknown {key} {given}; {suggestion(str(problem['input']), choices)}"
     rule = problem["msg"].replace("Input should", "must").partition(", unable")[0]
     return f"{key} {rule}, not {given}" if rule.startswith("must") else f"{key}: {rule}"
+
+
+def line_of(path: list[str | int], text: str) -> str:
+    """Where the key stands, if only one line sets it."""
+    names = [part for part in path if isinstance(part, str)]
+    if not names:
+        return ""
+    pattern = re.compile(rf"\s*\[*\s*{re.escape(names[-1])}\s*[=\]]")
+    numbers = [n for n, line in enumerate(text.split("\n"), start=1) if pattern.match(line)]
+    return f", line {numbers[0]}" if len(numbers) == 1 else ""

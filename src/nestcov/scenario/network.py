@@ -1,6 +1,6 @@
 """The network: the E/I shorthand, any number of populations, or an explicit matrix."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import (
     Discriminator,
@@ -11,10 +11,10 @@ from pydantic import (
     Tag,
 )
 
-from nestcov.scenario.fields import NonNegative, Number, Probability, Size, Table
+from nestcov.mean_field.units import Rule
 from nestcov.scenario.weight_matrix import WeightMatrix
+from nestcov.support.tables import NonNegative, Number, Probability, Size, Table
 
-Rule = Literal["fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"]
 _BY_LENGTH = Discriminator(lambda value: "[list]" if isinstance(value, list | tuple) else "[one]")
 Probabilities = Annotated[
     Annotated[Probability, Tag("[one]")]

@@ -4,18 +4,32 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, TypeAdapter, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
+from pydantic_core import ErrorDetails, PydanticCustomError
 
-from nestcov.arrays import Floats, Integers
-from nestcov.grid import lag_grid
-from nestcov.scenario.fields import Count, NonNegative, Positive, Size, Table, TimeScale
-from nestcov.scenario.messages import describe_problem
+from nestcov.errors import InputError
+from nestcov.mean_field.units import Units
+from nestcov.models import MODELS, Neuron
+from nestcov.scenario.changes import plain_copy, set_key
+from nestcov.scenario.messages import describe_problem, line_of
 from nestcov.scenario.network import Network, Population
-from nestcov.scenario.neurons import Neuron
+from nestcov.support.arrays import Floats, Integers
+from nestcov.support.grid import DEFAULT_MAX_LAG, lag_grid
+from nestcov.support.tables import Count, NonNegative, Positive, Size, Table, TimeScale
 
 MOST_POPULATIONS = 64
 MOST_CHOSEN_NEURONS = 64
-_NEURON: TypeAdapter[Neuron] = TypeAdapter(Neuron)
+
+
+def _as_its_model(table: Any) -> Any:
+    """Looked up at each use, so that a model defined outside this package works too."""
+    if not isinstance(table, Mapping):
+        return table
+    if "model" not in table:
+        raise PydanticCustomError("no_model", "no model")
+    if (name := str(table["model"])) not in MODELS:
+        raise PydanticCustomError("unknown_model", "unknown model", {"name": name})
+    return MODELS[name].model_validate(table)
 
 
 class Simulation(Table):
@@ -29,7 +43,7 @@ class Simulation(Table):
 
 class Analysis(Table):
     bin_width: TimeScale = 1.0
-    max_lag: NonNegative = 100.0
+    max_lag: NonNegative = DEFAULT_MAX_LAG
     window: NonNegative = 30.0
     """The relative error is taken over the lags within this distance of zero."""
     tolerance: Positive = 0.1
@@ -46,16 +60,14 @@ class Scenario(Table):
     """A network, its neuron model, and how to simulate and analyze it. See `load_scenario`."""
 
     network: Network
-    neuron: Neuron
+    neuron: Annotated[SerializeAsAny[Neuron], BeforeValidator(_as_its_model)]
     populations: tuple[Population, ...] = Field(default=(), max_length=MOST_POPULATIONS)
     simulation: Simulation = Simulation()
     analysis: Analysis = Analysis()
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed: ``scenario.replace({"network.delay": 3.0})``."""
-        from nestcov.scenario.loading import load_scenario  # which imports this module
-
-        return load_scenario(self, changes)
+        return validated(plain_copy(self.model_dump()), changes)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -79,7 +91,7 @@ class Scenario(Table):
         if not self.populations:
             return (self.neuron,) * len(self.sizes)
         shared = self.neuron.model_dump()
-        return tuple(_NEURON.validate_python(shared | each.neuron) for each in self.populations)
+        return tuple(_as_its_model(shared | each.neuron) for each in self.populations)
 
     @property
     def delays(self) -> Floats:
@@ -167,12 +179,12 @@ class Scenario(Table):
             if population.neuron.get("model", self.neuron.model) != self.neuron.model:
                 raise ValueError(f"populations.{index}.neuron.model: all share one neuron model")
             try:
-                _NEURON.validate_python(self.neuron.model_dump() | population.neuron)
+                _as_its_model(self.neuron.model_dump() | population.neuron)
             except ValidationError as error:
                 problem = error.errors()[0]
                 keys = list(type(self.neuron).model_fields)
                 raise ValueError(
-                    describe_problem(problem, (*table, *problem["loc"][1:]), keys)
+                    describe_problem(problem, (*table, *problem["loc"]), keys)
                 ) from None
 
     def _check_analysis(self) -> None:
@@ -193,3 +205,49 @@ class Scenario(Table):
             raise ValueError("analysis.neurons names a neuron twice")
         if max(analysis.neurons, default=0) >= self.sizes.sum():
             raise ValueError(f"analysis.neurons must lie between 0 and {self.sizes.sum() - 1}")
+
+
+def units_of(scenario: Scenario) -> Units:
+    """The scenario as its neuron model sees it."""
+    populations = scenario.neurons, scenario.sizes, scenario.delays
+    if matrix := scenario.network.matrix:
+        return Units(*populations, None, matrix.sparse, 1.0)
+    return Units(*populations, scenario.network.rule, scenario.weights, scenario.indegrees)
+
+
+KEYS = {
+    "network": list(Network.model_fields),
+    "simulation": list(Simulation.model_fields),
+    "analysis": list(Analysis.model_fields),
+}
+
+
+def validated(
+    tables: dict[str, Any], changes: Mapping[str, Any], label: str = "", text: str = ""
+) -> Scenario:
+    """The tables with the changes. ``label`` and ``text`` are of the file that they came from."""
+    for key, value in changes.items():
+        set_key(tables, key, plain_copy(value, key.rpartition(".")[2]))
+
+    def describe(problem: ErrorDetails) -> str:
+        path = [part for part in problem["loc"] if part not in ("[one]", "[list]")]
+        message = describe_problem(problem, path, _keys_beside(path, tables))
+        if not label or ".".join(map(str, path)) in changes:
+            return message
+        return f"{label}{line_of(path, text)}: {message}"
+
+    try:
+        return Scenario.model_validate(tables)
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] == "missing")
+        raise InputError("\n".join(map(describe, problems[:10]))) from None
+
+
+def _keys_beside(path: list[str | int], tables: dict[str, Any]) -> list[str]:
+    """Keys of other tables are offered too, for one that was put into the wrong table."""
+    others = [f"{table}.{key}" for table, names in KEYS.items() for key in names]
+    if len(path) < 2:
+        return [*Scenario.model_fields, *others]
+    if path[0] == "neuron":
+        return [*MODELS[str(tables["neuron"]["model"])].model_fields, *others]
+    return [*KEYS.get(str(path[0]), Population.model_fields), *others]

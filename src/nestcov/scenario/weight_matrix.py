@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from nestcov.memory import require_memory
+from nestcov.support.memory import require_memory
 
 
 class WeightMatrix:

@@ -3,13 +3,13 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from nestcov import ranks
 from nestcov.errors import DivergenceError, InputError
 from nestcov.extension.loader import install
-from nestcov.grid import is_on_grid
+from nestcov.extension.pynest import nest
 from nestcov.scenario import ScenarioLike, load_scenario
+from nestcov.support import ranks
+from nestcov.support.grid import is_on_grid
 
 Progress = Callable[[str, float], None]
 """Called with the name of a stage and the fraction of it that is done."""
@@ -45,19 +45,19 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
 
     A network built after this is the very one that `nestcov.run` simulates.
     """
-    settings = load_scenario(scenario).simulation
+    scenario = load_scenario(scenario)
+    settings = scenario.simulation
     check_threads(threads)
     check_resolution(settings.resolution)
-    nest = ranks.start_nest()
-    with _errors_only(nest):
+    with _errors_only():
         nest.ResetKernel()
         nest.set(local_num_threads=threads, resolution=settings.resolution)
         nest.set(rng_seed=settings.seed, use_wfr=False)
-        install()
+        install(scenario.neuron.nestml_files)
 
 
 @contextlib.contextmanager
-def _errors_only(nest: Any) -> Iterator[None]:
+def _errors_only() -> Iterator[None]:
     verbosity, nest.verbosity = nest.verbosity, nest.VerbosityLevel.ERROR
     try:
         yield
@@ -68,7 +68,6 @@ def _errors_only(nest: Any) -> Iterator[None]:
 @contextlib.contextmanager
 def borrowed_kernel() -> Iterator[None]:
     """For simulating in an empty kernel, which is empty again and has its settings back after."""
-    nest = ranks.start_nest()
     if nest.network_size > 0 or nest.biological_time > 0:
         raise InputError(
             "This needs NEST's kernel to itself, and the kernel holds your network. Call "
@@ -76,7 +75,7 @@ def borrowed_kernel() -> Iterator[None]:
         )
     status = nest.GetKernelStatus()
     status["tics_per_ms"] = round(status["tics_per_ms"])  # NEST gives a float, and takes an int
-    with _errors_only(nest):
+    with _errors_only():
         try:
             yield
         finally:
@@ -93,7 +92,6 @@ def advance(duration: float, after_piece: Callable[[float], None], in_slices: bo
     Pieces are whole slices of the shortest delay, which NEST's own rate neurons need. Their
     length follows the clock, and has no effect on the result. ``in_slices`` keeps it at one.
     """
-    nest = ranks.start_nest()
     resolution = nest.resolution
     total, done, slices = round(duration / resolution), 0, 1
     nest.Prepare()
@@ -102,7 +100,7 @@ def advance(duration: float, after_piece: Callable[[float], None], in_slices: bo
         while done < total:
             steps = min(slices * slice_steps, total - done)
             started = time.perf_counter()
-            _run(nest, steps * resolution)
+            _run(steps * resolution)
             speedup = _SECONDS_PER_PIECE / (time.perf_counter() - started)
             done += steps
             after_piece(done / total)
@@ -112,7 +110,7 @@ def advance(duration: float, after_piece: Callable[[float], None], in_slices: bo
         nest.Cleanup()
 
 
-def _run(nest: Any, duration: float) -> None:
+def _run(duration: float) -> None:
     try:
         nest.Run(duration)
     except nest.NESTError as error:

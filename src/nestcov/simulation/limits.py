@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from nestcov import ranks
 from nestcov.errors import InputError
-from nestcov.estimation.estimators import estimate_bytes, require_long_enough
-from nestcov.grid import is_on_grid, steps_in
-from nestcov.memory import require_memory
 from nestcov.scenario import Scenario
 from nestcov.simulation.kernel import check_resolution
-from nestcov.subgroups import SUBGROUPS
+from nestcov.support import ranks
+from nestcov.support.grid import is_on_grid
+from nestcov.support.memory import require_memory
+from nestcov.support.subgroups import SUBGROUPS
 
 _LONGEST_DELAY_STEPS = 65_535
 # Measured peaks, with NEST's own tables; see docs/performance.md.
@@ -44,19 +43,17 @@ def check_times(scenario: Scenario) -> None:
         ("simulation.warmup", simulation.warmup),
         ("analysis.bin_width", analysis.bin_width),
         *(
-            (f"neuron.{key}", getattr(n, key, 0.0))
-            for n in scenario.neurons
-            for key in ("t_ref", "dead_time")
+            (f"neuron.{key}", getattr(neuron, key))
+            for neuron in scenario.neurons
+            for key in neuron.whole_step_keys
         ),
     ]
     for key, value in times:
         _require_on_grid(key, value, simulation.resolution)
-    bins = steps_in(simulation.duration, analysis.bin_width)
-    require_long_enough(bins, analysis.bin_width, analysis.max_lag)
 
 
-def check_memory(scenario: Scenario, stock: bool, is_recorded: bool) -> None:
-    """For this rank's share of the network, and the whole recording."""
+def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -> None:
+    """For this rank's share of the network, and with ``estimate_bytes`` the whole recording."""
     simulation, analysis = scenario.simulation, scenario.analysis
     is_rate, side = scenario.neuron.signal == "rate", "stock" if stock else "ours"
     sizes = scenario.sizes.astype(float) + analysis.auxiliary
@@ -70,12 +67,12 @@ def check_memory(scenario: Scenario, stock: bool, is_recorded: bool) -> None:
         f"A network of {sizes.sum():,.0f} neurons and {synapses:,.0f} synapses",
         "Use fewer neurons or a smaller p, or more machines with MPI.",
     )
-    if is_recorded:
+    if estimate_bytes:
         channels = np.minimum(2 * sizes, 2 * SUBGROUPS + analysis.sample).sum() + len(
             analysis.neurons
         )
         recording = simulation.duration / analysis.bin_width * channels * (10 if is_rate else 6)
-        recording += estimate_bytes(len(sizes), len(analysis.neurons), len(scenario.lags))
+        recording += estimate_bytes
         require_memory(
             network / ranks.count() + recording,
             f"The network with a recording of {simulation.duration:g} ms in bins of "

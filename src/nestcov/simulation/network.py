@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from nestcov import ranks
 from nestcov.extension.loader import install
+from nestcov.extension.pynest import nest
+from nestcov.mean_field.units import Units
+from nestcov.models import Drive, NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.scenario.scenario import units_of
 from nestcov.scenario.weight_matrix import WeightMatrix
 from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.simulation.limits import check_delays, check_memory
-from nestcov.simulation.neurons import NestNeurons, nest_neurons, synapse_model
-from nestcov.theory.mean_field import Units
-from nestcov.theory.neurons.lif import Drive
+from nestcov.support import ranks
 
 _SYNAPSES_PER_CALL = 500_000
 """Python sees Ctrl-C only between calls."""
@@ -37,7 +38,7 @@ class Network:
 
     def weight_matrix(self) -> Any:
         """The weights that NEST holds, as a sparse array by [target, source], in NEST's units."""
-        nest, neurons = ranks.start_nest(), self.neurons
+        neurons = self.neurons
         first, size = neurons[0].global_id, len(neurons)
         connections = nest.GetConnections(neurons, neurons)
         keys = ("weight", "target", "source")
@@ -57,13 +58,12 @@ def build_network(
     NEST's built-in models in place of ours.
     """
     scenario = load_scenario(scenario)
-    nest = ranks.start_nest()
     check_delays(scenario, nest.resolution)
     with ranks.in_unison():
-        check_memory(scenario, stock, is_recorded=False)
-    units = Units(scenario, sparse=True)
-    neurons = nest_neurons(units, stock)
-    install()
+        check_memory(scenario, stock)
+    units = units_of(scenario)
+    neurons = scenario.neuron.in_nest(units, stock)
+    install(scenario.neuron.nestml_files)
 
     sizes, extra = scenario.sizes.tolist(), scenario.analysis.auxiliary
     if scenario.network.matrix:
@@ -78,7 +78,7 @@ def build_network(
     network = Network(
         *(dict(zip(scenario.names, each, strict=False)) for each in (groups, listeners))
     )
-    synapse = synapse_model(scenario, stock, nest.network_size / nest.total_num_virtual_procs)
+    synapse = _synapse_model(scenario, stock, nest.network_size / nest.total_num_virtual_procs)
 
     if scenario.network.matrix:
         calls = _matrix_calls(scenario.network.matrix, units, network, neurons)
@@ -100,7 +100,6 @@ def create(neurons: NestNeurons, units: int | slice, size: int) -> Any:
         key: value[units].tolist() if isinstance(value, np.ndarray) else value
         for key, value in neurons.parameters.items()
     }
-    nest = ranks.start_nest()
     if isinstance(units, int):
         return nest.Create(neurons.model, size, parameters)
     by_neuron = [
@@ -150,9 +149,8 @@ def _random_calls(
 def _matrix_calls(
     matrix: WeightMatrix, units: Units, network: Network, neurons: NestNeurons
 ) -> list[Call]:
-    scenario = units.scenario
     entries, ids = matrix.sparse.tocoo(), np.array(network.neurons.tolist())
-    delays = units.spread(scenario.delays)
+    delays = units.spread(units.population_delays)
     calls: list[Call] = []
     for first in range(0, entries.nnz, _SYNAPSES_PER_CALL):
         piece = slice(first, first + _SYNAPSES_PER_CALL)
@@ -166,8 +164,15 @@ def _matrix_calls(
 
 
 def _connect_generators(nodes: Any, drive: Drive, unit: int, delay: float, synapse: str) -> None:
-    nest = ranks.start_nest()
     for weight, rate in zip(drive.weights[unit].tolist(), drive.rates[unit].tolist(), strict=True):
         generator = nest.Create("poisson_generator", params={"rate": rate})
         settings = {"synapse_model": synapse, "weight": weight, "delay": float(delay)}
         nest.Connect(generator, nodes, syn_spec=settings)
+
+
+def _synapse_model(scenario: Scenario, stock: bool, nodes_per_thread: float) -> str:
+    if scenario.neuron.signal == "rate":
+        return "rate_connection_delayed" if stock else "nestcov_rate_synapse"
+    if not stock:
+        return "nestcov_synapse"
+    return "static_synapse_hpc" if nodes_per_thread < 65_000 else "static_synapse"

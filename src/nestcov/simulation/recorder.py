@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nestcov import ranks
-from nestcov.arrays import Floats, Integers
 from nestcov.errors import DivergenceError, InputError
 from nestcov.estimation.activity import Activity, Layout
 from nestcov.extension.loader import install, loaded_modules
-from nestcov.grid import is_on_grid, steps_in
-from nestcov.subgroups import SUBGROUPS
+from nestcov.extension.pynest import nest
+from nestcov.support import ranks
+from nestcov.support.arrays import Floats, Integers
+from nestcov.support.grid import is_on_grid, steps_in
+from nestcov.support.subgroups import SUBGROUPS
 
 _LARGEST_SUM = 1e30
 """No stationary activity comes near it, and its square is still far from overflow."""
@@ -43,7 +44,6 @@ class Recorder:
         neurons: Sequence[int] = (),
         auxiliary: Mapping[str, Any] | None = None,
     ) -> None:
-        nest = ranks.start_nest()
         now, resolution = nest.biological_time, nest.resolution
         start = now if start is None else start
         if not (
@@ -56,7 +56,7 @@ class Recorder:
             raise InputError(f"start lies in the past: the kernel is at {now:g} ms.")
         if sample < 1:
             raise InputError("sample must be at least 1.")
-        ids = _node_ids(nest, populations, auxiliary or {})
+        ids = _node_ids(populations, auxiliary or {})
         places = {int(node): place for place, node in enumerate(ids)} if len(neurons) else {}
         if strangers := [node for node in neurons if node not in places]:
             raise InputError(f"Neuron {strangers[0]} is in none of the populations.")
@@ -81,7 +81,7 @@ class Recorder:
         self._module.nestcov_complete_bins.restype = ctypes.c_long
         self._handle = ctypes.c_long(device.global_id), ctypes.c_long(device.get("serial"))
         members, channels = self._layout.routes()
-        signal = _attach(nest, device, ids[members], channels)
+        signal = _attach(device, ids[members], channels)
         self._unit = "Hz" if signal == "spikes" else "1"
         self._scale = (1000 if signal == "spikes" else resolution) / bin_width
         # Counts are whole numbers, which single precision holds exactly up to 2²⁴.
@@ -110,7 +110,7 @@ class Recorder:
         self._module.nestcov_take_bins(*self._handle, totals, ctypes.c_long(bins))
         new = ranks.total(local)
         if not (np.abs(new) < _LARGEST_SUM).all():
-            time = ranks.start_nest().biological_time
+            time = nest.biological_time
             raise DivergenceError(
                 f"The network diverged: by {time:g} ms its activity had no bound."
             )
@@ -129,7 +129,7 @@ class Recorder:
         )
 
 
-def _node_ids(nest: Any, populations: Mapping[str, Any], auxiliary: Mapping[str, Any]) -> Integers:
+def _node_ids(populations: Mapping[str, Any], auxiliary: Mapping[str, Any]) -> Integers:
     collections = (
         [*populations.values(), *auxiliary.values()] if isinstance(populations, Mapping) else []
     )
@@ -147,7 +147,7 @@ def _node_ids(nest: Any, populations: Mapping[str, Any], auxiliary: Mapping[str,
     return ids
 
 
-def _attach(nest: Any, device: Any, ids: Integers, channels: Integers) -> str:
+def _attach(device: Any, ids: Integers, channels: Integers) -> str:
     """Route the neurons into their channels, and return the kind of signal that they send."""
     try:
         device.set(tap_neurons=ids.tolist(), tap_channels=channels.tolist())

@@ -3,20 +3,20 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from nestcov.arrays import Floats
-from nestcov.errors import InputError, WorkingPointError
+from nestcov.errors import InputError
+from nestcov.models import Neuron, binary, hawkes
+from nestcov.models import rate as rate_neurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.scenario.scenario import units_of
+from nestcov.support.arrays import Floats
 from nestcov.theory.linearization import linearization_of, working_point
-from nestcov.theory.mean_field import HZ_TIMES_MS, Units
-from nestcov.theory.neurons import binary, hawkes
 
 
-def _random_network(scenario: ScenarioLike, model: str) -> Scenario:
+def _random_network(scenario: ScenarioLike, kind: type[Neuron], label: str) -> Scenario:
     scenario = load_scenario(scenario)
-    if scenario.network.matrix or scenario.neuron.model != model:
-        raise InputError(f"This needs a random network of {model} neurons.")
+    if scenario.network.matrix or not isinstance(scenario.neuron, kind):
+        raise InputError(f"This needs a random network of {label} neurons.")
     return scenario
 
 
@@ -46,62 +46,19 @@ def _with(
 
 def tune_binary(scenario: ScenarioLike, activity: float) -> Scenario:
     """The scenario with the thresholds that give every population this mean activity."""
-    scenario = _random_network(scenario, "binary")
-    if not 1e-9 < activity < 1 - 1e-9:
-        raise InputError(f"The activity must lie between 0 and 1, not {activity}.")
-    units = Units(scenario)
-    mean, std = binary.input_statistics(units, np.full(len(units), activity))
-    beta = units.parameter("beta")
-    if not (std + 1 / beta).all():
-        raise WorkingPointError("A hard threshold without input gives an activity of 0 or 1 only.")
-
-    def excess(unit: slice) -> float:
-        reach = 50 * (std[unit] + 1 / beta[unit])[0]
-
-        def miss(x: float) -> float:
-            return binary.averaged_gain(np.array([x]), std[unit], beta[unit])[0][0] - activity
-
-        return float(brentq(miss, -reach, reach, xtol=1e-14))
-
-    theta = mean - [excess(slice(unit, unit + 1)) for unit in range(len(units))]
+    scenario = _random_network(scenario, binary.BinaryNeuron, "binary")
+    theta = binary.thresholds_for(units_of(scenario), activity)
     return _with(scenario, scenario.neuron.model_dump(), scenario.weights, theta=theta)
 
 
 def tune_hawkes(scenario: ScenarioLike, rate: float, effective_weight: float) -> Scenario:
     """The E/I scenario with the base rate and weight J that give this rate, in Hz, and the
     paper's effective weight w = P(intensity > 0) · J."""
-    scenario = _random_network(scenario, "hawkes")
+    scenario = _random_network(scenario, hawkes.HawkesNeuron, "hawkes")
     if scenario.populations:
         raise InputError("This needs an E/I network, whose weights follow from a single J.")
-    units = Units(scenario.replace({"network.weight": 1.0}))
-    alive = 1 - rate * units.parameter("dead_time") / HZ_TIMES_MS
-    if not (rate > 0 and (alive > 0).all() and np.isfinite(effective_weight)):
-        raise InputError("The rate must be positive, and below one spike per dead time.")
-    rates = np.full(len(units), rate)
-    intensity, std_per_weight = rates / alive, hawkes.input_std(units, rates)
-
-    def solve(unit: int) -> tuple[float, float]:
-        """μ and J. With x = μ / σ, the slope fixes J, J fixes σ, and the rate rises with x."""
-        if not effective_weight * std_per_weight[unit]:
-            return intensity[unit], effective_weight / alive[unit] ** 2
-
-        def at(x: float) -> tuple[float, float, float]:
-            rectified, slope, _ = hawkes.rectified_mean(np.array(x), np.array(1.0))
-            weight = effective_weight / float(slope * alive[unit] ** 2)
-            std = abs(weight) * std_per_weight[unit]
-            return x * std, weight, std * float(rectified) - intensity[unit]
-
-        if at(-30)[2] > 0:
-            raise WorkingPointError(
-                f"No Hawkes network fires as slowly as {rate:g} Hz with w = {effective_weight:g}: "
-                "the input's fluctuations alone drive it faster."
-            )
-        highest = 1 + intensity[unit] / abs(effective_weight * std_per_weight[unit])
-        return at(brentq(lambda x: at(x)[2], -30, highest, xtol=1e-14))[:2]
-
-    mean, weight = np.array([solve(unit) for unit in range(len(units))]).T
-    base_rate = mean - weight * (units.summed_weights @ rates)
-    weights = weight[:, None] * units.weights
+    units = units_of(scenario.replace({"network.weight": 1.0}))
+    base_rate, weights = hawkes.calibration(units, rate, effective_weight)
     return _with(scenario, scenario.neuron.model_dump(), weights, base_rate=base_rate)
 
 
@@ -116,7 +73,7 @@ def equivalent_rate_scenario(scenario: ScenarioLike) -> Scenario:
     if scenario.neuron.signal == "spikes":
         scenario = scenario.replace({"analysis.linearization": "paper"})
     model = linearization_of(scenario).model
-    neuron = {"model": f"rate_{model.noise_site}"}
+    neuron = {"model": rate_neurons.name_for(model.noise_site)}
     plain = scenario.replace({"analysis.linearization": None})
     if not scenario.network.matrix:
         weights = working_point(scenario).effective_weights(scenario.weights)

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from nestcov.arrays import Floats
-from nestcov.covariances import Covariances
-from nestcov.grid import is_on_grid
+from nestcov.linear.covariances import Covariances
+from nestcov.linear.time_domain import covariance, own_autocovariance
+from nestcov.mean_field.measured import MeasuredResponse
+from nestcov.mean_field.working_point import Linearization
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.subgroups import SUBGROUPS, distinct_pairs, subgroup_of
-from nestcov.theory.bulk import private_autocovariance, weight_variances
-from nestcov.theory.linearization import Linearization, linearization_of
-from nestcov.theory.measured import MeasuredResponse
-from nestcov.theory.time_domain import covariance, own_autocovariance
+from nestcov.support.arrays import Floats
+from nestcov.support.grid import is_on_grid
+from nestcov.support.subgroups import SUBGROUPS, distinct_pairs, subgroup_of
+from nestcov.theory.linearization import linearization_of
 
 _STEPS_PER_BIN_OFF_GRID = 20
 
@@ -45,11 +45,9 @@ def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covar
         parts = covariance(model, lags)
         cross, common, population = parts.cross, parts.common_input, parts.total
         own = own_autocovariance(model, lags)
-        if linear.name == "exact":
-            # The population covariance is exact already. Less of it lies between distinct neurons.
-            private = private_autocovariance(
-                model, weight_variances(scenario, scenario.weights), lags
-            )
+        if linear.private:
+            # The population covariance stands. Less of it lies between distinct neurons.
+            private = linear.private(model, lags)
             cross = cross - np.diag(1 / sizes)[..., None] * (private - own)
             own = private + np.einsum("aat->at", cross)
     return Covariances(

@@ -15,7 +15,7 @@ from pynestml.utils.model_parser import ModelParser
 from nestcov.errors import BuildError
 from nestcov.extension.codegen.model_code import translate
 from nestcov.extension.codegen.support import Interface, read_interface
-from nestcov.text_files import read_small_text
+from nestcov.support.text_files import read_small_text
 
 _SUFFIX = "_nestml"
 

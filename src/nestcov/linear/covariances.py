@@ -1,0 +1,64 @@
+"""What theory predicts and estimation measures: the same arrays, so that they can be compared."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from nestcov.support.arrays import Floats
+
+PAIR = ("population_a", "population_b", "lag")
+_SINGLE = ("population", "lag")
+_NEURON_PAIR = ("neuron_a", "neuron_b", "lag")
+
+
+def _array(dimensions: tuple[str, ...], unit: str = "squared", **default: Any) -> Any:
+    """A field that a result file stores with these dimensions."""
+    return field(metadata={"dimensions": dimensions, "unit": unit}, repr=False, **default)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Covariances:
+    """Covariances c_ab(t) = <δa(s + t) δb(s)>: at a positive lag, b comes first."""
+
+    populations: tuple[str, ...]
+    lags: Floats = field(repr=False)
+    """In ms."""
+    unit: str
+    """Of the activity: "Hz" for spikes, else "1". Covariances have its square."""
+    mean: Floats = _array(("population",), "plain")
+    cross_covariance: Floats = _array(PAIR)
+    """Averaged over pairs of distinct neurons. NaN where a population has no such pair."""
+    autocovariance: Floats = _array(_SINGLE)
+    """Of a single neuron, averaged over the population."""
+    population_covariance: Floats = _array(PAIR)
+    """Of the populations' mean activities."""
+    delta_weight: Floats | None = _array(("population",), "weight", default=None)
+    """The area of the autocovariance's δ peak, where that is kept out of the arrays."""
+    common_input: Floats | None = _array(PAIR, default=None)
+    """The cross-covariance of neurons that get the network's input and send nothing back."""
+    neurons: tuple[int, ...] = ()
+    pairwise: Floats | None = _array(_NEURON_PAIR, default=None)
+    """Between the chosen ``neurons``."""
+
+    @property
+    def echo(self) -> Floats | None:
+        """The part of the cross-covariance that one neuron of the pair causes in the other."""
+        return None if self.common_input is None else self.cross_covariance - self.common_input
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimate(Covariances):
+    """Measured covariances, with standard errors from blocks of time."""
+
+    duration: float
+    """Of the recording, in ms."""
+    bin_width: float
+    standard_error: Floats = _array(PAIR)
+    """Of the cross-covariance."""
+    mean_error: Floats = _array(("population",), "plain")
+    autocovariance_error: Floats = _array(_SINGLE)
+    population_covariance_error: Floats = _array(PAIR)
+    common_input_error: Floats | None = _array(PAIR, default=None)
+    echo_error: Floats | None = _array(PAIR, default=None)
+    pairwise_error: Floats | None = _array(_NEURON_PAIR, default=None)
+    blocks: Floats = _array(("block", *PAIR))
+    """The cross-covariance in each block of time."""

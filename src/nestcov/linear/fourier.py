@@ -1,0 +1,91 @@
+"""The time domain by inverting the spectrum, for any kernels, delays and output noise.
+
+The parts of the spectrum that fall as 1/ω and 1/ω² make the jumps and kinks. They are inverted
+exactly, and only the smooth rest goes through the FFT.
+"""
+
+import warnings
+
+import numpy as np
+import scipy.fft
+from scipy.interpolate import CubicSpline
+
+from nestcov.errors import NestcovWarning, TheoryLimitError
+from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.spectra import propagator, source_spectrum
+from nestcov.support.arrays import Floats
+
+_MOST_VALUES = 40_000_000
+_DECAY_LENGTHS = 22
+
+
+def solve(model: LinearModel, lags: Floats, rows: Floats, damping: float) -> tuple[Floats, Floats]:
+    """The covariance with a source's own noise, (G - 1) S, and common input, (G - 1) S (G - 1)†.
+
+    G is the propagator. Both are by [lag, a, b], at lags of either sign.
+    """
+    decay, inputs, outputs = model.state_space()
+    reach = np.abs(lags).max() + 2 * model.delay.max()
+    period = 2 * reach + _DECAY_LENGTHS / min(damping, decay.min())
+    count = _sample_count(model, period)
+    omega = 2 * np.pi * scipy.fft.rfftfreq(count, period / count)
+
+    # At high frequencies K ≈ exp(-iωd) (jump / (a + iω) + bend / (a + iω)²), for any a.
+    a = float(decay.mean())
+    jump = outputs @ inputs
+    bend = outputs @ (inputs * (a - decay)[:, None])
+    white = model.intensity * (model.noise_site == "output")
+    shared = rows @ (jump * white) @ (rows @ jump).T
+    terms = []  # of (matrix, delay, power of 1 / (a + iω))
+    for delay in np.unique(model.delay):
+        last = white * (model.delay == delay)
+        terms += [(jump * last, delay, 1), (bend * last, delay, 2)]
+        for earlier in np.unique(model.delay):
+            terms.append(((jump * (model.delay == earlier)) @ (jump * last), delay + earlier, 2))
+    terms = [(rows @ matrix @ rows.T, delay, power) for matrix, delay, power in terms]
+
+    spectra = np.empty((len(omega), 2, len(rows), len(rows)), dtype=complex)
+    for part in np.array_split(np.arange(len(omega)), 1 + len(omega) * model.size**2 // 500_000):
+        s = 1j * omega[part, None, None]
+        response = rows @ propagator(model, omega[part]) - rows
+        weighted = response * source_spectrum(model, omega[part])[:, None, :]
+        leading = sum(m * (np.exp(-s * delay) / (a + s) ** power) for m, delay, power in terms)
+        spectra[part, 0] = weighted @ rows.T - leading
+        spectra[part, 1] = weighted @ response.conj().swapaxes(1, 2) - shared / (a**2 - s**2)
+
+    samples = scipy.fft.irfft(spectra, count, axis=0, overwrite_x=True) * (count / period)
+    direct, common = _interpolate(samples, lags * count / period).swapaxes(0, 1)
+    common += shared * np.exp(-a * np.abs(lags))[:, None, None] / (2 * a)
+    for matrix, delay, power in terms:
+        age = np.maximum(np.round(lags - delay, 10), 0)
+        direct += matrix * ((age > 0) * age ** (power - 1) * np.exp(-a * age))[:, None, None]
+    return direct, common
+
+
+def _sample_count(model: LinearModel, period: float) -> int:
+    """The error is about (rate / highest frequency)² of the peak."""
+    decay, inputs, outputs = model.state_space()
+    rate = decay.max() + np.abs(outputs @ inputs).sum(axis=1).max()
+    # A measured noise spectrum is itself far less accurate than this.
+    accuracy = 5e-7 if model.noise_autocovariance is None else 1e-3
+    wanted = period * rate / np.sqrt(accuracy) / np.pi
+    count = min(wanted, _MOST_VALUES / model.size**2)
+    reached = accuracy * (wanted / count) ** 2
+    if reached > 1e-2:
+        raise TheoryLimitError(
+            "This network is too close to its instability for a model with several delays, or "
+            "with many units and several time constants."
+        )
+    if count < wanted:
+        message = f"The covariances are accurate only to about {reached:.0e} of their peak."
+        warnings.warn(message, NestcovWarning, stacklevel=4)
+    return int(scipy.fft.next_fast_len(int(count), real=True))
+
+
+def _interpolate(samples: Floats, positions: Floats) -> Floats:
+    """Periodic samples at fractional positions, by a cubic through the nearest four."""
+    below = np.floor(positions).astype(int)
+    offsets = np.arange(-1, 3)
+    weights = CubicSpline(offsets, np.eye(4))(positions - below)
+    nearest = samples[(below[:, None] + offsets) % len(samples)]
+    return np.einsum("ln,ln...->l...", weights, nearest)

@@ -1,0 +1,71 @@
+"""Cross spectra: C(ω) = ∫ c(t) exp(-i ω t) dt."""
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from nestcov.linear.linear_model import LinearModel, finite_array
+from nestcov.linear.stability import MOST_MIXED_UNITS, require_stable
+from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.memory import require_memory
+
+
+def cross_spectrum(
+    model: LinearModel, omega: ArrayLike, readout: ArrayLike | None = None
+) -> Complexes:
+    """C(ω) = (1 - K)⁻¹ S (1 - K)⁻†, by [a, b, frequency], in the activity's unit squared times ms.
+
+    K is the delayed response, and S the spectrum of an uncoupled unit. ``omega`` is in rad/ms.
+    The rows of ``readout`` are the weighted sums of units to observe, by default all units.
+    """
+    frequencies = np.atleast_1d(finite_array("omega", omega))
+    rows = model.checked_readout(readout)
+    require_memory(
+        64.0 * len(rows) * model.size * len(frequencies),
+        "This spectrum",
+        "Ask for fewer frequencies, or choose units with a readout.",
+    )
+    require_stable(model)
+    if model.size > MOST_MIXED_UNITS:
+        responses = _large_response(model, frequencies, rows)
+    else:
+        responses = rows @ propagator(model, frequencies)
+    weighted = responses * source_spectrum(model, frequencies)[:, None, :]
+    return np.moveaxis(weighted @ responses.conj().swapaxes(1, 2), 0, -1)
+
+
+def propagator(model: LinearModel, omega: Floats) -> Complexes:
+    """(1 - K(ω))⁻¹, by [frequency, target, source]."""
+    s = 1j * omega[:, None, None]
+    response = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in model.kernels)
+    return np.linalg.inv(np.eye(model.size) - response * np.exp(-s * model.delay))
+
+
+def source_spectrum(model: LinearModel, omega: Floats) -> Floats:
+    """S(ω), by [frequency, unit]."""
+    if model.noise_site == "input":
+        return model.intensity / (1 + (omega[:, None] * model.tau) ** 2)
+    spectrum = np.tile(model.intensity, (len(omega), 1))
+    if model.noise_autocovariance is not None:
+        # Linear between its lags and zero beyond, the function is a sum of triangles about zero.
+        lags, values = model.noise_autocovariance
+        slopes = np.diff(values - values[:, -1:], axis=1) / np.diff(lags)
+        for lag, bend in zip(lags[1:], np.diff(slopes, axis=1, append=0).T, strict=True):
+            spectrum += (
+                (lag * np.sinc(omega * lag / (2 * np.pi)))[:, None] ** 2 * bend / model.sizes
+            )
+    return spectrum
+
+
+def _large_response(model: LinearModel, omega: Floats, rows: Floats) -> Complexes:
+    """One Schur decomposition leaves only triangular systems, and also suits defective matrices."""
+    triangle, basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(model.connectivity))
+    inverse_kernel = (1 + 1j * omega * model.tau[0]) * np.exp(1j * omega * model.delay[0])
+    observed = (rows @ basis).T
+    eigenvalues, shifted = triangle.diagonal().copy(), np.asfortranarray(-triangle)
+    solved = np.empty((len(omega), len(rows), model.size), dtype=complex)
+    for index, shift in enumerate(inverse_kernel):
+        np.fill_diagonal(shifted, shift - eigenvalues)
+        solution = scipy.linalg.solve_triangular(shifted, observed, trans="T", check_finite=False)
+        solved[index] = shift * solution.T
+    return (solved.reshape(-1, model.size) @ basis.conj().T).reshape(solved.shape)

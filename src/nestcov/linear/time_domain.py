@@ -1,0 +1,121 @@
+"""Covariance functions of a linear model, split into their three causes."""
+
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nestcov.errors import InputError
+from nestcov.linear import fourier, large_network, small_network
+from nestcov.linear.linear_model import LinearModel, NoiseSite, finite_array
+from nestcov.linear.stability import require_stable
+from nestcov.support.arrays import Floats
+from nestcov.support.memory import require_memory
+
+
+@dataclass(frozen=True, eq=False)
+class CovarianceParts:
+    """c_ab(t) = <δa(s + t) δb(s)>, by [a, b, lag]."""
+
+    lags: Floats
+    autocovariance: Floats
+    """What uncoupled units would show, without the δ peak."""
+    echo: Floats
+    """Due to the effect of one unit's own noise on the other, through the network."""
+    common_input: Floats
+    """What units with the same input, and no output, would show."""
+    delta_weight: Floats
+    """The area of the δ peak at lag 0, by [a, b]. Zero for input noise."""
+
+    @property
+    def cross(self) -> Floats:
+        return self.echo + self.common_input
+
+    @property
+    def total(self) -> Floats:
+        """All but the δ peak."""
+        return self.autocovariance + self.cross
+
+
+def covariance(
+    model: LinearModel, lags: ArrayLike, readout: ArrayLike | None = None
+) -> CovarianceParts:
+    """The covariance at any lags, in ms, to 1e-6 of its peak.
+
+    The rows of ``readout`` are the weighted sums of units to observe, by default all units. With
+    output noise the echo jumps at ±d, where it takes the value on the side nearer to zero.
+    Raises `UnstableNetworkError` if there is no stationary state.
+    """
+    lags = np.atleast_1d(finite_array("lags", lags))
+    if lags.ndim != 1 or not lags.size:
+        raise InputError("lags must be a list of at least one time.")
+    rows = model.checked_readout(readout)
+    require_memory(
+        len(rows) * (160.0 * len(rows) * len(lags) + 2000.0 * model.size),
+        "This covariance",
+        "Ask for fewer lags, or choose units with a readout.",
+    )
+    mode = require_stable(model)
+    auto: Floats = (rows * (own_autocovariance(model, lags).T / model.sizes)[:, None, :]) @ rows.T
+    if small_network.applies_to(model):
+        echo, common = _exactly(small_network, model, lags, rows, auto)
+    elif model.is_uniform and model.noise_autocovariance is None:
+        echo, common = _exactly(large_network, model, lags, rows, auto)
+    else:
+        echo, common = by_fourier(model, lags, rows, mode.damping)
+    delta = (rows * model.intensity * (model.noise_site == "output")) @ rows.T
+    auto, echo, common = (np.moveaxis(part, 0, -1) for part in (auto, echo, common))
+    return CovarianceParts(lags, auto, echo, common, delta)
+
+
+def own_autocovariance(model: LinearModel, lags: Floats) -> Floats:
+    """Of one uncoupled neuron, without the δ peak, by [unit, lag]."""
+    if model.noise_site == "input":
+        tau = model.tau[:, None]
+        return model.noise[:, None] / (2 * tau) * np.exp(-np.abs(lags) / tau)
+    if model.noise_autocovariance is None:
+        return np.zeros((model.size, len(lags)))
+    known_lags, values = model.noise_autocovariance
+    return np.array([np.interp(np.abs(lags), known_lags, row - row[-1]) for row in values])
+
+
+def by_fourier(
+    model: LinearModel, lags: Floats, rows: Floats, damping: float
+) -> tuple[Floats, Floats]:
+    """Echo and common input, by [lag, a, b]."""
+    direct, common = fourier.solve(model, np.concatenate([lags, -lags]), rows, damping)
+    return direct[: len(lags)] + direct[len(lags) :].swapaxes(1, 2), common[: len(lags)]
+
+
+def _exactly(
+    solver: ModuleType, model: LinearModel, lags: Floats, rows: Floats, auto: Floats
+) -> tuple[Floats, Floats]:
+    """Echo and common input, by [lag, a, b]."""
+    times, index = np.unique(np.abs(lags), return_inverse=True)
+    filtered, echo = (part[index] for part in solver.solve(model, times, rows))
+    if model.noise_site == "output":
+        echo *= (np.round(np.abs(lags) - model.delay[0], 10) > 0)[:, None, None]
+        return _mirrored(echo, lags), _mirrored(filtered, lags)
+    echo = _mirrored(echo, lags) - 2 * auto
+    return echo, _mirrored(filtered, lags) - echo - auto
+
+
+def _mirrored(values: Floats, lags: Floats) -> Floats:
+    """Apply c(-t) = c(t)ᵀ to values taken at |t|."""
+    return np.where((lags < 0)[:, None, None], values.swapaxes(1, 2), values)
+
+
+def phi(lags: ArrayLike, *, tau: float, delay: float, eigenvalue: float) -> Floats:
+    """The paper's φ0 to φ4 for the feedback L, by [index, lag], in 1/ms."""
+
+    # A second unit that only listens to the first multiplies its spectrum by the kernel.
+    def parts(site: NoiseSite) -> CovarianceParts:
+        matrix = [[eigenvalue, 0.0], [1.0, 0.0]]
+        model = LinearModel(matrix, tau=tau, delay=delay, noise=[1.0, 0.0], noise_site=site)
+        return covariance(model, lags)
+
+    total = parts("input").total
+    return np.array(
+        [parts("output").echo[1, 0], total[0, 0], total[1, 0], total[0, 1], total[1, 1]]
+    )

@@ -1,0 +1,1 @@
+"""What the neuron models' theories share. Knows no particular model."""

@@ -1,0 +1,47 @@
+"""The modes that population averages leave out, which come from the scatter of the connections."""
+
+import numpy as np
+import scipy.linalg
+
+from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.time_domain import covariance
+from nestcov.mean_field.units import Units
+from nestcov.support.arrays import Floats
+
+
+def bulk_radius(units: Units, effective_weights: Floats) -> float:
+    """From the summed variances of a neuron's effective weights, V = K (1 - p) w²."""
+    variances = units.scattered_inputs * effective_weights**2
+    return float(np.sqrt(np.abs(np.linalg.eigvals(variances)).max()))
+
+
+def private_autocovariance(variances: Floats, model: LinearModel, lags: Floats) -> Floats:
+    """A rate neuron's autocovariance less a pair's, without the δ peak, by [population, lag].
+
+    The spectrum u of what it shares with no other obeys u = S + |H|² V u. That is
+    (M + ω²) u = b with M = (1 - V) / τ², whose inverse transform is exp(-√M |t|) b / 2√M.
+    The bulk's radius must be below 1.
+    """
+    source = model.noise if model.noise_site == "input" else variances @ model.noise
+    rates = scipy.linalg.sqrtm((np.eye(model.size) - variances) / model.tau[:, None] ** 2).real
+    at_zero = np.linalg.solve(2 * rates, source / model.tau**2)
+    times, index = np.unique(np.abs(lags), return_inverse=True)
+    pieces = np.array_split(times, 1 + len(times) // 1000)
+    values = [scipy.linalg.expm(-rates * piece[:, None, None]) @ at_zero for piece in pieces]
+    return np.concatenate(values)[index].T - _direct_echo(model, lags)
+
+
+def _direct_echo(model: LinearModel, lags: Floats) -> Floats:
+    """What the average synapse gives a pair, and a neuron lacks since it has none onto itself."""
+    echoes = []
+    for unit, weight in enumerate(model.connectivity.diagonal() / model.sizes):
+        pair = LinearModel(
+            [[0.0, 0.0], [weight, 0.0]],
+            tau=model.tau[unit],
+            delay=model.delay[unit],
+            noise=[model.noise[unit], 0.0],
+            noise_site=model.noise_site,
+        )
+        echo = covariance(pair, lags).echo
+        echoes.append(echo[1, 0] + echo[0, 1])
+    return np.array(echoes)

@@ -1,0 +1,39 @@
+"""What a neuron model's theory gives: a stationary state, and the linear model about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from nestcov.linear.linear_model import LinearModel
+from nestcov.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingPoint:
+    """A stationary state, by population, or by neuron for an explicit matrix."""
+
+    mean: Floats
+    """The activity: a fraction for binary neurons, in Hz for spiking ones."""
+    input_mean: Floats
+    """The paper's μ."""
+    input_std: Floats
+    """The paper's σ."""
+    slope: Floats
+    """A synapse of weight J has the effective weight w = slope · J + curvature · J²."""
+    curvature: Floats
+
+    def effective_weights(self, weights: Floats) -> Floats:
+        """w for the weights J, both by [target, source]."""
+        return self.slope[:, None] * weights + self.curvature[:, None] * weights**2
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    name: str
+    model: LinearModel
+    mean: Floats
+    """The activity of each unit."""
+    radius: float
+    """Of the bulk of the eigenvalues. Zero for an explicit matrix, which has all its modes."""
+    private: Callable[[LinearModel, Floats], Floats] | None = None
+    """Gives a neuron's autocovariance less a pair's, by [population, lag], for this model or one
+    with other delays. Without it, a neuron has the autocovariance of an uncoupled one."""

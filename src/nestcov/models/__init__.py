@@ -1,0 +1,11 @@
+"""The neuron models. Each file or folder here holds all that Python knows of one."""
+
+import importlib
+import pkgutil
+
+from nestcov.models.base import MODELS, Drive, NestNeurons, Neuron, Purpose, Signal
+
+__all__ = ["MODELS", "Drive", "NestNeurons", "Neuron", "Purpose", "Signal"]
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

@@ -1,0 +1,100 @@
+"""What a neuron model tells the rest of nestcov."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Literal, get_args
+
+from nestcov.linear.linear_model import LinearModel
+from nestcov.mean_field.bulk import bulk_radius
+from nestcov.mean_field.fixed_points import first_point
+from nestcov.mean_field.units import Units
+from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.support.arrays import Floats
+from nestcov.support.tables import Table
+
+Signal = Literal["binary", "spikes", "rate"]
+Purpose = Literal["predict", "analyze", "run"]
+"""Theory alone, beside a recording, or beside a simulation and so with NEST at hand."""
+
+MODELS: dict[str, type["Neuron"]] = {}
+"""By the value of neuron.model."""
+
+
+@dataclass(frozen=True)
+class Drive:
+    """Poisson trains onto each neuron, by [unit, train]."""
+
+    weights: Floats
+    rates: Floats
+    """In Hz."""
+
+
+@dataclass(frozen=True)
+class NestNeurons:
+    """Arrays go by unit."""
+
+    model: str
+    parameters: dict[str, Any]
+    weight_scale: Floats
+    """Turns the scenario's weight into NEST's, by target."""
+    generators: Drive | None = None
+    """Poisson input that the model cannot make itself, with NEST's weights."""
+
+
+class Neuron(Table):
+    """A subclass is a neuron model. Its fields are the keys of the table [neuron].
+
+    Defining it registers it, under each value of its field ``model``, which is a Literal.
+    """
+
+    signal: ClassVar[Signal]
+    linearizations: ClassVar[tuple[str, ...]]
+    """The values of analysis.linearization."""
+    delay_offset: ClassVar[float]
+    """The effective delay of the time-stepped model minus the synaptic delay, in steps."""
+    whole_step_keys: ClassVar[tuple[str, ...]] = ()
+    """The times that a simulation needs on its grid."""
+    nestml_files: ClassVar[tuple[Path, ...]] = ()
+    """Those that the model needs, and that are not in nestml_models/."""
+
+    model: str
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        for name in get_args(cls.model_fields["model"].annotation):
+            if MODELS.setdefault(name, cls) is not cls:
+                raise TypeError(f"There is already a neuron model called {name!r}.")
+
+    @classmethod
+    @abstractmethod
+    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+        """Our NEST model, or with ``stock`` its built-in twin."""
+
+    @classmethod
+    @abstractmethod
+    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
+        """All stationary states that can be found, the one to use first."""
+
+    @classmethod
+    @abstractmethod
+    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+        """The response and the noise about that state."""
+
+    @classmethod
+    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
+        """The scenario's choice, or else the best. Refuses a choice that does not apply."""
+        return chosen or cls.linearizations[0]
+
+    @classmethod
+    def linearize(cls, units: Units, linearization: str) -> Linearization:
+        point = first_point(cls.working_points(units, linearization))
+        model = cls.linear_model(units, point, linearization)
+        radius = (
+            bulk_radius(units, point.effective_weights(units.weights)) if units.is_random else 0.0
+        )
+        return Linearization(linearization, model, point.mean, radius)
+
+    @classmethod
+    def require_stable_neurons(cls, linear: Linearization) -> None:
+        """Raises `UnstableNetworkError` if single neurons run away while the populations rest."""

@@ -1,0 +1,138 @@
+"""Binary neurons reduce to the rate model with input noise."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import brentq
+from scipy.special import expit, ndtr
+
+from nestcov.errors import InputError, WorkingPointError
+from nestcov.linear.linear_model import LinearModel
+from nestcov.mean_field.fixed_points import fixed_points
+from nestcov.mean_field.units import Units
+from nestcov.mean_field.working_point import WorkingPoint
+from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.support.arrays import Floats
+from nestcov.support.tables import Number, TimeScale, Unbounded
+
+_HARD_THRESHOLD = 1e150
+# The trapezoidal rule converges exponentially for these analytic integrands.
+_STEP = 0.5
+_POINTS = np.arange(-40, 40 + _STEP / 2, _STEP)
+
+
+def _normal_density(x: Floats) -> Floats:
+    return np.exp(-(np.minimum(np.abs(x), 50) ** 2) / 2) / np.sqrt(2 * np.pi)
+
+
+def _logistic_density(x: Floats) -> Floats:
+    return expit(x) * expit(-x)
+
+
+_NORMAL_WEIGHTS = _STEP * _normal_density(_POINTS)
+_LOGISTIC_WEIGHTS = _STEP * _logistic_density(_POINTS)
+
+
+def averaged_gain(excess: Floats, std: Floats, beta: Floats) -> tuple[Floats, Floats]:
+    """The gain (1 + tanh(β x)) / 2 and its slope, averaged over Gaussian x = input - θ.
+
+    The gain is the chance that x exceeds logistic noise of scale 1 / 2β. Summing over the narrower
+    of the two noises keeps the integrand smooth, and finite for a hard threshold.
+    """
+    scale = (0.5 / beta)[:, None]
+    excess, std = excess[:, None], std[:, None]
+    width = np.maximum(np.maximum(scale, std), 1e-150)
+    x = (excess + np.minimum(scale, std) * _POINTS) / width
+    over_input = (std < scale)[:, 0]
+    gain, slope = np.empty((2, len(x)))
+    for rows, weights, distribution, density in (
+        (over_input, _NORMAL_WEIGHTS, expit, _logistic_density),
+        (~over_input, _LOGISTIC_WEIGHTS, ndtr, _normal_density),
+    ):
+        if rows.any():
+            gain[rows], slope[rows] = distribution(x[rows]) @ weights, density(x[rows]) @ weights
+    return gain, slope / width[:, 0]
+
+
+def input_statistics(units: Units, activity: Floats) -> tuple[Floats, Floats]:
+    """μ and σ, for independent sources."""
+    activity = np.minimum(activity, 1)
+    variance = units.summed_squares @ (activity * (1 - activity))
+    return units.summed_weights @ activity, np.sqrt(variance)
+
+
+class BinaryNeuron(Neuron):
+    signal = "binary"
+    linearizations = ("averaged_slope", "slope_at_mean", "paper")
+    delay_offset = -0.5
+
+    model: Literal["binary"]
+    tau: TimeScale
+    theta: Number
+    beta: Annotated[Unbounded, Field(gt=0)]
+    """Infinite for a hard threshold."""
+
+    @classmethod
+    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+        parameters = {
+            "tau_m": units.parameter("tau"),
+            "theta": units.parameter("theta"),
+            "c_1": 0.0,
+            "c_2": 1.0,
+            "c_3": np.minimum(units.parameter("beta"), _HARD_THRESHOLD),
+        }
+        model = "ginzburg_neuron" if stock else "ginzburg_neuron_nestml"
+        return NestNeurons(model, parameters, np.ones(len(units)))
+
+    @classmethod
+    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
+        # The exact method for large matrices takes a single kernel.
+        return chosen or (cls.linearizations[0] if units.is_random else "paper")
+
+    @classmethod
+    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
+        theta, beta = units.parameter("theta"), units.parameter("beta")
+
+        def transfer(activity: Floats) -> Floats:
+            mean, std = input_statistics(units, activity)
+            return averaged_gain(mean - theta, std, beta)[0]
+
+        points = []
+        for found in fixed_points(transfer, len(units), np.linspace(0, 1, 15)):
+            activity = np.minimum(found, 1)
+            mean, std = input_statistics(units, activity)
+            spread = 0 * std if linearization == "slope_at_mean" else std
+            _, slope = averaged_gain(mean - theta, spread, beta)
+            points.append(WorkingPoint(activity, mean, std, slope, np.zeros_like(slope)))
+        return points
+
+    @classmethod
+    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+        if (point.slope > 1e100).any():
+            raise WorkingPointError(
+                "The input sits right on a hard threshold, where the slope is infinite."
+            )
+        tau = units.parameter("tau")
+        noise = 2 * tau * point.mean * (1 - point.mean)
+        return units.linear_model(point.slope[:, None] * units.summed_weights, tau, noise, "input")
+
+
+def thresholds_for(units: Units, activity: float) -> Floats:
+    """The thresholds that give every population this mean activity."""
+    if not 1e-9 < activity < 1 - 1e-9:
+        raise InputError(f"The activity must lie between 0 and 1, not {activity}.")
+    mean, std = input_statistics(units, np.full(len(units), activity))
+    beta = units.parameter("beta")
+    if not (std + 1 / beta).all():
+        raise WorkingPointError("A hard threshold without input gives an activity of 0 or 1 only.")
+
+    def excess(unit: slice) -> float:
+        reach = 50 * (std[unit] + 1 / beta[unit])[0]
+
+        def miss(x: float) -> float:
+            return averaged_gain(np.array([x]), std[unit], beta[unit])[0][0] - activity
+
+        return float(brentq(miss, -reach, reach, xtol=1e-14))
+
+    return mean - [excess(slice(unit, unit + 1)) for unit in range(len(units))]

@@ -1,0 +1,125 @@
+"""Hawkes neurons with rectified intensity reduce to the rate model with output noise."""
+
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from nestcov.errors import InputError, WorkingPointError
+from nestcov.linear.linear_model import Kernel, LinearModel
+from nestcov.mean_field.fixed_points import fixed_points
+from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.working_point import WorkingPoint
+from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.support.arrays import Floats
+from nestcov.support.tables import NonNegative, Number, TimeScale
+
+
+def rectified_mean(mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean positive part of a Gaussian, and its derivatives by the mean and the variance."""
+    std = np.maximum(std, 1e-100)
+    x = np.clip(mean / std, -50, 50)
+    density = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    return mean * ndtr(x) + std * density, ndtr(x), density / (2 * std)
+
+
+def input_std(units: Units, rates: Floats) -> Floats:
+    """σ of the intensity, by Campbell's theorem."""
+    return np.sqrt(units.summed_squares @ rates * HZ_TIMES_MS / (2 * units.parameter("tau")))
+
+
+class HawkesNeuron(Neuron):
+    signal = "spikes"
+    linearizations = ("variance", "paper")
+    delay_offset = -0.5
+    whole_step_keys = ("dead_time",)
+
+    model: Literal["hawkes"]
+    tau: TimeScale
+    base_rate: Number
+    dead_time: NonNegative = 0.0
+
+    @classmethod
+    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+        tau = units.parameter("tau")
+        parameters = {
+            "tau_m": tau,
+            "c_1": 1.0,
+            "c_2": units.parameter("base_rate"),
+            "c_3": 0.0,
+            "dead_time": units.parameter("dead_time"),
+            "with_reset": False,
+        }
+        return NestNeurons(
+            "pp_psc_delta" if stock else "hawkes_neuron_nestml", parameters, HZ_TIMES_MS / tau
+        )
+
+    @classmethod
+    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
+        # The exact method for large matrices takes a single kernel.
+        return chosen or (cls.linearizations[0] if units.is_random else "paper")
+
+    @classmethod
+    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
+        base_rate, tau = units.parameter("base_rate"), units.parameter("tau")
+        dead_time = units.parameter("dead_time") / HZ_TIMES_MS
+
+        def at(rates: Floats) -> WorkingPoint:
+            mean, std = base_rate + units.summed_weights @ rates, input_std(units, rates)
+            intensity, by_mean, by_variance = rectified_mean(mean, std)
+            alive = 1 / (1 + intensity * dead_time)
+            curvature = by_variance * HZ_TIMES_MS / (2 * tau) * (linearization == "variance")
+            return WorkingPoint(
+                intensity * alive, mean, std, by_mean * alive**2, curvature * alive**2
+            )
+
+        levels = np.append(0, np.geomspace(0.1, 1e4, 11))
+        return [at(rates) for rates in fixed_points(lambda r: at(r).mean, len(units), levels)]
+
+    @classmethod
+    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+        tau = units.parameter("tau")
+        # Dead time makes spiking more regular. This is the spectrum's value at low frequencies.
+        alive = 1 - point.mean * units.parameter("dead_time") / HZ_TIMES_MS
+        # The input's variance follows the square of the kernel, which decays twice as fast.
+        variance_term = Kernel(point.curvature[:, None] * units.summed_squares, tau / 2)
+        return units.linear_model(
+            point.slope[:, None] * units.summed_weights,
+            tau,
+            point.mean * alive**2 * HZ_TIMES_MS,
+            "output",
+            further_kernels=[variance_term] if linearization == "variance" else [],
+        )
+
+
+def calibration(units: Units, rate: float, effective_weight: float) -> tuple[Floats, Floats]:
+    """The base rates and weights that give this rate and w, for a network with J = 1."""
+    alive = 1 - rate * units.parameter("dead_time") / HZ_TIMES_MS
+    if not (rate > 0 and (alive > 0).all() and np.isfinite(effective_weight)):
+        raise InputError("The rate must be positive, and below one spike per dead time.")
+    rates = np.full(len(units), rate)
+    intensity, std_per_weight = rates / alive, input_std(units, rates)
+
+    def solve(unit: int) -> tuple[float, float]:
+        """μ and J. With x = μ / σ, the slope fixes J, J fixes σ, and the rate rises with x."""
+        if not effective_weight * std_per_weight[unit]:
+            return intensity[unit], effective_weight / alive[unit] ** 2
+
+        def at(x: float) -> tuple[float, float, float]:
+            rectified, slope, _ = rectified_mean(np.array(x), np.array(1.0))
+            weight = effective_weight / float(slope * alive[unit] ** 2)
+            std = abs(weight) * std_per_weight[unit]
+            return x * std, weight, std * float(rectified) - intensity[unit]
+
+        if at(-30)[2] > 0:
+            raise WorkingPointError(
+                f"No Hawkes network fires as slowly as {rate:g} Hz with w = {effective_weight:g}: "
+                "the input's fluctuations alone drive it faster."
+            )
+        highest = 1 + intensity[unit] / abs(effective_weight * std_per_weight[unit])
+        return at(brentq(lambda x: at(x)[2], -30, highest, xtol=1e-14))[:2]
+
+    mean, weight = np.array([solve(unit) for unit in range(len(units))]).T
+    base_rate = mean - weight * (units.summed_weights @ rates)
+    return base_rate, weight[:, None] * units.weights

@@ -1,0 +1,5 @@
+"""Leaky integrate-and-fire neurons."""
+
+from nestcov.models.lif.neuron import LifNeuron
+
+__all__ = ["LifNeuron"]

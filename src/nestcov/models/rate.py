@@ -1,0 +1,80 @@
+"""The rate models are linear as they stand."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from nestcov.errors import InputError, UnstableNetworkError
+from nestcov.linear.linear_model import LinearModel, NoiseSite
+from nestcov.mean_field.bulk import bulk_radius, private_autocovariance
+from nestcov.mean_field.units import Units
+from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.support.tables import NonNegative, TimeScale
+
+
+class RateNeuron(Neuron):
+    signal = "rate"
+    linearizations = ("exact", "paper")
+    delay_offset = 0.5
+
+    model: Literal["rate_input", "rate_output"]
+    tau: TimeScale
+    rho: NonNegative
+    noise: Literal["two_valued", "gaussian"] = "two_valued"
+
+    @classmethod
+    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+        tau, rho, kind = units.parameter("tau"), units.parameter("rho"), units.neurons[0].model
+        if stock:  # whose noise is always Gaussian
+            model = "lin_rate_ipn" if kind == "rate_input" else "lin_rate_opn"
+            return NestNeurons(
+                model, {"tau": tau, "sigma": rho / np.sqrt(tau)}, np.ones(len(units))
+            )
+        is_gaussian = units.spread([neuron.noise == "gaussian" for neuron in units.neurons])
+        parameters = {"tau": tau, "rho": rho, "gaussian_noise": is_gaussian}
+        return NestNeurons(f"{kind}_neuron_nestml", parameters, np.ones(len(units)))
+
+    @classmethod
+    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
+        is_exact = units.rule == "fixed_outdegree" and bulk_radius(units, units.weights) < 1
+        if chosen == "exact" and not is_exact:
+            raise InputError(
+                "The linearization 'exact' needs a random network with fixed out-degree and a "
+                "spectral radius below 1."
+            )
+        return chosen or ("exact" if is_exact and purpose != "predict" else "paper")
+
+    @classmethod
+    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
+        zero = np.zeros(len(units))
+        return [WorkingPoint(zero, zero, zero, np.ones(len(units)), zero)]
+
+    @classmethod
+    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+        site: NoiseSite = "input" if units.neurons[0].model == "rate_input" else "output"
+        noise = units.parameter("rho") ** 2
+        return units.linear_model(units.summed_weights, units.parameter("tau"), noise, site)
+
+    @classmethod
+    def linearize(cls, units: Units, linearization: str) -> Linearization:
+        linear = super().linearize(units, linearization)
+        if linearization != "exact":
+            return linear
+        variances = units.scattered_inputs * units.weights**2
+        return replace(linear, private=partial(private_autocovariance, variances))
+
+    @classmethod
+    def require_stable_neurons(cls, linear: Linearization) -> None:
+        if linear.radius >= 1:
+            raise UnstableNetworkError(
+                f"The network is unstable: its spectral radius is {linear.radius:.2f}, so that "
+                "single neurons' rates grow although the populations' would not."
+            )
+
+
+def name_for(site: NoiseSite) -> str:
+    """The value of neuron.model for noise at this site."""
+    return f"rate_{site}"

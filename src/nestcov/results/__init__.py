@@ -1,0 +1,1 @@
+"""What a workflow gives: the comparison, the file and the picture."""

@@ -1,0 +1,73 @@
+"""What a result holds."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nestcov.errors import InputError
+from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.results.comparison import Comparison, Verdict
+from nestcov.scenario import Scenario
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Contents:
+    """An estimate, a prediction, or both and how they compare."""
+
+    scenario: Scenario | None = None
+    estimate: Estimate | None = None
+    theory: Covariances | None = None
+    """Beside an estimate, it is binned like that and has the simulation's effective delay."""
+    comparison: Comparison | None = None
+    info: Mapping[str, Any] = field(default_factory=dict)
+    """Versions, timing, the linearization and its leading mode. See docs/results.md."""
+
+    @property
+    def covariances(self) -> Covariances:
+        """The estimate, or else the prediction."""
+        if (found := self.estimate or self.theory) is None:
+            raise InputError("This result holds neither an estimate nor a prediction.")
+        return found
+
+    @property
+    def relative_error(self) -> float | None:
+        return self.comparison.relative_error if self.comparison else None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return self.comparison.verdict if self.comparison else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What --json prints: plain lists and numbers, with None for NaN."""
+        shown = self.covariances
+        summary: dict[str, Any] = {
+            "populations": shown.populations,
+            "lags_ms": shown.lags,
+            "unit": shown.unit,
+        }
+        if shown.neurons:
+            summary["neurons"] = shown.neurons
+        for name, part in (("theory", self.theory), ("estimate", self.estimate)):
+            if part is not None:
+                summary[name] = {
+                    key: value
+                    for key, value in vars(part).items()
+                    if isinstance(value, np.ndarray) and key not in ("lags", "blocks")
+                }
+        summary |= asdict(self.comparison) if self.comparison else {}
+        return dict(plain(summary | dict(self.info)))
+
+
+def plain(value: Any) -> Any:
+    """The same value, made of what strict JSON can hold."""
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    return value.item() if isinstance(value, np.generic) else value

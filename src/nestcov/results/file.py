@@ -1,0 +1,138 @@
+"""result.nc: a result as labelled arrays. docs/results.md describes the format."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse
+import xarray as xr
+
+from nestcov.errors import InputError
+from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.results.comparison import Comparison
+from nestcov.results.contents import Contents, plain
+from nestcov.scenario import Scenario, load_scenario
+from nestcov.support import ranks
+from nestcov.support.atomic import atomic_path
+
+FORMAT_VERSION = 1
+_UNITS = {
+    "1": {"plain": "1", "squared": "1", "weight": "ms"},
+    "Hz": {"plain": "Hz", "squared": "Hz^2", "weight": "Hz^2 ms"},
+}
+C = TypeVar("C", bound=Covariances)
+
+
+def _array_fields(kind: type[Covariances]) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(kind) if "dimensions" in field.metadata]
+
+
+def write_result(result: Contents, path: Path, overwrite: bool) -> None:
+    if ranks.is_root():
+        with atomic_path(path, overwrite) as temporary:
+            _to_dataset(result).to_netcdf(temporary, engine="h5netcdf")
+
+
+def _to_dataset(result: Contents) -> xr.Dataset:
+    shown = result.covariances
+    names = np.array(shown.populations, dtype=object)
+    data = xr.Dataset(
+        coords=dict.fromkeys(("population", "population_a", "population_b"), names)
+        | {"lag": ("lag", shown.lags, {"units": "ms"})},
+        attrs={
+            "format": "nestcov result",
+            "format_version": FORMAT_VERSION,
+            "activity_unit": shown.unit,
+        },
+    )
+    if shown.neurons:
+        data = data.assign_coords(neuron_a=list(shown.neurons), neuron_b=list(shown.neurons))
+    for prefix, part in (("theory", result.theory), ("estimate", result.estimate)):
+        for field in _array_fields(type(part)) if part else ():
+            if (values := getattr(part, field.name)) is not None:
+                units = {"units": _UNITS[shown.unit][field.metadata["unit"]]}
+                data[f"{prefix}_{field.name}"] = (field.metadata["dimensions"], values, units)
+    if result.estimate:
+        data.attrs |= {
+            "duration_ms": result.estimate.duration,
+            "bin_width_ms": result.estimate.bin_width,
+        }
+    if result.comparison:
+        data.attrs |= dataclasses.asdict(result.comparison)
+    if result.scenario:
+        data.attrs["scenario"] = result.scenario.model_dump_json(exclude_none=True)
+        data.attrs["seed"] = result.scenario.simulation.seed
+        if matrix := result.scenario.network.matrix:
+            entries = matrix.sparse.tocoo()
+            for name, values in (
+                ("weight", entries.data),
+                ("target", entries.row),
+                ("source", entries.col),
+            ):
+                data[f"matrix_{name}"] = ("connection", values)
+            data["matrix_weight"].attrs["size"] = len(matrix)
+    info = plain(result.info)
+    data.attrs["versions"] = json.dumps(info.pop("versions", {}))
+    data.attrs["info"] = json.dumps(info)
+    return data
+
+
+def read_result(path: Path) -> Contents:
+    file = path / "result.nc" if path.is_dir() else path
+    if not file.is_file():
+        raise InputError(f"{file}: no such file.")
+    try:
+        data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
+        version = int(data.attrs["format_version"])
+        if version <= FORMAT_VERSION:
+            return _from_dataset(data)
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{file} is damaged, or is not a nestcov result ({error}).") from None
+    raise InputError(
+        f"{file} has format version {version}, and this nestcov reads up to {FORMAT_VERSION}. "
+        "Upgrade nestcov."
+    )
+
+
+def _from_dataset(data: xr.Dataset) -> Contents:
+    attributes = data.attrs
+    estimate = theory = comparison = None
+    if "theory_mean" in data:
+        theory = _part(data, "theory", Covariances)
+    if "estimate_mean" in data:
+        timing = {"duration": attributes["duration_ms"], "bin_width": attributes["bin_width_ms"]}
+        estimate = _part(data, "estimate", Estimate, **timing)
+    if "verdict" in attributes:
+        comparison = Comparison(
+            **{f.name: np.array(attributes[f.name]).item() for f in dataclasses.fields(Comparison)}
+        )
+    return Contents(
+        scenario=_scenario(data) if "scenario" in attributes else None,
+        estimate=estimate,
+        theory=theory,
+        comparison=comparison,
+        info=json.loads(attributes["info"]) | {"versions": json.loads(attributes["versions"])},
+    )
+
+
+def _part(data: xr.Dataset, prefix: str, kind: type[C], **more: Any) -> C:
+    stored = {f.name: data.get(f"{prefix}_{f.name}") for f in _array_fields(kind)}
+    return kind(
+        populations=tuple(str(name) for name in data["population"].values),
+        lags=data["lag"].values,
+        unit=data.attrs["activity_unit"],
+        neurons=tuple(data["neuron_a"].values.tolist()) if "neuron_a" in data.coords else (),
+        **more | {name: array.values for name, array in stored.items() if array is not None},
+    )
+
+
+def _scenario(data: xr.Dataset) -> Scenario:
+    tables = json.loads(data.attrs["scenario"])
+    if "matrix_weight" in data:
+        size = int(data["matrix_weight"].attrs["size"])
+        places = data["matrix_target"].values, data["matrix_source"].values
+        matrix = scipy.sparse.coo_array((data["matrix_weight"].values, places), shape=(size, size))
+        tables["network"]["matrix"] = matrix
+    return load_scenario(tables)

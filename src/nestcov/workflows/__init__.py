@@ -1,0 +1,1 @@
+"""Whole jobs. Only they join simulation, estimation and theory."""

@@ -1,0 +1,102 @@
+"""Keeps finished simulations, so that a script repeats only what has changed."""
+
+import contextlib
+import hashlib
+import inspect
+import json
+import os
+import zipfile
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nestcov.errors import InputError
+from nestcov.extension.nest_build import inspect_nest
+from nestcov.extension.pynest import join_ranks
+from nestcov.extension.recipe import sources_digest
+from nestcov.results.result import Result, load_result
+from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.simulation.kernel import Progress, ignore_progress
+from nestcov.support import ranks
+from nestcov.support.arrays import Numbers
+from nestcov.support.atomic import atomic_path
+from nestcov.workflows.running import run
+
+_PACKAGE = Path(__file__).parents[1]
+_WITHOUT_EFFECT = ("cli", "plotting.py", "recordings")
+
+
+@cache
+def _code_version() -> str:
+    """Changes with any code that can change a result. Plotting cannot."""
+    digest = hashlib.sha256(
+        f"{sources_digest()} {inspect_nest().version} {metadata.version('nestml')}".encode()
+    )
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        if path.relative_to(_PACKAGE).parts[0] not in _WITHOUT_EFFECT:
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class Store:
+    """A folder of results, keyed by scenario, seed, virtual processes and code version.
+
+    Each is written when its simulation ends, so an interrupted script goes on from there. Under
+    MPI every rank makes the same calls, and one of them reads and writes.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str], *, threads: int = 1) -> None:
+        self.folder, self.threads = Path(folder), threads
+
+    def _path(self, scenario: Scenario, purpose: str, suffix: str) -> Path:
+        join_ranks()
+        key = [scenario.model_dump_json(), purpose, self.threads * ranks.count(), _code_version()]
+        digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:20]
+        return self.folder / f"{scenario.neuron.model}-{digest}{suffix}"
+
+    def _fetch(self, path: Path, read: Callable[[Path], Any]) -> Any:
+        found = None
+        if ranks.is_root() and path.exists():
+            with contextlib.suppress(InputError, OSError, ValueError, zipfile.BadZipFile):
+                found = read(path)  # a damaged entry is made again
+        return ranks.from_root(found)
+
+    def __contains__(self, scenario: ScenarioLike) -> bool:
+        path = self._path(load_scenario(scenario), "run", ".nc")
+        return ranks.from_root(path.exists())
+
+    def run(self, scenario: ScenarioLike, progress: Progress = ignore_progress) -> Result:
+        """The stored result, or else that of `nestcov.run`."""
+        scenario = load_scenario(scenario)
+        path = self._path(scenario, "run", ".nc")
+        result: Result | None = self._fetch(path, load_result)
+        if result is None:
+            result = run(scenario, threads=self.threads, progress=progress)
+            result.save(path, overwrite=True)
+        return result
+
+    def arrays(
+        self, scenario: ScenarioLike, measure: Callable[[Scenario, int], Mapping[str, Numbers]]
+    ) -> dict[str, Numbers]:
+        """The stored arrays, or else those of ``measure(scenario, threads)``.
+
+        The source code of ``measure`` is part of the key; that of functions it calls is not.
+        """
+        scenario = load_scenario(scenario)
+        path = self._path(scenario, inspect.getsource(measure), ".npz")
+        arrays: dict[str, Any] | None = self._fetch(path, _read_arrays)
+        if arrays is None:
+            arrays = dict(measure(scenario, self.threads))
+            if ranks.is_root():
+                with atomic_path(path, overwrite=True) as temporary:
+                    np.savez(temporary, **arrays)
+        return arrays
+
+
+def _read_arrays(path: Path) -> dict[str, Numbers]:
+    with np.load(path) as archive:
+        return dict(archive)
