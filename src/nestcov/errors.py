@@ -29,6 +29,10 @@ class TheoryLimitError(InputError):
     """The network can be simulated, but lies beyond a stated limit of the theory."""
 
 
+class NotConvergedError(TheoryLimitError, WorkingPointError):
+    """A self-consistent theory found no solution."""
+
+
 class BuildError(NestcovError):
     """The NEST module could not be built or loaded."""
 

@@ -8,11 +8,11 @@ import warnings
 
 import numpy as np
 import scipy.fft
-from scipy.interpolate import CubicSpline
 
 from nestcov.errors import NestcovWarning, TheoryLimitError
+from nestcov.linear.curve import periodic_cubic
 from nestcov.linear.linear_model import LinearModel
-from nestcov.linear.spectra import propagator, source_spectrum
+from nestcov.linear.spectra import propagator
 from nestcov.support.arrays import Floats
 
 _MOST_VALUES = 40_000_000
@@ -26,7 +26,7 @@ def solve(model: LinearModel, lags: Floats, rows: Floats, damping: float) -> tup
     """
     decay, inputs, outputs = model.state_space()
     reach = np.abs(lags).max() + 2 * model.delay.max()
-    period = 2 * reach + _DECAY_LENGTHS / min(damping, decay.min())
+    period = 2 * reach + max(_DECAY_LENGTHS / min(damping, decay.min()), 2 * model.memory)
     count = _sample_count(model, period)
     omega = 2 * np.pi * scipy.fft.rfftfreq(count, period / count)
 
@@ -48,13 +48,13 @@ def solve(model: LinearModel, lags: Floats, rows: Floats, damping: float) -> tup
     for part in np.array_split(np.arange(len(omega)), 1 + len(omega) * model.size**2 // 500_000):
         s = 1j * omega[part, None, None]
         response = rows @ propagator(model, omega[part]) - rows
-        weighted = response * source_spectrum(model, omega[part])[:, None, :]
+        weighted = response * model.noise_spectrum(omega[part])[:, None, :]
         leading = sum(m * (np.exp(-s * delay) / (a + s) ** power) for m, delay, power in terms)
         spectra[part, 0] = weighted @ rows.T - leading
         spectra[part, 1] = weighted @ response.conj().swapaxes(1, 2) - shared / (a**2 - s**2)
 
     samples = scipy.fft.irfft(spectra, count, axis=0, overwrite_x=True) * (count / period)
-    direct, common = _interpolate(samples, lags * count / period).swapaxes(0, 1)
+    direct, common = periodic_cubic(samples, lags * count / period).swapaxes(0, 1)
     common += shared * np.exp(-a * np.abs(lags))[:, None, None] / (2 * a)
     for matrix, delay, power in terms:
         age = np.maximum(np.round(lags - delay, 10), 0)
@@ -66,8 +66,8 @@ def _sample_count(model: LinearModel, period: float) -> int:
     """The error is about (rate / highest frequency)² of the peak."""
     decay, inputs, outputs = model.state_space()
     rate = decay.max() + np.abs(outputs @ inputs).sum(axis=1).max()
-    # A measured noise spectrum is itself far less accurate than this.
-    accuracy = 5e-7 if model.noise_autocovariance is None else 1e-3
+    # A response or noise that is given by samples is itself less accurate than this.
+    accuracy, promised = (1e-4, 1e-3) if model.memory else (5e-7, 5e-7)
     wanted = period * rate / np.sqrt(accuracy) / np.pi
     count = min(wanted, _MOST_VALUES / model.size**2)
     reached = accuracy * (wanted / count) ** 2
@@ -76,16 +76,7 @@ def _sample_count(model: LinearModel, period: float) -> int:
             "This network is too close to its instability for a model with several delays, or "
             "with many units and several time constants."
         )
-    if count < wanted:
+    if reached > promised:
         message = f"The covariances are accurate only to about {reached:.0e} of their peak."
         warnings.warn(message, NestcovWarning, stacklevel=4)
     return int(scipy.fft.next_fast_len(int(count), real=True))
-
-
-def _interpolate(samples: Floats, positions: Floats) -> Floats:
-    """Periodic samples at fractional positions, by a cubic through the nearest four."""
-    below = np.floor(positions).astype(int)
-    offsets = np.arange(-1, 3)
-    weights = CubicSpline(offsets, np.eye(4))(positions - below)
-    nearest = samples[(below[:, None] + offsets) % len(samples)]
-    return np.einsum("ln,ln...->l...", weights, nearest)

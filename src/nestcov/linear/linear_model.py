@@ -11,6 +11,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from nestcov.errors import InputError, TheoryLimitError
+from nestcov.linear.curve import Curve
 from nestcov.support.arrays import Complexes, Floats
 
 NoiseSite = Literal["input", "output"]
@@ -41,6 +42,15 @@ def require_few_units(count: int) -> None:
         )
 
 
+def _is_even(times: Floats) -> bool:
+    return (
+        times.ndim == 1
+        and len(times) > 1
+        and times[1] > 0
+        and np.allclose(times, times[1] * np.arange(len(times)), rtol=1e-12, atol=0)
+    )
+
+
 def _square(values: Any) -> Floats:
     if scipy.sparse.issparse(values):
         require_few_units(values.shape[0])
@@ -67,8 +77,10 @@ class LinearModel:
         noise_site: "input" or "output".
         sizes: The number of neurons in each unit.
         further_kernels: More exponentials that add to the response.
-        noise_autocovariance: For output noise that is not white, lags from 0 and the values by
-            unit and lag that add to its δ peak.
+        noise_autocovariance: For noise that is not white, lags from 0 and the values by unit and
+            lag that add to the autocovariance of an uncoupled neuron.
+        further_response: Evenly spaced times from the delay on, and the values by target, source
+            and time that add to the exponentials. They begin and end at zero.
     """
 
     def __init__(
@@ -82,11 +94,10 @@ class LinearModel:
         sizes: ArrayLike = 1,
         further_kernels: Sequence[Kernel] = (),
         noise_autocovariance: tuple[Floats, Floats] | None = None,
+        further_response: tuple[Floats, Floats] | None = None,
     ) -> None:
         if noise_site not in ("input", "output"):
             raise InputError(f"noise_site must be 'input' or 'output', not {noise_site!r}.")
-        if noise_autocovariance is not None and noise_site == "input":
-            raise InputError("Only output noise can have a noise_autocovariance.")
         given = [(connectivity, tau), *further_kernels]
         matrices = [_square(matrix) for matrix, _ in given]
         self.size = len(matrices[0])
@@ -101,6 +112,18 @@ class LinearModel:
         self.sizes = self._by_unit("sizes", sizes, may_be_zero=False)
         self.noise_site = noise_site
         self.noise_autocovariance = noise_autocovariance
+        self._remainder = self._checked_curve(*further_response) if further_response else None
+
+    def _checked_curve(self, times: Floats, values: Floats) -> Curve:
+        times, values = finite_array("times", times), finite_array("further_response", values)
+        if not _is_even(times) or values.shape != (self.size, self.size, len(times)):
+            raise InputError(
+                "further_response needs evenly spaced times from 0, and values by target, source "
+                "and time."
+            )
+        if values[..., 0].any():
+            raise InputError("further_response must begin at zero. A jump belongs in a Kernel.")
+        return Curve(times[1], values)
 
     def _by_unit(self, name: str, values: ArrayLike, may_be_zero: bool = True) -> Floats:
         array = finite_array(name, values)
@@ -113,7 +136,49 @@ class LinearModel:
     @cached_property
     def connectivity(self) -> Floats:
         """The effective connectivity: the integral of the whole response."""
-        return sum((kernel.connectivity for kernel in self.kernels[1:]), self.kernels[0][0])
+        total = sum((kernel.connectivity for kernel in self.kernels[1:]), self.kernels[0][0])
+        return total + self._remainder.transform(np.zeros(1))[0].real if self._remainder else total
+
+    def response(self, omega: Floats) -> Complexes:
+        """K(ω), the delayed response, by [frequency, target, source]."""
+        s = 1j * omega[:, None, None]
+        total = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in self.kernels)
+        if self._remainder:
+            total = total + self._remainder.transform(omega)
+        return total * np.exp(-s * self.delay)
+
+    def noise_spectrum(self, omega: Floats) -> Floats:
+        """S(ω), the spectrum of an uncoupled unit, by [frequency, unit]."""
+        spectrum = np.tile(self.intensity, (len(omega), 1))
+        if self.noise_site == "input":
+            spectrum /= 1 + (omega[:, None] * self.tau) ** 2
+        if self.noise_autocovariance is None:
+            return spectrum
+        if self._noise_curve:
+            return spectrum + self._noise_curve.mirrored_transform(omega) / self.sizes
+        # Linear between its lags and zero beyond, the function is a sum of triangles about zero.
+        lags, values = self.noise_autocovariance
+        slopes = np.diff(values, axis=1) / np.diff(lags)
+        for lag, bend in zip(lags[1:], np.diff(slopes, axis=1, append=0).T, strict=True):
+            spectrum += (lag * np.sinc(omega * lag / (2 * np.pi)))[:, None] ** 2 * bend / self.sizes
+        return spectrum
+
+    @cached_property
+    def _noise_curve(self) -> Curve | None:
+        assert self.noise_autocovariance
+        lags, values = self.noise_autocovariance
+        return Curve(lags[1], values - values[:, -1:]) if _is_even(np.asarray(lags)) else None
+
+    @property
+    def is_exponential(self) -> bool:
+        """Whether the kernels are the whole response."""
+        return self._remainder is None
+
+    @property
+    def memory(self) -> float:
+        """How far the parts that are given by samples reach, in ms. Zero if there are none."""
+        noise = float(self.noise_autocovariance[0][-1]) if self.noise_autocovariance else 0.0
+        return max(noise, self._remainder.length if self._remainder else 0.0)
 
     @property
     def tau(self) -> Floats:
@@ -132,7 +197,8 @@ class LinearModel:
     @property
     def is_uniform(self) -> bool:
         """One time constant and one delay, so that the eigenvalues decide everything."""
-        return len(self.kernels) == 1 and self.has_one_delay and (self.tau == self.tau[0]).all()
+        has_one_kernel = len(self.kernels) == 1 and self.is_exponential
+        return has_one_kernel and self.has_one_delay and (self.tau == self.tau[0]).all()
 
     @cached_property
     def eigensystem(self) -> tuple[Complexes, Complexes]:

@@ -19,7 +19,7 @@ LONGEST_SPAN = 16
 def applies_to(model: LinearModel) -> bool:
     return (
         model.has_one_delay
-        and model.noise_autocovariance is None
+        and not model.memory
         and model.size * len(model.kernels) <= MOST_STATES
         and model.delay[0] * model.fastest_rate() <= LONGEST_SPAN
     )

@@ -30,31 +30,13 @@ def cross_spectrum(
         responses = _large_response(model, frequencies, rows)
     else:
         responses = rows @ propagator(model, frequencies)
-    weighted = responses * source_spectrum(model, frequencies)[:, None, :]
+    weighted = responses * model.noise_spectrum(frequencies)[:, None, :]
     return np.moveaxis(weighted @ responses.conj().swapaxes(1, 2), 0, -1)
 
 
 def propagator(model: LinearModel, omega: Floats) -> Complexes:
     """(1 - K(ω))⁻¹, by [frequency, target, source]."""
-    s = 1j * omega[:, None, None]
-    response = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in model.kernels)
-    return np.linalg.inv(np.eye(model.size) - response * np.exp(-s * model.delay))
-
-
-def source_spectrum(model: LinearModel, omega: Floats) -> Floats:
-    """S(ω), by [frequency, unit]."""
-    if model.noise_site == "input":
-        return model.intensity / (1 + (omega[:, None] * model.tau) ** 2)
-    spectrum = np.tile(model.intensity, (len(omega), 1))
-    if model.noise_autocovariance is not None:
-        # Linear between its lags and zero beyond, the function is a sum of triangles about zero.
-        lags, values = model.noise_autocovariance
-        slopes = np.diff(values - values[:, -1:], axis=1) / np.diff(lags)
-        for lag, bend in zip(lags[1:], np.diff(slopes, axis=1, append=0).T, strict=True):
-            spectrum += (
-                (lag * np.sinc(omega * lag / (2 * np.pi)))[:, None] ** 2 * bend / model.sizes
-            )
-    return spectrum
+    return np.linalg.inv(np.eye(model.size) - model.response(omega))
 
 
 def _large_response(model: LinearModel, omega: Floats, rows: Floats) -> Complexes:

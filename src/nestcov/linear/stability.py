@@ -10,6 +10,7 @@ from scipy.special import lambertw
 from nestcov.errors import InputError, TheoryLimitError, UnstableNetworkError
 from nestcov.linear.chebyshev import ChebyshevGrid
 from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.resonance import leading_pole
 from nestcov.support.arrays import Complexes, Floats
 
 MOST_MIXED_UNITS = 64
@@ -83,6 +84,10 @@ def leading_mode(model: LinearModel) -> Mode:
 
 
 def _find_leading_mode(model: LinearModel) -> Mode:
+    if not model.is_exponential:
+        _require_few_mixed_units(model)
+        pole = leading_pole(model)
+        return Mode(complex(abs(pole.real), pole.imag))
     if model.is_uniform:  # the principal branch has the largest real part
         candidates = poles(model.eigensystem[0], model.tau[0], model.delay[0])
     else:
@@ -106,13 +111,17 @@ def require_stable(model: LinearModel) -> Mode:
     return mode
 
 
-def _growth_rates(model: LinearModel) -> Complexes:
-    """The leading eigenvalues of the dynamics, with the past activity held at Chebyshev points."""
+def _require_few_mixed_units(model: LinearModel) -> None:
     if model.size > MOST_MIXED_UNITS:
         raise TheoryLimitError(
             f"A matrix of more than {MOST_MIXED_UNITS} rows needs one time constant and one delay "
             f"for all neurons, and the paper's single kernel. This one has {model.size:,}."
         )
+
+
+def _growth_rates(model: LinearModel) -> Complexes:
+    """The leading eigenvalues of the dynamics, with the past activity held at Chebyshev points."""
+    _require_few_mixed_units(model)
     decay, inputs, outputs = model.state_space()
     longest = model.delay.max()
     _require_short_delay(longest, 1 / decay.max())

@@ -60,7 +60,7 @@ def covariance(
     auto: Floats = (rows * (own_autocovariance(model, lags).T / model.sizes)[:, None, :]) @ rows.T
     if small_network.applies_to(model):
         echo, common = _exactly(small_network, model, lags, rows, auto)
-    elif model.is_uniform and model.noise_autocovariance is None:
+    elif model.is_uniform and not model.memory:
         echo, common = _exactly(large_network, model, lags, rows, auto)
     else:
         echo, common = by_fourier(model, lags, rows, mode.damping)
@@ -71,13 +71,14 @@ def covariance(
 
 def own_autocovariance(model: LinearModel, lags: Floats) -> Floats:
     """Of one uncoupled neuron, without the δ peak, by [unit, lag]."""
+    own = np.zeros((model.size, len(lags)))
     if model.noise_site == "input":
         tau = model.tau[:, None]
-        return model.noise[:, None] / (2 * tau) * np.exp(-np.abs(lags) / tau)
-    if model.noise_autocovariance is None:
-        return np.zeros((model.size, len(lags)))
-    known_lags, values = model.noise_autocovariance
-    return np.array([np.interp(np.abs(lags), known_lags, row - row[-1]) for row in values])
+        own += model.noise[:, None] / (2 * tau) * np.exp(-np.abs(lags) / tau)
+    if model.noise_autocovariance is not None:
+        known_lags, values = model.noise_autocovariance
+        own += [np.interp(np.abs(lags), known_lags, row - row[-1]) for row in values]
+    return own
 
 
 def by_fourier(

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.linalg
 
 from nestcov.linear.linear_model import LinearModel
-from nestcov.linear.time_domain import covariance
+from nestcov.linear.time_domain import covariance, own_autocovariance
+from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import Units
 from nestcov.support.arrays import Floats
 
@@ -16,19 +17,35 @@ def bulk_radius(units: Units, effective_weights: Floats) -> float:
 
 
 def private_autocovariance(variances: Floats, model: LinearModel, lags: Floats) -> Floats:
-    """A rate neuron's autocovariance less a pair's, without the δ peak, by [population, lag].
-
-    The spectrum u of what it shares with no other obeys u = S + |H|² V u. That is
-    (M + ω²) u = b with M = (1 - V) / τ², whose inverse transform is exp(-√M |t|) b / 2√M.
-    The bulk's radius must be below 1.
-    """
-    source = model.noise if model.noise_site == "input" else variances @ model.noise
-    rates = scipy.linalg.sqrtm((np.eye(model.size) - variances) / model.tau[:, None] ** 2).real
-    at_zero = np.linalg.solve(2 * rates, source / model.tau**2)
+    """A rate neuron's autocovariance less a pair's, without the δ peak, by [population, lag]."""
+    rates, at_zero = _private_modes(variances, model)
     times, index = np.unique(np.abs(lags), return_inverse=True)
     pieces = np.array_split(times, 1 + len(times) // 1000)
     values = [scipy.linalg.expm(-rates * piece[:, None, None]) @ at_zero for piece in pieces]
     return np.concatenate(values)[index].T - _direct_echo(model, lags)
+
+
+def private_excess(variances: Floats, model: LinearModel) -> tuple[Floats, Floats]:
+    """Lags, and what the private input adds to an uncoupled rate neuron's autocovariance."""
+    rates, value = _private_modes(variances, model)
+    slowest = max(1 / np.linalg.eigvals(rates).real.min(), model.tau.max())
+    grid = TimeGrid(model.tau.min() / 100, 16 * slowest)
+    advance, values = scipy.linalg.expm(-rates * grid.step), []
+    for _ in grid.times:
+        values.append(value)
+        value = advance @ value
+    return grid.times, np.array(values).T - own_autocovariance(model, grid.times)
+
+
+def _private_modes(variances: Floats, model: LinearModel) -> tuple[Floats, Floats]:
+    """R and b, for the private autocovariance exp(-R |t|) b.
+
+    The spectrum u of what a neuron shares with no other obeys u = S + |H|² V u. That is
+    (R² + ω²) u = 2 R b with R² = (1 - V) / τ². The bulk's radius must be below 1.
+    """
+    source = model.noise if model.noise_site == "input" else variances @ model.noise
+    rates = scipy.linalg.sqrtm((np.eye(model.size) - variances) / model.tau[:, None] ** 2).real
+    return rates, np.linalg.solve(2 * rates, source / model.tau**2)
 
 
 def _direct_echo(model: LinearModel, lags: Floats) -> Floats:

@@ -31,6 +31,8 @@ class Units:
     """A sparse array for an explicit matrix."""
     indegrees: Any
     """The paper's K, or 1 for an explicit matrix."""
+    step: float = 0.0
+    """Of the simulation that the theory is to be compared with. Zero for continuous time."""
 
     @property
     def is_random(self) -> bool:

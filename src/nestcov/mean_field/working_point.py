@@ -37,3 +37,7 @@ class Linearization:
     private: Callable[[LinearModel, Floats], Floats] | None = None
     """Gives a neuron's autocovariance less a pair's, by [population, lag], for this model or one
     with other delays. Without it, a neuron has the autocovariance of an uncoupled one."""
+    own: Callable[[Floats], Floats] | None = None
+    """Gives a neuron's autocovariance, where the theory has it directly."""
+    point: WorkingPoint | None = None
+    """Where it differs from the model's `working_points`."""

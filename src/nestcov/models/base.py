@@ -50,7 +50,8 @@ class Neuron(Table):
 
     signal: ClassVar[Signal]
     linearizations: ClassVar[tuple[str, ...]]
-    """The values of analysis.linearization."""
+    """The values of analysis.linearization. The first is the default, and the second stands in
+    for it where it does not converge."""
     delay_offset: ClassVar[float]
     """The effective delay of the time-stepped model minus the synaptic delay, in steps."""
     whole_step_keys: ClassVar[tuple[str, ...]] = ()
@@ -84,7 +85,9 @@ class Neuron(Table):
     @classmethod
     def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
         """The scenario's choice, or else the best. Refuses a choice that does not apply."""
-        return chosen or cls.linearizations[0]
+        # The exact method for large matrices takes a single kernel, as the paper has.
+        needs_paper = not units.is_random and "paper" in cls.linearizations
+        return chosen or ("paper" if needs_paper else cls.linearizations[0])
 
     @classmethod
     def linearize(cls, units: Units, linearization: str) -> Linearization:

@@ -8,11 +8,14 @@ from scipy.optimize import brentq
 from scipy.special import expit, ndtr
 
 from nestcov.errors import InputError, WorkingPointError
-from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.linear_model import Kernel, LinearModel
+from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.fixed_points import fixed_points
+from nestcov.mean_field.self_consistent import SELF_CONSISTENT, Input, Output, balanced_input, solve
+from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import Units
-from nestcov.mean_field.working_point import WorkingPoint
-from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.models.base import NestNeurons, Neuron
 from nestcov.support.arrays import Floats
 from nestcov.support.tables import Number, TimeScale, Unbounded
 
@@ -64,7 +67,7 @@ def input_statistics(units: Units, activity: Floats) -> tuple[Floats, Floats]:
 
 class BinaryNeuron(Neuron):
     signal = "binary"
-    linearizations = ("averaged_slope", "slope_at_mean", "paper")
+    linearizations = (SELF_CONSISTENT, "averaged_slope", "slope_at_mean", "paper")
     delay_offset = -0.5
 
     model: Literal["binary"]
@@ -84,11 +87,6 @@ class BinaryNeuron(Neuron):
         }
         model = "ginzburg_neuron" if stock else "ginzburg_neuron_nestml"
         return NestNeurons(model, parameters, np.ones(len(units)))
-
-    @classmethod
-    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
-        # The exact method for large matrices takes a single kernel.
-        return chosen or (cls.linearizations[0] if units.is_random else "paper")
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
@@ -116,6 +114,47 @@ class BinaryNeuron(Neuron):
         tau = units.parameter("tau")
         noise = 2 * tau * point.mean * (1 - point.mean)
         return units.linear_model(point.slope[:, None] * units.summed_weights, tau, noise, "input")
+
+    @classmethod
+    def linearize(cls, units: Units, linearization: str) -> Linearization:
+        if linearization != SELF_CONSISTENT:
+            return super().linearize(units, linearization)
+        return solve(units, super().linearize(units, "averaged_slope"), _respond)
+
+
+def _respond(units: Units, grid: TimeGrid, given: Input) -> Output:
+    tau, theta, beta = (units.parameter(key) for key in ("tau", "theta", "beta"))
+
+    def gain(h: Floats) -> Floats:
+        return expit(2 * np.minimum(beta, _HARD_THRESHOLD)[:, None] * (h - theta[:, None]))
+
+    covariance = grid.in_time(given.private + given.shared) + given.static[:, None]
+    h = balanced_input(units, given.source_mean, 0 * tau, covariance[:, 0], theta, gain)
+    values = gain(h.points)
+    mean, slope, bend = h.derivatives(values, 2)
+    of_gain = h.covariance(
+        values, np.column_stack([given.static, covariance]) / h.std[:, None] ** 2
+    )
+    scatter = of_gain[:, 0]
+
+    # The state is the low-passed gain, plus the noise that brings its variance to m (1 - m) - q.
+    low_pass = grid.low_pass(tau)
+    driven = low_pass * grid.spectrum(of_gain[:, 1:] - scatter[:, None])
+    unexplained = mean * (1 - mean) - scatter - grid.in_time(driven)[:, 0]
+    own = driven + low_pass * (2 * tau * unexplained)[:, None]
+    # A source's state changes the variance of its contribution, by J² (1 - 2 m).
+    by_variance = bend[:, None] / 2 * units.summed_squares * (1 - 2 * mean)
+    neurons = NeuronStatistics(
+        mean=mean,
+        noise=2 * tau * np.maximum(mean * (1 - mean), 0),
+        noise_site="input",
+        own=own,
+        private=own - slope[:, None] ** 2 * low_pass * given.shared,
+        kernels=[Kernel(slope[:, None] * units.summed_weights + by_variance, tau)],
+    )
+    return Output(
+        neurons, scatter, WorkingPoint(mean, h.mean, h.std, slope, bend / 2 * (1 - 2 * mean))
+    )
 
 
 def thresholds_for(units: Units, activity: float) -> Floats:

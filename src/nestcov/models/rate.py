@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from nestcov.errors import InputError, UnstableNetworkError
+from nestcov.errors import InputError, NotConvergedError, UnstableNetworkError
 from nestcov.linear.linear_model import LinearModel, NoiseSite
-from nestcov.mean_field.bulk import bulk_radius, private_autocovariance
+from nestcov.mean_field.bulk import bulk_radius, private_autocovariance, private_excess
+from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron, Purpose
@@ -17,7 +18,7 @@ from nestcov.support.tables import NonNegative, TimeScale
 
 class RateNeuron(Neuron):
     signal = "rate"
-    linearizations = ("exact", "paper")
+    linearizations = (SELF_CONSISTENT, "exact", "paper")
     delay_offset = 0.5
 
     model: Literal["rate_input", "rate_output"]
@@ -45,7 +46,7 @@ class RateNeuron(Neuron):
                 "The linearization 'exact' needs a random network with fixed out-degree and a "
                 "spectral radius below 1."
             )
-        return chosen or ("exact" if is_exact and purpose != "predict" else "paper")
+        return super().choose_linearization(units, chosen, purpose)
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
@@ -61,10 +62,22 @@ class RateNeuron(Neuron):
     @classmethod
     def linearize(cls, units: Units, linearization: str) -> Linearization:
         linear = super().linearize(units, linearization)
-        if linearization != "exact":
+        if linearization == "paper":
             return linear
-        variances = units.scattered_inputs * units.weights**2
-        return replace(linear, private=partial(private_autocovariance, variances))
+        if linear.radius >= 1:
+            raise NotConvergedError(
+                "The self-consistent theory has no solution: the spectral radius is "
+                f"{linear.radius:.2f}, so that single neurons' rates grow."
+            )
+        model, variances = linear.model, units.scattered_inputs * units.weights**2
+        if units.rule != "fixed_outdegree":
+            model = units.linear_model(
+                *model.kernels[0],
+                model.noise,
+                model.noise_site,
+                noise_autocovariance=private_excess(variances, model),
+            )
+        return replace(linear, model=model, private=partial(private_autocovariance, variances))
 
     @classmethod
     def require_stable_neurons(cls, linear: Linearization) -> None:

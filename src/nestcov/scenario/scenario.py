@@ -207,12 +207,12 @@ class Scenario(Table):
             raise ValueError(f"analysis.neurons must lie between 0 and {self.sizes.sum() - 1}")
 
 
-def units_of(scenario: Scenario) -> Units:
+def units_of(scenario: Scenario, step: float = 0.0) -> Units:
     """The scenario as its neuron model sees it."""
     populations = scenario.neurons, scenario.sizes, scenario.delays
     if matrix := scenario.network.matrix:
-        return Units(*populations, None, matrix.sparse, 1.0)
-    return Units(*populations, scenario.network.rule, scenario.weights, scenario.indegrees)
+        return Units(*populations, None, matrix.sparse, 1.0, step)
+    return Units(*populations, scenario.network.rule, scenario.weights, scenario.indegrees, step)
 
 
 KEYS = {

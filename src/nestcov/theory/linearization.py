@@ -63,7 +63,7 @@ def linearization_of(
     scenario: Scenario, response: MeasuredResponse | None = None, purpose: Purpose = "predict"
 ) -> Linearization:
     name = linearization_name(scenario, "run" if response else purpose)
-    units = units_of(scenario)
+    units = units_of(scenario, scenario.simulation.resolution * (purpose != "predict"))
     require_few_units(len(units))
     if name != MEASURED:
         linear = scenario.neuron.linearize(units, name)

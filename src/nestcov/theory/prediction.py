@@ -49,7 +49,7 @@ def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covar
             # The population covariance stands. Less of it lies between distinct neurons.
             private = linear.private(model, lags)
             cross = cross - np.diag(1 / sizes)[..., None] * (private - own)
-            own = private + np.einsum("aat->at", cross)
+            own = linear.own(lags) if linear.own else private + np.einsum("aat->at", cross)
     return Covariances(
         populations=scenario.names,
         lags=lags,

@@ -8,9 +8,12 @@ from pydantic import Field, model_validator
 from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
 from nestcov.mean_field.fixed_points import fixed_points
+from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
-from nestcov.mean_field.working_point import WorkingPoint
+from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import Drive, NestNeurons, Neuron, Purpose
+from nestcov.models.lif import diffusion
+from nestcov.models.lif.diffusion import DIFFUSION
 from nestcov.models.lif.drive import (
     PARAMETERS,
     external_drive,
@@ -27,7 +30,7 @@ _CAPACITANCE = 250.0
 
 class LifNeuron(Neuron):
     signal = "spikes"
-    linearizations = ("measured", "paper")
+    linearizations = (DIFFUSION, "paper", MEASURED)
     delay_offset = 0.5
     whole_step_keys = ("t_ref",)
 
@@ -59,7 +62,16 @@ class LifNeuron(Neuron):
 
     @classmethod
     def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
-        return chosen or ("measured" if units.is_random and purpose == "run" else "paper")
+        can_measure = units.is_random and purpose == "run"
+        return super().choose_linearization(
+            units, chosen or (MEASURED if can_measure else None), purpose
+        )
+
+    @classmethod
+    def linearize(cls, units: Units, linearization: str) -> Linearization:
+        if linearization == DIFFUSION:
+            return diffusion.solve(units)
+        return super().linearize(units, linearization)
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:

@@ -9,9 +9,11 @@ from scipy.special import ndtr
 from nestcov.errors import InputError, WorkingPointError
 from nestcov.linear.linear_model import Kernel, LinearModel
 from nestcov.mean_field.fixed_points import fixed_points
+from nestcov.mean_field.self_consistent import SELF_CONSISTENT, solve
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
-from nestcov.mean_field.working_point import WorkingPoint
-from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.models.base import NestNeurons, Neuron
+from nestcov.models.hawkes.fluctuations import respond
 from nestcov.support.arrays import Floats
 from nestcov.support.tables import NonNegative, Number, TimeScale
 
@@ -31,7 +33,7 @@ def input_std(units: Units, rates: Floats) -> Floats:
 
 class HawkesNeuron(Neuron):
     signal = "spikes"
-    linearizations = ("variance", "paper")
+    linearizations = (SELF_CONSISTENT, "variance", "paper")
     delay_offset = -0.5
     whole_step_keys = ("dead_time",)
 
@@ -56,11 +58,6 @@ class HawkesNeuron(Neuron):
         )
 
     @classmethod
-    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
-        # The exact method for large matrices takes a single kernel.
-        return chosen or (cls.linearizations[0] if units.is_random else "paper")
-
-    @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
         base_rate, tau = units.parameter("base_rate"), units.parameter("tau")
         dead_time = units.parameter("dead_time") / HZ_TIMES_MS
@@ -69,7 +66,7 @@ class HawkesNeuron(Neuron):
             mean, std = base_rate + units.summed_weights @ rates, input_std(units, rates)
             intensity, by_mean, by_variance = rectified_mean(mean, std)
             alive = 1 / (1 + intensity * dead_time)
-            curvature = by_variance * HZ_TIMES_MS / (2 * tau) * (linearization == "variance")
+            curvature = by_variance * HZ_TIMES_MS / (2 * tau) * (linearization != "paper")
             return WorkingPoint(
                 intensity * alive, mean, std, by_mean * alive**2, curvature * alive**2
             )
@@ -91,6 +88,12 @@ class HawkesNeuron(Neuron):
             "output",
             further_kernels=[variance_term] if linearization == "variance" else [],
         )
+
+    @classmethod
+    def linearize(cls, units: Units, linearization: str) -> Linearization:
+        if linearization != SELF_CONSISTENT:
+            return super().linearize(units, linearization)
+        return solve(units, super().linearize(units, "variance"), respond)
 
 
 def calibration(units: Units, rate: float, effective_weight: float) -> tuple[Floats, Floats]:

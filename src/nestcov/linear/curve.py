@@ -1,0 +1,63 @@
+"""Functions of time that are known at evenly spaced points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+from scipy.interpolate import CubicSpline
+
+from nestcov.support.arrays import Complexes, Floats, Numbers
+
+_MOST_DIRECT_TERMS = 200_000
+_OVERSAMPLING = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Values by [..., time] at 0, step, 2 step and so on. Linear between them, and zero beyond."""
+
+    step: float
+    values: Floats
+
+    @property
+    def length(self) -> float:
+        return self.step * self.values.shape[-1]
+
+    def mirrored_at(self, lags: Floats) -> Floats:
+        """The values at |lags|, by [..., lag]."""
+        count = self.values.shape[-1]
+        position = np.minimum(np.abs(lags) / self.step, count)
+        below = position.astype(int)
+        padded = np.pad(self.values, [(0, 0)] * (self.values.ndim - 1) + [(0, 2)])
+        return padded[..., below] + (position - below) * np.diff(padded)[..., below]
+
+    def transform(self, omega: Floats) -> Complexes:
+        """∫ exp(-iωt) dt over it, by [frequency, ...], for a curve that starts at zero."""
+        phase, count = omega * self.step, self.values.shape[-1]
+        if len(omega) * count <= _MOST_DIRECT_TERMS:
+            waves = np.exp(-1j * np.outer(phase, np.arange(count)))
+            sums = np.tensordot(waves, self.values, axes=(1, -1))
+        else:
+            sums = periodic_cubic(self._sums, phase / (2 * np.pi) * len(self._sums))
+        triangle = self.step * np.sinc(phase / (2 * np.pi)) ** 2
+        return sums * triangle.reshape(-1, *[1] * (sums.ndim - 1))
+
+    def mirrored_transform(self, omega: Floats) -> Floats:
+        """The same for the curve together with its mirror image, whatever it starts at."""
+        triangle = self.step * np.sinc(omega * self.step / (2 * np.pi)) ** 2
+        return 2 * self.transform(omega).real - np.multiply.outer(triangle, self.values[..., 0])
+
+    @cached_property
+    def _sums(self) -> Complexes:
+        size = scipy.fft.next_fast_len(_OVERSAMPLING * self.values.shape[-1])
+        return scipy.fft.fft(np.moveaxis(self.values, -1, 0), size, axis=0)
+
+
+def periodic_cubic(samples: Numbers, positions: Floats) -> Numbers:
+    """Periodic samples at fractional positions, by a cubic through the nearest four."""
+    below = np.floor(positions).astype(int)
+    offsets = np.arange(-1, 3)
+    weights = CubicSpline(offsets, np.eye(4))(positions - below)
+    nearest = samples[(below[:, None] + offsets) % len(samples)]
+    return np.einsum("ln,ln...->l...", weights, nearest)

@@ -1,0 +1,166 @@
+"""Iterates the statistics of neurons with a static gain until they reproduce their own input."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nestcov.errors import NotConvergedError
+from nestcov.linear.resonance import growing_modes
+from nestcov.linear.stability import leading_mode
+from nestcov.mean_field import closure
+from nestcov.mean_field.closure import NeuronStatistics
+from nestcov.mean_field.gaussian_gain import Gain, GaussianInput
+from nestcov.mean_field.time_grid import TimeGrid
+from nestcov.mean_field.units import Units
+from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.support.arrays import Floats
+
+SELF_CONSISTENT = "self_consistent"
+_TOLERANCE = 1e-8
+_MOST_PASSES = 200
+_REMEMBERED_PASSES = 6
+_STEPS_PER_TAU = 100
+_DECAY_LENGTHS = 14
+_MOST_LENGTHENINGS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """What each population's neurons get. Spectra are before any synaptic filter."""
+
+    source_mean: Floats
+    """m, the activity so far."""
+    static: Floats
+    """s, the variance of the time-averaged input across neurons."""
+    private: Floats
+    """V u."""
+    shared: Floats
+    """c."""
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    neurons: NeuronStatistics
+    scatter: Floats
+    """q, the variance of the time-averaged activity across neurons."""
+    point: WorkingPoint
+
+
+Respond = Callable[[Units, TimeGrid, Input], Output]
+
+
+def balanced_input(
+    units: Units, start: Floats, offset: Floats, variance: Floats, threshold: Floats, gain: Gain
+) -> GaussianInput:
+    """The input of mean offset + M m, for the m = <gain> that is nearest to ``start``."""
+    # The floor keeps the derivatives of a neuron without fluctuating input clear of rounding.
+    std = np.sqrt(np.maximum(variance, 1e-8 * units.summed_squares.sum(axis=1) + 1e-24))
+    mean = start
+    for _ in range(30):
+        given = GaussianInput(offset + units.summed_weights @ mean, std, threshold)
+        value, slope = given.derivatives(gain(given.points), 1)
+        feedback = slope[:, None] * units.summed_weights
+        change = np.linalg.lstsq(np.eye(len(mean)) - feedback, value - mean)[0]
+        # Newton's step can be trusted only as far as the averaged gain is smooth.
+        shift = (np.abs(units.summed_weights @ change) / std).max()
+        if shift < 1e-11:
+            break
+        mean = mean + change / max(shift, 1)
+    return given
+
+
+def solve(units: Units, start: Linearization, respond: Respond) -> Linearization:
+    """``start`` is the theory of independent neurons, which stands if it is unstable."""
+    mode = leading_mode(start.model)
+    if not mode.is_stable:
+        return replace(start, name=SELF_CONSISTENT)
+    tau = start.model.tau
+    length = _DECAY_LENGTHS * max(1 / mode.damping, 1.5 * tau.max()) + 2 * start.model.delay.max()
+    for _ in range(_MOST_LENGTHENINGS):
+        grid = TimeGrid(tau.min() / _STEPS_PER_TAU, length)
+        if grid.step > tau.min() / 4:
+            break
+        found, shared = _fixed_point(units, grid, start, respond)
+        if grid.has_decayed(
+            found.neurons.own + shared / _scale(shared) * _scale(found.neurons.own)
+        ):
+            linear = closure.linearization(SELF_CONSISTENT, units, grid, found.neurons)
+            return replace(linear, point=found.point)
+        length *= 3
+    raise NotConvergedError(
+        "The self-consistent theory did not converge: the covariances decay too slowly, as they do "
+        "at the edge of an instability."
+    )
+
+
+def _scale(spectra: Floats) -> Floats:
+    return np.abs(spectra).mean(axis=1, keepdims=True) + 1e-100
+
+
+def _fixed_point(
+    units: Units, grid: TimeGrid, start: Linearization, respond: Respond
+) -> tuple[Output, Floats]:
+    """A state has a row for each population: m, q, u and c."""
+    squares, points = units.weights**2, len(grid.times)
+
+    def advance(state: Floats) -> tuple[Output, Floats] | None:
+        mean, scatter = state[:, 0], np.maximum(state[:, 1], 0)
+        private, shared = np.split(np.maximum(state[:, 2:], 0), 2, axis=1)
+        static = (closure.static_variance(units, mean, scatter) * squares).sum(axis=1)
+        given = Input(mean, static, (units.scattered_inputs * squares) @ private, shared)
+        found = respond(units, grid, given)
+        response = found.neurons.response(units, grid)
+        if not np.isfinite(response).all() or growing_modes(response):
+            return None
+        sources = closure.population_sources(units, response, found.neurons.private)
+        shared = closure.power_through(units.summed_weights, sources)
+        parts = found.neurons.mean, found.scatter, found.neurons.private, shared
+        return found, np.column_stack(parts)
+
+    # Independent neurons give the input the variance of the paper's theory.
+    model = start.model
+    own = model.noise[:, None] * np.ones(points)
+    own *= grid.low_pass(model.tau) if model.noise_site == "input" else 1
+    shared = (units.summed_squares - units.scattered_inputs * squares) @ own
+    state = np.column_stack([start.mean, np.zeros(len(units)), own, shared])
+
+    history: list[tuple[Floats, Floats]] = []
+    fallback, mixing = state, 0.5
+    for _ in range(_MOST_PASSES):
+        if (outcome := advance(state)) is None:
+            if state is fallback:
+                break
+            state, history, mixing = (state + fallback) / 2, [], max(0.7 * mixing, 0.1)
+            continue
+        found, target = outcome
+        weights = _weights(units, target)
+        if np.abs((target - state) * weights).max() < _TOLERANCE:
+            return found, target[:, 2 + points :]
+        history = [*history[1 - _REMEMBERED_PASSES :], (state, target - state)]
+        fallback, state = state, _extrapolate(history, weights, mixing)
+    raise NotConvergedError(
+        "The self-consistent theory did not converge. The network is probably at the edge of an "
+        "oscillation, or has no asynchronous state."
+    )
+
+
+def _weights(units: Units, state: Floats) -> Floats:
+    """Make each change relative. A nearly silent population counts for little."""
+    mean = np.abs(state[:, :1]) + 1e-6 * np.abs(state[:, 0]).max() + 1e-100
+    private, shared = np.split(state[:, 2:], 2, axis=1)
+    level = np.abs(private).max(axis=1, keepdims=True)
+    level += 1e-6 * level.max() + 1e-100
+    inflow = units.summed_squares @ level + np.abs(shared).max(axis=1, keepdims=True) + 1e-100
+    ones = np.ones_like(private)
+    return 1 / np.hstack([mean, mean**2 + np.abs(state[:, 1:2]), level * ones, inflow * ones])
+
+
+def _extrapolate(history: list[tuple[Floats, Floats]], weights: Floats, mixing: float) -> Floats:
+    """Anderson's mixing: the combination of the latest passes whose changes cancel best."""
+    states, changes = (np.array(column) for column in zip(*history, strict=True))
+    moved, misses = states + mixing * changes, (changes * weights).reshape(len(history), -1)
+    if len(history) < 2 or np.abs(misses[-1]).max() > 0.2:  # too far off for a linear picture
+        return moved[-1]
+    shares = np.linalg.lstsq(np.diff(misses, axis=0).T, misses[-1], rcond=1e-8)[0]
+    return moved[-1] - np.tensordot(shares, np.diff(moved, axis=0), axes=1)
