@@ -7,23 +7,34 @@ from pathlib import Path
 
 import nestcov
 
-from common import FIGURES, OPTIONS, make, simulate
+from common import FIGURES, OPTIONS, make, simulate, with_theory
 
 started = time.monotonic()
 scripts = [
     importlib.import_module(path.stem) for path in sorted(Path(__file__).parent.glob("fig*.py"))
 ]
 rows = [
-    "| figure | comparison | relative error | statistical error | verdict |",
-    "|---|---|---|---|---|",
+    "| figure | network | recorded | statistical error | ours | verdict | paper's | verdict |",
+    "|---|---|---|---|---|---|---|---|",
 ]
+
+
+def cells_of(result: nestcov.Result) -> list[str]:
+    """A comparison that names its own linearization stands in the paper's columns alone."""
+    is_variant = result.scenario.analysis.linearization is not None
+    judged = [
+        [f"{100 * each.comparison.systematic_error:.1f} %", each.verdict] if each else ["", ""]
+        for each in ((None, result) if is_variant else (result, with_theory(result, "paper")))
+    ]
+    noise = f"{100 * result.comparison.statistical_error:.1f} %"
+    return [f"{result.estimate.duration / 1000:.0f} s", noise, *judged[0], *judged[1]]
+
+
 try:
     simulate(scenario for script in scripts for scenario in script.SCENARIOS.values())
     for number, script in enumerate(scripts, start=1):
         for name, result in make(script.__file__, script.SCENARIOS, script.draw).items():
-            errors = result.comparison.relative_error, result.comparison.statistical_error
-            cells = number, name, *(f"{100 * error:.1f} %" for error in errors), result.verdict
-            rows.append(f"| {' | '.join(map(str, cells))} |")
+            rows.append(f"| {number} | {name} | {' | '.join(cells_of(result))} |")
 except nestcov.NestcovError as error:
     sys.exit(str(error))
 except KeyboardInterrupt:

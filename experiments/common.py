@@ -31,15 +31,30 @@ matplotlib.rcParams.update(STYLE)
 
 
 def paper(preset: str, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """A preset as the paper records it, or its reduced version."""
-    scenario = nestcov.load_scenario(preset, {"analysis.sample": 100})
+    """A preset that runs until a verdict is possible, or its reduced version."""
+    recording = {"simulation.duration": 20_000, "simulation.precision": 0.05}
+    scenario = nestcov.load_scenario(
+        preset, {"analysis.sample": 100, "simulation.max_duration": 100_000} | recording
+    )
     if OPTIONS.quick and scenario.sizes.sum() > 5000:
         # A quarter of the neurons with the same in-degree has the same working point.
         scenario = scenario.replace({"network.n_excitatory": 2000, "network.p": 0.4})
     scenario = scenario.replace(changes or {})
+    return reduced(scenario) if OPTIONS.quick else scenario
+
+
+def reduced(scenario: Scenario) -> Scenario:
+    """Too short for a verdict, and so with a response that is measured only roughly."""
+    duration = scenario.simulation.duration / 10
     return scenario.replace(
-        {"simulation.duration": scenario.simulation.duration / (5 if OPTIONS.quick else 1)}
+        {"simulation.duration": duration, "simulation.precision": None, "analysis.tolerance": 0.4}
     )
+
+
+def large_rate_network(site: str, delay: float) -> Scenario:
+    """A step of a sixteenth of the time constant saves most of the time."""
+    grid = {"simulation.resolution": 0.25, "analysis.bin_width": 0.25}
+    return paper("rate-output", grid | {"network.delay": delay, "neuron.model": f"rate_{site}"})
 
 
 def with_theory(result: Result, linearization: str) -> Result:

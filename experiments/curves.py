@@ -4,8 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nestcov import Result
+from nestcov import Result, Scenario, theory
 from nestcov.plotting import COLORS, draw_estimate
+
+from common import with_theory
 
 EE, EI, II = (0, 0), (0, 1), (1, 1)
 PAIRS = {"EE": (EE, COLORS[0]), "EI": (EI, COLORS[2]), "II": (II, COLORS[1])}
@@ -25,13 +27,15 @@ def finish(axes: Axes, title: str, ylabel: str, xlabel: str = "lag (ms)", **lege
         axes.legend(**{"handlelength": 1.6, "labelspacing": 0.25} | legend)
 
 
+def _has_delta_peak(scenario: Scenario) -> bool:
+    by_paper = scenario.replace({"analysis.linearization": "paper"})
+    return theory.linearize(by_paper).noise_site == "output"
+
+
 def _shown(result: Result, name: str, reach: float) -> np.ndarray:
     """The lags within reach, without the bin that holds a δ peak."""
-    lags, neuron = result.estimate.lags, result.scenario.neuron
-    has_peak = name in ("autocovariance", "population_covariance") and neuron.model not in (
-        "binary",
-        "rate_input",
-    )
+    lags, has_delta = result.estimate.lags, _has_delta_peak(result.scenario)
+    has_peak = has_delta and name in ("autocovariance", "population_covariance")
     return (np.abs(lags) <= reach) & ~(has_peak & (lags == 0))
 
 
@@ -85,3 +89,13 @@ def predicted(
     axes.plot(
         result.theory.lags[shown], values, style, color="black", lw=0.9, label=label, zorder=5
     )
+
+
+def both_theories(
+    axes: Axes, result: Result, name: str, index: Index, is_labelled: bool = True, **options: float
+) -> None:
+    for each, label, style in (
+        (result, "our theory", "--"),
+        (with_theory(result, "paper"), "paper's theory", ":"),
+    ):
+        predicted(axes, each, name, index, label if is_labelled else None, style=style, **options)

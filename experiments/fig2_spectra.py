@@ -7,14 +7,12 @@ from scipy.signal.windows import tukey
 from nestcov import Result, theory
 from nestcov.plotting import COLORS, draw_estimate
 
-from common import Results, make, paper
+from common import Results, large_rate_network, make
 from curves import EE, II, finish, panels, predicted, simulated
 
 DELAYS, SITES = (3, 1), ("output", "input")
 SCENARIOS = {
-    f"{site} noise, d = {delay} ms": paper(
-        "rate-output", {"network.delay": delay, "neuron.model": f"rate_{site}"}
-    )
+    f"{site} noise, d = {delay} ms": large_rate_network(site, delay)
     for delay in DELAYS
     for site in SITES
 }
@@ -42,7 +40,10 @@ def draw(results: Results) -> tuple[Figure, Results]:
             tau, rho = result.scenario.neuron.tau, result.scenario.neuron.rho
             model = theory.linearize(result.scenario)
             expected = (
-                theory.cross_spectrum(model.with_delay(delay + 0.05), OMEGA).real / rho**2
+                theory.cross_spectrum(
+                    model.with_delay(delay + result.scenario.simulation.resolution / 2), OMEGA
+                ).real
+                / rho**2
             )  # the effective delay
             for pair, name, color in zip((EE, II), "EI", colors, strict=True):
                 options = {"reach": 25, "unit": rho**2 / tau}
@@ -52,7 +53,7 @@ def draw(results: Results) -> tuple[Figure, Results]:
                     result,
                     "population_covariance",
                     pair,
-                    "theory" if pair == II else None,
+                    "both theories" if pair == II else None,
                     **options,
                 )
                 power, error = spectrum(result, pair)

@@ -1,4 +1,4 @@
-"""Figure 3: population averaging is exact for fixed out-degree, and not for fixed in-degree."""
+"""Figure 3: the paper's averaging is exact for fixed out-degree, and not for fixed in-degree."""
 
 import warnings
 
@@ -9,8 +9,8 @@ import nestcov
 from nestcov import Scenario, theory
 from nestcov.plotting import COLORS
 
-from common import STORE, Results, make, paper, with_theory
-from curves import EE, PAIRS, finish, panels, predicted, simulated
+from common import STORE, Results, make, paper
+from curves import EE, PAIRS, both_theories, finish, panels, predicted, simulated
 
 warnings.filterwarnings("ignore", "The spectral radius")  # which this figure is about
 SCENARIOS = {
@@ -35,26 +35,14 @@ def draw(results: Results) -> tuple[Figure, Results]:
     fixed_in, fixed_out, strong_in, strong_out = results.values()
     simulated(own, fixed_out, "autocovariance", (0,), COLORS[0], "fixed out-degree")
     simulated(own, fixed_in, "autocovariance", (0,), COLORS[1], "fixed in-degree", marker="o")
-    by_paper = with_theory(fixed_out, "paper")
-    predicted(own, fixed_out, "autocovariance", (0,), "our theory")
-    predicted(own, by_paper, "autocovariance", (0,), "paper's theory", style=":")
+    both_theories(own, fixed_out, "autocovariance", (0,))
     finish(own, "A  single excitatory neuron, w = 0.011", "autocovariance")
 
     for name, (pair, color) in PAIRS.items():
         simulated(cross, fixed_out, "cross_covariance", pair, color, name)
         simulated(cross, fixed_in, "cross_covariance", pair, color, marker="o")
-        for result, label, style in (
-            (fixed_out, "our theory", "--"),
-            (by_paper, "paper's theory", ":"),
-        ):
-            predicted(
-                cross,
-                result,
-                "cross_covariance",
-                pair,
-                label if name == "II" else None,
-                style=style,
-            )
+        both_theories(cross, fixed_out, "cross_covariance", pair, name == "II")
+        predicted(cross, fixed_in, "cross_covariance", pair)
     finish(cross, "B  out-degree (lines) and in-degree (dots)", "cross-covariance")
 
     for result, color, marker in ((strong_in, COLORS[1], "^"), (fixed_in, COLORS[0], "s")):
@@ -74,12 +62,10 @@ def draw(results: Results) -> tuple[Figure, Results]:
 
     simulated(strong, strong_out, "cross_covariance", EE, COLORS[0], "fixed out-degree")
     simulated(strong, strong_in, "cross_covariance", EE, COLORS[1], "fixed in-degree")
-    predicted(strong, strong_out, "cross_covariance", EE, "theory")
+    both_theories(strong, strong_in, "cross_covariance", EE)
+    predicted(strong, strong_out, "cross_covariance", EE)
     finish(strong, "D  excitatory pairs, w = 0.018", "cross-covariance")
-    return figure, {
-        **results,
-        "out-degree, w = 0.018, paper's theory": with_theory(strong_out, "paper"),
-    }
+    return figure, results
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from common import STORE, Results, make, paper
 from curves import finish, panels
 
 SCENARIOS = {}
-STEEP = paper("binary", {"neuron.beta": 1.0})
+STEEP = paper("binary", {"neuron.beta": 1.0, "simulation.duration": 100_000})
 
 
 def inputs(scenario: Scenario, threads: int) -> dict[str, np.ndarray]:
@@ -59,7 +59,11 @@ def draw(results: Results) -> tuple[Figure, Results]:
     draw_estimate(
         density, (edges[1:] + edges[:-1]) / 2, shares.mean(axis=0), error, COLORS[0], "simulated"
     )
-    density.plot(x, norm.pdf(x, mean, std), "k--", lw=0.9, label="theory")
+    density.plot(x, norm.pdf(x, mean, std), "k:", lw=0.9, label="paper's theory")
+    ours = theory.working_point(STEEP.replace({"analysis.linearization": "self_consistent"}))
+    density.plot(
+        x, norm.pdf(x, ours.input_mean[0], ours.input_std[0]), "k--", lw=0.9, label="our theory"
+    )
     finish(density, "B  distribution of the input", "density (1/mV)", "input (mV)")
     return figure, {}
 

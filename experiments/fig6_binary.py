@@ -6,16 +6,18 @@ from nestcov import theory
 from nestcov.plotting import COLORS
 
 from common import Results, make, paper, with_theory
-from curves import EE, II, PAIRS, finish, panels, predicted, simulated
+from curves import EE, II, PAIRS, both_theories, finish, panels, predicted, simulated
 
 DELAYS, SEEDS = (0.1, 10), (1, 2, 3)
+LONG = {"simulation.duration": 100_000}
 SCENARIOS = {
-    f"binary, d = 0.1 ms, seed {seed}": paper("binary", {"simulation.seed": seed}) for seed in SEEDS
+    f"binary, d = 0.1 ms, seed {seed}": paper("binary", LONG | {"simulation.seed": seed})
+    for seed in SEEDS
 }
-SCENARIOS["binary, d = 10 ms, seed 1"] = paper("binary", {"network.delay": 10})
+SCENARIOS["binary, d = 10 ms, seed 1"] = paper("binary", LONG | {"network.delay": 10})
 for delay in DELAYS:
     SCENARIOS[f"input noise, d = {delay} ms"] = theory.equivalent_rate_scenario(
-        paper("binary", {"network.delay": delay, "simulation.duration": 10_000})
+        paper("binary", {"network.delay": delay})
     )
 
 
@@ -28,12 +30,12 @@ def draw(results: Results) -> tuple[Figure, Results]:
         )
         simulated(own, binary, "autocovariance", (0,), COLORS[0], "binary")
         simulated(own, rate, "autocovariance", (0,), COLORS[1], "input noise", marker="x")
-        predicted(own, binary, "autocovariance", (0,), "theory")
+        both_theories(own, binary, "autocovariance", (0,))
         finish(own, f"{letters[0]}  single neuron, d = {delay} ms", "autocovariance")
         for name, (pair, color) in PAIRS.items():
             simulated(cross, binary, "cross_covariance", pair, color, name)
             simulated(cross, rate, "cross_covariance", pair, color, marker="x")
-            predicted(cross, binary, "cross_covariance", pair, "theory" if name == "II" else None)
+            both_theories(cross, binary, "cross_covariance", pair, name == "II")
         finish(cross, f"{letters[1]}  binary (lines) and input noise (crosses)", "cross-covariance")
 
     realizations = [results[f"binary, d = 0.1 ms, seed {seed}"] for seed in SEEDS]
@@ -55,8 +57,8 @@ def draw(results: Results) -> tuple[Figure, Results]:
             "input noise",
             marker="x",
         )
-        predicted(axes, realizations[0], name, pair, "averaged slope")
-        predicted(axes, at_mean, name, pair, "slope at the mean", style=":")
+        both_theories(axes, realizations[0], name, pair)
+        predicted(axes, at_mean, name, pair, "slope at the mean", style="-.")
         finish(axes, f"{title} population, d = 0.1 ms", "autocovariance")
     return figure, {**results, "binary, d = 0.1 ms, seed 1, slope at the mean": at_mean}
 

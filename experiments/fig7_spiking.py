@@ -4,13 +4,13 @@ from matplotlib.figure import Figure
 
 from nestcov.plotting import COLORS
 
-from common import Results, make, paper, with_theory
-from curves import EE, EI, II, finish, panels, predicted, simulated
+from common import Results, large_rate_network, make, paper
+from curves import EE, EI, II, both_theories, finish, panels, simulated
 
 SCENARIOS = {
     "LIF": paper("lif", {"analysis.auxiliary": 1000}),  # the same run as in figure 8
-    "Hawkes": paper("hawkes"),
-    "output noise": paper("rate-output"),
+    "Hawkes": paper("hawkes", {"simulation.duration": 50_000}),
+    "output noise": large_rate_network("output", 3),
 }
 COLUMNS = [
     ("single neuron", "autocovariance", {"E": (0,), "I": (1,)}),
@@ -22,22 +22,14 @@ COLUMNS = [
 
 def draw(results: Results) -> tuple[Figure, Results]:
     figure, grid = panels(3, 4, width=3.2)
-    comparisons, letters = {}, iter("ABCDEFGHIJKL")
+    letters = iter("ABCDEFGHIJKL")
     for row, (model, result) in zip(grid, results.items(), strict=True):
-        theories = {
-            "paper's theory": (with_theory(result, "paper"), ":"),
-            "our theory": (result, "--"),
-        }
-        comparisons |= {f"{model}, {label}": each for label, (each, _) in theories.items()}
         for axes, (title, name, indices) in zip(row, COLUMNS, strict=True):
             colors = COLORS[:2] if len(indices) > 1 else COLORS[2:3]
             for (label, index), color in zip(indices.items(), colors, strict=True):
                 simulated(axes, result, name, index, color, label, reach=25)
-            for label, (each, style) in theories.items():
-                for number, index in enumerate(indices.values()):
-                    predicted(
-                        axes, each, name, index, None if number else label, reach=25, style=style
-                    )
+            for number, index in enumerate(indices.values()):
+                both_theories(axes, result, name, index, number == 0, reach=25)
             if name != "cross_covariance":  # the peak at lag 0 lies far off the scale
                 peaks = (
                     getattr(part, name)[index].max() for part in (result.estimate, result.theory)
@@ -56,7 +48,7 @@ def draw(results: Results) -> tuple[Figure, Results]:
             finish(
                 axes, f"{next(letters)}  {model}: {title}", f"{quantity} (Hz²)", loc="upper right"
             )
-    return figure, comparisons
+    return figure, results
 
 
 if __name__ == "__main__":

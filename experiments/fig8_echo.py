@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 from nestcov.plotting import COLORS
 
-from common import Results, make, paper, with_theory
-from curves import EI, PAIRS, finish, panels, predicted, simulated
+from common import Results, make, paper
+from curves import EI, PAIRS, both_theories, finish, panels, simulated
 
 SCENARIOS = {
     "binary": paper("binary-large", {"analysis.auxiliary": 1000}),
@@ -20,19 +20,9 @@ def draw(results: Results) -> tuple[Figure, Results]:
     ):
         for name, (pair, color) in PAIRS.items():
             simulated(echo, result, "echo", pair, color, name, reach=30)
-            predicted(echo, result, "echo", pair, "theory" if name == "II" else None, reach=30)
+            both_theories(echo, result, "echo", pair, name == "II", reach=30)
         simulated(common, result, "common_input", EI, COLORS[0], "auxiliary neurons", reach=30)
-        predicted(common, result, "common_input", EI, "theory", reach=30)
-        if model == "LIF":
-            predicted(
-                common,
-                with_theory(result, "paper"),
-                "common_input",
-                EI,
-                "paper's theory",
-                reach=30,
-                style=":",
-            )
+        both_theories(common, result, "common_input", EI, reach=30)
         ylabel = "covariance (Hz²)" if model == "LIF" else "covariance"
         finish(echo, f"{letters[0]}  {model}: echo", ylabel)
         finish(common, f"{letters[1]}  {model}: common input", ylabel)

@@ -15,11 +15,7 @@ POWERS, SIMULATED, REACH = {"J ∝ 1/√N": 0.5, "J ∝ 1/N": 1.0}, (500, 2000, 
 def network(size: int, power: float) -> Scenario:
     """The threshold keeps the activity at a half, and with it the noise."""
     weight = 2 / np.sqrt(2000) * (2000 / size) ** power
-    changes = {
-        "network.n_excitatory": size,
-        "network.weight": weight,
-        "simulation.duration": 40_000,
-    }
+    changes = {"network.n_excitatory": size, "network.weight": weight}
     return theory.tune_binary(paper("binary", changes), 0.5)
 
 
@@ -36,14 +32,20 @@ def asymmetry(lags: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return covariance @ (-np.sign(lags) * within) / (covariance @ within)
 
 
+def mixed_pairs(scenario: Scenario, linearization: str, lags: np.ndarray) -> np.ndarray:
+    chosen = scenario.replace({"analysis.linearization": linearization})
+    return theory.predict(chosen, lags).cross_covariance[0, 1]
+
+
 def draw(results: Results) -> tuple[Figure, Results]:
     figure, (*shapes, trend) = panels(1, 3, width=3.6)
     lags, sizes = np.linspace(-50, 50, 1001), np.geomspace(500, 2_048_000, 25).round().astype(int)
     for axes, (name, power), letter, color in zip(
         shapes, POWERS.items(), "AB", COLORS, strict=False
     ):
-        curves = np.array(
-            [theory.predict(network(n, power), lags).cross_covariance[0, 1] for n in sizes]
+        curves, by_paper = (
+            np.array([mixed_pairs(network(n, power), linearization, lags) for n in sizes])
+            for linearization in ("self_consistent", "paper")
         )
         for index, shade in zip((4, 14, 24), COLORS[2:5], strict=True):
             axes.plot(
@@ -60,6 +62,7 @@ def draw(results: Results) -> tuple[Figure, Results]:
             loc="upper right",
         )
         trend.semilogx(sizes, asymmetry(lags, curves), color=color, label=name)
+        trend.semilogx(sizes, asymmetry(lags, by_paper), ":", color=color, label="paper's theory")
         for size in SIMULATED:
             found = results[f"{name}, N = {size}"].estimate
             blocks = found.blocks[:, 0, 1]

@@ -13,11 +13,6 @@ from nestcov.results.comparison import Comparison
 from nestcov.results.result import Result
 
 _MOST_SHOWN = 6
-_MEANINGS = {
-    "agrees": "the systematic error is below the tolerance of {:.3g} %",
-    "deviates": "the systematic error is above the tolerance of {:.3g} %",
-    "inconclusive": "the run is too short to tell whether the error is within {:.3g} %",
-}
 
 
 def print_summary(result: Result, files: list[Path]) -> None:
@@ -74,28 +69,23 @@ def _remarks(result: Result) -> Iterator[str]:
             "measured response: closest to a single exponential with kernel_tau = "
             f"{info['kernel_tau_ms']:.3g} ms"
         )
-    if timing := info.get("timing"):
+    if (timing := info.get("timing")) and result.estimate:
         yield (
             f"time: {timing['connect_s']:.1f} s to connect, {timing['simulate_s']:.1f} s to "
-            "simulate"
+            f"simulate {result.estimate.duration / 1000:g} s"
         )
     if result.comparison:
         yield from _verdict(result.comparison)
 
 
 def _verdict(comparison: Comparison) -> Iterator[str]:
-    if np.isnan(comparison.relative_error):
+    if np.isfinite(comparison.relative_error):
+        measurement = f", {100 * comparison.response_error:.1f} % of it from the measured response"
         yield (
-            "verdict: inconclusive (the theory predicts no covariance for the error to be relative "
-            "to)"
+            f"relative error within ±{comparison.window:g} ms: "
+            f"{100 * comparison.relative_error:.1f} % "
+            f"(statistical {100 * comparison.statistical_error:.1f} %"
+            f"{measurement if comparison.response_error else ''}, "
+            f"systematic {100 * comparison.systematic_error:.1f} %)"
         )
-        return
-    yield (
-        f"relative error within ±{comparison.window:g} ms: {100 * comparison.relative_error:.1f} % "
-        f"(statistical {100 * comparison.statistical_error:.1f} %, "
-        f"systematic {100 * comparison.systematic_error:.1f} %)"
-    )
-    yield (
-        f"verdict: {comparison.verdict} "
-        f"({_MEANINGS[comparison.verdict].format(100 * comparison.tolerance)})"
-    )
+    yield f"verdict: {comparison.verdict} ({comparison.reason})"

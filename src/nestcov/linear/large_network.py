@@ -10,6 +10,8 @@ import scipy.linalg
 from nestcov.errors import TheoryLimitError
 from nestcov.linear.delay_equation import DelayEquation
 from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.projection import project
+from nestcov.linear.stability import require_stable
 from nestcov.support.arrays import Complexes, Floats, Numbers
 
 _WORST_CONDITION = 2e4
@@ -18,13 +20,18 @@ _WORST_CONDITION = 2e4
 
 def solve(model: LinearModel, times: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """The same two arrays as `small_network.solve`."""
-    result = _by_modes(model, *model.eigensystem, times, rows)
+    noise = model.intensity
+    if model.is_sparse:
+        reduced = project(model, rows)
+        model, noise, rows = reduced.model, reduced.noise, reduced.rows
+        require_stable(model)
+    result = _by_modes(model, noise, *model.eigensystem, times, rows)
     if result is None:
-        result = _around_defect(model, times, rows)
+        result = _around_defect(model, noise, times, rows)
     return result[0].real, result[1].real
 
 
-def _around_defect(model: LinearModel, times: Floats, rows: Floats) -> Numbers:
+def _around_defect(model: LinearModel, noise: Floats, times: Floats, rows: Floats) -> Numbers:
     """For a matrix without a usable eigenbasis.
 
     The covariance is analytic in the matrix, so it equals its mean over a circle of perturbed
@@ -36,7 +43,7 @@ def _around_defect(model: LinearModel, times: Floats, rows: Floats) -> Numbers:
         for angle in np.arange(5) * np.pi / 4:
             matrix = model.connectivity + radius * np.exp(1j * angle) * direction
             values, vectors = scipy.linalg.eig(matrix)
-            result = _by_modes(model, values, vectors, times, rows)
+            result = _by_modes(model, noise, values, vectors, times, rows)
             if result is None:
                 break
             upper_half.append(result.real)
@@ -53,8 +60,14 @@ def _around_defect(model: LinearModel, times: Floats, rows: Floats) -> Numbers:
 
 
 def _by_modes(
-    model: LinearModel, values: Complexes, vectors: Complexes, times: Floats, rows: Floats
+    model: LinearModel,
+    noise: Floats,
+    values: Complexes,
+    vectors: Complexes,
+    times: Floats,
+    rows: Floats,
 ) -> Complexes | None:
+    """``noise`` is the units' covariance, or its diagonal."""
     try:
         inverse = np.linalg.inv(vectors)
     except np.linalg.LinAlgError:
@@ -69,7 +82,7 @@ def _by_modes(
     seen = rows @ vectors
     is_input = model.noise_site == "input"
     entry = inverse / tau if is_input else inverse * gains[:, 0]
-    sources = entry * model.intensity
+    sources = entry * noise if noise.ndim == 1 else entry @ noise
 
     def observe(states: Numbers) -> Numbers:
         return seen @ states[:, :, 0]

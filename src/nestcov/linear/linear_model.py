@@ -35,11 +35,9 @@ def finite_array(name: str, values: Any) -> Floats:
     return array.astype(float)
 
 
-def require_few_units(count: int) -> None:
+def require_few_units(count: int, what: str) -> None:
     if count > MOST_UNITS:
-        raise TheoryLimitError(
-            f"The theory handles matrices of up to {MOST_UNITS:,} rows, not {count:,}."
-        )
+        raise TheoryLimitError(f"{what} can have up to {MOST_UNITS:,} rows, not {count:,}.")
 
 
 def _is_even(times: Floats) -> bool:
@@ -52,13 +50,20 @@ def _is_even(times: Floats) -> bool:
 
 
 def _square(values: Any) -> Floats:
-    if scipy.sparse.issparse(values):
-        require_few_units(values.shape[0])
-        values = values.toarray()
+    if scipy.sparse.issparse(values) and values.shape[0] > MOST_UNITS:
+        matrix = scipy.sparse.csr_array(values)
+        if (
+            matrix.shape[0] == matrix.shape[1]
+            and matrix.dtype.kind in "biuf"
+            and np.isfinite(matrix.data).all()
+        ):
+            return matrix
+        raise InputError("connectivity must be a square matrix of finite real numbers.")
+    values = values.toarray() if scipy.sparse.issparse(values) else values
     matrix = np.atleast_2d(finite_array("connectivity", values))
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"connectivity must be a square matrix, not of shape {matrix.shape}.")
-    require_few_units(len(matrix))
+    require_few_units(len(matrix), "A matrix that is not a SciPy sparse array")
     return matrix
 
 
@@ -70,7 +75,8 @@ class LinearModel:
     of a population of ``sizes`` neurons.
 
     Args:
-        connectivity: W[target, source]; for populations the paper's M = K w.
+        connectivity: W[target, source]; for populations the paper's M = K w. Beyond 5,000 units
+            it must be a SciPy sparse array.
         tau: The time constant, for all or by target.
         delay: For all or by source.
         noise: One neuron's ρ², in the activity's unit squared times ms, for all or by unit.
@@ -100,8 +106,8 @@ class LinearModel:
             raise InputError(f"noise_site must be 'input' or 'output', not {noise_site!r}.")
         given = [(connectivity, tau), *further_kernels]
         matrices = [_square(matrix) for matrix, _ in given]
-        self.size = len(matrices[0])
-        if any(len(matrix) != self.size for matrix in matrices):
+        self.size = matrices[0].shape[0]
+        if any(matrix.shape[0] != self.size for matrix in matrices):
             raise InputError("All kernels need connectivity matrices of one size.")
         self.kernels = tuple(
             Kernel(matrix, self._by_unit("tau", times, may_be_zero=False))
@@ -191,6 +197,11 @@ class LinearModel:
         return self.noise / self.sizes
 
     @property
+    def is_sparse(self) -> bool:
+        """A matrix too large to be dense is projected onto what the readout sees of it."""
+        return self.size > MOST_UNITS
+
+    @property
     def has_one_delay(self) -> bool:
         return bool((self.delay == self.delay[0]).all())
 
@@ -203,6 +214,7 @@ class LinearModel:
     @cached_property
     def eigensystem(self) -> tuple[Complexes, Complexes]:
         """The eigenvalues and right eigenvectors of the connectivity."""
+        require_few_units(self.size, "A matrix whose eigenvalues are all needed")
         values, vectors = scipy.linalg.eig(self.connectivity)
         # A zero that rounding has moved would have a whole ladder of spurious poles.
         values[np.abs(values) < 1e-14 * np.abs(self.connectivity).max()] = 0
@@ -227,6 +239,7 @@ class LinearModel:
 
     def checked_readout(self, readout: ArrayLike | None) -> Floats:
         if readout is None:
+            require_few_units(self.size, "Without a readout, a matrix")
             return np.eye(self.size)
         rows = np.atleast_2d(finite_array("readout", readout))
         if rows.ndim != 2 or rows.shape[1] != self.size:

@@ -4,18 +4,16 @@ Off the real axis, the noise in a sampled kernel's tail grows exponentially, and
 the network does not have.
 """
 
-import warnings
-
 import numpy as np
-from scipy.interpolate import AAA
+from numpy.polynomial import Polynomial
 
 from nestcov.linear.linear_model import LinearModel
 from nestcov.support.arrays import Complexes, Floats
 
 _MOST_FREQUENCIES = 20_000
-_FITTED_FREQUENCIES = 300
-_SMALLEST_PEAK = 0.3
-"""Of the highest. A pole with a lower one is no mode that anyone would see."""
+_FITTED_POINTS = 200
+_FLANK = 0.4
+"""A peak is fitted down to this share of its height."""
 
 
 def growing_modes(response: Complexes) -> int:
@@ -27,34 +25,48 @@ def growing_modes(response: Complexes) -> int:
 
 
 def leading_pole(model: LinearModel) -> complex:
-    """The slowest of the poles behind the peaks of the network's response."""
+    """The pole behind the highest peak of the network's response."""
     omega = _frequencies(model)
     pieces = np.array_split(omega, 1 + len(omega) * model.size**2 // 2_000_000)
     response = np.concatenate([model.response(piece) for piece in pieces])
     is_stable = growing_modes(response) == 0
-    gain = np.trace(np.linalg.inv(np.eye(model.size) - response), axis1=1, axis2=2) - model.size
-    own_decay = 1j / model.tau.max()
+    gain = _gain(response)
     if np.abs(gain).max() < 1e-9:  # no loop
-        return own_decay
+        return 1j / model.tau.max()
 
-    # Half of the points are spread evenly, and half where the gain changes.
-    path = np.cumsum(np.abs(np.diff(gain, prepend=gain[0])))
-    spacing = path / path[-1] + omega / omega[-1]
-    used = np.unique(np.searchsorted(spacing, np.linspace(0, 1.999, _FITTED_FREQUENCIES)))
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # it may stop short
-        fit = AAA(
-            np.concatenate([-omega[used[:0:-1]], omega[used]]),
-            np.concatenate([gain[used[:0:-1]].conj(), gain[used]]),
-            rtol=0.01,
-            max_terms=40,
-        )
-        poles, residues = fit.poles(), fit.residues()
-    fitting = (poles.imag > 0) == is_stable
-    if not fitting.any():
-        return own_decay if is_stable else complex(omega[np.abs(gain).argmax()], 0)
-    poles, peaks = poles[fitting], np.abs(residues / poles.imag)[fitting]
-    poles = poles[peaks >= _SMALLEST_PEAK * peaks.max()]
-    return complex(poles[np.argmin(poles.imag)])
+    height = np.abs(gain)
+    top = int(height.argmax())
+    low = np.flatnonzero(height < _FLANK * height[top])
+    first, last = low[low < top].max(initial=0), low[low > top].min(initial=len(omega) - 1)
+    # A peak may be narrower than the search's spacing.
+    around = np.linspace(omega[max(min(first, top - 2), 0)], omega[max(last, top)], _FITTED_POINTS)
+    pole = _pole_behind(around, _gain(model.response(around)))
+    return complex(pole.real, abs(pole.imag) if is_stable else -abs(pole.imag))
+
+
+def _gain(response: Complexes) -> Complexes:
+    """The sum of λ / (1 - λ) over the eigenvalues of K, which has every pole of the network."""
+    size = response.shape[-1]
+    return np.trace(np.linalg.inv(np.eye(size) - response), axis1=1, axis2=2) - size
+
+
+def _pole_behind(omega: Floats, gain: Complexes) -> complex:
+    """Fits two poles on a straight background, by Sanathanan and Koerner's reweighting."""
+    s = 1j * omega / omega[-1]
+    columns = np.column_stack([*(s**power for power in range(4)), -gain, -gain * s])
+    weights = np.ones(len(s))
+    for _ in range(8):
+        system, wanted = columns * weights[:, None], gain * s**2 * weights
+        solution = np.linalg.lstsq(
+            np.vstack([system.real, system.imag]), np.append(wanted.real, wanted.imag)
+        )[0]
+        numerator, denominator = Polynomial(solution[:4]), Polynomial([*solution[4:], 1])
+        weights = 1 / (np.abs(denominator(s)) + 1e-12)
+    roots = denominator.roots().astype(complex)
+    # Of two real poles, one may only serve the background, or be cancelled by a zero.
+    peaks = np.abs(numerator(roots) / (denominator.deriv()(roots) * roots.real + 1e-300))
+    roots = roots[peaks >= min(_FLANK * np.abs(gain).max(), peaks.max())]
+    return complex(-1j * omega[-1] * roots[np.abs(roots.real).argmin()])
 
 
 def _frequencies(model: LinearModel) -> Floats:

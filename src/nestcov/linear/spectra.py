@@ -5,6 +5,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from nestcov.linear.linear_model import LinearModel, finite_array
+from nestcov.linear.projection import Projection, project
 from nestcov.linear.stability import MOST_MIXED_UNITS, require_stable
 from nestcov.support.arrays import Complexes, Floats
 from nestcov.support.memory import require_memory
@@ -20,6 +21,9 @@ def cross_spectrum(
     """
     frequencies = np.atleast_1d(finite_array("omega", omega))
     rows = model.checked_readout(readout)
+    if model.is_sparse:
+        require_stable(model)
+        return _projected_spectrum(project(model, rows), frequencies)
     require_memory(
         64.0 * len(rows) * model.size * len(frequencies),
         "This spectrum",
@@ -31,6 +35,12 @@ def cross_spectrum(
     else:
         responses = rows @ propagator(model, frequencies)
     weighted = responses * model.noise_spectrum(frequencies)[:, None, :]
+    return np.moveaxis(weighted @ responses.conj().swapaxes(1, 2), 0, -1)
+
+
+def _projected_spectrum(reduced: Projection, omega: Floats) -> Complexes:
+    responses = _large_response(reduced.model, omega, reduced.rows)
+    weighted = responses @ reduced.noise * reduced.model.noise_spectrum(omega)[:, None, :]
     return np.moveaxis(weighted @ responses.conj().swapaxes(1, 2), 0, -1)
 
 

@@ -10,6 +10,7 @@ from scipy.special import lambertw
 from nestcov.errors import InputError, TheoryLimitError, UnstableNetworkError
 from nestcov.linear.chebyshev import ChebyshevGrid
 from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.projection import outer_eigenvalues
 from nestcov.linear.resonance import leading_pole
 from nestcov.support.arrays import Complexes, Floats
 
@@ -84,10 +85,12 @@ def leading_mode(model: LinearModel) -> Mode:
 
 
 def _find_leading_mode(model: LinearModel) -> Mode:
+    if model.is_sparse:
+        candidates = poles(outer_eigenvalues(model), model.tau[0], model.delay[0])
+        return _slowest(candidates)
     if not model.is_exponential:
         _require_few_mixed_units(model)
-        pole = leading_pole(model)
-        return Mode(complex(abs(pole.real), pole.imag))
+        return _slowest(np.array([leading_pole(model)]))
     if model.is_uniform:  # the principal branch has the largest real part
         candidates = poles(model.eigensystem[0], model.tau[0], model.delay[0])
     else:
@@ -96,6 +99,10 @@ def _find_leading_mode(model: LinearModel) -> Mode:
     is_own = np.isclose(candidates[:, None], own_decay, rtol=1e-7, atol=0).any(axis=1)
     if model.eigensystem[0].any() and not is_own.all():
         candidates = candidates[~is_own]
+    return _slowest(candidates)
+
+
+def _slowest(candidates: Complexes) -> Mode:
     pole = candidates[np.argmin(candidates.imag)]
     return Mode(complex(abs(pole.real), pole.imag))
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from nestcov.errors import InputError
 from nestcov.linear import fourier, large_network, small_network
-from nestcov.linear.linear_model import LinearModel, NoiseSite, finite_array
+from nestcov.linear.linear_model import MOST_UNITS, LinearModel, NoiseSite, finite_array
 from nestcov.linear.stability import require_stable
 from nestcov.support.arrays import Floats
 from nestcov.support.memory import require_memory
@@ -52,13 +52,13 @@ def covariance(
         raise InputError("lags must be a list of at least one time.")
     rows = model.checked_readout(readout)
     require_memory(
-        len(rows) * (160.0 * len(rows) * len(lags) + 2000.0 * model.size),
+        len(rows) * (160.0 * len(rows) * len(lags) + 2000.0 * min(model.size, MOST_UNITS)),
         "This covariance",
         "Ask for fewer lags, or choose units with a readout.",
     )
     mode = require_stable(model)
-    auto: Floats = (rows * (own_autocovariance(model, lags).T / model.sizes)[:, None, :]) @ rows.T
-    if small_network.applies_to(model):
+    auto = _uncoupled(model, lags, rows)
+    if not model.is_sparse and small_network.applies_to(model):
         echo, common = _exactly(small_network, model, lags, rows, auto)
     elif model.is_uniform and not model.memory:
         echo, common = _exactly(large_network, model, lags, rows, auto)
@@ -67,6 +67,15 @@ def covariance(
     delta = (rows * model.intensity * (model.noise_site == "output")) @ rows.T
     auto, echo, common = (np.moveaxis(part, 0, -1) for part in (auto, echo, common))
     return CovarianceParts(lags, auto, echo, common, delta)
+
+
+def _uncoupled(model: LinearModel, lags: Floats, rows: Floats) -> Floats:
+    """By [lag, a, b]."""
+    if not model.is_sparse:
+        return (rows * (own_autocovariance(model, lags).T / model.sizes)[:, None, :]) @ rows.T
+    tau = model.tau[0]  # all have the same
+    shape = np.exp(-np.abs(lags) / tau) / (2 * tau) * (model.noise_site == "input")
+    return shape[:, None, None] * ((rows * model.intensity) @ rows.T)
 
 
 def own_autocovariance(model: LinearModel, lags: Floats) -> Floats:

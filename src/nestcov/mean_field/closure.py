@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel, NoiseSite
 from nestcov.mean_field.bulk import bulk_radius
 from nestcov.mean_field.time_grid import TimeGrid
@@ -30,14 +31,14 @@ class NeuronStatistics:
     """u: the part of that which it shares with no other."""
     kernels: list[Kernel]
     """The response to each source population, or the part of it that holds the jump."""
-    remainder: Complexes | None = None
-    """The rest of the response, without the delay, by [frequency, target, source]."""
+    remainder: Curve | None = None
+    """The rest of the response, from the delay on, by [target, source, time]."""
 
     def response(self, units: Units, grid: TimeGrid) -> Complexes:
         """A(ω), by [frequency, target, source]."""
         s = 1j * grid.omega[:, None, None]
         total = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in self.kernels)
-        total = total if self.remainder is None else total + self.remainder
+        total = total + self.remainder.transform(grid.omega) if self.remainder else total
         return total * np.exp(-s * units.population_delays)
 
 
@@ -93,7 +94,7 @@ def linearization(
         neurons.noise_site,
         further_kernels=further,
         noise_autocovariance=(grid.times, grid.in_time(noise - uncoupled)),
-        further_response=None if neurons.remainder is None else grid.causal(neurons.remainder),
+        further_response=(grid.times, neurons.remainder.values) if neurons.remainder else None,
     )
     private, own = grid.curve(neurons.private - peak), grid.curve(neurons.own - peak)
     return Linearization(

@@ -1,12 +1,20 @@
 """The linear model from responses that were measured on uncoupled neurons."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from nestcov.errors import InputError
+from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel, LinearModel
+from nestcov.mean_field import closure
+from nestcov.mean_field.bulk import bulk_radius
+from nestcov.mean_field.closure import NeuronStatistics
+from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.working_point import Linearization
 from nestcov.support.arrays import Floats
 
 MEASURED = "measured"
@@ -20,16 +28,28 @@ class MeasuredResponse:
     rate: Floats
     """In Hz, by population."""
     time_constants: Floats
-    """In ms, of the exponentials that the response is made of."""
+    """In ms, of the exponentials that the response is summarized by."""
     weights: Floats
     """The shares of a synapse's effective weight, by [exponential, target, source]."""
     lags: Floats
     """In ms, from 0."""
     autocovariance: Floats
     """Of a spike train without its δ peak, in Hz², by [population, lag]."""
+    private: Floats | None = None
+    """The part of that which is not due to the input that all neurons share."""
+    times: Floats | None = None
+    """In ms after the delay, from 0."""
+    samples: Floats | None = None
+    """The response itself at those times, by [target, source, time]. It is linear between them.
+    Without it, the exponentials are the response."""
+    repeats: tuple["MeasuredResponse", ...] = ()
+    """Independent measurements, of which this is the mean. Their scatter gives its error."""
 
     def kernel(self, times: Floats) -> Floats:
         """The response w h(t) at times after the delay, in 1/ms, by [target, source, time]."""
+        if self.samples is not None and self.times is not None:
+            hats = [np.interp(times, self.times, row, right=0) for row in np.eye(len(self.times))]
+            return np.tensordot(self.samples, hats, axes=1)
         tau = self.time_constants[:, None]
         return np.tensordot(self.weights, np.exp(-np.asarray(times) / tau) / tau, axes=(0, 0))
 
@@ -45,14 +65,61 @@ class MeasuredResponse:
         return float(minimize_scalar(lambda tau: -explained(tau), bounds=bounds).x)
 
     def linear_model(self, units: Units) -> LinearModel:
+        return linearization(self, units).model
+
+
+def exponential_weights(times: Floats, samples: Floats, time_constants: Floats) -> Floats:
+    """The best fit that has the same integral, by [exponential, target, source]."""
+    fine = np.linspace(0, times[-1], 4001)
+    hats = np.array([np.interp(fine, times, row) for row in np.eye(len(times))])
+    shapes = np.exp(-fine / time_constants[:, None]) / time_constants[:, None]
+    overlaps = np.trapezoid(np.vstack([shapes, np.ones_like(fine)])[:, None] * hats, fine)
+    system = np.pad(1 / np.add.outer(time_constants, time_constants), (0, 1), constant_values=1)
+    system[-1, -1] = 0
+    return np.tensordot(np.linalg.solve(system, overlaps)[:-1], samples, axes=(1, -1))
+
+
+def mean_of(repeats: Sequence[MeasuredResponse]) -> MeasuredResponse:
+    names = "rate", "weights", "autocovariance", "private", "samples"
+    means = {name: np.mean([getattr(each, name) for each in repeats], axis=0) for name in names}
+    return replace(repeats[0], repeats=tuple(repeats), **means)
+
+
+def without_each_repeat(response: MeasuredResponse) -> list[MeasuredResponse]:
+    repeats = response.repeats
+    return [mean_of(repeats[:n] + repeats[n + 1 :]) for n in range(len(repeats))]
+
+
+def linearization(response: MeasuredResponse, units: Units) -> Linearization:
+    if len(response.rate) != len(units):
+        raise InputError(
+            f"The response was measured for {len(response.rate)} populations, and this scenario "
+            f"has {len(units)}."
+        )
+    noise = response.rate * HZ_TIMES_MS
+    if response.times is None or response.private is None:
         first, *further = (
             Kernel(units.indegrees * weights, tau)
-            for weights, tau in zip(self.weights, self.time_constants, strict=True)
+            for weights, tau in zip(response.weights, response.time_constants, strict=True)
         )
-        return units.linear_model(
+        model = units.linear_model(
             *first,
-            self.rate * HZ_TIMES_MS,
+            noise,
             "output",
             further_kernels=further,
-            noise_autocovariance=(self.lags, self.autocovariance),
+            noise_autocovariance=(response.lags, response.autocovariance),
         )
+        radius = bulk_radius(units, response.weights.sum(axis=0))
+        return Linearization(MEASURED, model, response.rate, radius)
+
+    # The knots are whole steps, and the first lies three from zero.
+    grid = TimeGrid(response.times[1] / 3, 2 * response.times[-1])
+    samples, tau = units.indegrees[..., None] * response.kernel(grid.times), response.kernel_tau
+    remainder = Curve(grid.step, samples - samples[..., :1] * np.exp(-grid.times / tau))
+    own, private = (
+        noise[:, None] + grid.spectrum(Curve(response.lags[1], values).mirrored_at(grid.times))
+        for values in (response.autocovariance, response.private)
+    )
+    kernel = Kernel(samples[..., 0] * tau, np.full(len(units), tau))
+    neurons = NeuronStatistics(response.rate, noise, "output", own, private, [kernel], remainder)
+    return closure.linearization(MEASURED, units, grid, neurons)

@@ -77,8 +77,9 @@ def solve(units: Units, start: Linearization, respond: Respond) -> Linearization
         return replace(start, name=SELF_CONSISTENT)
     tau = start.model.tau
     length = _DECAY_LENGTHS * max(1 / mode.damping, 1.5 * tau.max()) + 2 * start.model.delay.max()
+    step = min(tau.min() / _STEPS_PER_TAU, 0.1 / start.model.fastest_rate())
     for _ in range(_MOST_LENGTHENINGS):
-        grid = TimeGrid(tau.min() / _STEPS_PER_TAU, length)
+        grid = TimeGrid(step, length)
         if grid.step > tau.min() / 4:
             break
         found, shared = _fixed_point(units, grid, start, respond)

@@ -38,13 +38,13 @@ class TimeGrid:
     def curve(self, spectrum: Floats) -> Curve:
         return Curve(self.step, self.in_time(spectrum))
 
-    def causal(self, transform: Complexes) -> tuple[Floats, Floats]:
-        """Times and values by [..., time] of a response that starts at zero, without a jump."""
+    def causal(self, transform: Complexes) -> Curve:
+        """A response that rises from zero without a jump. ``transform`` is by [frequency, ...]."""
         values = scipy.fft.irfft(transform, axis=0)[: len(self.times)] / self.step
         # What the missing frequencies leave before zero is folded in, which keeps the integral.
         values[0] = 0
         values[1] += transform[0].real / self.step - values.sum(axis=0)
-        return self.times, np.moveaxis(values, 0, -1)
+        return Curve(self.step, np.moveaxis(values, 0, -1))
 
     def has_decayed(self, spectrum: Floats, floor: float = 1e-3) -> bool:
         values = np.abs(self.in_time(spectrum))

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal, get_args
 
+from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
 from nestcov.mean_field.bulk import bulk_radius
 from nestcov.mean_field.fixed_points import first_point
+from nestcov.mean_field.measured import MEASURED
+from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.support.arrays import Floats
@@ -54,6 +57,8 @@ class Neuron(Table):
     for it where it does not converge."""
     delay_offset: ClassVar[float]
     """The effective delay of the time-stepped model minus the synaptic delay, in steps."""
+    random_only: ClassVar[tuple[str, ...]] = (SELF_CONSISTENT, MEASURED)
+    """The linearizations that need populations, and so take no explicit matrix."""
     whole_step_keys: ClassVar[tuple[str, ...]] = ()
     """The times that a simulation needs on its grid."""
     nestml_files: ClassVar[tuple[Path, ...]] = ()
@@ -85,6 +90,10 @@ class Neuron(Table):
     @classmethod
     def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
         """The scenario's choice, or else the best. Refuses a choice that does not apply."""
+        if not units.is_random and chosen in cls.random_only:
+            raise InputError(
+                f"The {chosen} linearization needs a random network, not network.matrix."
+            )
         # The exact method for large matrices takes a single kernel, as the paper has.
         needs_paper = not units.is_random and "paper" in cls.linearizations
         return chosen or ("paper" if needs_paper else cls.linearizations[0])
@@ -97,6 +106,16 @@ class Neuron(Table):
             bulk_radius(units, point.effective_weights(units.weights)) if units.is_random else 0.0
         )
         return Linearization(linearization, model, point.mean, radius)
+
+    @classmethod
+    def doubts(cls, units: Units, linear: Linearization) -> list[str]:
+        """Warnings, for neurons outside the range in which the linearization is known to hold."""
+        return []
+
+    @classmethod
+    def memory(cls, units: Units) -> float:
+        """The neurons' longest time constant, in ms. A model with `measured` must give it."""
+        raise NotImplementedError
 
     @classmethod
     def require_stable_neurons(cls, linear: Linearization) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from nestcov.errors import InputError, NotConvergedError, UnstableNetworkError
+from nestcov.errors import InputError, UnstableNetworkError
 from nestcov.linear.linear_model import LinearModel, NoiseSite
 from nestcov.mean_field.bulk import bulk_radius, private_autocovariance, private_excess
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
@@ -40,13 +40,16 @@ class RateNeuron(Neuron):
 
     @classmethod
     def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
-        is_exact = units.rule == "fixed_outdegree" and bulk_radius(units, units.weights) < 1
+        is_stable = units.is_random and bulk_radius(units, units.weights) < 1
+        is_exact = is_stable and units.rule == "fixed_outdegree"
         if chosen == "exact" and not is_exact:
             raise InputError(
                 "The linearization 'exact' needs a random network with fixed out-degree and a "
                 "spectral radius below 1."
             )
-        return super().choose_linearization(units, chosen, purpose)
+        return super().choose_linearization(
+            units, chosen or (None if is_stable else "paper"), purpose
+        )
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
@@ -64,11 +67,7 @@ class RateNeuron(Neuron):
         linear = super().linearize(units, linearization)
         if linearization == "paper":
             return linear
-        if linear.radius >= 1:
-            raise NotConvergedError(
-                "The self-consistent theory has no solution: the spectral radius is "
-                f"{linear.radius:.2f}, so that single neurons' rates grow."
-            )
+        cls.require_stable_neurons(linear)
         model, variances = linear.model, units.scattered_inputs * units.weights**2
         if units.rule != "fixed_outdegree":
             model = units.linear_model(

@@ -6,13 +6,18 @@ from typing import Literal
 import numpy as np
 
 from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.support.arrays import Floats, Numbers
 
 Verdict = Literal["agrees", "deviates", "inconclusive"]
 
 _CONFIDENCE = 1.7
 """Standard errors for 95 % on one side, by Student's t for 32 blocks."""
 _FEWEST_BLOCKS = 10
+_SHORTEST_BLOCK = 100.0
 _FEWEST_CORRELATION_TIMES = 100
+_STRETCHES = 2 ** (np.arange(1, 57) / 4)
+"""By which a longer run is tried, up to 16,000 times."""
+_NO_COVARIANCE = "the theory predicts no covariance for the error to be relative to"
 
 
 @dataclass(frozen=True)
@@ -22,13 +27,87 @@ class Comparison:
     relative_error: float
     """Of the estimate as it stands."""
     statistical_error: float
-    """The relative error that the finite recording would give a perfect theory."""
+    """The relative error that the noise of the recording, and of a measured response, would give a
+    perfect theory."""
     systematic_error: float
     """What remains of the relative error without the statistical one."""
     tolerance: float
     window: float
     verdict: Verdict
     """Whether the systematic error is within the tolerance. See docs/results.md."""
+    response_error: float = 0.0
+    """The part of the statistical error that is due to a measured response."""
+    deciding_duration: float | None = None
+    """For `inconclusive`, about how many ms would decide it. None if no length would."""
+    reason: str = ""
+    """The verdict in words."""
+
+
+class _Errors:
+    """Squared relative errors. A scatter is by [row, value], and its squares sum to a variance."""
+
+    def __init__(self, miss: Floats, recording: Floats, response: Floats, tolerance: float) -> None:
+        self._miss, self._recording, self._response = miss, recording, response
+        self._bound = tolerance**2
+        self.total = float(miss @ miss)
+        self.of_response = float(np.sum(response**2))
+        self.statistical = float(np.sum(recording**2)) + self.of_response
+        self.systematic = self.total - self.statistical
+
+    def verdict(self, stretch: float = 1.0, caution: float = 1.0) -> Verdict:
+        """As it would be for the same systematic error and a run ``stretch`` times as long."""
+        parts = self._recording / np.sqrt(stretch), self._response
+        scatter = np.vstack(parts)
+        # The variance of the systematic part, if that were truly just the tolerance and pointed
+        # where the observed one does: 4 δ'Σδ + 2 tr Σ², with Σ the covariance of the noise.
+        along_miss = np.sum((scatter @ self._miss) ** 2) / self.total if self.total else 0.0
+        bias = sum(np.sum(part**2) ** 2 / (len(part) - 1) for part in parts if len(part))
+        spread = max(np.sum((scatter @ scatter.T) ** 2) - bias, 0.0)
+        margin = caution * _CONFIDENCE * np.sqrt(4 * self._bound * along_miss + 2 * spread)
+        # At this precision, few runs would put an error of twice the tolerance within it.
+        is_precise = np.sum(scatter**2) <= self._bound / 4
+        if self.systematic + (0 if is_precise else margin) < self._bound:
+            return "agrees"
+        return "deviates" if self.systematic - margin > self._bound else "inconclusive"
+
+    def deciding_stretch(self) -> float | None:
+        """The least that makes the run precise and decides it, or decides a miss beyond doubt."""
+        recording = self.statistical - self.of_response
+        for stretch in _STRETCHES.tolist():
+            # An imprecise run says little of the systematic error, so it must not count on it.
+            is_precise = recording / stretch + self.of_response <= 0.9 * self._bound / 4
+            if self.verdict(stretch, caution=1.0 if is_precise else 3.0) != "inconclusive":
+                return float(stretch)
+        return None
+
+
+def _within(lags: Floats, window: float) -> Numbers:
+    return np.abs(lags) <= window + 1e-9
+
+
+def theory_error(theory: Covariances, scatter: Floats | None, window: float) -> float:
+    """The relative error that a measured response's noise gives the prediction."""
+    used = _within(theory.lags, window) & np.isfinite(theory.cross_covariance)
+    norm = np.linalg.norm(theory.cross_covariance[used])
+    return 0.0 if scatter is None or not norm else float(np.linalg.norm(scatter[:, used]) / norm)
+
+
+def recording_error(estimate: Estimate, reference: Covariances, window: float) -> float:
+    """The estimate's standard error, relative to the size of the reference. NaN if it has none."""
+    used = _within(estimate.lags, window) & np.isfinite(estimate.cross_covariance)
+    return float(np.linalg.norm(estimate.standard_error[used]) / _norm(reference, used))
+
+
+def _norm(theory: Covariances, used: Numbers) -> float:
+    norm = float(np.linalg.norm(theory.cross_covariance[used]))
+    return norm if norm > 1e-12 * np.abs(theory.autocovariance).max() else np.nan
+
+
+def shortest_duration(estimate: Estimate, correlation_time: float) -> float:
+    """Below it, the blocks' scatter is no reliable error. In ms."""
+    blocks = _FEWEST_BLOCKS * (max(estimate.lags[-1], _SHORTEST_BLOCK) + estimate.bin_width)
+    is_short = len(estimate.blocks) < _FEWEST_BLOCKS
+    return max(float(blocks) * is_short, _FEWEST_CORRELATION_TIMES * correlation_time)
 
 
 def compare(
@@ -37,36 +116,61 @@ def compare(
     window: float,
     tolerance: float,
     correlation_time: float,
+    theory_scatter: Floats | None = None,
 ) -> Comparison:
-    """``theory`` is at the estimate's lags. ``correlation_time`` is its slowest decay, in ms."""
+    """``theory`` is at the estimate's lags. ``correlation_time`` is its slowest decay, in ms.
+
+    ``theory_scatter``, by [repeat, a, b, lag], has squares that add up to the theory's variance.
+    """
     window = min(window, float(estimate.lags[-1]))
-    used = (np.abs(estimate.lags) <= window + 1e-9) & np.isfinite(estimate.cross_covariance)
-    norm = np.linalg.norm(theory.cross_covariance[used])
-    if not norm > 1e-12 * np.abs(theory.autocovariance).max():  # no covariance to be relative to
-        return Comparison(np.nan, np.nan, np.nan, tolerance, window, "inconclusive")
+    used = _within(estimate.lags, window) & np.isfinite(estimate.cross_covariance)
+    if np.isnan(norm := _norm(theory, used)):
+        return Comparison(
+            np.nan, np.nan, np.nan, tolerance, window, "inconclusive", reason=_NO_COVARIANCE
+        )
     residuals = (estimate.blocks[:, used] - theory.cross_covariance[used]) / norm
     count, miss = len(residuals), residuals.mean(axis=0)
-    scatter = (residuals - miss) / np.sqrt(count * (count - 1))
-    gram = scatter @ scatter.T
-    total, statistical = float(miss @ miss), float(np.trace(gram))
-    systematic = total - statistical
-
-    # The variance of that difference, if the true systematic error were just the tolerance and
-    # pointed where the observed one does: 4 δ'Σδ + 2 tr Σ², with Σ the estimate's covariance.
-    along_miss = float(np.sum((scatter @ miss) ** 2)) / total if total else 0.0
-    spread = max(float(np.sum(gram**2)) - statistical**2 / (count - 1), 0.0)
-    margin = _CONFIDENCE * np.sqrt(4 * tolerance**2 * along_miss + 2 * spread)
-    verdict: Verdict = "inconclusive"
-    if (
-        count >= _FEWEST_BLOCKS
-        and estimate.duration >= _FEWEST_CORRELATION_TIMES * correlation_time
-    ):
-        # At this precision, few runs would put an error of twice the tolerance within it.
-        is_precise = statistical <= (tolerance / 2) ** 2
-        if systematic + (0 if is_precise else margin) < tolerance**2:
-            verdict = "agrees"
-        elif systematic - margin > tolerance**2:
-            verdict = "deviates"
-    return Comparison(
-        total**0.5, statistical**0.5, max(systematic, 0) ** 0.5, tolerance, window, verdict
+    errors = _Errors(
+        miss,
+        (residuals - miss) / np.sqrt(count * (count - 1)),
+        residuals[:0] if theory_scatter is None else theory_scatter[:, used] / norm,
+        tolerance,
     )
+    shortest = shortest_duration(estimate, correlation_time)
+    verdict = errors.verdict() if estimate.duration >= shortest else "inconclusive"
+    duration = None
+    if verdict == "inconclusive" and (stretch := errors.deciding_stretch()):
+        duration = _rounded_up(max(stretch * estimate.duration, shortest))
+    return Comparison(
+        relative_error=errors.total**0.5,
+        statistical_error=errors.statistical**0.5,
+        systematic_error=max(errors.systematic, 0) ** 0.5,
+        tolerance=tolerance,
+        window=window,
+        verdict=verdict,
+        response_error=errors.of_response**0.5,
+        deciding_duration=duration,
+        reason=_reason(verdict, errors, tolerance, duration),
+    )
+
+
+def _rounded_up(value: float) -> float:
+    unit = 10 ** (np.floor(np.log10(value)) - 1)
+    return float(np.ceil(value / unit) * unit)
+
+
+def _reason(verdict: Verdict, errors: _Errors, tolerance: float, duration: float | None) -> str:
+    limit = f"the tolerance of {100 * tolerance:.3g} %"
+    if verdict != "inconclusive":
+        return f"the systematic error is {'below' if verdict == 'agrees' else 'above'} {limit}"
+    if errors.verdict(caution=2.0) == "deviates":
+        cause = f"the miss is plain, far beyond both the noise and {limit}"
+    elif errors.systematic > max(tolerance**2, 4 * errors.statistical):
+        cause = f"the theory misses by more than the noise, and by about {limit}"
+    elif errors.of_response > errors.statistical / 2:
+        cause = f"the measured response is too noisy to test {limit}"
+    else:
+        cause = f"the run is too short to test {limit}"
+    if duration is None:
+        return f"{cause}; a longer run would not decide it"
+    return f"{cause}; about {duration / 1000:g} s would decide it"

@@ -8,6 +8,7 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.mean_field.measured import MeasuredResponse
 from nestcov.results.comparison import Comparison, Verdict
 from nestcov.scenario import Scenario
 
@@ -23,6 +24,8 @@ class Contents:
     comparison: Comparison | None = None
     info: Mapping[str, Any] = field(default_factory=dict)
     """Versions, timing, the linearization and its leading mode. See docs/results.md."""
+    response: MeasuredResponse | None = field(default=None, repr=False)
+    """What the measured linearization found, so that the result can be analyzed again."""
 
     @property
     def covariances(self) -> Covariances:
@@ -56,6 +59,8 @@ class Contents:
                     for key, value in vars(part).items()
                     if isinstance(value, np.ndarray) and key not in ("lags", "blocks")
                 }
+        if self.estimate:
+            summary["duration_ms"] = self.estimate.duration
         summary |= asdict(self.comparison) if self.comparison else {}
         return dict(plain(summary | dict(self.info)))
 

@@ -13,11 +13,13 @@ from nestcov.errors import InputError
 from nestcov.linear.covariances import Covariances, Estimate
 from nestcov.results.comparison import Comparison
 from nestcov.results.contents import Contents, plain
+from nestcov.results.response_file import response_variables, stored_response
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.support import ranks
 from nestcov.support.atomic import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks the response and three attributes of the comparison, which have defaults."""
 _UNITS = {
     "1": {"plain": "1", "squared": "1", "weight": "ms"},
     "Hz": {"plain": "Hz", "squared": "Hz^2", "weight": "Hz^2 ms"},
@@ -60,7 +62,10 @@ def _to_dataset(result: Contents) -> xr.Dataset:
             "bin_width_ms": result.estimate.bin_width,
         }
     if result.comparison:
-        data.attrs |= dataclasses.asdict(result.comparison)
+        values = dataclasses.asdict(result.comparison)
+        data.attrs |= {key: value for key, value in values.items() if value is not None}
+    if result.response:
+        data = data.assign(response_variables(result.response))
     if result.scenario:
         data.attrs["scenario"] = result.scenario.model_dump_json(exclude_none=True)
         data.attrs["seed"] = result.scenario.simulation.seed
@@ -88,7 +93,7 @@ def read_result(path: Path) -> Contents:
         version = int(data.attrs["format_version"])
         if version <= FORMAT_VERSION:
             return _from_dataset(data)
-    except (OSError, KeyError, ValueError) as error:
+    except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{file} is damaged, or is not a nestcov result ({error}).") from None
     raise InputError(
         f"{file} has format version {version}, and this nestcov reads up to {FORMAT_VERSION}. "
@@ -105,14 +110,14 @@ def _from_dataset(data: xr.Dataset) -> Contents:
         timing = {"duration": attributes["duration_ms"], "bin_width": attributes["bin_width_ms"]}
         estimate = _part(data, "estimate", Estimate, **timing)
     if "verdict" in attributes:
-        comparison = Comparison(
-            **{f.name: np.array(attributes[f.name]).item() for f in dataclasses.fields(Comparison)}
-        )
+        names = [f.name for f in dataclasses.fields(Comparison) if f.name in attributes]
+        comparison = Comparison(**{name: np.array(attributes[name]).item() for name in names})
     return Contents(
         scenario=_scenario(data) if "scenario" in attributes else None,
         estimate=estimate,
         theory=theory,
         comparison=comparison,
+        response=stored_response(data),
         info=json.loads(attributes["info"]) | {"versions": json.loads(attributes["versions"])},
     )
 

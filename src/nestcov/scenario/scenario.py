@@ -19,6 +19,7 @@ from nestcov.support.tables import Count, NonNegative, Positive, Size, Table, Ti
 
 MOST_POPULATIONS = 64
 MOST_CHOSEN_NEURONS = 64
+_DEFAULT_STRETCH = 20
 
 
 def _as_its_model(table: Any) -> Any:
@@ -39,6 +40,26 @@ class Simulation(Table):
     resolution: TimeScale = 0.1
     seed: Annotated[Count, Field(ge=1, lt=2**32 - 1)] = 1
     """In NEST's range, which leaves out zero."""
+    precision: Positive | None = None
+    """Go on past the duration until the statistical error is at most this."""
+    max_duration: Positive | None = None
+    """Where that ends at the latest."""
+
+    @property
+    def longest(self) -> float:
+        """The most time that may be recorded."""
+        if self.precision is None:
+            return self.duration
+        return self.max_duration or _DEFAULT_STRETCH * self.duration
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_duration is not None and self.max_duration < self.duration:
+            raise ValueError(
+                f"max_duration ({self.max_duration:g} ms) must not be shorter than duration "
+                f"({self.duration:g} ms)"
+            )
+        return self
 
 
 class Analysis(Table):

@@ -40,6 +40,7 @@ def check_times(scenario: Scenario) -> None:
     check_delays(scenario, simulation.resolution)
     times = [
         ("simulation.duration", simulation.duration),
+        ("simulation.max_duration", simulation.longest),
         ("simulation.warmup", simulation.warmup),
         ("analysis.bin_width", analysis.bin_width),
         *(
@@ -71,11 +72,12 @@ def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -
         channels = np.minimum(2 * sizes, 2 * SUBGROUPS + analysis.sample).sum() + len(
             analysis.neurons
         )
-        recording = simulation.duration / analysis.bin_width * channels * (10 if is_rate else 6)
+        recording = simulation.longest / analysis.bin_width * channels * (10 if is_rate else 6)
         recording += estimate_bytes
         require_memory(
             network / ranks.count() + recording,
-            f"The network with a recording of {simulation.duration:g} ms in bins of "
+            f"The network with a recording of {simulation.longest:g} ms in bins of "
             f"{analysis.bin_width:g} ms",
-            "Use a shorter duration, wider bins or a smaller max_lag.",
+            f"Use a shorter {'max_duration' if simulation.precision else 'duration'}, wider bins "
+            "or a smaller max_lag.",
         )

@@ -1,5 +1,6 @@
 """One simulation of a scenario, from an empty kernel to its binned activity."""
 
+import math
 import time
 from dataclasses import replace
 from importlib import metadata
@@ -13,46 +14,71 @@ from nestcov.simulation.kernel import Progress, advance, reset_kernel
 from nestcov.simulation.network import build_network
 from nestcov.simulation.recorder import Recorder
 from nestcov.support import ranks
+from nestcov.support.grid import steps_in
 
 _HIGHEST_RATE = 20_000.0
 """In Hz. An unstable network that passes it has diverged."""
 
 
-def simulate(
-    scenario: Scenario, threads: int, stock: bool, may_be_unstable: bool, progress: Progress
-) -> tuple[Activity, dict[str, Any]]:
-    settings, analysis = scenario.simulation, scenario.analysis
-    reset_kernel(scenario, threads)
-    started = time.perf_counter()
-    network = build_network(scenario, stock=stock, progress=progress)
-    recorder = Recorder(
-        network.populations,
-        bin_width=analysis.bin_width,
-        start=settings.warmup,
-        sample=analysis.sample,
-        neurons=[row + 1 for row in analysis.neurons],  # the kernel was empty, and IDs count from 1
-        auxiliary=network.auxiliary,
-    )
-    recorder.reserve(settings.duration)
-    # An unstable spiking network can fill the memory within a few slices, warm-up or not.
-    may_explode = may_be_unstable and scenario.neuron.signal == "spikes"
-    connected = time.perf_counter()
+class Trial:
+    """Builds the network. ``may_be_unstable`` watches it closely, which is slower."""
 
-    def after_piece(fraction: float) -> None:
-        if may_explode:
-            spikes = sum(ranks.gather(nest.local_spike_counter))
-            if spikes * 1000 / nest.min_delay / nest.network_size > _HIGHEST_RATE:
-                raise DivergenceError(
-                    f"The network diverged: by {nest.biological_time:g} ms it fired at over "
-                    f"{_HIGHEST_RATE:,.0f} Hz."
-                )
-        recorder.collect()
-        progress("simulating", fraction)
+    def __init__(
+        self,
+        scenario: Scenario,
+        threads: int,
+        stock: bool,
+        may_be_unstable: bool,
+        progress: Progress,
+    ) -> None:
+        self._scenario, self._progress, analysis = scenario, progress, scenario.analysis
+        self._setup = {"stock": stock, "threads": threads, "ranks": ranks.count()}
+        # An unstable spiking network can fill the memory within a few slices, warm-up or not.
+        self._may_explode = may_be_unstable and scenario.neuron.signal == "spikes"
+        reset_kernel(scenario, threads)
+        started = time.perf_counter()
+        network = build_network(scenario, stock=stock, progress=progress)
+        self._recorder = Recorder(
+            network.populations,
+            bin_width=analysis.bin_width,
+            start=scenario.simulation.warmup,
+            sample=analysis.sample,
+            # The kernel was empty, and IDs count from 1.
+            neurons=[row + 1 for row in analysis.neurons],
+            auxiliary=network.auxiliary,
+        )
+        self._timing = {"connect_s": time.perf_counter() - started, "simulate_s": 0.0}
 
-    advance(settings.warmup + settings.duration, after_piece, in_slices=may_explode)
-    info = {
-        "timing": {"connect_s": connected - started, "simulate_s": time.perf_counter() - connected},
-        "simulation": {"stock": stock, "threads": threads, "ranks": ranks.count()},
-        "versions": {"nest": nest_version(), "nestml": metadata.version("nestml")},
-    }
-    return replace(recorder.activity(), neurons=analysis.neurons), info
+    def record(self, duration: float) -> Activity:
+        """Go on until ``duration`` ms after the warm-up, and give all of that time."""
+        settings, analysis = self._scenario.simulation, self._scenario.analysis
+        stage = "simulating on" if nest.biological_time else "simulating"
+        started, end = time.perf_counter(), settings.warmup + duration
+        if duration < settings.longest:  # NEST's own rate neurons can go on only from a whole slice
+            end = math.ceil(end / nest.min_delay - 1e-9) * nest.min_delay
+        self._recorder.reserve(end - settings.warmup)
+
+        def after_piece(fraction: float) -> None:
+            if self._may_explode:
+                _require_bounded_rate()
+            self._recorder.collect()
+            self._progress(stage, fraction)
+
+        advance(end - nest.biological_time, after_piece, in_slices=self._may_explode)
+        self._timing["simulate_s"] += time.perf_counter() - started
+        activity = self._recorder.activity()
+        sums = activity.sums[: steps_in(duration, analysis.bin_width)]
+        return replace(activity, sums=sums, neurons=analysis.neurons)
+
+    def info(self) -> dict[str, Any]:
+        versions = {"nest": nest_version(), "nestml": metadata.version("nestml")}
+        return {"timing": self._timing, "simulation": self._setup, "versions": versions}
+
+
+def _require_bounded_rate() -> None:
+    spikes = sum(ranks.gather(nest.local_spike_counter))
+    if spikes * 1000 / nest.min_delay / nest.network_size > _HIGHEST_RATE:
+        raise DivergenceError(
+            f"The network diverged: by {nest.biological_time:g} ms it fired at over "
+            f"{_HIGHEST_RATE:,.0f} Hz."
+        )

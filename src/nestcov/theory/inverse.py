@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
+from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.models import Neuron, binary, hawkes
 from nestcov.models import rate as rate_neurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
@@ -70,7 +71,10 @@ def equivalent_rate_scenario(scenario: ScenarioLike) -> Scenario:
     scenario = load_scenario(scenario)
     if scenario.neuron.signal == "rate":
         return scenario
-    if scenario.neuron.signal == "spikes":
+    if scenario.neuron.signal == "spikes" or scenario.analysis.linearization in (
+        None,
+        SELF_CONSISTENT,
+    ):
         scenario = scenario.replace({"analysis.linearization": "paper"})
     model = linearization_of(scenario).model
     neuron = {"model": rate_neurons.name_for(model.noise_site)}

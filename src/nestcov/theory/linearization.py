@@ -1,12 +1,16 @@
 """From a scenario to its working point and its linear model."""
 
 import warnings
+from collections.abc import Iterator
 
-from nestcov.errors import InputError, NestcovWarning
-from nestcov.linear.linear_model import LinearModel, require_few_units
+from nestcov.errors import InputError, NestcovWarning, NotConvergedError
+from nestcov.linear.linear_model import LinearModel
+from nestcov.mean_field import measured
 from nestcov.mean_field.bulk import bulk_radius
 from nestcov.mean_field.fixed_points import first_point
 from nestcov.mean_field.measured import MEASURED, MeasuredResponse
+from nestcov.mean_field.self_consistent import SELF_CONSISTENT
+from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models import Purpose
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
@@ -16,11 +20,9 @@ _WARNING_RADIUS = 0.7
 """The paper finds averaging good at a radius of 0.47, and failing at 0.76."""
 
 
-def linearization_name(scenario: Scenario, purpose: Purpose) -> str:
+def linearization_name(scenario: Scenario, purpose: Purpose, kept: str | None = None) -> str:
     """The scenario's choice, or else the model's best for this purpose."""
-    chosen = scenario.analysis.linearization
-    if chosen == MEASURED and scenario.network.matrix:
-        raise InputError("The measured linearization needs a random network, not network.matrix.")
+    chosen = scenario.analysis.linearization or kept
     return scenario.neuron.choose_linearization(units_of(scenario), chosen, purpose)
 
 
@@ -28,13 +30,17 @@ def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
     """All stationary states that were found, each converged. The list may be empty.
 
     The first is the one that the network reaches from silence, or for integrate-and-fire neurons
-    the one that the scenario states.
+    the one that the scenario states. They are those of independent neurons, unless
+    analysis.linearization is set to "self_consistent", which corrects the first.
     """
     scenario = load_scenario(scenario)
     name = scenario.analysis.linearization or linearization_name(scenario, "predict")
     units = units_of(scenario)
-    require_few_units(len(units))
-    return scenario.neuron.working_points(units, name)
+    points = scenario.neuron.working_points(units, name)
+    if scenario.analysis.linearization == SELF_CONSISTENT and points:
+        with warnings.catch_warnings(action="ignore", category=NestcovWarning):  # of the others
+            points[0] = linearization_of(scenario).point or points[0]
+    return points
 
 
 def working_point(scenario: ScenarioLike) -> WorkingPoint:
@@ -60,26 +66,47 @@ def spectral_radius(scenario: ScenarioLike) -> float:
 
 
 def linearization_of(
-    scenario: Scenario, response: MeasuredResponse | None = None, purpose: Purpose = "predict"
+    scenario: Scenario,
+    response: MeasuredResponse | None = None,
+    purpose: Purpose = "predict",
+    kept: str | None = None,
 ) -> Linearization:
-    name = linearization_name(scenario, "run" if response else purpose)
+    """``kept`` is the name to use where the scenario names none."""
+    name = linearization_name(scenario, "run" if response else purpose, kept)
     units = units_of(scenario, scenario.simulation.resolution * (purpose != "predict"))
-    require_few_units(len(units))
     if name != MEASURED:
-        linear = scenario.neuron.linearize(units, name)
+        linear = _linearized(scenario, units, name)
     elif response:
-        radius = bulk_radius(units, response.weights.sum(axis=0))
-        linear = Linearization(name, response.linear_model(units), response.rate, radius)
+        linear = measured.linearization(response, units)
     else:
         raise InputError(
             "The measured linearization simulates uncoupled neurons, and so needs NEST. Use "
             "`nestcov run`, or pass the result of nestcov.measure_response() as `response`."
         )
-    if linear.radius >= (1 if units.rule == "fixed_outdegree" else _WARNING_RADIUS):
-        warnings.warn(
-            f"The spectral radius is {linear.radius:.2f}. As it nears 1, modes that population "
-            "averages leave out grow slow and then unstable, and the prediction fails.",
-            NestcovWarning,
-            stacklevel=3,
-        )
+    for doubt in (*_doubts(units, linear), *scenario.neuron.doubts(units, linear)):
+        warnings.warn(doubt, NestcovWarning, stacklevel=3)
     return linear
+
+
+def _linearized(scenario: Scenario, units: Units, name: str) -> Linearization:
+    neuron = scenario.neuron
+    try:
+        return neuron.linearize(units, name)
+    except NotConvergedError as error:
+        if scenario.analysis.linearization:
+            raise
+        try:
+            simpler = neuron.linearize(units, neuron.linearizations[1])
+        except InputError:
+            raise error from None
+        message = f"{error} The less accurate linearization {simpler.name!r} is used in its place."
+        warnings.warn(message, NestcovWarning, stacklevel=4)
+        return simpler
+
+
+def _doubts(units: Units, linear: Linearization) -> Iterator[str]:
+    if linear.radius >= (1 if units.rule == "fixed_outdegree" else _WARNING_RADIUS):
+        yield (
+            f"The spectral radius is {linear.radius:.2f}. As it nears 1, modes that population "
+            "averages leave out grow slow and then unstable, and the prediction fails."
+        )

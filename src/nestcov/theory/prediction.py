@@ -1,20 +1,24 @@
 """The covariances that a scenario should show, in the form in which they are measured."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from nestcov.errors import TheoryLimitError, UnstableNetworkError
 from nestcov.linear.covariances import Covariances
 from nestcov.linear.time_domain import covariance, own_autocovariance
+from nestcov.mean_field import measured
 from nestcov.mean_field.measured import MeasuredResponse
 from nestcov.mean_field.working_point import Linearization
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.scenario.scenario import units_of
 from nestcov.support.arrays import Floats
 from nestcov.support.grid import is_on_grid
-from nestcov.support.subgroups import SUBGROUPS, distinct_pairs, subgroup_of
 from nestcov.theory.linearization import linearization_of
+from nestcov.theory.matrix import matrix_covariances
 
 _STEPS_PER_BIN_OFF_GRID = 20
 
@@ -25,7 +29,7 @@ def predict(
     """The covariances in continuous time, by default at the scenario's lags.
 
     The δ peak of output noise is left out of the arrays, and given as ``delta_weight``.
-    ``response``, from `nestcov.measure_response`, replaces the paper's integrate-and-fire kernel.
+    ``response``, from `nestcov.measure_response`, replaces the theory of the neurons' response.
     """
     scenario = load_scenario(scenario)
     at = scenario.lags if lags is None else np.atleast_1d(np.asarray(lags, dtype=float))
@@ -38,7 +42,7 @@ def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covar
     pairwise = None
     if scenario.network.matrix:
         averaging = np.repeat(averaging / sizes, sizes, axis=1)
-        cross, common, population, pairwise = _from_matrix(scenario, linear, lags)
+        cross, common, population, pairwise = matrix_covariances(scenario, model, lags)
         own = np.einsum("aat->at", population - np.nan_to_num(cross)) * sizes[:, None]
         own += np.einsum("aat->at", np.nan_to_num(cross))
     else:
@@ -62,43 +66,6 @@ def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covar
         common_input=common,
         neurons=scenario.analysis.neurons,
         pairwise=pairwise,
-    )
-
-
-def _from_matrix(
-    scenario: Scenario, linear: Linearization, lags: Floats
-) -> tuple[Floats, Floats, Floats, Floats | None]:
-    """Cross-covariance, common input, population covariance and chosen pairs.
-
-    Distinct pairs are those in different subgroups, exactly as the recorder takes them.
-    """
-    sizes, chosen = scenario.sizes, list(scenario.analysis.neurons)
-    counts = np.minimum(sizes, SUBGROUPS)
-    groups = np.concatenate(
-        [
-            first + subgroup_of(n, SUBGROUPS)
-            for first, n in zip(np.cumsum(counts) - counts, sizes, strict=True)
-        ]
-    )
-    members = np.eye(counts.sum())[groups].T
-    parts = covariance(linear.model, lags, np.vstack([members, np.eye(sizes.sum())[chosen]]))
-    summing = np.repeat(np.eye(len(sizes)), counts, axis=1)
-    end = len(members)
-
-    def averages(values: Floats) -> tuple[Floats, Floats]:
-        totals = np.einsum("ag,ght,bh->abt", summing, values[:end, :end], summing, optimize=True)
-        within = summing @ np.einsum("ggt->gt", values[:end, :end])
-        group_sizes = np.split(members.sum(axis=1), np.cumsum(counts)[:-1])
-        return distinct_pairs(totals, within, group_sizes), totals / np.outer(sizes, sizes)[
-            ..., None
-        ]
-
-    cross, population = averages(parts.total)
-    return (
-        cross,
-        averages(parts.common_input)[0],
-        population,
-        parts.total[end:, end:] if chosen else None,
     )
 
 
@@ -140,4 +107,26 @@ def predict_binned(
         delta_weight=None,
         common_input=None if fine.common_input is None else binned(fine.common_input),
         pairwise=pairwise,
+    )
+
+
+def prediction_scatter(
+    scenario: Scenario, response: MeasuredResponse, lags: Floats, bin_width: float
+) -> Floats | None:
+    """How the noise of a measured response moves the binned cross-covariance, by the jackknife.
+
+    The result is by [repeat, a, b, lag], and its squares add up to the variance.
+    """
+    units, curves = units_of(scenario), []
+    for each in measured.without_each_repeat(response):
+        # At the edge of an instability, the noise can tip a part of the measurement over it.
+        with contextlib.suppress(UnstableNetworkError, TheoryLimitError):
+            linear = measured.linearization(each, units)
+            curves.append(predict_binned(scenario, linear, lags, bin_width).cross_covariance)
+    if len(curves) < 2:
+        return None
+    return (
+        (curves - np.mean(curves, axis=0))
+        * (len(response.repeats) - 1)
+        / np.sqrt(len(response.repeats) * (len(curves) - 1))
     )

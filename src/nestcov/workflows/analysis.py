@@ -1,24 +1,27 @@
 """Puts an estimate and the theory side by side."""
 
+import contextlib
 import platform
-from dataclasses import replace
+import warnings
+from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
-from nestcov.errors import InputError
+from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate
-from nestcov.linear.covariances import Estimate
+from nestcov.linear.covariances import Covariances, Estimate
 from nestcov.linear.stability import leading_mode
-from nestcov.mean_field.measured import MeasuredResponse
+from nestcov.mean_field.measured import MEASURED, MeasuredResponse
 from nestcov.mean_field.working_point import Linearization
 from nestcov.recordings.populations import require_same_names
 from nestcov.results.comparison import compare
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.support.arrays import Floats
 from nestcov.support.grid import DEFAULT_MAX_LAG
-from nestcov.theory.linearization import linearization_of
-from nestcov.theory.prediction import predict_at, predict_binned
+from nestcov.theory.linearization import linearization_name, linearization_of
+from nestcov.theory.prediction import predict_at, predict_binned, prediction_scatter
 
 
 def versions() -> dict[str, str]:
@@ -44,15 +47,45 @@ def theory_result(scenario: Scenario) -> Result:
     )
 
 
-def judged(result: Result, linear: Linearization) -> Result:
-    """The result, which has all three, with the comparison of its estimate and theory."""
-    assert result.scenario and result.estimate and result.theory
-    settings, description = result.scenario.analysis, describe(linear)
-    slowest = max(1 / description["leading_mode"]["damping_per_ms"], linear.model.tau.max())
-    comparison = compare(
-        result.estimate, result.theory, settings.window, settings.tolerance, slowest
-    )
-    return replace(result, comparison=comparison, info={**result.info, **description})
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """What an estimate should show, and all else that the comparison with it needs."""
+
+    theory: Covariances
+    description: dict[str, Any]
+    correlation_time: float
+    scatter: Floats | None = None
+    """Of the theory itself, if its response is measured."""
+
+    def judge(self, result: Result) -> Result:
+        assert result.scenario and result.estimate
+        settings = result.scenario.analysis
+        comparison = compare(
+            result.estimate,
+            self.theory,
+            settings.window,
+            settings.tolerance,
+            self.correlation_time,
+            self.scatter,
+        )
+        info = {**result.info, **self.description}
+        return replace(result, theory=self.theory, comparison=comparison, info=info)
+
+
+def expectation(
+    scenario: Scenario,
+    linear: Linearization,
+    response: MeasuredResponse | None,
+    lags: Floats,
+    bin_width: float,
+) -> Expectation:
+    theory = predict_binned(scenario, linear, lags, bin_width)
+    description, scatter = describe(linear), None
+    if response and linear.name == MEASURED:
+        description["kernel_tau_ms"] = response.kernel_tau
+        scatter = prediction_scatter(scenario, response, lags, bin_width)
+    slowest = max(1 / leading_mode(linear.model).damping, linear.model.tau.max())
+    return Expectation(theory, description, slowest, scatter)
 
 
 def _require_same_network(measured: Estimate, scenario: Scenario) -> None:
@@ -84,7 +117,8 @@ def analyze(
     """Estimate covariances, and compare them with the scenario's theory if there is one.
 
     ``data`` may also be an earlier result, whose estimate is then compared anew: with another
-    linearization, for example. ``max_lag`` is in ms, by default the scenario's or else 100.
+    tolerance, for example. It keeps its linearization and its measured response, unless the
+    scenario names another. ``max_lag`` is in ms, by default the scenario's or else 100.
     """
     scenario = None if scenario is None else load_scenario(scenario)
     if isinstance(data, Activity):
@@ -103,6 +137,52 @@ def analyze(
     if scenario is None:
         return result
     _require_same_network(measured, scenario)
-    linear = linearization_of(scenario, response, "analyze")
-    theory = predict_binned(scenario, linear, measured.lags, measured.bin_width)
-    return judged(replace(result, scenario=scenario, theory=theory), linear)
+    result = replace(result, scenario=scenario, response=response)
+    kept = None
+    if isinstance(data, Result) and data.scenario and response is None:
+        if _has_same_neurons_and_input(data.scenario, scenario):
+            result = replace(result, response=data.response)
+            if stored := _stored_expectation(data, scenario):
+                return stored.judge(result)
+        kept = _kept_linearization(data, result)
+    linear = linearization_of(scenario, result.response, "analyze", kept)
+    expected = expectation(scenario, linear, result.response, measured.lags, measured.bin_width)
+    return expected.judge(result)
+
+
+def _has_same_neurons_and_input(first: Scenario, second: Scenario) -> bool:
+    parts = [
+        (s.network, s.neurons, s.populations, s.simulation.resolution) for s in (first, second)
+    ]
+    return parts[0] == parts[1]
+
+
+def _stored_expectation(earlier: Result, scenario: Scenario) -> Expectation | None:
+    """A file of format version 1 holds the prediction from a measured response, but not that."""
+    is_measured = earlier.info.get("linearization") == MEASURED
+    is_wanted = scenario.analysis.linearization in (None, MEASURED)
+    if earlier.response or not (earlier.theory and is_measured and is_wanted):
+        return None
+    keys = "linearization", "spectral_radius", "leading_mode", "kernel_tau_ms"
+    description = {key: earlier.info[key] for key in keys if key in earlier.info}
+    return Expectation(
+        earlier.theory, description, 1 / description["leading_mode"]["damping_per_ms"]
+    )
+
+
+def _kept_linearization(earlier: Result, result: Result) -> str | None:
+    """That of the earlier result, unless the new one's scenario chooses, or cannot have it."""
+    name, scenario = earlier.info.get("linearization"), result.scenario
+    assert scenario
+    if scenario.analysis.linearization or name not in scenario.neuron.linearizations:
+        return None
+    with contextlib.suppress(InputError):
+        if name != MEASURED or result.response:
+            return linearization_name(scenario, "analyze", name)
+    warnings.warn(
+        f"The result's linearization {name!r} does not hold for this changed scenario, so "
+        f"{linearization_name(scenario, 'analyze')!r} is used.",
+        NestcovWarning,
+        stacklevel=3,
+    )
+    return None

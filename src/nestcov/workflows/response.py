@@ -1,203 +1,226 @@
-"""Measures how uncoupled integrate-and-fire neurons fire and respond at the working point.
+"""Measures how uncoupled neurons fire and respond when they get the input of the network.
 
-A small share of each neuron's Poisson input is replaced by spike trains that all neurons have in
-common, one for each synaptic weight. Each neuron so keeps the working point's statistics, while
-the shared trains modulate the population's rate. Regressing that rate on the trains gives the
-response to one spike. The network whose covariances are predicted plays no part in this.
+That input is made of the spikes of an earlier generation of such neurons, and of the population
+fluctuations that their response predicts. The network whose covariances are predicted plays no
+part. See docs/theory.md.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-import scipy.signal
+from scipy.fft import next_fast_len
 
-from nestcov.errors import InputError, WorkingPointError
-from nestcov.estimation.blocks import Blocks
-from nestcov.extension.pynest import nest
+from nestcov.errors import InputError, TheoryLimitError, UnstableNetworkError, WorkingPointError
+from nestcov.estimation.response import response_kernel, response_knots, spike_autocovariance
+from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.stability import leading_mode
+from nestcov.linear.time_domain import covariance
+from nestcov.mean_field import closure, measured, surrogate
 from nestcov.mean_field.measured import MEASURED, MeasuredResponse
 from nestcov.mean_field.units import HZ_TIMES_MS
-from nestcov.models import Drive
-from nestcov.models.lif.drive import (
-    drive_for,
-    external_drive,
-    recurrent_input,
-    stated_point,
-)
-from nestcov.models.lif.neuron import lif_with_drive
+from nestcov.results.comparison import theory_error
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
-from nestcov.simulation.kernel import (
-    Progress,
-    advance,
-    borrowed_kernel,
-    ignore_progress,
-    reset_kernel,
-)
-from nestcov.simulation.network import create
-from nestcov.simulation.recorder import Recorder
+from nestcov.simulation.kernel import Progress, borrowed_kernel, check_threads, ignore_progress
+from nestcov.simulation.probe import GROUPS, NEURONS, probe
+from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
+from nestcov.support.memory import require_memory
+from nestcov.theory.prediction import predict_binned, prediction_scatter
 
-_NEURONS = 4000
-_SAMPLE = 500
-_SHARED_VARIANCE = 0.05
-"""The shared trains' part of the input's variance."""
+_SETTLING_GENERATIONS = 4
+_REPEATS = 8
+_MOST_ROUNDS = 8
 _EXPONENTIALS = 6
-_STEPS_PER_SAMPLE_BIN = 10
-_PROBE_DELAY_STEPS = 30
-"""Long slices make the simulation fast."""
-_FEWEST_SPIKES = 20_000
-# In membrane time constants:
-_WARMUP, _FIRST_PASS, _SECOND_PASS, _LONGEST_LAG = 10, 50, 500, 5
-
-
-@dataclass(frozen=True)
-class _Single:
-    """The measurement for one population."""
-
-    rate: float
-    weights: Floats
-    autocovariance: Floats
+_STEPS_PER_LAG = 5
+_FEWEST_SPIKES = 1000
+"""In a generation."""
+# In units of the neurons' memory:
+_WARMUP, _GENERATION, _LONGEST_LAG = 10, 120, 8
 
 
 def measure_response(
     scenario: ScenarioLike, *, threads: int = 1, progress: Progress = ignore_progress
 ) -> MeasuredResponse:
-    """The response kernels and the spike autocovariance of a scenario's integrate-and-fire neurons.
+    """The response kernels and the spike autocovariance of a scenario's spiking neurons.
 
-    The rate formula is a few percent off, which shifts the network's own input. A short first pass
-    finds that shift, and the second measures there. NEST's kernel must be empty.
+    It goes on until its own noise adds at most a quarter of analysis.tolerance, and half of
+    simulation.precision, to the statistical error, or for 64 generations. NEST's kernel must be
+    empty.
     """
     scenario = load_scenario(scenario)
     if MEASURED not in scenario.neuron.linearizations or scenario.network.matrix:
-        raise InputError("A response can be measured for a random network of lif neurons only.")
-    probe = _Probe(scenario, threads, progress)
-    rates = stated_point(probe.units).mean
+        raise InputError(
+            "A response can be measured only for a random network whose neuron model has the "
+            f"linearization {MEASURED!r}."
+        )
+    check_threads(threads)
+    wanted = min(scenario.analysis.tolerance / 4, (scenario.simulation.precision or np.inf) / 2)
+    generations = _Generations(scenario, threads)
+    found: list[MeasuredResponse] = []
     with borrowed_kernel():
-        for length in (_FIRST_PASS, _SECOND_PASS):
-            singles = probe.measure_all(rates, length)
-            weights = np.stack([single.weights for single in singles], axis=1)
-            # One Newton step towards the rates that reproduce themselves.
-            feedback = scenario.indegrees * weights.sum(axis=0)
-            miss = np.array([single.rate for single in singles]) - rates
-            rates = np.maximum(rates + np.linalg.solve(np.eye(len(rates)) - feedback, miss), 0)
-    autocovariance = np.array([single.autocovariance for single in singles])
-    return MeasuredResponse(rates, probe.time_constants, weights, probe.lags, autocovariance)
+        for done in range(_SETTLING_GENERATIONS):
+            show = partial(
+                _part, partial(progress, "finding the working point"), done, _SETTLING_GENERATIONS
+            )
+            generations.adopt(generations.measure(show))
+        rounds = 1
+        while len(found) < rounds * _REPEATS:
+            show = partial(
+                _part, partial(progress, "measuring the response"), len(found), rounds * _REPEATS
+            )
+            found.append(generations.measure(show))
+            generations.adopt(measured.mean_of(found))
+            if len(found) % _REPEATS == 0:
+                response = _pooled(found)
+                needed = len(found) / _REPEATS * (_noise(scenario, response) / wanted) ** 2
+                rounds = ranks.from_root(int(min(np.ceil(needed), _MOST_ROUNDS)))
+    return response
 
 
-class _Probe:
-    def __init__(self, scenario: Scenario, threads: int, progress: Progress) -> None:
-        self.units = units_of(scenario)
-        external_drive(self.units)
-        self._scenario, self._threads, self._progress = scenario, threads, progress
-        self._step = scenario.simulation.resolution
-        self._tau_m = float(self.units.parameter("tau_m").max())
-        fastest = max(min(self.units.parameter("tau_s").min(), self._tau_m) / 4, self._step)
-        self.time_constants = np.geomspace(fastest, 2 * self._tau_m, _EXPONENTIALS)
-        self._bin = _STEPS_PER_SAMPLE_BIN * self._step
-        self.lags = np.arange(max(int(_LONGEST_LAG * self._tau_m / self._bin), 4) + 1) * self._bin
+def _part(show: Callable[[float], None], done: int, total: int, fraction: float) -> None:
+    show((done + fraction) / total)
+
+
+def _pooled(generations: list[MeasuredResponse]) -> MeasuredResponse:
+    """Neighbouring generations go into one repeat, since each inherits from the one before."""
+    size = len(generations) // _REPEATS
+    repeats = [generations[first : first + size] for first in range(0, len(generations), size)]
+    return measured.mean_of([replace(measured.mean_of(each), repeats=()) for each in repeats])
+
+
+def _noise(scenario: Scenario, response: MeasuredResponse) -> float:
+    """The statistical error that the response gives the prediction, or 0 if there is none."""
+    lags, width = scenario.lags, scenario.analysis.bin_width
+    linear = measured.linearization(response, units_of(scenario))
+    try:
+        theory = predict_binned(scenario, linear, lags, width)
+    except (UnstableNetworkError, TheoryLimitError):
+        return 0.0
+    scatter = prediction_scatter(scenario, response, lags, width)
+    return float(np.nan_to_num(theory_error(theory, scatter, scenario.analysis.window)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Single:
+    """The measurement for one population."""
+
+    rate: float
+    kernels: Floats
+    autocovariance: Floats
+    scatter: float
+    trains: list[Integers]
+
+
+class _Generations:
+    def __init__(self, scenario: Scenario, threads: int) -> None:
+        self._scenario, self._threads = scenario, threads
+        self._units = units = units_of(scenario)
         self._random = np.random.default_rng([scenario.simulation.seed, 1])
-
-    def measure_all(self, rates: Floats, length: float) -> list[_Single]:
-        """Populations with the same neurons and the same input share one measurement."""
-        stated = stated_point(self.units)
-        mean, variance = recurrent_input(self.units, rates - stated.mean)
-        mean, variance = mean + stated.input_mean, variance + stated.input_std**2
-        done: dict[object, _Single] = {}
-        singles = []
-        for unit, neuron in enumerate(self._scenario.neurons):
-            weights = self._scenario.weights[unit] * (self._scenario.indegrees[unit] > 0)
-            key = neuron, weights.tobytes(), round(mean[unit], 9), round(variance[unit], 9)
-            if key not in done:
-                done[key] = self._measure(unit, weights, mean, variance, length)
-            singles.append(done[key])
-        return singles
-
-    def _measure(
-        self, unit: int, weights: Floats, mean: Floats, variance: Floats, length: float
-    ) -> _Single:
-        probes = np.unique(weights[weights != 0])
-        tau_m = self.units.parameter("tau_m")[unit] / HZ_TIMES_MS
-        shared = _SHARED_VARIANCE * variance[unit] * bool(len(probes))
-        probe_rates = shared / (max(len(probes), 1) * tau_m * probes**2)
-        # A very weak synapse would need more spikes than can be sent. Its response matters little.
-        probe_rates = np.minimum(probe_rates, HZ_TIMES_MS / self._step)
-        drive = drive_for(
-            self.units,
-            mean - tau_m * probes @ probe_rates,
-            variance - tau_m * probes**2 @ probe_rates,
+        self._step = step = scenario.simulation.resolution
+        memory = max(scenario.neuron.memory(units), 20 * step)
+        self._warmup = round(_WARMUP * memory / step)
+        self._steps = next_fast_len(round(_GENERATION * memory / step), real=True)
+        require_memory(
+            100.0 * GROUPS * self._steps * len(units),
+            "Measuring the response",
+            "Use a longer simulation.resolution, or another analysis.linearization.",
         )
-        if (drive.rates[unit] < 0).any():
-            raise WorkingPointError(
-                "The input fluctuates too little to measure a response. Set analysis.linearization "
-                "to 'paper'."
+        self._rates = scenario.neuron.working_points(units, MEASURED)[0].mean
+        # Regular firing makes the response ring at the firing rate.
+        widest = min(memory / 4, HZ_TIMES_MS / (8 * self._rates.max() + 1e-9))
+        self._times = response_knots(step, _LONGEST_LAG * memory, widest)
+        self._lags = np.arange(0, self._times[-1], _STEPS_PER_LAG * step)
+        self._time_constants = np.geomspace(max(memory / 40, step), 2 * memory, _EXPONENTIALS)
+        self._model: LinearModel | None = None
+        self._latest: list[_Single] = []
+
+    def adopt(self, response: MeasuredResponse) -> None:
+        """Take the next generation's rates and population fluctuations from this response."""
+        model = measured.linearization(response, self._units).model
+        self._rates, self._model = response.rate, model if leading_mode(model).is_stable else None
+
+    def measure(self, show: Callable[[float], None]) -> MeasuredResponse:
+        units, shared = self._units, np.zeros((len(self._units), self._steps))
+        if self._model:
+            shared = surrogate.population_fluctuations(
+                self._model, self._step, self._steps, self._random
             )
-        warmup, recorded = (
-            (round(span * self._tau_m / self._bin) + len(self.lags)) * _STEPS_PER_SAMPLE_BIN
-            for span in (_WARMUP, length)
+        # Populations with the same neurons and the same input share one measurement.
+        keys = [
+            (neuron, units.weights[a].tobytes(), units.indegrees[a].round().tobytes())
+            for a, neuron in enumerate(units.neurons)
+        ]
+        distinct = list(dict.fromkeys(keys))
+        done = {
+            key: self._measure(keys.index(key), shared, partial(_part, show, n, len(distinct)))
+            for n, key in enumerate(distinct)
+        }
+        self._latest = singles = [done[key] for key in keys]
+
+        samples = np.array([each.kernels for each in singles])
+        # One Newton step towards the rates that reproduce themselves. Plain iteration would
+        # diverge under strong inhibition.
+        feedback = units.indegrees * np.trapezoid(samples, self._times)
+        miss = np.array([each.rate for each in singles]) - self._rates
+        change = np.linalg.solve(np.eye(len(units)) - feedback, miss)
+        own = np.array([each.autocovariance for each in singles])
+        common = 0.0
+        if self._model:
+            common = np.einsum("aat->at", covariance(self._model, self._lags).common_input)
+        return MeasuredResponse(
+            rate=np.clip(self._rates + change, self._rates / 3, 3 * self._rates + 1),
+            time_constants=self._time_constants,
+            weights=measured.exponential_weights(self._times, samples, self._time_constants),
+            lags=self._lags,
+            autocovariance=own,
+            private=own - common,
+            times=self._times,
+            samples=samples,
         )
-        expected = probe_rates[:, None] * self._step / HZ_TIMES_MS
-        trains = self._random.poisson(expected, (len(probes), warmup + recorded))
-        rate, singles = self._simulate(unit, drive, probes, trains, warmup)
-        if (
-            rate.sum() * _NEURONS * self._step / HZ_TIMES_MS
-            < _FEWEST_SPIKES * length / _SECOND_PASS
-        ):
-            raise WorkingPointError(
-                f"At {rate.mean():.2g} Hz the neurons fire too rarely to measure their response. "
-                "Set analysis.linearization to 'paper'."
+
+    def _input(self, target: int, source: int, shared: Floats) -> Integers:
+        """Spikes by [group, step]."""
+        units, shape = self._units, (GROUPS, self._steps)
+        per_step, inputs = self._step / HZ_TIMES_MS, units.scattered_inputs[target, source]
+        scatter = np.zeros(len(units))
+        if self._latest:
+            scatter = np.array([each.scatter for each in self._latest])
+            private = surrogate.shifted_sums(
+                self._latest[source].trains, inputs, shape, self._random
             )
-        base_rate, responses = self._regress(rate, trains - expected)
-        by_source = responses @ (probes[:, None] == weights)
-        return _Single(base_rate, by_source, self._autocovariance(singles))
+        else:
+            private = self._random.poisson(inputs * self._rates[source] * per_step, shape) * 1.0
+        static = np.sqrt(closure.static_variance(units, self._rates, scatter)[target, source])
+        rate = units.indegrees[target, source] * (self._rates[source] + shared[source])
+        rate = rate + static * surrogate.normal_quantiles(GROUPS)[:, None]
+        private -= private.mean(axis=1, keepdims=True)
+        return surrogate.whole_counts(private + rate * per_step, self._random)
 
-    def _simulate(
-        self, unit: int, drive: Drive, probes: Floats, trains: Integers, warmup: int
-    ) -> tuple[Floats, Floats]:
-        """The population's rate in each step, and the sampled neurons' rates in wider bins."""
-        seed = int(self._random.integers(1, 2**31))
-        reset_kernel(self._scenario.replace({"simulation.seed": seed}), self._threads)
-        neurons = lif_with_drive(self.units, drive, stock=False)
-        nodes = create(neurons, unit, _NEURONS)
-        delay = _PROBE_DELAY_STEPS * self._step
-        nest.set(min_delay=delay, max_delay=delay)
-        for weight, counts in zip(probes * neurons.weight_scale[unit], trains, strict=True):
-            # The trains say when spikes arrive, so they leave one delay earlier.
-            counts[: _PROBE_DELAY_STEPS + 1] = 0
-            times = (np.flatnonzero(counts) - _PROBE_DELAY_STEPS) * self._step
-            settings = {"spike_times": times, "spike_multiplicities": counts[counts > 0].tolist()}
-            source = nest.Create("spike_train_injector", params=settings)
-            synapse = {"synapse_model": "nestcov_synapse", "weight": float(weight), "delay": delay}
-            nest.Connect(source, nodes, syn_spec=synapse)
-        start = warmup * self._step
-        fine = Recorder({"all": nodes}, bin_width=self._step, start=start, sample=1)
-        wide = Recorder({"all": nodes}, bin_width=self._bin, start=start, sample=_SAMPLE)
-
-        def after_piece(fraction: float) -> None:
-            fine.collect()
-            wide.collect()
-            self._progress("measuring the response", fraction)
-
-        advance(trains.shape[1] * self._step, after_piece)
-        singles = wide.activity()
-        sample = singles.layout.populations[0].sample
-        return fine.activity().population_means[0], singles.sums[:, sample] * singles.scale
-
-    def _regress(self, rate: Floats, trains: Floats) -> tuple[float, Floats]:
-        """The rate without the trains' fluctuations, and the weights by [exponential, train]."""
-        columns = []
-        for tau in self.time_constants:
-            # A spike can first act one step after it arrives, which is half a step after the
-            # model's effective delay.
-            first = HZ_TIMES_MS / tau * np.exp(-self._step / 2 / tau)
-            filtered = scipy.signal.lfilter([0, first], [1, -np.exp(-self._step / tau)], trains)
-            columns += list(filtered[:, -len(rate) :])
-        design = np.stack([*columns, np.ones(len(rate))], axis=1)
-        solution = np.linalg.lstsq(design, rate)[0]
-        return float(solution[-1]), solution[:-1].reshape(_EXPONENTIALS, len(trains))
-
-    def _autocovariance(self, singles: Floats) -> Floats:
-        blocks = Blocks(len(singles), len(self.lags) - 1, self._bin)
-        values = blocks.summed_own(singles).mean(axis=0)[len(self.lags) - 1 :] / _SAMPLE
-        values[0] -= singles.mean(dtype=float) * HZ_TIMES_MS / self._bin  # the δ peak
-        values[-1] = 0  # the theory measures the others from the last
-        return values
+    def _measure(self, target: int, shared: Floats, show: Callable[[float], None]) -> _Single:
+        units, to_hertz = self._units, HZ_TIMES_MS / self._step
+        sources = np.flatnonzero(units.summed_weights[target])
+        counts = np.zeros((len(sources), GROUPS, self._steps), dtype=int)
+        for row, source in zip(counts, sources.tolist(), strict=True):
+            row[:] = self._input(target, source, shared)
+        weights = units.weights[target, sources]
+        record = probe(
+            self._scenario, target, weights, counts, self._warmup, self._threads, self._random, show
+        )
+        if record.rate * NEURONS * self._steps < _FEWEST_SPIKES:
+            raise WorkingPointError(
+                f"At {record.rate * to_hertz:.2g} Hz the neurons of {self._scenario.names[target]} "
+                "fire too rarely to measure their response. Choose another analysis.linearization."
+            )
+        kernels = np.zeros((len(units), len(self._times)))
+        for source, given, fired in zip(sources.tolist(), counts, record.by_group, strict=True):
+            kernels[source] = response_kernel(given * 1.0, fired, self._times, self._step)
+        own = spike_autocovariance(record.trains, self._steps, _STEPS_PER_LAG, len(self._lags))
+        # The sample's own rate differs a little from that of all the neurons.
+        own *= (
+            to_hertz**2 * (record.rate * self._steps / np.mean(list(map(len, record.trains)))) ** 2
+        )
+        level = float(own[-len(own) // 4 :].mean()) * (units.rule != "fixed_indegree")
+        return _Single(record.rate * to_hertz, kernels, own - level, max(level, 0), record.trains)

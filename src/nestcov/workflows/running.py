@@ -1,15 +1,15 @@
 """The main job: simulate a scenario, estimate its covariances, and compare them with theory."""
 
+import math
 import warnings
-from dataclasses import replace
 
 from nestcov.errors import NestcovWarning, TheoryLimitError, UnstableNetworkError
 from nestcov.estimation.estimators import estimate, estimate_bytes, require_long_enough
 from nestcov.extension.pynest import join_ranks
-from nestcov.linear.covariances import Covariances
+from nestcov.linear.covariances import Estimate
 from nestcov.linear.stability import require_stable
 from nestcov.mean_field.measured import MEASURED, MeasuredResponse
-from nestcov.mean_field.working_point import Linearization
+from nestcov.results.comparison import recording_error, theory_error
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import (
@@ -19,13 +19,14 @@ from nestcov.simulation.kernel import (
     ignore_progress,
 )
 from nestcov.simulation.limits import check_memory, check_times
-from nestcov.simulation.trial import simulate
+from nestcov.simulation.trial import Trial
 from nestcov.support import ranks
 from nestcov.support.grid import steps_in
 from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import predict_binned
-from nestcov.workflows.analysis import judged, versions
+from nestcov.workflows.analysis import Expectation, expectation, versions
 from nestcov.workflows.response import measure_response
+
+_LONGEST_STRETCH = 4
 
 
 def run(
@@ -60,27 +61,56 @@ def run(
     response = None
     if linearization_name(scenario, "run") == MEASURED:
         response = measure_response(scenario, threads=threads, progress=progress)
-    prediction = _predict(scenario, response, allow_unstable)
+    expected = _predict(scenario, response, allow_unstable)
     with borrowed_kernel():
-        activity, info = simulate(scenario, threads, stock, prediction is None, progress)
+        trial = Trial(scenario, threads, stock, expected is None, progress)
+        measured = _record(scenario, trial, expected)
+        info = trial.info()
     info["versions"] = versions() | info["versions"]
-    if response:
-        info["kernel_tau_ms"] = response.kernel_tau
-    result = Result(
-        scenario=scenario, estimate=estimate(activity, scenario.analysis.max_lag), info=info
+    result = Result(scenario=scenario, estimate=measured, info=info, response=response)
+    return expected.judge(result) if expected else result
+
+
+def _record(scenario: Scenario, trial: Trial, expected: Expectation | None) -> Estimate:
+    """For the duration, and then on until the precision. The theory gives only the error's unit."""
+    settings, analysis = scenario.simulation, scenario.analysis
+    duration = settings.duration
+    activity = trial.record(duration)
+    of_response = (
+        theory_error(expected.theory, expected.scatter, analysis.window) if expected else 0
     )
-    return judged(replace(result, theory=prediction[1]), prediction[0]) if prediction else result
+    while settings.precision:
+        with warnings.catch_warnings(action="ignore", category=NestcovWarning):
+            so_far = estimate(activity, analysis.max_lag)
+        error = recording_error(so_far, expected.theory if expected else so_far, analysis.window)
+        # No length of the run makes up for a response that is too noisy.
+        wanted = math.sqrt(max(settings.precision**2 - of_response**2, settings.precision**2 / 4))
+        if not ranks.from_root(error > wanted) or duration >= settings.longest:
+            if (reached := math.hypot(error, of_response)) > settings.precision:
+                cause = "simulation.max_duration" if error > wanted else "the measured response"
+                message = (
+                    f"After {duration / 1000:g} s the statistical error is {100 * reached:.3g} %, "
+                    f"and {cause} keeps it from reaching {100 * settings.precision:.3g} %."
+                )
+                warnings.warn(message, NestcovWarning, stacklevel=3)
+            break
+        # The error of a short run is itself uncertain, so it is checked on the way.
+        stretch = ranks.from_root(min(1.1 * (error / wanted) ** 2, _LONGEST_STRETCH))
+        bins = math.ceil(stretch * duration / analysis.bin_width)
+        duration = min(bins * analysis.bin_width, settings.longest)
+        activity = trial.record(duration)
+    return estimate(activity, analysis.max_lag)
 
 
 def _predict(
     scenario: Scenario, response: MeasuredResponse | None, allow_unstable: bool
-) -> tuple[Linearization, Covariances] | None:
+) -> Expectation | None:
     """Done before simulating, so that nothing about the theory can fail after the long part."""
     try:
         linear = linearization_of(scenario, response, "run")
         require_stable(linear.model)
         scenario.neuron.require_stable_neurons(linear)
-        return linear, predict_binned(scenario, linear, scenario.lags, scenario.analysis.bin_width)
+        return expectation(scenario, linear, response, scenario.lags, scenario.analysis.bin_width)
     except (UnstableNetworkError, TheoryLimitError) as error:
         if isinstance(error, UnstableNetworkError) and not allow_unstable:
             advice = " To simulate it anyway, use --allow-unstable (allow_unstable=True in Python)."

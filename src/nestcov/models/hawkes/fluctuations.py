@@ -85,7 +85,7 @@ def respond(units: Units, grid: TimeGrid, given: Input) -> Output:
             Kernel(first_slope[:, None] * units.summed_weights, tau),
             Kernel(first_bend[:, None] * by_variance, tau / 2),
         ],
-        remainder=remainder,
+        remainder=None if remainder is None else grid.causal(remainder),
     )
     point = WorkingPoint(mean, h.mean, h.std, slope, bend * HZ_TIMES_MS / (4 * tau))
     return Output(neurons, scatter, point)

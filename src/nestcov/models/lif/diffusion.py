@@ -171,7 +171,10 @@ def _keep_rates(
 def _statistics(units: Units, grid: TimeGrid, populations: list[_Population]) -> NeuronStatistics:
     pairs = zip(populations, units.weights, strict=True)
     jumps, transforms = zip(*(each.response(row, grid.omega) for each, row in pairs), strict=True)
-    jump, response = units.indegrees * jumps, units.indegrees * np.moveaxis(transforms, -1, 0)
+    jump, response = (
+        units.indegrees * jumps,
+        units.indegrees * np.moveaxis(np.array(transforms), -1, 0),
+    )
     tau = np.abs(response[0]).sum(axis=1) / (np.abs(jump).sum(axis=1) + 1e-100)
     tau = np.clip(tau, grid.step, units.parameter("tau_m"))
     kernel = Kernel(jump * tau[:, None], tau)
@@ -185,7 +188,7 @@ def _statistics(units: Units, grid: TimeGrid, populations: list[_Population]) ->
         own=own,
         private=own,
         kernels=[kernel],
-        remainder=response - kernel.connectivity / (1 + s * tau[:, None]),
+        remainder=grid.causal(response - kernel.connectivity / (1 + s * tau[:, None])),
     )
 
 

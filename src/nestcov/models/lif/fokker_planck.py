@@ -16,7 +16,7 @@ import scipy.sparse
 from numpy.polynomial import legendre, polynomial
 from scipy.sparse.linalg import splu
 
-from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.arrays import Complexes, Floats, Numbers
 
 _CURRENTS = 31
 _CURRENT_REACH = 4.6
@@ -148,7 +148,7 @@ class Density:
         return rates, right.T @ vectors * np.linalg.solve(vectors, left @ self._firing)
 
 
-def _circulant(symbol: Complexes) -> Floats:
+def _circulant(symbol: Numbers) -> Floats:
     return scipy.linalg.circulant(np.fft.ifft(symbol).real)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from nestcov.errors import InputError
-from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.linear_model import MOST_UNITS, LinearModel
 from nestcov.mean_field.fixed_points import fixed_points
 from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
@@ -31,6 +31,7 @@ _CAPACITANCE = 250.0
 class LifNeuron(Neuron):
     signal = "spikes"
     linearizations = (DIFFUSION, "paper", MEASURED)
+    random_only = (DIFFUSION, MEASURED)
     delay_offset = 0.5
     whole_step_keys = ("t_ref",)
 
@@ -58,7 +59,31 @@ class LifNeuron(Neuron):
 
     @classmethod
     def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
-        return lif_with_drive(units, external_drive(units), stock)
+        drive = external_drive(units)
+        tau_s = units.parameter("tau_s")
+        scale = _CAPACITANCE / tau_s  # the current whose charge moves the potential by 1 mV
+        weights = drive.weights * scale[:, None]
+        parameters = {
+            "C_m": _CAPACITANCE,
+            "tau_m": units.parameter("tau_m"),
+            "tau_syn_ex": tau_s,
+            "tau_syn_in": tau_s,
+            "t_ref": units.parameter("t_ref"),
+            "E_L": 0.0,
+            "V_th": units.parameter("v_threshold"),
+            "V_reset": units.parameter("v_reset"),
+            "V_m": units.parameter("v_reset"),
+        }
+        if stock:
+            return NestNeurons("iaf_psc_exp", parameters, scale, Drive(weights, drive.rates))
+        for index, kind in enumerate(("ex", "in")):
+            parameters[f"drive_rate_{kind}"] = drive.rates[:, index]
+            parameters[f"drive_weight_{kind}"] = weights[:, index]
+        return NestNeurons("lif_neuron_nestml", parameters, scale)
+
+    @classmethod
+    def memory(cls, units: Units) -> float:
+        return float(max(units.parameter(key).max() for key in ("tau_m", "tau_s", "t_ref")))
 
     @classmethod
     def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
@@ -78,6 +103,8 @@ class LifNeuron(Neuron):
         """The stated working point first, then any others that the same drive allows."""
         external_drive(units)
         stated = stated_point(units)
+        if len(units) > MOST_UNITS:  # a search would take many times as long as the theory
+            return [stated]
         parameters = {name: units.parameter(name) for name in PARAMETERS}
 
         def at(rates: Floats) -> WorkingPoint:
@@ -105,26 +132,3 @@ class LifNeuron(Neuron):
             + point.curvature[:, None] * units.summed_squares
         )
         return units.linear_model(connectivity, tau, point.mean * HZ_TIMES_MS, "output")
-
-
-def lif_with_drive(units: Units, drive: Drive, stock: bool) -> NestNeurons:
-    tau_s = units.parameter("tau_s")
-    scale = _CAPACITANCE / tau_s  # the current whose charge moves the potential by 1 mV
-    weights = drive.weights * scale[:, None]
-    parameters = {
-        "C_m": _CAPACITANCE,
-        "tau_m": units.parameter("tau_m"),
-        "tau_syn_ex": tau_s,
-        "tau_syn_in": tau_s,
-        "t_ref": units.parameter("t_ref"),
-        "E_L": 0.0,
-        "V_th": units.parameter("v_threshold"),
-        "V_reset": units.parameter("v_reset"),
-        "V_m": units.parameter("v_reset"),
-    }
-    if stock:
-        return NestNeurons("iaf_psc_exp", parameters, scale, Drive(weights, drive.rates))
-    for index, kind in enumerate(("ex", "in")):
-        parameters[f"drive_rate_{kind}"] = drive.rates[:, index]
-        parameters[f"drive_weight_{kind}"] = weights[:, index]
-    return NestNeurons("lif_neuron_nestml", parameters, scale)

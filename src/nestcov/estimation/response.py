@@ -1,0 +1,52 @@
+"""A neuron's response to one input spike, and its autocovariance, from periodic recordings."""
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+
+from nestcov.support.arrays import Floats, Integers
+
+
+def response_knots(step: float, length: float, widest: float) -> Floats:
+    """Times from 0, in whole steps, that lie the further apart the later they are."""
+    knots = [0]
+    while knots[-1] * step < length:
+        knots.append(knots[-1] + max(3, int(min(knots[-1] / 5, widest / step))))
+    return step * np.array(knots, dtype=float)
+
+
+def response_kernel(inputs: Floats, outputs: Floats, knots: Floats, step: float) -> Floats:
+    """The least-squares kernel at the knots, per ms. It is linear between them, and ends at zero.
+
+    Both arrays are spike counts by [group, step]. What all groups share is left out, since it is
+    correlated with the other inputs.
+    """
+    steps, count = inputs.shape[1], round(knots[-1] / step)
+    given, fired = (scipy.fft.rfft(each - each.mean(axis=0)) for each in (inputs, outputs))
+    given[:, 0] = 0
+    own, cross = (
+        scipy.fft.irfft((each * given.conj()).sum(axis=0), steps)[:count] for each in (given, fired)
+    )
+    # A spike first acts one step after it arrives, which is half a step after the effective delay.
+    ages = step * (np.arange(count) - 0.5)
+    basis = np.array([np.interp(ages, knots, row, left=0) for row in np.eye(len(knots))[:-1]]).T
+    normal = basis.T @ scipy.linalg.matmul_toeplitz(own, basis)
+    return np.append(np.linalg.lstsq(normal, basis.T @ cross)[0], 0) / step
+
+
+def spike_autocovariance(trains: list[Integers], steps: int, bin_steps: int, lags: int) -> Floats:
+    """Of single trains without their δ peak, in (spikes per step)², at multiples of the bin.
+
+    Differences between the trains' rates add a constant, which the last tenth gives away.
+    """
+    bins = steps // bin_steps
+    counts = np.array(
+        [np.bincount(train // bin_steps, minlength=bins + 1)[:bins] for train in trains]
+    )
+    mean, size = counts.mean(), scipy.fft.next_fast_len(bins + lags, real=True)
+    power = (np.abs(scipy.fft.rfft((counts - mean).astype(np.float32), size)) ** 2).mean(
+        axis=0, dtype=float
+    )
+    values = scipy.fft.irfft(power, size)[:lags] / (bins - np.arange(lags))
+    values[0] -= mean
+    return values / bin_steps**2

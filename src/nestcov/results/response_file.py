@@ -1,0 +1,47 @@
+"""A measured response as variables of result.nc."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from nestcov.mean_field.measured import MeasuredResponse, mean_of
+
+_PAIR = ("population_a", "population_b")
+_AXES = {"time_constants": "exponential", "lags": "response_lag", "times": "response_time"}
+_BY_REPEAT = {
+    "rate": (("population",), "Hz"),
+    "weights": (("exponential", *_PAIR), "1"),
+    "autocovariance": (("population", "response_lag"), "Hz^2"),
+    "private": (("population", "response_lag"), "Hz^2"),
+    "samples": ((*_PAIR, "response_time"), "1/ms"),
+}
+
+
+def response_variables(response: MeasuredResponse) -> dict[str, Any]:
+    repeats = response.repeats or (response,)
+    variables: dict[str, Any] = {}
+    for name, axis in _AXES.items():
+        if (values := getattr(response, name)) is not None:
+            variables[f"response_{name}"] = ((axis,), values, {"units": "ms"})
+    for name, (axes, unit) in _BY_REPEAT.items():
+        if getattr(response, name) is not None:
+            values = np.array([getattr(each, name) for each in repeats])
+            variables[f"response_{name}"] = (("repeat", *axes), values, {"units": unit})
+    return variables
+
+
+def stored_response(data: xr.Dataset) -> MeasuredResponse | None:
+    if "response_rate" not in data:
+        return None
+    arrays: dict[str, Any]
+    axes: dict[str, Any]
+    axes, arrays = (
+        {name: data[f"response_{name}"].values for name in names if f"response_{name}" in data}
+        for names in (_AXES, _BY_REPEAT)
+    )
+    repeats = [
+        MeasuredResponse(**axes | {name: values[index] for name, values in arrays.items()})
+        for index in range(data.sizes["repeat"])
+    ]
+    return mean_of(repeats) if len(repeats) > 1 else repeats[0]
