@@ -5,7 +5,7 @@ NEST_VERSION := 3.10.0
 CPP_FILES = $(shell find src/nest_module benchmarks -name '*.h' -o -name '*.cpp')
 BIN := .venv/bin
 
-.PHONY: demo setup test test-slow lint sanitize mpi test-mpi figures figures-quick bench
+.PHONY: demo setup test test-slow lint sanitize mpi test-mpi figures figures-quick accuracy bench
 .DELETE_ON_ERROR:
 
 demo: setup
@@ -40,6 +40,9 @@ figures: setup
 
 figures-quick: setup
 	$(BIN)/python experiments/all.py --threads $(THREADS) --quick
+
+accuracy: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python experiments/accuracy.py --jobs $(THREADS)
 
 bench: setup .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(BENCH)

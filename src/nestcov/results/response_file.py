@@ -34,14 +34,12 @@ def response_variables(response: MeasuredResponse) -> dict[str, Any]:
 def stored_response(data: xr.Dataset) -> MeasuredResponse | None:
     if "response_rate" not in data:
         return None
-    arrays: dict[str, Any]
-    axes: dict[str, Any]
-    axes, arrays = (
-        {name: data[f"response_{name}"].values for name in names if f"response_{name}" in data}
-        for names in (_AXES, _BY_REPEAT)
-    )
-    repeats = [
-        MeasuredResponse(**axes | {name: values[index] for name, values in arrays.items()})
-        for index in range(data.sizes["repeat"])
-    ]
+
+    def repeat(index: int) -> MeasuredResponse:
+        chosen = data.isel(repeat=index)
+        stored = {name: chosen.get(f"response_{name}") for name in (*_AXES, *_BY_REPEAT)}
+        arrays: dict[str, Any] = {key: v.values for key, v in stored.items() if v is not None}
+        return MeasuredResponse(**arrays)
+
+    repeats = [repeat(index) for index in range(data.sizes["repeat"])]
     return mean_of(repeats) if len(repeats) > 1 else repeats[0]

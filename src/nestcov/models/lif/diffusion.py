@@ -1,30 +1,35 @@
 """The self-consistent theory of integrate-and-fire networks, from the Fokker–Planck equation.
 
-That equation needs white input, and spike trains are not white. So the input is replaced by the
-white noise that gives the free membrane the same variance, with the mean that keeps the rate.
+That equation needs white input, and spike trains are not white. So it is solved for Poisson
+sources first, and then corrected for the spectrum that the sources turn out to have.
 """
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from scipy.interpolate import CubicSpline
 
 from nestcov.errors import NotConvergedError
+from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel
 from nestcov.linear.resonance import growing_modes
-from nestcov.mean_field import closure
+from nestcov.mean_field import closure, coloured_input
 from nestcov.mean_field.closure import NeuronStatistics
+from nestcov.mean_field.coloured_input import Firing
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import Linearization
 from nestcov.models.lif.drive import external_drive, stated_point
 from nestcov.models.lif.fokker_planck import Density, Membrane
-from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.arrays import Complexes, Floats, Numbers
 
 DIFFUSION = "diffusion"
 _TOLERANCE = 1e-4
 _MOST_NEWTON_STEPS = 30
-_MOST_PASSES = 12
+_MOST_PASSES = 25
+_MIXING = 0.8
+_STEPS_PER_COLOUR_SAMPLE = 4
 
 
 @dataclass(frozen=True)
@@ -44,29 +49,42 @@ class _Population:
     def __init__(self, neuron: Membrane, given: _Input) -> None:
         relative = given.spread / np.sqrt(given.variance)
         nodes, weights = hermegauss(1 if relative < 0.01 else 3 if relative < 0.3 else 5)
-        self._shares = weights / weights.sum()
-        self._densities = [
+        self.shares = weights / weights.sum()
+        self.densities = [
             Density(neuron, given.mu + given.spread * node, given.variance, given.third)
             for node in nodes
         ]
-        self._rates = HZ_TIMES_MS * np.array([each.rate for each in self._densities])
-        self.rate = float(self._shares @ self._rates)
-        self.scatter = float(self._shares @ (self._rates - self.rate) ** 2)
+        rates = HZ_TIMES_MS * np.array([each.rate for each in self.densities])
+        self.rate = float(self.shares @ rates)
+        self.scatter = float(self.shares @ (rates - self.rate) ** 2)
 
     def static_response(self, weights: Floats) -> Floats:
-        return self._shares @ [each.static_response(weights) for each in self._densities]
+        return self.shares @ [each.static_response(weights) for each in self.densities]
 
-    def response(self, weights: Floats, omega: Floats) -> tuple[Floats, Complexes]:
-        """The jump by weight, and the transform by [weight, frequency]."""
-        found = [each.response(weights) for each in self._densities]
-        transform = np.tensordot(self._shares, [each.transform(omega) for each in found], axes=1)
-        return self._shares @ [each.at_zero for each in found], transform
 
-    def spectrum(self, omega: Floats) -> Floats:
-        shapes = [
-            1 + 2 * each.after_own_spike().transform(omega)[0].real for each in self._densities
-        ]
-        return HZ_TIMES_MS * (self._shares * self._rates) @ shapes
+class _ColouredPopulation:
+    """The same neurons, for input whose rates and spectrum differ a little."""
+
+    def __init__(self, white: _Population, weights: Floats, highest: float) -> None:
+        self._shares = white.shares
+        self._neurons = [each.reduced(weights) for each in white.densities]
+        self._omega = coloured_input.frequencies(self._neurons, highest)
+
+    def firing(self, grid: TimeGrid, extra_rates: Floats, colour: Curve, shared: Floats) -> Firing:
+        """At the grid's frequencies. The spectrum is the private one."""
+        omega, shares = self._omega, self._shares
+        found = [coloured_input.firing(each, extra_rates, colour, omega) for each in self._neurons]
+        rate, jump, response, gain, spectrum = (
+            np.tensordot(shares, [getattr(each, field.name) for each in found], axes=1)
+            for field in fields(Firing)
+        )
+        private = spectrum - np.abs(gain) ** 2 * np.interp(omega, grid.omega, shared)
+        both = np.append(-omega[:0:-1], omega)
+
+        def on_grid(values: Numbers) -> Numbers:
+            return CubicSpline(both, np.concatenate([values[:0:-1].conj(), values]))(grid.omega)
+
+        return Firing(float(rate), jump, on_grid(response), on_grid(gain), on_grid(private))
 
 
 class _Network:
@@ -97,29 +115,60 @@ class _Network:
 
 def solve(units: Units) -> Linearization:
     network = _Network(units)
-    rates, scatter = _rates_for_white_input(network)
-    mu, variance, third = (network.cumulant(order, rates) for order in (1, 2, 3))
-    white, spread = variance, network.spread(rates, scatter)
-    populations = network.populations(mu, variance, third, spread)
-    tau_s = units.parameter("tau_s")
-    length = 20 * network.tau_m.max() + 2 * units.population_delays.max()
-    grid = TimeGrid(min(tau_s.min(), network.tau_m.min()) / 20, length)
+    white_rates, white = _working_point_for_white_input(network)
+    longest = max(network.tau_m.max(), units.parameter("tau_s").max())
+    step = min(units.parameter("tau_s").min(), network.tau_m.min()) / 20
+    grid = TimeGrid(step, 16 * longest + 2 * units.population_delays.max())
+    keys = [(each, row.tobytes()) for each, row in zip(white, units.weights, strict=True)]
+    populations = {
+        key: _ColouredPopulation(key[0], units.weights[keys.index(key)], np.pi / step)
+        for key in dict.fromkeys(keys)
+    }
+
+    # Per ms and squared: the recurrent input's spectrum less a Poisson one's, and its shared part.
+    colour, shared, regularity = np.zeros((3, len(units), len(grid.times)))
+    rates = white_rates
     for _ in range(_MOST_PASSES):
-        neurons = _statistics(units, grid, populations)
+        extra = units.indegrees * (rates - white_rates) / HZ_TIMES_MS
+        done: dict[object, Firing] = {}
+        found = []
+        for a, key in enumerate(keys):
+            same = key, units.indegrees[a].tobytes()
+            if same not in done:
+                spectra = np.vstack([colour[a], units.weights[a, :, None] ** 2 * regularity])
+                curve = Curve(
+                    _STEPS_PER_COLOUR_SAMPLE * grid.step,
+                    grid.in_time(spectra)[:, ::_STEPS_PER_COLOUR_SAMPLE],
+                )
+                done[same] = populations[key].firing(grid, extra[a], curve, shared[a])
+            found.append(done[same])
+        neurons = _statistics(units, grid, found, shared)
         response = neurons.response(units, grid)
         if growing_modes(response):
-            break
-        if not grid.has_decayed(neurons.own):
-            grid = TimeGrid(grid.step, 2 * grid.times[-1])
+            if colour.any():
+                break
+            return closure.linearization(DIFFUSION, units, grid, neurons)
+        change = np.linalg.solve(np.eye(len(units)) - response[0].real, neurons.mean - rates)
+        new_colour, new_shared = _input_spectra(units, neurons, response)
+        level = (units.summed_squares @ neurons.noise)[:, None] / HZ_TIMES_MS**2 + new_shared
+        moves = np.abs(change) / (rates + 1e-3), np.abs(new_colour - colour) / (level + 1e-100) / 30
+        if max(move.max() for move in moves) < 3 * _TOLERANCE:
+            if grid.has_decayed(neurons.private):
+                return closure.linearization(DIFFUSION, units, grid, neurons)
+            longer = TimeGrid(grid.step, 3 * grid.times[-1])
+            colour, shared, regularity = (
+                np.array([np.interp(longer.omega, grid.omega, row) for row in each])
+                for each in (colour, shared, regularity)
+            )
+            grid = longer
             continue
-        matched = white + _colour(network, grid, neurons, response)
-        if np.abs(matched / variance - 1).max() < 30 * _TOLERANCE:
-            break
-        variance = np.maximum(matched, variance / 2)
-        mu, populations = _keep_rates(network, rates, mu, variance, third, spread)
-    else:
-        raise NotConvergedError(_NOT_CONVERGED)
-    return closure.linearization(DIFFUSION, units, grid, neurons)
+        rates = np.maximum(rates + change, rates / 2)
+        colour += _MIXING * (new_colour - colour)
+        regularity = neurons.private / (neurons.noise[:, None] + 1e-100) - (
+            neurons.noise[:, None] > 0
+        )
+        shared += _MIXING * (new_shared - shared)
+    raise NotConvergedError(_NOT_CONVERGED)
 
 
 _NOT_CONVERGED = (
@@ -128,8 +177,8 @@ _NOT_CONVERGED = (
 )
 
 
-def _rates_for_white_input(network: _Network) -> tuple[Floats, Floats]:
-    """Their means and variances, by Newton's method from the stated working point."""
+def _working_point_for_white_input(network: _Network) -> tuple[Floats, list[_Population]]:
+    """The rates and their neurons, by Newton's method from the stated working point."""
     units = network.units
     rates, scatter = stated_point(units).mean, np.zeros(len(units))
     for _ in range(_MOST_NEWTON_STEPS):
@@ -145,61 +194,41 @@ def _rates_for_white_input(network: _Network) -> tuple[Floats, Floats]:
             max(np.abs(change / scale).max(), np.abs((new_scatter - scatter) / scale**2).max() / 30)
             < _TOLERANCE
         ):
-            return rates, scatter
+            return rates, populations
         shift = network.tau_m / HZ_TIMES_MS * (units.summed_weights @ change) / np.sqrt(variance)
         rates = np.maximum(rates + change / max(1, 2 * np.abs(shift).max()), rates / 10)
         scatter = new_scatter
     raise NotConvergedError(_NOT_CONVERGED)
 
 
-def _keep_rates(
-    network: _Network, rates: Floats, mu: Floats, *others: Floats
-) -> tuple[Floats, list[_Population]]:
-    small = np.array([1e-3])
-    for _ in range(_MOST_NEWTON_STEPS):
-        populations = network.populations(mu, *others)
-        found = np.maximum([each.rate for each in populations], 1e-12)
-        if (np.abs(found - rates) < 10 * _TOLERANCE * (rates + 1e-3)).all():
-            return mu, populations
-        per_spike = np.array([each.static_response(small)[0] for each in populations]) / small
-        slope = np.maximum(per_spike * HZ_TIMES_MS / network.tau_m, 1e-100) / found
-        limit = np.sqrt(others[0])
-        mu = mu + np.clip(np.log(np.maximum(rates, 1e-12) / found) / slope, -limit, limit)
-    raise NotConvergedError(_NOT_CONVERGED)
-
-
-def _statistics(units: Units, grid: TimeGrid, populations: list[_Population]) -> NeuronStatistics:
-    pairs = zip(populations, units.weights, strict=True)
-    jumps, transforms = zip(*(each.response(row, grid.omega) for each, row in pairs), strict=True)
-    jump, response = (
-        units.indegrees * jumps,
-        units.indegrees * np.moveaxis(np.array(transforms), -1, 0),
-    )
+def _statistics(
+    units: Units, grid: TimeGrid, found: list[Firing], shared: Floats
+) -> NeuronStatistics:
+    jump = units.indegrees * [each.jump for each in found]
+    response = units.indegrees * np.stack([each.response for each in found], axis=1)
     tau = np.abs(response[0]).sum(axis=1) / (np.abs(jump).sum(axis=1) + 1e-100)
     tau = np.clip(tau, grid.step, units.parameter("tau_m"))
     kernel = Kernel(jump * tau[:, None], tau)
-    mean = np.maximum([each.rate for each in populations], 0)
-    own = np.array([each.spectrum(grid.omega) for each in populations])
+    mean = HZ_TIMES_MS * np.maximum([each.rate for each in found], 0)
+    private = HZ_TIMES_MS**2 * np.array([each.spectrum for each in found])
+    own = private + HZ_TIMES_MS**2 * np.abs([each.gain for each in found]) ** 2 * shared
     s = 1j * grid.omega[:, None, None]
     return NeuronStatistics(
         mean=mean,
         noise=HZ_TIMES_MS * mean,
         noise_site="output",
         own=own,
-        private=own,
+        private=private,
         kernels=[kernel],
         remainder=grid.causal(response - kernel.connectivity / (1 + s * tau[:, None])),
     )
 
 
-def _colour(
-    network: _Network, grid: TimeGrid, neurons: NeuronStatistics, response: Complexes
-) -> Floats:
-    """What σ² gains, at the membrane's variance, because the sources are not Poisson."""
-    units = network.units
+def _input_spectra(
+    units: Units, neurons: NeuronStatistics, response: Complexes
+) -> tuple[Floats, Floats]:
     sources = closure.population_sources(units, response, neurons.private)
-    spectrum = (units.scattered_inputs * units.weights**2) @ neurons.private
-    spectrum += closure.power_through(units.summed_weights, sources)
-    passed = grid.low_pass(network.tau_m) * grid.low_pass(units.parameter("tau_s"))
-    average = grid.in_time(spectrum * passed)[:, 0] / grid.in_time(passed)[:, 0]
-    return network.tau_m / HZ_TIMES_MS**2 * (average - units.summed_squares @ neurons.noise)
+    shared = closure.power_through(units.summed_weights, sources)
+    private = (units.scattered_inputs * units.weights**2) @ neurons.private
+    poisson = (units.summed_squares @ neurons.noise)[:, None]
+    return (private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2

@@ -8,14 +8,14 @@ A state is the probability in each cell or age, by [cell, current], flattened.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 from numpy.polynomial import legendre, polynomial
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
+from nestcov.mean_field.coloured_input import ReducedNeuron
 from nestcov.support.arrays import Complexes, Floats, Numbers
 
 _CURRENTS = 31
@@ -24,7 +24,10 @@ _CURRENT_REACH = 4.6
 _AGES = 5
 _CELL_GROWTH = 0.1
 _MOST_EQUAL_CELLS = 120
-_KRYLOV_STEPS = 16
+_KRYLOV_STEPS = 10
+_PUSHED_FUNCTIONS = 0, 20, 12
+"""How many join the basis after no, one and two pushes."""
+_CARRIED_FUNCTIONS = 6
 
 
 @dataclass(frozen=True)
@@ -36,22 +39,6 @@ class Membrane:
     t_ref: float
     v_threshold: float
     v_reset: float
-
-
-@dataclass(frozen=True, eq=False)
-class Modes:
-    """Functions of time Σ amplitude · exp(rate · t), by [function, mode]."""
-
-    rates: Complexes
-    amplitudes: Complexes
-
-    def transform(self, omega: Floats) -> Complexes:
-        """By [function, frequency]."""
-        return self.amplitudes @ (1 / (1j * omega - self.rates[:, None]))
-
-    @property
-    def at_zero(self) -> Floats:
-        return self.amplitudes.sum(axis=1).real
 
 
 class Density:
@@ -93,59 +80,84 @@ class Density:
         self.rate = float(self._firing @ state)
         """Per ms."""
 
-    def _factorized(self, shift: float) -> scipy.sparse.linalg.SuperLU:
+    def _factorized(self, shift: float) -> SuperLU:
         one = scipy.sparse.eye_array(self._generator.shape[0], format="csc")
         return splu(shift * one - self._generator, permc_spec="NATURAL", diag_pivot_thresh=0.01)
 
-    def _kicked(self, weights: Floats) -> Floats:
-        """The change of the state by one input spike of each weight, by [weight, state]."""
-        shifts = np.expm1(-1j * self._waves * self._gain * weights[:, None, None])
-        spectrum = np.fft.fft(self._state.reshape(-1, _CURRENTS))
-        return np.fft.ifft(spectrum * shifts).real.reshape(len(weights), -1)
+    def _filtered(self, states: Floats, symbol: Complexes) -> Floats:
+        """States by [any, state], multiplied along the current by a Fourier symbol."""
+        spectrum = np.fft.fft(states.reshape(len(states), -1, _CURRENTS))
+        return np.fft.ifft(spectrum * symbol).real.reshape(states.shape)
+
+    def _kick(self, weight: float) -> Complexes:
+        return np.expm1(-1j * self._waves * self._gain * weight)
 
     def static_response(self, weights: Floats) -> Floats:
         """The number of extra spikes after one input spike of each weight."""
-        return self._kicked(weights) @ self._slow.solve(self._firing - self.rate, "T")
+        kicked = [self._filtered(self._state[None], self._kick(each))[0] for each in weights]
+        return kicked @ self._slow.solve(self._firing - self.rate, "T")
 
-    def response(self, weights: Floats) -> Modes:
-        """The extra rate after one input spike of each weight, per ms."""
-        return self._after(self._kicked(weights))
-
-    def after_own_spike(self) -> Modes:
-        """The rate after a spike, less the mean rate, per ms."""
-        cells = self._outflow.shape[1]
-        fired = np.append(np.zeros(cells), self._entry @ self._state[:cells])
-        return self._after((fired / self.rate - self._state)[None])
-
-    def _after(self, changes: Floats) -> Modes:
-        rates, shapes = self._modes
-        return Modes(rates, changes @ shapes)
-
-    @cached_property
-    def _modes(self) -> tuple[Complexes, Complexes]:
-        """The later rate as a function of the present state, in a rational Krylov space.
-
-        Weighted by the density, the adjoint generator is dissipative, and so is its projection.
-        """
+    def reduced(self, weights: Floats) -> ReducedNeuron:
+        """The same equation for a few smooth averages over the state."""
         root = np.sqrt(np.abs(self._state) + 1e-9 * self._state.max())
-        neuron = self._neuron
-        shifts = 1 / neuron.tau_m, 2.5 / np.sqrt(neuron.tau_m * neuron.tau_s), 10 / neuron.tau_s
-        basis = np.empty((2 + len(shifts) * _KRYLOV_STEPS, len(root)))
-        basis[0] = root / np.linalg.norm(root)  # the constant, which no change of state has
+        push = -1j * self._waves * self._gain
+        basis = self._basis(root, push)
+        tests, states = basis / root, basis * root
+        tests[0], states[0] = 1, self._state
+        cells = self._outflow.shape[1]
+        generator = tests @ (self._generator @ states.T)
+        generator[0] = generator[:, 0] = 0  # as they are, up to rounding
+        return ReducedNeuron(
+            generator=generator,
+            firing=states @ self._firing,
+            push=tests @ self._filtered(states, push).T,
+            kicks=np.array([tests @ self._filtered(states, self._kick(j)).T for j in weights]),
+            reset=tests[:, cells:] @ (self._entry @ states[:, :cells].T),
+        )
 
-        def add(index: int, vector: Floats) -> None:
-            for _ in range(2):
-                vector = vector - (basis[:index] @ vector) @ basis[:index]
-            basis[index] = vector / np.linalg.norm(vector)
+    def _basis(self, root: Floats, push: Complexes) -> Floats:
+        """Functions of the state, times ``root``, orthonormal and with the constant first.
 
-        add(1, root * self._firing)
+        They span the later rate on several time scales, and how pushes of the current change it.
+        With the density as the weight the generator is dissipative, and so is its projection.
+        """
+        tau_m, tau_s = self._neuron.tau_m, self._neuron.tau_s
+        shifts = 1 / tau_m, 2.5 / np.sqrt(tau_m * tau_s), 10 / tau_s
         solvers = [self._factorized(shift) for shift in shifts]
-        for index in range(2, len(basis)):
-            solver = solvers[index % len(solvers)]
-            add(index, root * solver.solve(basis[index - 1] / root, "T"))
-        left, right = basis[1:] * root, basis[1:] / root
-        rates, vectors = scipy.linalg.eig(left @ (self._generator.T @ right.T))
-        return rates, right.T @ vectors * np.linalg.solve(vectors, left @ self._firing)
+
+        def later(functions: Floats, solver: SuperLU) -> Floats:
+            return root * solver.solve((functions / root).T, "T").T
+
+        def outside(functions: Floats, known: Floats) -> Floats:
+            for _ in range(2):
+                functions = functions - (functions @ known.T) @ known
+            return functions
+
+        def unit(functions: Floats) -> Floats:
+            return functions / np.linalg.norm(functions, axis=1, keepdims=True)
+
+        basis = constant = unit(root[None])
+        level = latest = unit(outside(root * self._firing[None], constant))
+        for step in range(len(solvers) * _KRYLOV_STEPS):
+            basis = np.vstack([basis, latest])
+            latest = unit(outside(later(latest, solvers[step % len(solvers)]), basis))
+        for count in _PUSHED_FUNCTIONS:
+            if count:
+                level = root * self._filtered(level / root, push.conj())
+            once = [later(level, solver) for solver in solvers]
+            twice = [later(each, solver) for each, solver in zip(once, solvers, strict=True)]
+            found = unit(outside(np.vstack(once + twice), constant))
+            level = _main_directions(found, _CARRIED_FUNCTIONS)
+            if count:
+                new = unit(_main_directions(outside(found, basis), count))
+                basis = np.vstack([basis, unit(outside(new, basis))])
+        return basis
+
+
+def _main_directions(rows: Floats, count: int) -> Floats:
+    """Orthogonal rows, each as long as its share in the given ones."""
+    squares, directions = np.linalg.eigh(rows @ rows.T)
+    return (directions[:, squares > 1e-12 * squares[-1]][:, -count:]).T @ rows
 
 
 def _circulant(symbol: Numbers) -> Floats:

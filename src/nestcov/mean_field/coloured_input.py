@@ -1,0 +1,108 @@
+"""A spiking neuron whose input is white noise plus a weak part that is correlated in time.
+
+The density p of a neuron with white input obeys dp/dt = L p. Further input x(t) pushes it by x B p.
+Averaged over x, two pushes that are correlated by a(t) act as a memory (Bourret's approximation):
+
+    dp/dt = L p + ∫ a(s) B exp(L s) B p(t - s) ds
+
+That is exact to first order in a, and to all orders if x is white.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from nestcov.linear.curve import Curve
+from nestcov.support.arrays import Complexes, Floats
+
+_BLOCK = 32
+_SPACING = 0.3
+"""Of the frequencies, as a share of the distance to the nearest pole."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedNeuron:
+    """Matrices in a small basis, whose first state is the stationary one for white input."""
+
+    generator: Floats
+    """L."""
+    firing: Floats
+    """Gives the rate of a state, per ms."""
+    push: Floats
+    """B: the change by an input spike of a small weight, per weight."""
+    kicks: Floats
+    """The change by a spike from each source, by [source, row, column]."""
+    reset: Floats
+    """Gives the state of those neurons that fire, right after it, times their rate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Firing:
+    """Times are in ms."""
+
+    rate: float
+    jump: Floats
+    """The first response to a spike from each source."""
+    response: Complexes
+    """Its transform, by [frequency, source]."""
+    gain: Complexes
+    """The same for a small weight, per weight."""
+    spectrum: Floats
+
+
+def frequencies(neurons: list[ReducedNeuron], highest: float) -> Floats:
+    """Close enough together for a spline. The first is not quite zero."""
+    poles = np.concatenate([scipy.linalg.eigvals(each.generator[1:, 1:]) for each in neurons])
+    found = [1e-3 * float(np.abs(poles).min())]
+    while found[-1] < highest:
+        distance = max(float(np.abs(1j * found[-1] - poles).min()), 0.02 * found[-1])
+        found.append(found[-1] + _SPACING * distance)
+    return np.array(found)
+
+
+def firing(neuron: ReducedNeuron, extra_rates: Floats, colour: Curve, omega: Floats) -> Firing:
+    """With Poisson input from the sources at these further rates, and with correlated input.
+
+    The first row of ``colour`` is a(t). Each further row is what a spike of one source predicts
+    of that source's other spikes, times its squared weight.
+    """
+    generator = neuron.generator + np.tensordot(extra_rates, neuron.kicks, axes=1)
+    modes, shapes = scipy.linalg.eig(generator)
+    inverse = np.linalg.inv(shapes)
+    before, after = inverse @ neuron.push, neuron.push @ shapes
+    s = np.append(0, 1j * omega)[:, None]
+    memory, *of_sources = _laplace(colour, s - modes)
+    systems = s[..., None] * np.eye(len(modes)) - generator - (after * memory[:, None]) @ before
+    state = np.append(1, np.linalg.solve(systems[0, 1:, 1:], -systems[0, 1:, 0]).real)
+
+    # An event, which is an input spike or the neuron's own, may also fall between the two pushes.
+    events = np.array([*neuron.kicks, neuron.push, neuron.reset])
+    between = (memory[0] - memory[1:, :, None]) / (s[1:, None] + modes - modes[:, None])
+    inner = np.einsum(
+        "fjl,ejl->fej", between, inverse @ events @ shapes * (before @ state), optimize=True
+    )
+    sources = events @ state + inner @ after.T
+    # An extra spike brings its correlation with the earlier and the later ones of its train.
+    for index, each in enumerate(of_sources):
+        sources[:, index] += (each[0] + each[1:]) * (before @ state) @ after.T
+    observed = np.linalg.solve(systems[1:].swapaxes(1, 2), neuron.firing)
+    found, rate = np.einsum("fej,fj->fe", sources, observed), float(neuron.firing @ state)
+    jump = neuron.kicks @ state @ neuron.firing
+    return Firing(rate, jump, found[:, :-2], found[:, -2], rate + 2 * found[:, -1].real)
+
+
+def _laplace(curve: Curve, s: Complexes) -> Complexes:
+    """∫ exp(-st) dt over each curve, for Re s ≥ 0, by [curve, ...]."""
+    x = s * curve.step
+    x = np.where(x.real < 0, 1j * x.imag, x)
+    later = np.pad(curve.values[:, 1:], ((0, 0), (0, _BLOCK)))
+    powers, leap = np.exp(-np.multiply.outer(np.arange(_BLOCK), x)), np.exp(-_BLOCK * x)
+    total = np.zeros((len(later), *x.shape), dtype=complex)
+    for start in reversed(range(0, later.shape[1] - _BLOCK, _BLOCK)):
+        total = total * leap + np.tensordot(later[:, start : start + _BLOCK], powers, axes=1)
+    is_small = np.abs(x) < 1e-3
+    safe = np.where(is_small, 1, x)
+    mean = np.where(is_small, 1 - x / 2 + x**2 / 6 - x**3 / 24, -np.expm1(-safe) / safe)
+    first = np.where(is_small, 1 / 2 - x / 6 + x**2 / 24 - x**3 / 120, (1 - mean) / safe)
+    return curve.step * (np.multiply.outer(curve.values[:, 0], first) + total * mean**2)
