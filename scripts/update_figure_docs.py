@@ -1,4 +1,4 @@
-"""Copies the output of `make figures` into the manual: small images, and the generated table."""
+"""Copies the output of `make figures` and `make accuracy` into the manual."""
 
 import re
 import sys
@@ -7,15 +7,30 @@ from pathlib import Path
 from PIL import Image
 
 ROOT = Path(__file__).parents[1]
-FIGURES, PAGE = ROOT / "out/figures", ROOT / "docs/figures.md"
+FIGURES, ACCURACY, DOCS = ROOT / "out/figures", ROOT / "out/accuracy", ROOT / "docs"
 
-table = FIGURES / "comparisons.md"
-if not table.exists() or not table.read_text(encoding="utf-8").startswith("|"):
-    sys.exit("The manual shows the figures at full size. Run `make figures` first.")
-for path in sorted(FIGURES.glob("fig*.png")):
-    Image.open(path).convert("RGB").quantize(96).save(
-        ROOT / "docs/images" / path.name, optimize=True
-    )
-rows = table.read_text(encoding="utf-8")
-text = re.sub(r"(?m)^\| figure \|.*\n(\|.*\n)*", lambda _: rows, PAGE.read_text(encoding="utf-8"))
-PAGE.write_text(text, encoding="utf-8")
+
+def copy_images(paths: list[Path]) -> None:
+    for path in paths:
+        image = Image.open(path).convert("RGB").quantize(96)
+        image.save(DOCS / "images" / path.name, optimize=True)
+
+
+def copy_table(table: Path, page: Path) -> None:
+    """It replaces the table below the comment with its name."""
+    mark, rows = f"<!-- {table.stem} -->\n", table.read_text(encoding="utf-8")
+    text = re.sub(rf"{mark}(\|.*\n)*", lambda _: mark + rows, page.read_text(encoding="utf-8"))
+    page.write_text(text, encoding="utf-8")
+
+
+comparisons = FIGURES / "comparisons.md"
+has_figures = comparisons.exists() and comparisons.read_text(encoding="utf-8").startswith("|")
+if not (has_figures or ACCURACY.exists()):
+    sys.exit("Run `make figures` or `make accuracy` first. The manual shows them at full size.")
+if has_figures:
+    copy_images(sorted(FIGURES.glob("fig*.png")))
+    copy_table(comparisons, DOCS / "figures.md")
+if ACCURACY.exists():
+    copy_images([ACCURACY / "accuracy.png"])
+    for name in ("near", "range"):
+        copy_table(ACCURACY / f"{name}.md", DOCS / "accuracy.md")

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import scipy.signal
 import scipy.stats
 
 import nestcov
@@ -100,3 +101,15 @@ def command(*arguments, **options):
 
 def flags(changes):
     return [f"--set={key}={value}" for key, value in changes.items()]
+
+
+def estimate_of(signals, populations, max_lag, **options):
+    activity = nestcov.from_signals(signals, populations, interval=1.0, **options)
+    return nestcov.analyze(activity, max_lag=max_lag).estimate
+
+
+def shared_input(seed, length):
+    """Six signals with one common source, of covariance 0.8^|lag|."""
+    random = np.random.default_rng(seed)
+    common = scipy.signal.lfilter([0.6], [1, -0.8], random.normal(size=length + 100))[100:]
+    return common + random.normal(size=(6, length))

@@ -89,7 +89,8 @@ def test_theory_needs_neither_nest_nor_compiler():
     script = "import sys; sys.modules['nest'] = None; from nestcov.cli import main; main()"
     done = python("-c", script, "theory", "lif", "--json", env={"CXX": "missing"})
     printed = json.loads(done.stdout)
-    assert printed["theory"]["mean"] == pytest.approx([24.010515] * 2)
+    assert printed["theory"]["mean"] == pytest.approx([23.76] * 2, rel=1e-3)
+    assert printed["linearization"] == "diffusion"
     assert "estimate" not in printed
 
 

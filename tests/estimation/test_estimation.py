@@ -2,15 +2,12 @@ import warnings
 
 import numpy as np
 import pytest
-import scipy.signal
 from hypothesis import given
 from hypothesis import strategies as st
 
 import nestcov
-from nestcov.linear.covariances import Covariances
-from nestcov.results.comparison import compare
 
-from helpers import is_within_errors
+from helpers import estimate_of, is_within_errors, shared_input
 
 TWO = {"A": range(4), "B": range(4, 7)}
 
@@ -20,18 +17,6 @@ def by_definition(a, b, lag):
     if lag < 0:
         return by_definition(b, a, -lag)
     return np.mean((a - a.mean())[lag:] * (b - b.mean())[: len(b) - lag])
-
-
-def estimate_of(signals, populations, max_lag, **options):
-    activity = nestcov.from_signals(signals, populations, interval=1.0, **options)
-    return nestcov.analyze(activity, max_lag=max_lag).estimate
-
-
-def shared_input(seed, length):
-    """Six signals with one common source, of covariance 0.8^|lag|."""
-    random = np.random.default_rng(seed)
-    common = scipy.signal.lfilter([0.6], [1, -0.8], random.normal(size=length + 100))[100:]
-    return common + random.normal(size=(6, length))
 
 
 @pytest.mark.filterwarnings("ignore::nestcov.NestcovWarning")
@@ -70,33 +55,6 @@ def test_standard_errors_are_the_scatter_between_recordings():
     scatter = np.std([run.cross_covariance for run in runs], axis=0, ddof=1)
     stated = np.sqrt(np.mean([run.standard_error**2 for run in runs], axis=0))
     np.testing.assert_allclose(stated, scatter, rtol=4 / np.sqrt(2 * 199))
-
-
-@pytest.mark.parametrize(
-    ("length", "factor", "verdict"),
-    [
-        (400_000, 1.0, "agrees"),
-        (400_000, 1.25, "deviates"),
-        (1500, 1.0, "inconclusive"),
-        (300, 3.0, "inconclusive"),
-    ],
-)
-def test_verdict(length, factor, verdict):
-    found = estimate_of(shared_input(1, length), {"A": range(6)}, 20)
-    curve = factor * 0.8 ** np.abs(found.lags)
-    theory = Covariances(
-        populations=("A",),
-        lags=found.lags,
-        unit="1",
-        mean=np.zeros(1),
-        cross_covariance=curve[None, None],
-        autocovariance=curve[None],
-        population_covariance=curve[None, None],
-    )
-    comparison = compare(found, theory, window=20, tolerance=0.1, correlation_time=4.5)
-    assert comparison.verdict == verdict
-    miss = np.linalg.norm(found.cross_covariance - curve) / np.linalg.norm(curve)
-    assert comparison.relative_error == pytest.approx(miss)
 
 
 def test_drift_warns_and_stationary_activity_does_not():

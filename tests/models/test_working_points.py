@@ -17,6 +17,10 @@ from nestcov.scenario.scenario import units_of
 LIF = {"tau_m": 20.0, "tau_s": 2.0, "t_ref": 2.0, "v_threshold": 15.0, "v_reset": 0.0}
 
 
+def by_paper(preset):
+    return load_scenario(preset, {"analysis.linearization": "paper"})
+
+
 def weights_of(scenario):
     scenario = load_scenario(scenario)
     return theory.working_point(scenario).effective_weights(scenario.weights)[0]
@@ -31,12 +35,12 @@ def test_binary_matches_reference():
     point = theory.working_point("binary")
     found = [point.mean[0], point.input_mean[0], point.input_std[0]]
     assert found == pytest.approx([0.528337, -2.36279, 0.998393], rel=3e-6)
-    assert theory.linearize("binary").noise[0] ** 0.5 == pytest.approx(2.23247, rel=3e-6)
+    assert theory.linearize(by_paper("binary")).noise[0] ** 0.5 == pytest.approx(2.23247, rel=3e-6)
     assert weights_of("binary")[0] == pytest.approx(0.0092186, rel=1e-5)
     at_mean = load_scenario("binary", {"analysis.linearization": "slope_at_mean"})
     assert weights_of(at_mean)[0] == pytest.approx(0.0111279, rel=1e-5)
     assert theory.working_point("binary-large").mean[0] == pytest.approx(0.502420, rel=2e-6)
-    assert theory.linearize("binary-large").connectivity[0].sum() == pytest.approx(
+    assert theory.linearize(by_paper("binary-large")).connectivity[0].sum() == pytest.approx(
         -1.65041, rel=1e-5
     )
 

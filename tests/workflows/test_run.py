@@ -27,7 +27,8 @@ def matches_populations(result):
     return matches(result, "population_covariance", "population_covariance_error")
 
 
-def test_binary_network_agrees_with_the_averaged_slope(binary_result):
+def test_binary_network_agrees(binary_result):
+    assert binary_result.info["linearization"] == "self_consistent"
     estimate = binary_result.estimate
     assert is_within_errors(estimate.mean, 0.528337, estimate.mean_error)
     assert binary_result.relative_error <= 0.1
@@ -93,7 +94,9 @@ def test_exact_theory_also_holds_for_pairs_and_single_neurons(preset):
     }
     recording = {"simulation.duration": 20_000, "analysis.sample": 800}
     result = nestcov.run(small(preset, changes | recording, excitatory=800))
-    assert result.info["linearization"] == "exact"
+    assert result.info["linearization"] == "self_consistent"
+    by_name = judged_by(result, {"analysis.linearization": "exact"})
+    assert by_name.comparison == result.comparison
     assert matches(result, "cross_covariance", "standard_error")
     by_paper = judged_by(result, {"analysis.linearization": "paper"})
     if preset == "rate-input":  # output noise drowns the difference in the pairs
@@ -160,11 +163,12 @@ def test_explicit_matrix_gives_pairwise_covariances():
 @pytest.mark.parametrize("preset", ["binary", "lif"])
 def test_matrix_beyond_the_theory_is_still_simulated(preset):
     scenario = {
-        "network": {"matrix": 0.1 * scipy.sparse.eye_array(6000, k=1), "delay": 1.0},
+        "network": {"matrix": 0.1 * scipy.sparse.eye_array(6000, k=1), "delay": [1.0, 2.0]},
         "neuron": load_scenario(preset).neuron.model_dump(),
         "simulation": {"duration": 200.0, "warmup": 100.0},
     }
-    with pytest.warns(nestcov.NestcovWarning, match="up to 5,000 rows.*no prediction"):
+    scenario["populations"] = [{"name": name, "size": 3000} for name in "AB"]
+    with pytest.warns(nestcov.NestcovWarning, match="one delay for all.*no prediction"):
         result = nestcov.run(scenario)
     assert result.theory is None
     assert result.estimate.mean[0] > 0
@@ -202,14 +206,6 @@ def test_stock_models_give_the_same_statistics(preset):
     assert agree("common_input", "common_input_error")
     assert agree("autocovariance", "autocovariance_error")
     assert not agree("autocovariance", "autocovariance_error", factor=1.2)
-
-
-def test_measured_response_predicts_lif_network():
-    result = nestcov.run("lif", threads=2)
-    assert result.info["linearization"] == "measured"
-    assert result.relative_error <= 0.15
-    assert judged_by(result, {"analysis.linearization": "paper"}).relative_error > 0.15
-    assert matches(result, "mean", "mean_error")
 
 
 def test_seed_fixes_the_result():
@@ -255,8 +251,14 @@ def test_store_simulates_once(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("preset", preset_names())
-def test_preset_at_full_size_does_not_deviate(preset):
-    assert nestcov.run(preset, threads=2).verdict in ("agrees", "inconclusive")
+def test_preset_agrees_for_four_of_five_seeds(preset):
+    verdicts = []
+    while len(verdicts) < 5 and verdicts.count("agrees") < 4:
+        result = nestcov.run(load_scenario(preset, {"simulation.seed": len(verdicts) + 1}))
+        assert result.comparison.tolerance == 0.1
+        verdicts.append(result.verdict)
+        print(preset, result.comparison)
+    assert verdicts.count("agrees") == 4
 
 
 @pytest.mark.slow

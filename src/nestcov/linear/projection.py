@@ -17,7 +17,7 @@ from nestcov.support.memory import require_memory
 _MOST_MODES = 1600
 _MOST_STEPS = 400
 _RESIDUAL = 2e-3
-"""Relative to the response. In a random network the covariance's error is about its square."""
+"""Relative to the network's part of the response. In a random network the covariance's error is about its square."""
 _WORST_RESIDUAL = 0.3
 _STEPS_FOR_EIGENVALUES = 80
 
@@ -83,7 +83,7 @@ class _Arnoldi:
         system = np.eye(self.done) - (kernel if kernel.imag else kernel.real) * self.matrix
         response = np.linalg.solve(system.T, self.rows.T).T
         outside = kernel * response @ self._coupling[: self.done, self.done : self._count]
-        lengths = np.linalg.norm(response, axis=1)
+        lengths = np.linalg.norm(response - self.rows, axis=1) + np.linalg.norm(outside, axis=1)
         return float((np.linalg.norm(outside, axis=1) / np.where(lengths, lengths, 1)).max())
 
 

@@ -232,3 +232,25 @@ def _input_spectra(
     private = (units.scattered_inputs * units.weights**2) @ neurons.private
     poisson = (units.summed_squares @ neurons.noise)[:, None]
     return (private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2
+
+
+def doubts(units: Units, rates: Floats) -> list[str]:
+    """The bounds enclose the neurons on which `make accuracy` finds the theory to hold."""
+    sigma, drive = units.parameter("sigma"), external_drive(units)
+    weights = np.hstack([units.weights * (units.indegrees > 0), drive.weights * (drive.rates > 0)])
+    ranges = {
+        "tau_s / tau_m": (units.parameter("tau_s") / units.parameter("tau_m"), 0.01, 0.8),
+        "the largest weight over sigma": (np.abs(weights).max(axis=1) / sigma, 0.0, 0.5),
+        "the firing rate times tau_m": (rates * units.parameter("tau_m") / HZ_TIMES_MS, 0.005, 1.2),
+        "sigma over the distance from reset to threshold": (
+            sigma / (units.parameter("v_threshold") - units.parameter("v_reset")),
+            0.25,
+            np.inf,
+        ),
+    }
+    return [
+        f"The diffusion theory is known to hold where {name} lies between {low:g} and {high:g}, "
+        f"and here it is {outside[0]:.2g}. The linearization 'measured' has no such limit."
+        for name, (values, low, high) in ranges.items()
+        if (outside := values[(values < low) | (values > high)]).size
+    ]

@@ -99,6 +99,10 @@ class LifNeuron(Neuron):
         return super().linearize(units, linearization)
 
     @classmethod
+    def doubts(cls, units: Units, linear: Linearization) -> list[str]:
+        return diffusion.doubts(units, linear.mean) if linear.name == DIFFUSION else []
+
+    @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
         """The stated working point first, then any others that the same drive allows."""
         external_drive(units)

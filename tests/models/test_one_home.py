@@ -1,0 +1,21 @@
+"""import-linter keeps other code from importing a model. This keeps it from naming one."""
+
+import ast
+from pathlib import Path
+
+import nestcov
+from nestcov.models import MODELS
+
+PACKAGE = Path(nestcov.__file__).parent
+
+
+def test_no_other_file_names_a_neuron_model():
+    # "binary" is also a kind of signal, and tune_hawkes is public.
+    names = set(MODELS) - {"binary"}
+    naming = {
+        str(path.relative_to(PACKAGE))
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Constant) and node.value in names
+    }
+    assert {name for name in naming if not name.startswith("models/")} == {"theory/inverse.py"}
