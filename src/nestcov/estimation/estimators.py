@@ -9,6 +9,7 @@ import numpy as np
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity, Part
 from nestcov.estimation.blocks import Blocks, standard_error
+from nestcov.estimation.spectra import cross_spectra
 from nestcov.linear.covariances import Estimate
 from nestcov.support.arrays import Floats
 from nestcov.support.grid import lag_grid
@@ -29,7 +30,7 @@ def require_long_enough(bins: int, bin_width: float, max_lag: float) -> None:
 
 def estimate_bytes(populations: int, chosen: int, lags: int) -> float:
     """About the memory that the blocks of an estimate take."""
-    return 32 * 8.0 * lags * (8 * populations**2 + 3 * chosen**2)
+    return 32 * 8.0 * (lags * (8 * populations**2 + 3 * chosen**2) + 1500 * populations**2)
 
 
 def estimate(activity: Activity, max_lag: float) -> Estimate:
@@ -60,7 +61,9 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
         / (part.sample.stop - part.sample.start)
         for index, part in enumerate(layout.populations)
     ]
-    means = blocks.means(activity.population_means.T)
+    population_means = activity.population_means
+    means = blocks.means(population_means.T)
+    frequencies, spectrum, spectrum_error = cross_spectra(population_means, activity.bin_width)
     by_block = {
         "mean": means,
         "autocovariance": np.stack(own, axis=1),
@@ -85,6 +88,9 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
         cross_covariance=cross.mean(axis=0),
         standard_error=standard_error(cross),
         blocks=cross,
+        frequencies=frequencies,
+        cross_spectrum=spectrum,
+        cross_spectrum_error=spectrum_error,
         **arrays,
     )
 

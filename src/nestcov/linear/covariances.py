@@ -1,18 +1,36 @@
 """What theory predicts and estimation measures: the same arrays, so that they can be compared."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from nestcov.support.arrays import Floats
+import numpy as np
+
+from nestcov.support.arrays import Complexes, Floats
 
 PAIR = ("population_a", "population_b", "lag")
 _SINGLE = ("population", "lag")
+_SPECTRAL = ("population_a", "population_b", "frequency")
 _NEURON_PAIR = ("neuron_a", "neuron_b", "lag")
+POWER_SPECTRA: dict[str, Mapping[str, Any]] = {
+    name: {"dimensions": ("population", "frequency"), "unit": "density"}
+    for name in ("power_spectrum", "power_spectrum_error")
+}
+"""Arrays that follow from the others, and are stored for convenience."""
 
 
 def _array(dimensions: tuple[str, ...], unit: str = "squared", **default: Any) -> Any:
     """A field that a result file stores with these dimensions."""
     return field(metadata={"dimensions": dimensions, "unit": unit}, repr=False, **default)
+
+
+def array_fields(kind: type["Covariances"]) -> dict[str, Mapping[str, Any]]:
+    """The dimensions and the unit of each array."""
+    return {each.name: each.metadata for each in fields(kind) if each.metadata}
+
+
+def _diagonal(spectrum: Complexes | None) -> Floats | None:
+    return None if spectrum is None else np.einsum("aaf->af", spectrum).real
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +56,15 @@ class Covariances:
     neurons: tuple[int, ...] = ()
     pairwise: Floats | None = _array(_NEURON_PAIR, default=None)
     """Between the chosen ``neurons``."""
+    frequencies: Floats | None = field(default=None, repr=False)
+    """In Hz. A result stored in format version 1 has no spectra."""
+    cross_spectrum: Complexes | None = _array(_SPECTRAL, "density", default=None)
+    """The transform of the population covariance, δ peak included, times seconds."""
+
+    @property
+    def power_spectrum(self) -> Floats | None:
+        """Its diagonal: the two-sided spectrum of each population's mean, by [a, frequency]."""
+        return _diagonal(self.cross_spectrum)
 
     @property
     def echo(self) -> Floats | None:
@@ -62,3 +89,9 @@ class Estimate(Covariances):
     pairwise_error: Floats | None = _array(_NEURON_PAIR, default=None)
     blocks: Floats = _array(("block", *PAIR))
     """The cross-covariance in each block of time."""
+    cross_spectrum_error: Complexes | None = _array(_SPECTRAL, "density", default=None)
+    """Its real part is the error of the real part, and its imaginary part that of the other."""
+
+    @property
+    def power_spectrum_error(self) -> Floats | None:
+        return _diagonal(self.cross_spectrum_error)

@@ -17,7 +17,7 @@ from nestcov.support.memory import require_memory
 _MOST_MODES = 1600
 _MOST_STEPS = 400
 _RESIDUAL = 2e-3
-"""Relative to the network's part of the response. In a random network the covariance's error is about its square."""
+"""Of the network's part of the response. A random network's covariance errs by its square."""
 _WORST_RESIDUAL = 0.3
 _STEPS_FOR_EIGENVALUES = 80
 

@@ -1,5 +1,7 @@
 """Cross spectra: C(ω) = ∫ c(t) exp(-i ω t) dt."""
 
+import contextlib
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
@@ -9,6 +11,8 @@ from nestcov.linear.projection import Projection, project
 from nestcov.linear.stability import MOST_MIXED_UNITS, require_stable
 from nestcov.support.arrays import Complexes, Floats
 from nestcov.support.memory import require_memory
+
+_WORST_CONDITION = 1e5
 
 
 def cross_spectrum(
@@ -50,9 +54,15 @@ def propagator(model: LinearModel, omega: Floats) -> Complexes:
 
 
 def _large_response(model: LinearModel, omega: Floats, rows: Floats) -> Complexes:
-    """One Schur decomposition leaves only triangular systems, and also suits defective matrices."""
-    triangle, basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(model.connectivity))
     inverse_kernel = (1 + 1j * omega * model.tau[0]) * np.exp(1j * omega * model.delay[0])
+    values, vectors = model.eigensystem
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if np.abs(inverse := np.linalg.inv(vectors)).max() < _WORST_CONDITION:
+            gains = inverse_kernel[:, None] / (inverse_kernel[:, None] - values)
+            seen = rows @ vectors * gains[:, None, :]
+            return (seen.reshape(-1, model.size) @ inverse).reshape(seen.shape)
+    # Without an eigenbasis, one Schur decomposition leaves only triangular systems.
+    triangle, basis = scipy.linalg.rsf2csf(*scipy.linalg.schur(model.connectivity))
     observed = (rows @ basis).T
     eigenvalues, shifted = triangle.diagonal().copy(), np.asfortranarray(-triangle)
     solved = np.empty((len(omega), len(rows), model.size), dtype=complex)

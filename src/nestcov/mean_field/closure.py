@@ -39,7 +39,7 @@ class NeuronStatistics:
         s = 1j * grid.omega[:, None, None]
         total = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in self.kernels)
         total = total + self.remainder.transform(grid.omega) if self.remainder else total
-        return total * np.exp(-s * units.population_delays)
+        return total * units.delayed(grid.omega)
 
 
 def per_synapse(units: Units, summed: Floats) -> Floats:

@@ -104,6 +104,7 @@ def _fixed_point(
 ) -> tuple[Output, Floats]:
     """A state has a row for each population: m, q, u and c."""
     squares, points = units.weights**2, len(grid.times)
+    arriving = units.summed_weights * units.delayed(grid.omega)
 
     def advance(state: Floats) -> tuple[Output, Floats] | None:
         mean, scatter = state[:, 0], np.maximum(state[:, 1], 0)
@@ -115,7 +116,7 @@ def _fixed_point(
         if not np.isfinite(response).all() or growing_modes(response):
             return None
         sources = closure.population_sources(units, response, found.neurons.private)
-        shared = closure.power_through(units.summed_weights, sources)
+        shared = closure.power_through(arriving, sources)
         parts = found.neurons.mean, found.scatter, found.neurons.private, shared
         return found, np.column_stack(parts)
 

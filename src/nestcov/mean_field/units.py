@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from nestcov.linear.linear_model import MOST_UNITS, LinearModel, NoiseSite
-from nestcov.support.arrays import Floats, Integers
+from nestcov.support.arrays import Complexes, Floats, Integers
 
 Rule = Literal["fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"]
 HZ_TIMES_MS = 1000.0
@@ -65,6 +65,12 @@ class Units:
     def scattered_inputs(self) -> Floats:
         """K (1 - p): times J², the summed variance of a neuron's weights in a random network."""
         return self.indegrees * (1 - self.indegrees / self.sizes)
+
+    def delayed(self, omega: Floats) -> Complexes:
+        """The mean of exp(-iωd), by [frequency, target, source]."""
+        return np.exp(-1j * omega[:, None, None] * self.population_delays) * np.ones(
+            (len(self), 1), complex
+        )
 
     def spread(self, by_population: Any) -> Floats:
         repeats = 1 if self.is_random else self.population_sizes

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.linear.covariances import POWER_SPECTRA, Covariances, Estimate, array_fields
 from nestcov.mean_field.measured import MeasuredResponse
 from nestcov.results.comparison import Comparison, Verdict
 from nestcov.scenario import Scenario
+from nestcov.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,19 +51,30 @@ class Contents:
             "lags_ms": shown.lags,
             "unit": shown.unit,
         }
+        if shown.frequencies is not None:
+            summary["frequencies_hz"] = shown.frequencies
         if shown.neurons:
             summary["neurons"] = shown.neurons
         for name, part in (("theory", self.theory), ("estimate", self.estimate)):
             if part is not None:
-                summary[name] = {
-                    key: value
-                    for key, value in vars(part).items()
-                    if isinstance(value, np.ndarray) and key not in ("lags", "blocks")
-                }
+                summary[name] = real_arrays(part)
+                summary[name].pop("blocks", None)
         if self.estimate:
             summary["duration_ms"] = self.estimate.duration
         summary |= asdict(self.comparison) if self.comparison else {}
         return dict(plain(summary | dict(self.info)))
+
+
+def real_arrays(part: Covariances) -> dict[str, Floats]:
+    """All but the axes. A complex array becomes two, since neither JSON nor netCDF has such."""
+    arrays: dict[str, Floats] = {}
+    for name in (*array_fields(type(part)), *POWER_SPECTRA):
+        values = getattr(part, name, None)
+        if values is not None and np.iscomplexobj(values):
+            arrays |= {f"{name}_real": values.real, f"{name}_imag": values.imag}
+        elif values is not None:
+            arrays[name] = values
+    return arrays
 
 
 def plain(value: Any) -> Any:

@@ -1,59 +1,62 @@
 """The picture of a result."""
 
 import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nestcov.plotting import COLORS, STYLE, draw_estimate
 from nestcov.results.contents import Contents
+from nestcov.support.arrays import Floats, Numbers
 
-_MOST_SHOWN = 4
+_MOST_IN_PAIRS = 3
+_MOST_SHOWN = 12
+_MOST_NEURONS = 4
+_Panel = Callable[[Axes], None]
 
 
 def plot_result(result: Contents) -> Figure:
-    """One panel for each pair of the first populations, and of the first chosen neurons."""
-    shown, estimate, theory = result.covariances, result.estimate, result.theory
-    panels = [
-        (
-            "cross_covariance",
-            "standard_error",
-            a,
-            b,
-            f"{shown.populations[a]} – {shown.populations[b]}",
-        )
-        for a, b in _pairs(len(shown.populations))
-    ] + [
-        (
-            "pairwise",
-            "pairwise_error",
-            a,
-            b,
-            f"neuron {shown.neurons[a]} – neuron {shown.neurons[b]}",
-        )
-        for a, b in itertools.combinations(range(min(len(shown.neurons), _MOST_SHOWN)), 2)
+    """A panel for each pair of a few populations, or else for each population with itself. Then
+    each one's spectrum, and the pairs of the first chosen neurons."""
+    shown, within = result.covariances, _shown_lags(result)
+    names = shown.populations[:_MOST_SHOWN]
+    pairs = list(itertools.combinations_with_replacement(range(len(names)), 2))
+    if len(names) > _MOST_IN_PAIRS:
+        pairs = [(a, b) for a, b in pairs if a == b]
+    covariance = partial(_draw_covariance, result, within)
+    groups: list[list[_Panel]] = [
+        [
+            partial(
+                covariance, "cross_covariance", "standard_error", (a, b), f"{names[a]} – {names[b]}"
+            )
+            for a, b in pairs
+        ],
+        [
+            partial(_draw_spectrum, result, a)
+            for a in range(len(names))
+            if shown.frequencies is not None
+        ],
+        [
+            partial(covariance, "pairwise", "pairwise_error", (a, b), f"neuron {i} – neuron {j}")
+            for (a, i), (b, j) in itertools.combinations(
+                enumerate(shown.neurons[:_MOST_NEURONS]), 2
+            )
+        ],
     ]
-    reach = 5 / 3 * result.scenario.analysis.window if result.scenario else 0
-    within = np.abs(shown.lags) <= (reach or np.inf)
-    lags, columns = shown.lags[within], min(len(panels), 3)
-    rows = -(-len(panels) // columns)
+    if len(names) == 1:
+        groups = [groups[0] + groups[1], groups[2]]
+    columns = min(max(map(len, groups)), 3 if len(names) <= _MOST_IN_PAIRS else 4)
+    rows = [group[n : n + columns] for group in groups for n in range(0, len(group), columns)]
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(max(3.3 * columns, 6), 2.7 * rows + 0.7))
-        for index, (name, error_name, a, b, title) in enumerate(panels):
-            axes = figure.add_subplot(rows, columns, index + 1)
-            if estimate:
-                values, error = (getattr(estimate, key)[a, b, within] for key in (name, error_name))
-                draw_estimate(axes, lags, values, error, COLORS[0], "estimate ± 2 standard errors")
-            if theory:
-                values = getattr(theory, name)[a, b, within]
-                axes.plot(
-                    lags, values, color=COLORS[1], ls="--" if estimate else "-", label="theory"
-                )
-            axes.set_title(title, parse_math=False)
-            axes.set_xlabel("lag (ms)")
-            if index % columns == 0:
-                axes.set_ylabel("cross-covariance" + (" (Hz²)" if shown.unit == "Hz" else ""))
+        figure = Figure(figsize=(max(3.3 * columns, 6), 2.4 * len(rows) + 0.7))
+        for cells, row in zip(figure.subfigures(len(rows), squeeze=False)[:, 0], rows, strict=True):
+            for axes, draw in zip(cells.subplots(1, len(row), squeeze=False)[0], row, strict=True):
+                draw(axes)
         figure.legend(
             *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2
         )
@@ -61,8 +64,55 @@ def plot_result(result: Contents) -> Figure:
     return figure
 
 
-def _pairs(count: int) -> list[tuple[int, int]]:
-    return list(itertools.combinations_with_replacement(range(min(count, _MOST_SHOWN)), 2))
+def _shown_lags(result: Contents) -> Numbers:
+    """A little more than the verdict's window, or all if the covariance has not decayed by then."""
+    shown = result.covariances
+    within = np.abs(shown.lags) <= (
+        5 / 3 * result.scenario.analysis.window if result.scenario else 0
+    )
+    for part in filter(None, (result.theory, result.estimate)):
+        size = np.nan_to_num(np.abs(part.cross_covariance))
+        beyond_noise = size - 4 * np.nan_to_num(getattr(part, "standard_error", 0))
+        if within.sum() < 2 or beyond_noise[..., ~within].max(initial=0) > 0.05 * size.max():
+            return np.ones_like(within)
+    return within
+
+
+def _draw(result: Contents, axes: Axes, x: Floats, name: str, error_name: str, index: Any) -> None:
+    estimate, theory = result.estimate, result.theory
+    if estimate:
+        values, error = (getattr(estimate, key)[index] for key in (name, error_name))
+        draw_estimate(axes, x, values, error, COLORS[0], "estimate ± 2 standard errors")
+    if theory:
+        style = "--" if estimate else "-"
+        axes.plot(x, getattr(theory, name)[index], color=COLORS[1], ls=style, label="theory")
+
+
+def _draw_covariance(
+    result: Contents,
+    within: Numbers,
+    name: str,
+    error_name: str,
+    pair: tuple[int, int],
+    title: str,
+    axes: Axes,
+) -> None:
+    shown = result.covariances
+    _draw(result, axes, shown.lags[within], name, error_name, (*pair, within))
+    axes.set_title(title, parse_math=False)
+    axes.set(
+        xlabel="lag (ms)", ylabel="cross-covariance" + (" (Hz²)" if shown.unit == "Hz" else "")
+    )
+
+
+def _draw_spectrum(result: Contents, population: int, axes: Axes) -> None:
+    shown = result.covariances
+    assert shown.frequencies is not None and shown.power_spectrum is not None
+    _draw(result, axes, shown.frequencies, "power_spectrum", "power_spectrum_error", population)
+    if (power := shown.power_spectrum[population]).min() > 0 and power.max() > 20 * power.min():
+        axes.set(yscale="log", ylim=(power.min() / 2, None))
+    axes.set_title(f"spectrum of {shown.populations[population]}", parse_math=False)
+    axes.set(xlabel="frequency (Hz)", ylabel=f"power ({'Hz² s' if shown.unit == 'Hz' else 's'})")
 
 
 def _title(result: Contents) -> str:

@@ -10,25 +10,21 @@ import scipy.sparse
 import xarray as xr
 
 from nestcov.errors import InputError
-from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.linear.covariances import POWER_SPECTRA, Covariances, Estimate, array_fields
 from nestcov.results.comparison import Comparison
-from nestcov.results.contents import Contents, plain
+from nestcov.results.contents import Contents, plain, real_arrays
 from nestcov.results.response_file import response_variables, stored_response
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.support import ranks
 from nestcov.support.atomic import atomic_path
 
 FORMAT_VERSION = 2
-"""Version 1 lacks the response and three attributes of the comparison, which have defaults."""
+"""Version 1 lacks the spectra, the response, and three attributes of the comparison."""
 _UNITS = {
-    "1": {"plain": "1", "squared": "1", "weight": "ms"},
-    "Hz": {"plain": "Hz", "squared": "Hz^2", "weight": "Hz^2 ms"},
+    "1": {"plain": "1", "squared": "1", "weight": "ms", "density": "s"},
+    "Hz": {"plain": "Hz", "squared": "Hz^2", "weight": "Hz^2 ms", "density": "Hz^2 s"},
 }
 C = TypeVar("C", bound=Covariances)
-
-
-def _array_fields(kind: type[Covariances]) -> list[dataclasses.Field[Any]]:
-    return [field for field in dataclasses.fields(kind) if "dimensions" in field.metadata]
 
 
 def write_result(result: Contents, path: Path, overwrite: bool) -> None:
@@ -51,19 +47,22 @@ def _to_dataset(result: Contents) -> xr.Dataset:
     )
     if shown.neurons:
         data = data.assign_coords(neuron_a=list(shown.neurons), neuron_b=list(shown.neurons))
+    if shown.frequencies is not None:
+        data = data.assign_coords(frequency=("frequency", shown.frequencies, {"units": "Hz"}))
+    layouts = array_fields(Estimate) | POWER_SPECTRA
     for prefix, part in (("theory", result.theory), ("estimate", result.estimate)):
-        for field in _array_fields(type(part)) if part else ():
-            if (values := getattr(part, field.name)) is not None:
-                units = {"units": _UNITS[shown.unit][field.metadata["unit"]]}
-                data[f"{prefix}_{field.name}"] = (field.metadata["dimensions"], values, units)
+        for name, values in real_arrays(part).items() if part else ():
+            layout = layouts[name.removesuffix("_real").removesuffix("_imag")]
+            units = {"units": _UNITS[shown.unit][layout["unit"]]}
+            data[f"{prefix}_{name}"] = (layout["dimensions"], values, units)
     if result.estimate:
         data.attrs |= {
             "duration_ms": result.estimate.duration,
             "bin_width_ms": result.estimate.bin_width,
         }
     if result.comparison:
-        values = dataclasses.asdict(result.comparison)
-        data.attrs |= {key: value for key, value in values.items() if value is not None}
+        verdict = dataclasses.asdict(result.comparison)
+        data.attrs |= {key: value for key, value in verdict.items() if value is not None}
     if result.response:
         data = data.assign(response_variables(result.response))
     if result.scenario:
@@ -123,13 +122,19 @@ def _from_dataset(data: xr.Dataset) -> Contents:
 
 
 def _part(data: xr.Dataset, prefix: str, kind: type[C], **more: Any) -> C:
-    stored = {f.name: data.get(f"{prefix}_{f.name}") for f in _array_fields(kind)}
+    stored: dict[str, Any] = {}
+    for name in array_fields(kind):
+        if (key := f"{prefix}_{name}") in data:
+            stored[name] = data[key].values
+        elif f"{key}_real" in data:
+            stored[name] = data[f"{key}_real"].values + 1j * data[f"{key}_imag"].values
+            stored["frequencies"] = data["frequency"].values
     return kind(
         populations=tuple(str(name) for name in data["population"].values),
         lags=data["lag"].values,
         unit=data.attrs["activity_unit"],
         neurons=tuple(data["neuron_a"].values.tolist()) if "neuron_a" in data.coords else (),
-        **more | {name: array.values for name, array in stored.items() if array is not None},
+        **more | stored,
     )
 
 

@@ -22,7 +22,7 @@ class Result(Contents):
         write_result(self, Path(path), overwrite)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The cross-covariances as a figure, which is also saved if there is a path."""
+        """The cross-covariances and the spectra as a figure. With a path it is also saved."""
         from nestcov.plotting import save_figure
         from nestcov.results.figure import plot_result
 

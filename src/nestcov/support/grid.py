@@ -6,6 +6,8 @@ from nestcov.errors import InputError
 from nestcov.support.arrays import Floats
 
 DEFAULT_MAX_LAG = 100.0
+HIGHEST_FREQUENCY, FREQUENCY_STEP = 500.0, 2.0
+"""Of the spectra, in Hz."""
 MOST_LAGS = 200_000
 """On each side of zero."""
 _TOLERANCE = 1e-6  # of a step

@@ -19,6 +19,7 @@ from nestcov.support.arrays import Floats
 from nestcov.support.grid import is_on_grid
 from nestcov.theory.linearization import linearization_of
 from nestcov.theory.matrix import matrix_covariances
+from nestcov.theory.spectra import binned_spectrum, with_spectra
 
 _STEPS_PER_BIN_OFF_GRID = 20
 
@@ -33,10 +34,14 @@ def predict(
     """
     scenario = load_scenario(scenario)
     at = scenario.lags if lags is None else np.atleast_1d(np.asarray(lags, dtype=float))
-    return predict_at(scenario, linearization_of(scenario, response), at)
+    return continuous(scenario, linearization_of(scenario, response), at)
 
 
-def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covariances:
+def continuous(scenario: Scenario, linear: Linearization, lags: Floats) -> Covariances:
+    return with_spectra(_at_lags(scenario, linear, lags), scenario, linear.model)
+
+
+def _at_lags(scenario: Scenario, linear: Linearization, lags: Floats) -> Covariances:
     model, sizes = linear.model, scenario.sizes
     averaging = np.eye(len(sizes))
     pairwise = None
@@ -70,7 +75,11 @@ def predict_at(scenario: Scenario, linear: Linearization, lags: Floats) -> Covar
 
 
 def predict_binned(
-    scenario: Scenario, linear: Linearization, lags: Floats, bin_width: float
+    scenario: Scenario,
+    linear: Linearization,
+    lags: Floats,
+    bin_width: float,
+    frequencies: Floats | None = None,
 ) -> Covariances:
     """What an estimate from binned activity should show.
 
@@ -84,7 +93,7 @@ def predict_binned(
         delay = np.maximum(model.delay + scenario.neuron.delay_offset * resolution, 0)
         linear = replace(linear, model=model.with_delay(delay))
     reach = (len(lags) // 2 + 1) * steps - 1
-    fine = predict_at(scenario, linear, np.arange(-reach, reach + 1) * (bin_width / steps))
+    fine = _at_lags(scenario, linear, np.arange(-reach, reach + 1) * (bin_width / steps))
     triangle = (steps - np.abs(np.arange(1 - steps, steps))) / steps**2
 
     def binned(values: Floats) -> Floats:
@@ -97,6 +106,9 @@ def predict_binned(
         pairwise = (
             binned(fine.pairwise) + np.diag(model.noise[list(fine.neurons)])[..., None] * peak
         )
+    if frequencies is not None:
+        spectrum = binned_spectrum(scenario, linear.model, frequencies, bin_width, steps)
+        fine = replace(fine, frequencies=frequencies, cross_spectrum=spectrum)
     return replace(
         fine,
         lags=lags,

@@ -21,7 +21,7 @@ from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.support.arrays import Floats
 from nestcov.support.grid import DEFAULT_MAX_LAG
 from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import predict_at, predict_binned, prediction_scatter
+from nestcov.theory.prediction import continuous, predict_binned, prediction_scatter
 
 
 def versions() -> dict[str, str]:
@@ -41,7 +41,7 @@ def describe(linear: Linearization) -> dict[str, Any]:
 def theory_result(scenario: Scenario) -> Result:
     """The prediction alone."""
     linear = linearization_of(scenario)
-    theory = predict_at(scenario, linear, scenario.lags)
+    theory = continuous(scenario, linear, scenario.lags)
     return Result(
         scenario=scenario, theory=theory, info=describe(linear) | {"versions": versions()}
     )
@@ -78,8 +78,9 @@ def expectation(
     response: MeasuredResponse | None,
     lags: Floats,
     bin_width: float,
+    frequencies: Floats | None,
 ) -> Expectation:
-    theory = predict_binned(scenario, linear, lags, bin_width)
+    theory = predict_binned(scenario, linear, lags, bin_width, frequencies)
     description, scatter = describe(linear), None
     if response and linear.name == MEASURED:
         description["kernel_tau_ms"] = response.kernel_tau
@@ -146,7 +147,9 @@ def analyze(
                 return stored.judge(result)
         kept = _kept_linearization(data, result)
     linear = linearization_of(scenario, result.response, "analyze", kept)
-    expected = expectation(scenario, linear, result.response, measured.lags, measured.bin_width)
+    expected = expectation(
+        scenario, linear, result.response, measured.lags, measured.bin_width, measured.frequencies
+    )
     return expected.judge(result)
 
 

@@ -3,8 +3,11 @@
 import math
 import warnings
 
+import numpy as np
+
 from nestcov.errors import NestcovWarning, TheoryLimitError, UnstableNetworkError
 from nestcov.estimation.estimators import estimate, estimate_bytes, require_long_enough
+from nestcov.estimation.spectra import frequencies_of
 from nestcov.extension.pynest import join_ranks
 from nestcov.linear.covariances import Estimate
 from nestcov.linear.stability import require_stable
@@ -61,11 +64,16 @@ def run(
     response = None
     if linearization_name(scenario, "run") == MEASURED:
         response = measure_response(scenario, threads=threads, progress=progress)
-    expected = _predict(scenario, response, allow_unstable)
+    expected = _predict(scenario, response, allow_unstable, bins)
     with borrowed_kernel():
         trial = Trial(scenario, threads, stock, expected is None, progress)
         measured = _record(scenario, trial, expected)
         info = trial.info()
+    recorded = round(measured.duration / analysis.bin_width)
+    planned, found = (frequencies_of(n, analysis.bin_width) for n in (bins, recorded))
+    if expected and not np.array_equal(planned, found):
+        # A very short run that went on has gained finer frequencies.
+        expected = _predict(scenario, response, allow_unstable, recorded)
     info["versions"] = versions() | info["versions"]
     result = Result(scenario=scenario, estimate=measured, info=info, response=response)
     return expected.judge(result) if expected else result
@@ -103,14 +111,16 @@ def _record(scenario: Scenario, trial: Trial, expected: Expectation | None) -> E
 
 
 def _predict(
-    scenario: Scenario, response: MeasuredResponse | None, allow_unstable: bool
+    scenario: Scenario, response: MeasuredResponse | None, allow_unstable: bool, bins: int
 ) -> Expectation | None:
     """Done before simulating, so that nothing about the theory can fail after the long part."""
     try:
         linear = linearization_of(scenario, response, "run")
         require_stable(linear.model)
         scenario.neuron.require_stable_neurons(linear)
-        return expectation(scenario, linear, response, scenario.lags, scenario.analysis.bin_width)
+        width = scenario.analysis.bin_width
+        frequencies = frequencies_of(bins, width)
+        return expectation(scenario, linear, response, scenario.lags, width, frequencies)
     except (UnstableNetworkError, TheoryLimitError) as error:
         if isinstance(error, UnstableNetworkError) and not allow_unstable:
             advice = " To simulate it anyway, use --allow-unstable (allow_unstable=True in Python)."

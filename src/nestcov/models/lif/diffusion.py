@@ -149,7 +149,7 @@ def solve(units: Units) -> Linearization:
                 break
             return closure.linearization(DIFFUSION, units, grid, neurons)
         change = np.linalg.solve(np.eye(len(units)) - response[0].real, neurons.mean - rates)
-        new_colour, new_shared = _input_spectra(units, neurons, response)
+        new_colour, new_shared = _input_spectra(units, grid, neurons, response)
         level = (units.summed_squares @ neurons.noise)[:, None] / HZ_TIMES_MS**2 + new_shared
         moves = np.abs(change) / (rates + 1e-3), np.abs(new_colour - colour) / (level + 1e-100) / 30
         if max(move.max() for move in moves) < 3 * _TOLERANCE:
@@ -225,10 +225,10 @@ def _statistics(
 
 
 def _input_spectra(
-    units: Units, neurons: NeuronStatistics, response: Complexes
+    units: Units, grid: TimeGrid, neurons: NeuronStatistics, response: Complexes
 ) -> tuple[Floats, Floats]:
     sources = closure.population_sources(units, response, neurons.private)
-    shared = closure.power_through(units.summed_weights, sources)
+    shared = closure.power_through(units.summed_weights * units.delayed(grid.omega), sources)
     private = (units.scattered_inputs * units.weights**2) @ neurons.private
     poisson = (units.summed_squares @ neurons.noise)[:, None]
     return (private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2
