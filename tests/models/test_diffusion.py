@@ -76,6 +76,11 @@ def test_it_is_the_default_and_needs_no_kernel_tau():
         ({"neuron.tau_s": 40}, "tau_s / tau_m"),
         ({"network.weight": 1, "network.p": 0.001}, "largest weight"),
         ({"neuron.mu": 0, "neuron.sigma": 5}, "firing rate"),
+        (
+            {"neuron.mu": 24, "neuron.sigma": 6, "neuron.v_threshold": 20, "neuron.tau_s": 0.5}
+            | {"network.delay": 1, "network.g": 5.5, "neuron.drive_weights": [0.01, -0.01]},
+            "takes them to be Poisson",
+        ),
     ],
 )
 def test_it_warns_outside_its_range(changes, message):

@@ -59,6 +59,8 @@ class Neuron(Table):
     """The effective delay of the time-stepped model minus the synaptic delay, in steps."""
     random_only: ClassVar[tuple[str, ...]] = (SELF_CONSISTENT, MEASURED)
     """The linearizations that need populations, and so take no explicit matrix."""
+    trusted_radius: ClassVar[float] = 0.5
+    """The spectral radius from which on `make accuracy` finds errors well above 10 %."""
     whole_step_keys: ClassVar[tuple[str, ...]] = ()
     """The times that a simulation needs on its grid."""
     nestml_files: ClassVar[tuple[Path, ...]] = ()

@@ -20,6 +20,7 @@ class RateNeuron(Neuron):
     signal = "rate"
     linearizations = (SELF_CONSISTENT, "exact", "paper")
     delay_offset = 0.5
+    trusted_radius = 0.7
 
     model: Literal["rate_input", "rate_output"]
     tau: TimeScale

@@ -16,9 +16,6 @@ from nestcov.models import Purpose
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
 
-_WARNING_RADIUS = 0.7
-"""The paper finds averaging good at a radius of 0.47, and failing at 0.76."""
-
 
 def linearization_name(scenario: Scenario, purpose: Purpose, kept: str | None = None) -> str:
     """The scenario's choice, or else the model's best for this purpose."""
@@ -83,7 +80,7 @@ def linearization_of(
             "The measured linearization simulates uncoupled neurons, and so needs NEST. Use "
             "`nestcov run`, or pass the result of nestcov.measure_response() as `response`."
         )
-    for doubt in (*_doubts(units, linear), *scenario.neuron.doubts(units, linear)):
+    for doubt in (*_doubts(scenario, linear), *scenario.neuron.doubts(units, linear)):
         warnings.warn(doubt, NestcovWarning, stacklevel=3)
     return linear
 
@@ -104,9 +101,9 @@ def _linearized(scenario: Scenario, units: Units, name: str) -> Linearization:
         return simpler
 
 
-def _doubts(units: Units, linear: Linearization) -> Iterator[str]:
-    if linear.radius >= (1 if units.rule == "fixed_outdegree" else _WARNING_RADIUS):
+def _doubts(scenario: Scenario, linear: Linearization) -> Iterator[str]:
+    if linear.radius >= (trusted := scenario.neuron.trusted_radius):
         yield (
-            f"The spectral radius is {linear.radius:.2f}. As it nears 1, modes that population "
-            "averages leave out grow slow and then unstable, and the prediction fails."
+            f"The spectral radius is {linear.radius:.2f}. From {trusted:g} on, a simulated network "
+            "can lie 20 % or more from the theory, and at 1 single neurons become unstable."
         )

@@ -4,13 +4,14 @@ That equation needs white input, and spike trains are not white. So it is solved
 sources first, and then corrected for the spectrum that the sources turn out to have.
 """
 
+import warnings
 from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.interpolate import CubicSpline
 
-from nestcov.errors import NotConvergedError
+from nestcov.errors import NestcovWarning, NotConvergedError
 from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel
 from nestcov.linear.resonance import growing_modes
@@ -127,7 +128,7 @@ def solve(units: Units) -> Linearization:
 
     # Per ms and squared: the recurrent input's spectrum less a Poisson one's, and its shared part.
     colour, shared, regularity = np.zeros((3, len(units), len(grid.times)))
-    rates = white_rates
+    rates, for_poisson_sources = white_rates, None
     for _ in range(_MOST_PASSES):
         extra = units.indegrees * (rates - white_rates) / HZ_TIMES_MS
         done: dict[object, Firing] = {}
@@ -144,10 +145,12 @@ def solve(units: Units) -> Linearization:
             found.append(done[same])
         neurons = _statistics(units, grid, found, shared)
         response = neurons.response(units, grid)
-        if growing_modes(response):
-            if colour.any():
-                break
-            return closure.linearization(DIFFUSION, units, grid, neurons)
+        if for_poisson_sources is None:
+            for_poisson_sources = closure.linearization(DIFFUSION, units, grid, neurons)
+            if growing_modes(response):
+                return for_poisson_sources
+        elif growing_modes(response) or (neurons.private < -1e-3 * neurons.noise[:, None]).any():
+            break
         change = np.linalg.solve(np.eye(len(units)) - response[0].real, neurons.mean - rates)
         new_colour, new_shared = _input_spectra(units, grid, neurons, response)
         level = (units.summed_squares @ neurons.noise)[:, None] / HZ_TIMES_MS**2 + new_shared
@@ -168,7 +171,15 @@ def solve(units: Units) -> Linearization:
             neurons.noise[:, None] > 0
         )
         shared += _MIXING * (new_shared - shared)
-    raise NotConvergedError(_NOT_CONVERGED)
+    assert for_poisson_sources
+    warnings.warn(
+        "The diffusion theory did not converge for the sources' real spectrum, as happens where "
+        "regular firing makes most of the noise. It takes them to be Poisson, which can be far "
+        "off. The linearization 'measured' has no such limit.",
+        NestcovWarning,
+        stacklevel=2,
+    )
+    return for_poisson_sources
 
 
 _NOT_CONVERGED = (
@@ -240,17 +251,17 @@ def doubts(units: Units, rates: Floats) -> list[str]:
     weights = np.hstack([units.weights * (units.indegrees > 0), drive.weights * (drive.rates > 0)])
     ranges = {
         "tau_s / tau_m": (units.parameter("tau_s") / units.parameter("tau_m"), 0.01, 0.8),
-        "the largest weight over sigma": (np.abs(weights).max(axis=1) / sigma, 0.0, 0.5),
-        "the firing rate times tau_m": (rates * units.parameter("tau_m") / HZ_TIMES_MS, 0.005, 1.2),
+        "the largest weight over sigma": (np.abs(weights).max(axis=1) / sigma, 0.0, 0.2),
+        "the firing rate times tau_m": (rates * units.parameter("tau_m") / HZ_TIMES_MS, 0.05, 1.0),
         "sigma over the distance from reset to threshold": (
             sigma / (units.parameter("v_threshold") - units.parameter("v_reset")),
-            0.25,
+            0.35,
             np.inf,
         ),
     }
     return [
         f"The diffusion theory is known to hold where {name} lies between {low:g} and {high:g}, "
-        f"and here it is {outside[0]:.2g}. The linearization 'measured' has no such limit."
+        f"and here it is {outside[0]:.2g}. The linearization 'measured' assumes less."
         for name, (values, low, high) in ranges.items()
         if (outside := values[(values < low) | (values > high)]).size
     ]
