@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 import nestcov
 from nestcov import theory
@@ -22,7 +23,7 @@ def cases() -> Iterator[tuple[str, Callable[[], object]]]:
             f"`{preset}`: 2,001 lags",
             partial(theory.covariance, theory.linearize(scenario), LAGS),
         )
-        yield f"`{preset}`: the search for all fixed points", partial(theory.linearize, scenario)
+        yield f"`{preset}`: the linear model", partial(theory.linearize, scenario)
     matrix = np.random.default_rng(1).normal(0, 0.7 / np.sqrt(1000), (1000, 1000))
     chosen = np.eye(1000)[:10]
 
@@ -32,6 +33,15 @@ def cases() -> Iterator[tuple[str, Callable[[], object]]]:
     yield "1,000 neurons: one eigendecomposition, for comparison", partial(scipy.linalg.eig, matrix)
     yield "1,000 neurons: 100 pairs at 2,001 lags", lambda: theory.covariance(model(), LAGS, chosen)
     yield "1,000 neurons: all pairs at one lag", lambda: theory.covariance(model(), [5.0])
+    sources = np.random.default_rng(1).integers(100_000, size=10**7, dtype=np.int32)
+    weights = np.where(sources < 80_000, 0.02, -0.12), sources, np.arange(100_001) * 100
+    large = {
+        "network": {"matrix": scipy.sparse.csr_array(weights), "delay": 1.0},
+        "neuron": {"model": "rate_input", "tau": 10.0, "rho": 1.0},
+        "populations": [{"name": "E", "size": 80_000}, {"name": "I", "size": 20_000}],
+        "analysis": {"neurons": list(range(0, 100_000, 10_000))},
+    }
+    yield "100,000 neurons, 10⁷ synapses: populations and 100 pairs", partial(theory.predict, large)
 
 
 def main(repeats: int) -> bool:

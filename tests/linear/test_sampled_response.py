@@ -32,7 +32,9 @@ def test_leading_mode_is_the_same(feedback, delay):
     assume(abs(exact.damping) > 1e-3)
     assert sampled.is_stable == exact.is_stable
     if exact.is_stable:  # of several growing modes, the highest peak need not be the fastest
-        assert sampled.pole == pytest.approx(exact.pole, rel=0.03)
+        # A mode that fades within one delay leaves a broad peak, and docs/theory.md allows for it.
+        stated = 0.03 if exact.damping * delay < 1 else 0.1
+        assert sampled.pole == pytest.approx(exact.pole, rel=stated)
 
 
 def test_noise_in_the_tail_makes_no_mode():

@@ -44,7 +44,7 @@ def test_dead_time_gives_the_autocovariance_of_a_renewal_process():
             "binary",
             {"network.rule": "fixed_outdegree", "network.weight": 0.07, "neuron.theta": -1.4},
         ),
-        ("hawkes", {"network.weight": 0.02, "neuron.dead_time": 2.0, "analysis.window": 10}),
+        ("hawkes", {"network.weight": 0.025, "network.delay": 4.0, "neuron.dead_time": 2.0}),
         (
             "lif",
             {"network.weight": 0.3, "analysis.linearization": "diffusion", "analysis.window": 15},

@@ -77,12 +77,13 @@ def test_it_is_the_default_and_needs_no_kernel_tau():
         ({"network.weight": 1, "network.p": 0.001}, "largest weight"),
         ({"neuron.mu": 0, "neuron.sigma": 5}, "firing rate"),
         (
-            {"neuron.mu": 24, "neuron.sigma": 6, "neuron.v_threshold": 20, "neuron.tau_s": 0.5}
+            {"neuron.mu": 24, "neuron.sigma": 6.6, "neuron.v_threshold": 20, "neuron.tau_s": 0.5}
             | {"network.delay": 1, "network.g": 5.5, "neuron.drive_weights": [0.01, -0.01]},
             "takes them to be Poisson",
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The diffusion theory is known")
 def test_it_warns_outside_its_range(changes, message):
     with pytest.warns(nestcov.NestcovWarning, match=message):
         theory.predict(load_scenario("lif", changes), [0])

@@ -14,7 +14,8 @@ GOAL = {"simulation.duration": 1000, "simulation.precision": 0.15, "analysis.bin
     ("preset", "stock"), [("binary", False), ("rate-input", False), ("rate-input", True)]
 )
 def test_run_goes_on_as_one_long_run_would(preset, stock):
-    scenario = small(preset, GOAL | {"network.delay": 0.7, "network.weight": 0.05}, excitatory=40)
+    weight = 0.4 if preset == "binary" else 0.05
+    scenario = small(preset, GOAL | {"network.delay": 0.7, "network.weight": weight}, excitatory=40)
     result = nestcov.run(scenario.replace({"simulation.max_duration": 1e5}), stock=stock)
     duration = result.to_dict()["duration_ms"]
     assert result.comparison.statistical_error <= 0.15
@@ -33,10 +34,11 @@ def test_precise_run_ends_at_its_duration():
 
 def test_tolerance_and_verdict_have_no_say():
     strict, lenient = (
-        nestcov.run(small("binary", GOAL | {"analysis.tolerance": each})) for each in (1e-3, 10)
+        nestcov.run(small("binary", GOAL | {"network.weight": 0.13, "analysis.tolerance": each}))
+        for each in (1e-3, 10)
     )
     assert strict.verdict != lenient.verdict
-    assert strict.estimate.duration == lenient.estimate.duration
+    assert 1000 < strict.estimate.duration == lenient.estimate.duration < 20_000
 
 
 @pytest.mark.parametrize(("limit", "expected"), [(None, 4000), (700, 700)])

@@ -64,6 +64,8 @@ def probe(
     for source, group in np.ndindex(sources, GROUPS):
         # A spike leaves one delay before the start of the step that it is counted in.
         train = counts[source, group, np.arange(_DELAY_STEPS + 1 - warmup, steps)]
+        if not train.any():  # NEST takes no empty list of multiplicities
+            continue
         settings = {
             "spike_times": (np.flatnonzero(train) + 1) * step,
             "spike_multiplicities": train[train > 0].tolist(),

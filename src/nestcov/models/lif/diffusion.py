@@ -260,8 +260,9 @@ def doubts(units: Units, rates: Floats) -> list[str]:
         ),
     }
     return [
-        f"The diffusion theory is known to hold where {name} lies between {low:g} and {high:g}, "
-        f"and here it is {outside[0]:.2g}. The linearization 'measured' assumes less."
+        f"The diffusion theory is known to hold where {name} is "
+        + (f"at least {low:g}" if outside[0] < low else f"at most {high:g}")
+        + f", and here it is {outside[0]:.2g}. The linearization 'measured' assumes less."
         for name, (values, low, high) in ranges.items()
         if (outside := values[(values < low) | (values > high)]).size
     ]
