@@ -8,6 +8,7 @@ import nestcov
 from nestcov import load_scenario, theory
 from nestcov.linear.curve import Curve
 from nestcov.mean_field.coloured_input import firing
+from nestcov.models.lif import diffusion
 from nestcov.models.lif.fokker_planck import Density, Membrane
 
 from helpers import is_within_errors
@@ -76,14 +77,18 @@ def test_it_is_the_default_and_needs_no_kernel_tau():
         ({"neuron.tau_s": 40}, "tau_s / tau_m"),
         ({"network.weight": 1, "network.p": 0.001}, "largest weight"),
         ({"neuron.mu": 0, "neuron.sigma": 5}, "firing rate"),
-        (
-            {"neuron.mu": 24, "neuron.sigma": 6.6, "neuron.v_threshold": 20, "neuron.tau_s": 0.5}
-            | {"network.delay": 1, "network.g": 5.5, "neuron.drive_weights": [0.01, -0.01]},
-            "takes them to be Poisson",
-        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore:The diffusion theory is known")
 def test_it_warns_outside_its_range(changes, message):
     with pytest.warns(nestcov.NestcovWarning, match=message):
         theory.predict(load_scenario("lif", changes), [0])
+
+
+def test_it_says_when_it_falls_back_on_poisson_sources(monkeypatch):
+    corrected = theory.predict("lif", [0]).cross_covariance
+    monkeypatch.setattr(diffusion, "_MOST_PASSES", 2)
+    with pytest.warns(nestcov.NestcovWarning, match="takes them to be Poisson"):
+        assert (
+            0.7 < theory.predict("lif", [0]).cross_covariance[0, 0, 0] / corrected[0, 0, 0] < 0.95
+        )
