@@ -11,7 +11,8 @@ PACKAGE = Path(nestcov.__file__).parent
 
 def test_no_other_file_names_a_neuron_model():
     # "binary" is also a kind of signal, and tune_hawkes is public.
-    names = set(MODELS) - {"binary"}
+    ours = {name for name, kind in MODELS.items() if kind.__module__.startswith("nestcov")}
+    names = ours - {"binary"}
     naming = {
         str(path.relative_to(PACKAGE))
         for path in PACKAGE.rglob("*.py")

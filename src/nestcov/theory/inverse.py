@@ -66,19 +66,18 @@ def tune_hawkes(scenario: ScenarioLike, rate: float, effective_weight: float) ->
 def equivalent_rate_scenario(scenario: ScenarioLike) -> Scenario:
     """The network of linear rate neurons with the same covariances, in the paper's theory.
 
-    A rate neuron has a single kernel, so spiking neurons take the paper's linearization.
+    A rate neuron has a single kernel, so spiking neurons take the paper's linearization. The
+    result names that too, unless the scenario has the default one.
     """
     scenario = load_scenario(scenario)
     if scenario.neuron.signal == "rate":
         return scenario
-    if scenario.neuron.signal == "spikes" or scenario.analysis.linearization in (
-        None,
-        SELF_CONSISTENT,
-    ):
+    is_named = scenario.analysis.linearization not in (None, SELF_CONSISTENT)
+    if scenario.neuron.signal == "spikes" or not is_named:
         scenario = scenario.replace({"analysis.linearization": "paper"})
     model = linearization_of(scenario).model
     neuron = {"model": rate_neurons.name_for(model.noise_site)}
-    plain = scenario.replace({"analysis.linearization": None})
+    plain = scenario.replace({"analysis.linearization": "paper" if is_named else None})
     if not scenario.network.matrix:
         weights = working_point(scenario).effective_weights(scenario.weights)
         return _with(plain, neuron, weights, tau=model.tau, rho=np.sqrt(model.noise))
