@@ -61,6 +61,9 @@ def probe(
     nodes = create(neurons, target, NEURONS)
     ids, groups, delay = np.array(nodes.tolist()), _groups(sources, random), _DELAY_STEPS * step
     nest.set(min_delay=delay, max_delay=delay)
+    if ranks.count() > 1:
+        # With compression, NEST 3.10 crashes in its delivery here if a network has run before.
+        nest.use_compressed_spikes = False
     for source, group in np.ndindex(sources, GROUPS):
         # A spike leaves one delay before the start of the step that it is counted in.
         train = counts[source, group, np.arange(_DELAY_STEPS + 1 - warmup, steps)]
