@@ -40,6 +40,7 @@ public:
          {&synapses_edited, &network_rewired, &builtin_binary_targeted, &divergence_seen}) {
       flag->take();
     }
+    forget_announced_targets();
     auto& models = kernel().model_manager;
     register_neuron_models();
     models.register_node_model<Recorder>("nestcov_recorder");

@@ -97,7 +97,18 @@ bool has_undecodable_multapse() {
 
 } // namespace
 
+void forget_announced_targets() {
+  auto& mpi = kernel().mpi_manager;
+  if (mpi.get_num_processes() > 1) {
+    const size_t size = mpi.get_buffer_size_target_data();
+    mpi.set_buffer_size_target_data(0);
+    kernel().event_delivery_manager.resize_send_recv_buffers_target_data();
+    mpi.set_buffer_size_target_data(size);
+  }
+}
+
 void RunHooks::prepare() {
+  forget_announced_targets();
   auto& mpi = kernel().mpi_manager;
   if (mpi.any_true(builtin_binary_targeted.take() && has_undecodable_multapse())) {
     builtin_binary_targeted.raise();

@@ -5,6 +5,11 @@
 
 namespace nestcov {
 
+/// With several ranks on a thread, NEST 3.10 may announce targets to a rank without marking where
+/// they end. That rank then also reads what an earlier network left in the buffers, which even
+/// ResetKernel keeps, and crashes or delivers spikes twice. Blank entries do no harm.
+void forget_announced_targets();
+
 /// A recording backend that records nothing. Backends are the only part of a module that NEST
 /// calls around a run, outside its parallel region and on ranks that hold none of our neurons.
 class RunHooks final : public nest::RecordingBackend {

@@ -64,6 +64,12 @@ def test_up_transition_from_another_rank_is_decoded():
     assert "all decoded" in done.stdout, done.stderr
 
 
+def test_earlier_network_leaves_no_targets_behind():
+    done = python(HERE / "uneven_sources.py", **on(2, PYNEST_QUIET="1"))
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout.splitlines()[-1]) == [[40, 40], [21, 21], [21, 21]]
+
+
 @pytest.mark.parametrize("example", ["pynest_script.py", "own_devices.py", "weight_matrix.py"])
 def test_users_script_runs(tmp_path, example):
     done = python(ROOT / "examples" / example, cwd=tmp_path, **on(2))

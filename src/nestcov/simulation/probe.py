@@ -62,7 +62,7 @@ def probe(
     ids, groups, delay = np.array(nodes.tolist()), _groups(sources, random), _DELAY_STEPS * step
     nest.set(min_delay=delay, max_delay=delay)
     if ranks.count() > 1:
-        # With compression, NEST 3.10 crashes in its delivery here if a network has run before.
+        # These few sources lie unevenly on the ranks, which NEST's compression cannot bear.
         nest.use_compressed_spikes = False
     for source, group in np.ndindex(sources, GROUPS):
         # A spike leaves one delay before the start of the step that it is counted in.
