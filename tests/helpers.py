@@ -113,3 +113,47 @@ def shared_input(seed, length):
     random = np.random.default_rng(seed)
     common = scipy.signal.lfilter([0.6], [1, -0.8], random.normal(size=length + 100))[100:]
     return common + random.normal(size=(6, length))
+
+
+_RECORDING = {
+    "simulation": {"duration": 20_000.0, "precision": 0.05, "max_duration": 200_000.0},
+    "analysis": {"max_lag": 20.0, "window": 12.0},
+}
+_LIF = {"model": "lif", "tau_m": 10.0, "t_ref": 2.0, "v_threshold": 15.0, "v_reset": 5.0}
+_DRIVE = [
+    {"rate": 4000, "weight": 0.5},
+    {"rate": 800, "weight": -1.0},
+    {"rate": 500, "weight": 0.3},
+]
+MIXED_NEURONS = {
+    "binary": ({"model": "binary", "tau": 4.0, "theta": -0.5, "beta": 0.7}, 0.04, 0.3),
+    "hawkes": ({"model": "hawkes", "tau": 3.0, "base_rate": 60.0}, 0.015, 40.0),
+    "rate": ({"model": "rate_output", "tau": 4.0, "rho": 1.0}, 0.012, None),
+    "lif": (_LIF | {"tau_s": 1.0, "drive": _DRIVE}, 0.15, 40.0),
+    "delta": (_LIF | {"tau_s": 0.0, "drive": _DRIVE}, 0.15, 40.0),
+}
+
+
+def mixed_network(kind):
+    """With spread weights and delays, delays by projection, and an external population."""
+    neuron, weight, activity = MIXED_NEURONS[kind]
+    weights = weight * np.array([[1, -4, 2], [1.5, -3, 1], [0, 0, 0]])
+    tables = _RECORDING | {
+        "network": {
+            "indegree": [[60, 40, 30], [60, 40, 30], [0, 0, 0]],
+            "weight": weights,
+            "weight_std": 0.4 * np.abs(weights),
+            "delay": [[1.0, 3.0, 1.0], [2.0, 1.0, 4.0], [1.0, 1.0, 1.0]],
+            "delay_std": [0.5, 1.5, 0.0],
+        },
+        "neuron": neuron,
+        "populations": [
+            {"name": "E", "size": 200},
+            {"name": "I", "size": 100},
+            {"name": "X", "size": 60, "activity": activity},
+        ],
+    }
+    is_lif = neuron["model"] == "lif"
+    return nestcov.load_scenario(
+        tables, {"analysis.linearization": "diffusion" if is_lif else None}
+    )

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from nestcov.recordings.spike_trains import from_spike_trains
     from nestcov.results.result import Result, load_result
     from nestcov.scenario import Scenario, load_scenario
+    from nestcov.simulation.from_kernel import scenario_from_kernel
     from nestcov.simulation.kernel import reset_kernel
     from nestcov.simulation.network import build_network
     from nestcov.simulation.recorder import Recorder
@@ -57,6 +58,7 @@ _HOMES = {
     "read_recording": "recordings.files",
     "reset_kernel": "simulation.kernel",
     "run": "workflows.running",
+    "scenario_from_kernel": "simulation.from_kernel",
 }
 
 __all__ = [
@@ -87,6 +89,7 @@ __all__ = [
     "read_recording",
     "reset_kernel",
     "run",
+    "scenario_from_kernel",
     "theory",
 ]
 

@@ -8,13 +8,15 @@ import nestcov
 from nestcov import load_scenario, theory
 from nestcov.linear.curve import Curve
 from nestcov.mean_field.coloured_input import firing
+from nestcov.mean_field.synapses import Distribution
 from nestcov.models.lif import diffusion
-from nestcov.models.lif.fokker_planck import Density, Membrane
+from nestcov.models.lif.fokker_planck import Density
+from nestcov.models.lif.stationary import Membrane
 
 from helpers import is_within_errors
 
 NEURON = Membrane(tau_m=20.0, tau_s=2.0, t_ref=2.0, v_threshold=15.0, v_reset=0.0)
-WEIGHTS, OMEGA = np.array([0.1, -0.6]), np.array([1e-4, 0.1, 0.5, 2.0])
+WEIGHTS, OMEGA = Distribution.fixed(np.array([0.1, -0.6])), np.array([1e-4, 0.1, 0.5, 2.0])
 WHITE = Curve(1.0, np.zeros((1, 2)))
 
 

@@ -168,3 +168,20 @@ def test_frozen_neurons_stand_still_and_the_others_go_on(nest):
         neurons.frozen = frozen
         nest.Simulate(1.0)
     np.testing.assert_allclose(neurons.V_m, np.exp([-1, -1, -2]))
+
+
+def test_lif_delta_equals_iaf_psc_delta(nest):
+    parameters = {"tau_m": 7.0, "t_ref": 1.5, "V_reset": -66.0, "I_e": 300.0}
+    neurons = nest.Create("lif_delta_neuron_nestml", params=parameters)
+    neurons += nest.Create("iaf_psc_delta", params=parameters)
+    random = np.random.default_rng(1)
+    for weight in (2.5, -1.5):
+        times = np.sort(random.integers(1, 2000, 300)) / 10
+        source = nest.Create("spike_generator", params={"spike_times": times})
+        nest.Connect(source, neurons, syn_spec={"weight": weight})
+    current = nest.Create("ac_generator", params={"amplitude": 200.0, "frequency": 40.0})
+    nest.Connect(current, neurons)
+    meter, recorder = watch(neurons, "V_m"), listen(neurons)
+    nest.Simulate(200.0)
+    assert recorder.n_events > 20
+    np.testing.assert_allclose(*traces(meter, "V_m"), rtol=0, atol=1e-10)

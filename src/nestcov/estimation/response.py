@@ -7,19 +7,24 @@ import scipy.linalg
 from nestcov.support.arrays import Floats, Integers
 
 
-def response_knots(step: float, length: float, widest: float) -> Floats:
-    """Times from 0, in whole steps, that lie the further apart the later they are."""
-    knots = [0]
+def response_knots(step: float, length: float, widest: float, is_sudden: bool) -> Floats:
+    """Times from 0 that lie the further apart the later they are.
+
+    A sudden response acts in the very step of the input, and each of its first steps has a knot.
+    """
+    knots = [0.0, 0.5, 1.5, 2.5, 3.5, 5.5] if is_sudden else [0.0]
     while knots[-1] * step < length:
         knots.append(knots[-1] + max(3, int(min(knots[-1] / 5, widest / step))))
     return step * np.array(knots, dtype=float)
 
 
-def response_kernel(inputs: Floats, outputs: Floats, knots: Floats, step: float) -> Floats:
+def response_kernel(
+    inputs: Floats, outputs: Floats, knots: Floats, step: float, offset: float
+) -> Floats:
     """The least-squares kernel at the knots, per ms. It is linear between them, and ends at zero.
 
     Both arrays are spike counts by [group, step]. What all groups share is left out, since it is
-    correlated with the other inputs.
+    correlated with the other inputs. The kernel begins ``offset`` steps after a spike's arrival.
     """
     steps, count = inputs.shape[1], round(knots[-1] / step)
     given, fired = (scipy.fft.rfft(each - each.mean(axis=0)) for each in (inputs, outputs))
@@ -27,11 +32,12 @@ def response_kernel(inputs: Floats, outputs: Floats, knots: Floats, step: float)
     own, cross = (
         scipy.fft.irfft((each * given.conj()).sum(axis=0), steps)[:count] for each in (given, fired)
     )
-    # A spike first acts one step after it arrives, which is half a step after the effective delay.
-    ages = step * (np.arange(count) - 0.5)
+    ages = step * (np.arange(count) - offset)
     basis = np.array([np.interp(ages, knots, row, left=0) for row in np.eye(len(knots))[:-1]]).T
     normal = basis.T @ scipy.linalg.matmul_toeplitz(own, basis)
-    return np.append(np.linalg.lstsq(normal, basis.T @ cross)[0], 0) / step
+    values = np.append(np.linalg.lstsq(normal, basis.T @ cross)[0], 0) / step
+    values[0] = values[0] if basis[:, 0].any() else values[1]
+    return values
 
 
 def spike_autocovariance(trains: list[Integers], steps: int, bin_steps: int, lags: int) -> Floats:

@@ -11,7 +11,7 @@ import scipy.fft
 
 from nestcov.errors import NestcovWarning, TheoryLimitError
 from nestcov.linear.curve import periodic_cubic
-from nestcov.linear.linear_model import LinearModel
+from nestcov.linear.linear_model import LinearModel, delay_factor
 from nestcov.linear.spectra import propagator
 from nestcov.support.arrays import Floats
 
@@ -35,28 +35,41 @@ def solve(model: LinearModel, lags: Floats, rows: Floats, damping: float) -> tup
     jump = outputs @ inputs
     bend = outputs @ (inputs * (a - decay)[:, None])
     white = model.intensity * (model.noise_site == "output")
-    shared = rows @ (jump * white) @ (rows @ jump).T
-    terms = []  # of (matrix, delay, power of 1 / (a + iω))
+    offsets, shares = model.delay_spread or (np.zeros(1), np.ones((model.size, model.size, 1)))
+    seen = rows @ np.moveaxis(jump[..., None] * shares, -1, 0)
+    shared = (seen * white @ seen.swapaxes(1, 2)).sum(axis=0)
+    # Terms are of (matrix, delay, power of 1 / (a + iω)). Spread delays leave only small kinks.
+    direct_terms, echoes = [], []
     for delay in np.unique(model.delay):
         last = white * (model.delay == delay)
-        terms += [(jump * last, delay, 1), (bend * last, delay, 2)]
-        for earlier in np.unique(model.delay):
-            terms.append(((jump * (model.delay == earlier)) @ (jump * last), delay + earlier, 2))
-    terms = [(rows @ matrix @ rows.T, delay, power) for matrix, delay, power in terms]
+        for offset, share in zip(offsets, np.moveaxis(shares, -1, 0), strict=True):
+            direct_terms += [
+                (jump * share * last, delay + offset, 1),
+                (bend * share * last, delay + offset, 2),
+            ]
+        for earlier in () if model.delay_spread else np.unique(model.delay):
+            echoes.append(((jump * (model.delay == earlier)) @ (jump * last), delay + earlier, 2))
+    direct_terms, echoes = (
+        [(rows @ m @ rows.T, d, n) for m, d, n in each] for each in (direct_terms, echoes)
+    )
 
     spectra = np.empty((len(omega), 2, len(rows), len(rows)), dtype=complex)
     for part in np.array_split(np.arange(len(omega)), 1 + len(omega) * model.size**2 // 500_000):
         s = 1j * omega[part, None, None]
         response = rows @ propagator(model, omega[part]) - rows
         weighted = response * model.noise_spectrum(omega[part])[:, None, :]
-        leading = sum(m * (np.exp(-s * delay) / (a + s) ** power) for m, delay, power in terms)
+        first = (jump / (a + s) + bend / (a + s) ** 2) * white
+        leading = (
+            rows @ (first * delay_factor(omega[part], model.delay, model.delay_spread)) @ rows.T
+        )
+        leading += sum(m * (np.exp(-s * delay) / (a + s) ** power) for m, delay, power in echoes)
         spectra[part, 0] = weighted @ rows.T - leading
         spectra[part, 1] = weighted @ response.conj().swapaxes(1, 2) - shared / (a**2 - s**2)
 
     samples = scipy.fft.irfft(spectra, count, axis=0, overwrite_x=True) * (count / period)
     direct, common = periodic_cubic(samples, lags * count / period).swapaxes(0, 1)
     common += shared * np.exp(-a * np.abs(lags))[:, None, None] / (2 * a)
-    for matrix, delay, power in terms:
+    for matrix, delay, power in direct_terms + echoes:
         age = np.maximum(np.round(lags - delay, 10), 0)
         direct += matrix * ((age > 0) * age ** (power - 1) * np.exp(-a * age))[:, None, None]
     return direct, common

@@ -67,6 +67,14 @@ def _square(values: Any) -> Floats:
     return matrix
 
 
+def delay_factor(omega: Floats, delay: Floats, spread: tuple[Floats, Floats] | None) -> Complexes:
+    """The mean of exp(-iωd), by [frequency, target or 1, source]."""
+    factor = np.exp(-1j * omega[:, None, None] * delay)
+    if spread is None:
+        return factor
+    return factor * np.tensordot(np.exp(-1j * np.outer(omega, spread[0])), spread[1], axes=(1, 2))
+
+
 class LinearModel:
     """Units that filter each other's delayed activity, driven by independent white noise.
 
@@ -87,6 +95,8 @@ class LinearModel:
             lag that add to the autocovariance of an uncoupled neuron.
         further_response: Evenly spaced times from the delay on, and the values by target, source
             and time that add to the exponentials. They begin and end at zero.
+        delay_spread: Times from 0 that add to the delay, and their probabilities by target, source
+            and time.
     """
 
     def __init__(
@@ -101,6 +111,7 @@ class LinearModel:
         further_kernels: Sequence[Kernel] = (),
         noise_autocovariance: tuple[Floats, Floats] | None = None,
         further_response: tuple[Floats, Floats] | None = None,
+        delay_spread: tuple[Floats, Floats] | None = None,
     ) -> None:
         if noise_site not in ("input", "output"):
             raise InputError(f"noise_site must be 'input' or 'output', not {noise_site!r}.")
@@ -119,6 +130,17 @@ class LinearModel:
         self.noise_site = noise_site
         self.noise_autocovariance = noise_autocovariance
         self._remainder = self._checked_curve(*further_response) if further_response else None
+        self.delay_spread = self._checked_spread(*delay_spread) if delay_spread else None
+
+    def _checked_spread(self, times: Floats, shares: Floats) -> tuple[Floats, Floats]:
+        times, shares = finite_array("times", times), finite_array("delay_spread", shares)
+        is_shaped = times.ndim == 1 and shares.shape == (self.size, self.size, len(times))
+        if not (is_shaped and (times >= 0).all() and np.allclose(shares.sum(axis=-1), 1)):
+            raise InputError(
+                "delay_spread needs times from 0, and for each target and source their "
+                "probabilities, which add up to 1."
+            )
+        return times, shares
 
     def _checked_curve(self, times: Floats, values: Floats) -> Curve:
         times, values = finite_array("times", times), finite_array("further_response", values)
@@ -151,7 +173,7 @@ class LinearModel:
         total = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in self.kernels)
         if self._remainder:
             total = total + self._remainder.transform(omega)
-        return total * np.exp(-s * self.delay)
+        return total * delay_factor(omega, self.delay, self.delay_spread)
 
     def noise_spectrum(self, omega: Floats) -> Floats:
         """S(ω), the spectrum of an uncoupled unit, by [frequency, unit]."""
@@ -177,14 +199,15 @@ class LinearModel:
 
     @property
     def is_exponential(self) -> bool:
-        """Whether the kernels are the whole response."""
-        return self._remainder is None
+        """Whether the kernels, each after its source's delay, are the whole response."""
+        return self._remainder is None and self.delay_spread is None
 
     @property
     def memory(self) -> float:
         """How far the parts that are given by samples reach, in ms. Zero if there are none."""
         noise = float(self.noise_autocovariance[0][-1]) if self.noise_autocovariance else 0.0
-        return max(noise, self._remainder.length if self._remainder else 0.0)
+        spread = float(self.delay_spread[0].max()) + self.tau.min() if self.delay_spread else 0.0
+        return max(noise, spread + (self._remainder.length if self._remainder else 0.0))
 
     @property
     def tau(self) -> Floats:

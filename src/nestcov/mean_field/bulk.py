@@ -12,7 +12,7 @@ from nestcov.support.arrays import Floats
 
 def bulk_radius(units: Units, effective_weights: Floats) -> float:
     """From the summed variances of a neuron's effective weights, V = K (1 - p) w²."""
-    variances = units.scattered_inputs * effective_weights**2
+    variances = units.relative_scatter * effective_weights**2
     return float(np.sqrt(np.abs(np.linalg.eigvals(variances)).max()))
 
 

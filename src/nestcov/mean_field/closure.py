@@ -5,6 +5,7 @@ the weights turns its sources' private parts into private input. See docs/theory
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,7 +40,12 @@ class NeuronStatistics:
         s = 1j * grid.omega[:, None, None]
         total = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in self.kernels)
         total = total + self.remainder.transform(grid.omega) if self.remainder else total
-        return total * units.delayed(grid.omega)
+        return total * _arrival(units, grid)
+
+
+@lru_cache(maxsize=1)
+def _arrival(units: Units, grid: TimeGrid) -> Complexes:
+    return units.delayed(grid.omega)
 
 
 def per_synapse(units: Units, summed: Floats) -> Floats:
@@ -66,9 +72,20 @@ def population_sources(units: Units, response: Complexes, private: Floats) -> Co
     return propagator * np.sqrt(noise.T / units.sizes)[:, None, :]
 
 
-def power_through(weights: Complexes | Floats, sources: Complexes) -> Floats:
-    """The spectrum of weighted sums of the populations' means, by [sum, frequency]."""
-    return (np.abs(weights @ sources) ** 2).sum(axis=-1).T
+def shared_input(units: Units, grid: TimeGrid, sources: Complexes) -> Floats:
+    """c, by [target, frequency], from `population_sources`."""
+    return (np.abs(units.summed_weights * _arrival(units, grid) @ sources) ** 2).sum(axis=-1).T
+
+
+def scatter_gain(units: Units, grid: TimeGrid) -> Floats:
+    """V, by [frequency, target, source]. Spread delays make more of the fast input private."""
+    followed = units.summed_weights**2 / units.sizes * np.abs(_arrival(units, grid)) ** 2
+    return units.summed_squares - followed
+
+
+def private_input(units: Units, grid: TimeGrid, private: Floats) -> Floats:
+    """V u, by [target, frequency]."""
+    return np.einsum("fab,bf->af", scatter_gain(units, grid), private)
 
 
 def static_variance(units: Units, mean: Floats, scatter: Floats) -> Floats:
@@ -76,7 +93,8 @@ def static_variance(units: Units, mean: Floats, scatter: Floats) -> Floats:
 
     ``scatter`` is q, the variance of the sources' time averages.
     """
-    return units.scattered_inputs * (scatter + mean**2 * (units.rule != "fixed_indegree"))
+    fixed = units.scattered_inputs * (units.rule == "fixed_indegree")
+    return units.relative_scatter * scatter + (units.relative_scatter - fixed) * mean**2
 
 
 def linearization(

@@ -35,6 +35,8 @@ class ReducedNeuron:
     """The change by a spike from each source, by [source, row, column]."""
     reset: Floats
     """Gives the state of those neurons that fire, right after it, times their rate."""
+    step: float = 0.0
+    """If the neuron runs in steps, L is their change per ms, and transforms are sums over them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +57,12 @@ def frequencies(neurons: list[ReducedNeuron], highest: float) -> Floats:
     """Close enough together for a spline. The first is not quite zero."""
     poles = np.concatenate([scipy.linalg.eigvals(each.generator[1:, 1:]) for each in neurons])
     found = [1e-3 * float(np.abs(poles).min())]
+    if step := neurons[0].step:
+        poles, highest = np.log(1 + step * poles + 1e-30j) / step, np.pi / step
     while found[-1] < highest:
         distance = max(float(np.abs(1j * found[-1] - poles).min()), 0.02 * found[-1])
         found.append(found[-1] + _SPACING * distance)
-    return np.array(found)
+    return np.array([*found[:-2], highest] if step else found)
 
 
 def firing(neuron: ReducedNeuron, extra_rates: Floats, colour: Curve, omega: Floats) -> Firing:
@@ -72,6 +76,9 @@ def firing(neuron: ReducedNeuron, extra_rates: Floats, colour: Curve, omega: Flo
     inverse = np.linalg.inv(shapes)
     before, after = inverse @ neuron.push, neuron.push @ shapes
     s = np.append(0, 1j * omega)[:, None]
+    ahead = np.exp(s * neuron.step)
+    if neuron.step:
+        s = np.expm1(s * neuron.step) / neuron.step
     memory, *of_sources = _laplace(colour, s - modes)
     systems = s[..., None] * np.eye(len(modes)) - generator - (after * memory[:, None]) @ before
     state = np.append(1, np.linalg.solve(systems[0, 1:, 1:], -systems[0, 1:, 0]).real)
@@ -87,9 +94,13 @@ def firing(neuron: ReducedNeuron, extra_rates: Floats, colour: Curve, omega: Flo
     for index, each in enumerate(of_sources):
         sources[:, index] += (each[0] + each[1:]) * (before @ state) @ after.T
     observed = np.linalg.solve(systems[1:].swapaxes(1, 2), neuron.firing)
-    found, rate = np.einsum("fej,fj->fe", sources, observed), float(neuron.firing @ state)
+    found, rate = (
+        ahead[1:] * np.einsum("fej,fj->fe", sources, observed),
+        float(neuron.firing @ state),
+    )
+    peak = -rate if neuron.step else rate  # a sum over steps holds the spike itself, on each side
     jump = neuron.kicks @ state @ neuron.firing
-    return Firing(rate, jump, found[:, :-2], found[:, -2], rate + 2 * found[:, -1].real)
+    return Firing(rate, jump, found[:, :-2], found[:, -2], peak + 2 * found[:, -1].real)
 
 
 def _laplace(curve: Curve, s: Complexes) -> Complexes:

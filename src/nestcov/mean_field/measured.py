@@ -112,8 +112,8 @@ def linearization(response: MeasuredResponse, units: Units) -> Linearization:
         radius = bulk_radius(units, response.weights.sum(axis=0))
         return Linearization(MEASURED, model, response.rate, radius)
 
-    # The knots are whole steps, and the first lies three from zero.
-    grid = TimeGrid(response.times[1] / 3, 2 * response.times[-1])
+    # The knots lie on whole steps, or on half ones from the first on.
+    grid = TimeGrid(min(response.times[1], units.resolution), 2 * response.times[-1])
     samples, tau = units.indegrees[..., None] * response.kernel(grid.times), response.kernel_tau
     remainder = Curve(grid.step, samples - samples[..., :1] * np.exp(-grid.times / tau))
     own, private = (

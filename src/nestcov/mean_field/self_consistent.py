@@ -76,7 +76,7 @@ def solve(units: Units, start: Linearization, respond: Respond) -> Linearization
     if not mode.is_stable:
         return replace(start, name=SELF_CONSISTENT)
     tau = start.model.tau
-    length = _DECAY_LENGTHS * max(1 / mode.damping, 1.5 * tau.max()) + 2 * start.model.delay.max()
+    length = _DECAY_LENGTHS * max(1 / mode.damping, 1.5 * tau.max()) + 2 * units.longest_delay
     step = min(tau.min() / _STEPS_PER_TAU, 0.1 / start.model.fastest_rate())
     for _ in range(_MOST_LENGTHENINGS):
         grid = TimeGrid(step, length)
@@ -104,19 +104,18 @@ def _fixed_point(
 ) -> tuple[Output, Floats]:
     """A state has a row for each population: m, q, u and c."""
     squares, points = units.weights**2, len(grid.times)
-    arriving = units.summed_weights * units.delayed(grid.omega)
 
     def advance(state: Floats) -> tuple[Output, Floats] | None:
         mean, scatter = state[:, 0], np.maximum(state[:, 1], 0)
         private, shared = np.split(np.maximum(state[:, 2:], 0), 2, axis=1)
         static = (closure.static_variance(units, mean, scatter) * squares).sum(axis=1)
-        given = Input(mean, static, (units.scattered_inputs * squares) @ private, shared)
+        given = Input(mean, static, closure.private_input(units, grid, private), shared)
         found = respond(units, grid, given)
         response = found.neurons.response(units, grid)
         if not np.isfinite(response).all() or growing_modes(response):
             return None
         sources = closure.population_sources(units, response, found.neurons.private)
-        shared = closure.power_through(arriving, sources)
+        shared = closure.shared_input(units, grid, sources)
         parts = found.neurons.mean, found.scatter, found.neurons.private, shared
         return found, np.column_stack(parts)
 
@@ -124,7 +123,7 @@ def _fixed_point(
     model = start.model
     own = model.noise[:, None] * np.ones(points)
     own *= grid.low_pass(model.tau) if model.noise_site == "input" else 1
-    shared = (units.summed_squares - units.scattered_inputs * squares) @ own
+    shared = units.summed_squares @ own - closure.private_input(units, grid, own)
     state = np.column_stack([start.mean, np.zeros(len(units)), own, shared])
 
     history: list[tuple[Floats, Floats]] = []

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from nestcov.linear.linear_model import LinearModel
 from nestcov.linear.spectra import propagator
-from nestcov.support.arrays import Floats, Integers
+from nestcov.support.arrays import Complexes, Floats, Integers
 
 
 def population_fluctuations(
@@ -18,6 +18,16 @@ def population_fluctuations(
     noise *= np.sqrt(np.maximum(model.noise_spectrum(omega), 0) / step)
     noise[0] = 0
     return scipy.fft.irfft(np.einsum("fab,fb->af", propagator(model, omega), noise), steps)
+
+
+def through_delays(
+    signal: Floats, factor: Complexes, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The signal after delays with this mean exp(-iωd), and noise with the power that they lose."""
+    steps, lost = len(signal), np.sqrt(np.maximum(1 - np.abs(factor) ** 2, 0))
+    spectra = scipy.fft.rfft([signal, random.normal(size=steps)]) * [factor, lost]
+    delayed, noise = scipy.fft.irfft(spectra, steps)
+    return delayed, noise
 
 
 def shifted_sums(

@@ -17,7 +17,7 @@ class TimeGrid:
     def __init__(self, step: float, length: float) -> None:
         """The step is widened if the length would take too many."""
         self.step = max(step, length / MOST_POINTS)
-        count = scipy.fft.next_fast_len(int(length / self.step), real=True)
+        count = 2 * scipy.fft.next_fast_len(int(length / self.step / 2), real=True)
         self.times: Floats = self.step * np.arange(count + 1)
 
     @cached_property

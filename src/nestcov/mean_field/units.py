@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nestcov.linear.linear_model import MOST_UNITS, LinearModel, NoiseSite
+from nestcov.linear.linear_model import MOST_UNITS, LinearModel, NoiseSite, delay_factor
+from nestcov.mean_field.synapses import Distribution, delay_distribution, weight_distribution
 from nestcov.support.arrays import Complexes, Floats, Integers
 
 Rule = Literal["fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"]
@@ -14,25 +15,35 @@ HZ_TIMES_MS = 1000.0
 """One, in these units. A Poisson train of r Hz is white noise of r · 1000 Hz² ms."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Units:
     """The populations of a random network, or the neurons of an explicit matrix.
 
     Matrices are by [target, source].
     """
 
+    names: tuple[str, ...]
     neurons: tuple[Any, ...]
     """The parameter table of each population."""
     population_sizes: Integers
-    population_delays: Floats
+    external: dict[int, float]
+    """The activity of each population that gets no input, by its index."""
     rule: Rule | None
     """None for an explicit matrix."""
-    given_weights: Any
-    """A sparse array for an explicit matrix."""
     indegrees: Any
     """The paper's K, or 1 for an explicit matrix."""
-    step: float = 0.0
-    """Of the simulation that the theory is to be compared with. Zero for continuous time."""
+    multiplicity: Floats
+    """1, or 1 + p with multapses. To second order, such a network is one without them whose
+    weights are larger by this factor, and its in-degrees smaller. `indegrees` are those."""
+    given_weights: Any
+    """The centre of their distribution. A sparse array for an explicit matrix."""
+    weight_std: Floats
+    given_delays: Floats
+    """Between populations, like the standard deviations."""
+    delay_std: Floats
+    resolution: float
+    is_stepped: bool = False
+    """Whether the theory is to be compared with a simulation of that resolution."""
 
     @property
     def is_random(self) -> bool:
@@ -46,10 +57,20 @@ class Units:
         return self.population_sizes.astype(float) if self.is_random else np.ones(len(self))
 
     @cached_property
+    def drawn_weights(self) -> Distribution:
+        """Of a random network."""
+        drawn = weight_distribution(self.given_weights, self.weight_std)
+        if (self.multiplicity == 1).all():
+            return drawn
+        mean, factor = drawn.moment(1)[..., None], self.multiplicity[..., None]
+        return Distribution(factor * mean + np.sqrt(factor) * (drawn.values - mean), drawn.shares)
+
+    @cached_property
     def weights(self) -> Floats:
-        """J. A matrix too large to be dense stays sparse."""
-        is_kept = self.is_random or len(self) > MOST_UNITS
-        return self.given_weights if is_kept else self.given_weights.toarray()
+        """The mean J. A matrix too large to be dense stays sparse."""
+        if self.is_random:
+            return self.drawn_weights.moment(1)
+        return self.given_weights if len(self) > MOST_UNITS else self.given_weights.toarray()
 
     @cached_property
     def summed_weights(self) -> Floats:
@@ -58,18 +79,58 @@ class Units:
 
     @cached_property
     def summed_squares(self) -> Floats:
-        """K J²."""
-        return self.indegrees * self.weights**2 if self.is_random else self.weights**2
+        """K J², averaged over the weights."""
+        return self.indegrees * self.drawn_weights.moment(2) if self.is_random else self.weights**2
 
     @cached_property
     def scattered_inputs(self) -> Floats:
-        """K (1 - p): times J², the summed variance of a neuron's weights in a random network."""
+        """K (1 - p): what the choice of its sources adds to the variance of a neuron's weights."""
         return self.indegrees * (1 - self.indegrees / self.sizes)
+
+    @cached_property
+    def relative_scatter(self) -> Floats:
+        """The summed variance of a neuron's weights, over the square of their mean J."""
+        squares = np.where(self.weights != 0, self.weights**2, 1)
+        of_weights = (self.summed_squares - self.indegrees * self.weights**2) / squares
+        return self.scattered_inputs + of_weights * (self.weight_std > 0)
+
+    @cached_property
+    def _delays(self) -> tuple[Floats, tuple[Floats, Floats] | None]:
+        """By source, and how the delays lie beyond those, if that does not say all."""
+        if not self.delay_std.any() and (self.given_delays == self.given_delays[0]).all():
+            return self.spread(self.given_delays[0]), None
+        delays, shares = delay_distribution(self.given_delays, self.delay_std, self.resolution)
+        return np.full(len(self), delays[0]), (delays - delays[0], shares)
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether the synapses from one population differ in weight or in delay."""
+        return bool(self.weight_std.any()) or self._delays[1] is not None
+
+    @property
+    def longest_delay(self) -> float:
+        first, spread = self._delays
+        return float(first.max() + (spread[0][-1] if spread else 0))
 
     def delayed(self, omega: Floats) -> Complexes:
         """The mean of exp(-iωd), by [frequency, target, source]."""
-        return np.exp(-1j * omega[:, None, None] * self.population_delays) * np.ones(
-            (len(self), 1), complex
+        return np.broadcast_to(
+            delay_factor(omega, *self._delays), (len(omega), len(self), len(self))
+        )
+
+    def kind(self, target: int) -> tuple[Any, ...]:
+        """Equal for populations with the same neurons and the same input."""
+        rows = (
+            self.given_weights,
+            self.weight_std,
+            self.given_delays,
+            self.delay_std,
+            self.indegrees,
+        )
+        return (
+            self.neurons[target],
+            self.external.get(target),
+            *(row[target].tobytes() for row in rows),
         )
 
     def spread(self, by_population: Any) -> Floats:
@@ -82,7 +143,7 @@ class Units:
     def linear_model(
         self, connectivity: Floats, tau: Floats, noise: Floats, site: NoiseSite, **more: Any
     ) -> LinearModel:
-        delay = self.spread(self.population_delays)
+        delay, spread = self._delays
         return LinearModel(
             connectivity,
             tau=tau,
@@ -90,5 +151,6 @@ class Units:
             noise=noise,
             noise_site=site,
             sizes=self.sizes,
+            delay_spread=spread,
             **more,
         )

@@ -1,9 +1,10 @@
 """What a neuron model tells the rest of nestcov."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, Self, get_args
 
 from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
@@ -13,6 +14,7 @@ from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.models.status import Status
 from nestcov.support.arrays import Floats
 from nestcov.support.tables import Table
 
@@ -43,6 +45,8 @@ class NestNeurons:
     """Turns the scenario's weight into NEST's, by target."""
     generators: Drive | None = None
     """Poisson input that the model cannot make itself, with NEST's weights."""
+    substitutes: Mapping[int, "NestNeurons"] = field(default_factory=dict)
+    """Other models for some populations, by their index. Their parameters are single values."""
 
 
 class Neuron(Table):
@@ -63,6 +67,8 @@ class Neuron(Table):
     """The spectral radius from which on `make accuracy` finds errors well above 10 %."""
     whole_step_keys: ClassVar[tuple[str, ...]] = ()
     """The times that a simulation needs on its grid."""
+    nest_models: ClassVar[tuple[str, ...]] = ()
+    """Those that `from_nest` reads."""
     nestml_files: ClassVar[tuple[Path, ...]] = ()
     """Those that the model needs, and that are not in nestml_models/."""
 
@@ -74,10 +80,28 @@ class Neuron(Table):
             if MODELS.setdefault(name, cls) is not cls:
                 raise TypeError(f"There is already a neuron model called {name!r}.")
 
+    def as_external(self, activity: float) -> Self:
+        """The table of neurons that have this activity without input. Raises a ValueError."""
+        raise ValueError(f"{self.model} neurons cannot be external")
+
+    @classmethod
+    def check_together(cls, tables: Mapping[str, Self]) -> None:
+        """Raises a ValueError if the populations' tables, by name, do not make a network."""
+
+    @classmethod
+    def step_offset(cls, units: Units) -> float:
+        """`delay_offset`, for a model whose parameters change it."""
+        return cls.delay_offset
+
     @classmethod
     @abstractmethod
     def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
         """Our NEST model, or with ``stock`` its built-in twin."""
+
+    @classmethod
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+        """The table of these neurons, and the scenario's weight for one of NEST's."""
+        raise NotImplementedError
 
     @classmethod
     @abstractmethod

@@ -1,11 +1,11 @@
 """Binary neurons reduce to the rate model with input noise."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
 from scipy.optimize import brentq
-from scipy.special import expit, ndtr
+from scipy.special import expit, logit, ndtr
 
 from nestcov.errors import InputError, WorkingPointError
 from nestcov.linear.linear_model import MOST_UNITS, Kernel, LinearModel
@@ -16,6 +16,7 @@ from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron
+from nestcov.models.status import Status
 from nestcov.support.arrays import Floats
 from nestcov.support.tables import Number, TimeScale, Unbounded
 
@@ -72,12 +73,19 @@ class BinaryNeuron(Neuron):
     signal = "binary"
     linearizations = (SELF_CONSISTENT, "averaged_slope", "slope_at_mean", "paper")
     delay_offset = -0.5
+    nest_models = ("ginzburg_neuron_nestml", "ginzburg_neuron", "mcculloch_pitts_neuron")
 
     model: Literal["binary"]
     tau: TimeScale
     theta: Number
     beta: Annotated[Unbounded, Field(gt=0)]
     """Infinite for a hard threshold."""
+
+    def as_external(self, activity: float) -> Self:
+        if activity > 1:
+            raise ValueError(f"a mean state lies between 0 and 1, not {activity:g}")
+        theta = -logit(np.clip(activity, 1e-15, 1 - 1e-15))
+        return self.model_copy(update={"theta": float(theta), "beta": 0.5})
 
     @classmethod
     def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
@@ -90,6 +98,19 @@ class BinaryNeuron(Neuron):
         }
         model = "ginzburg_neuron" if stock else "ginzburg_neuron_nestml"
         return NestNeurons(model, parameters, np.ones(len(units)))
+
+    @classmethod
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+        status.require(c_1=0, c_2=1)
+        status.require_no_trains()
+        is_hard = "c_3" not in status or status["c_3"] >= _HARD_THRESHOLD
+        beta = np.inf if is_hard else status["c_3"]
+        return {
+            "model": "binary",
+            "tau": status["tau_m"],
+            "theta": status["theta"],
+            "beta": beta,
+        }, 1
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:

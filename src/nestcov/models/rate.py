@@ -2,17 +2,21 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from nestcov.errors import InputError, UnstableNetworkError
 from nestcov.linear.linear_model import LinearModel, NoiseSite
+from nestcov.mean_field import closure
 from nestcov.mean_field.bulk import bulk_radius, private_autocovariance, private_excess
+from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
+from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.models.status import Status
 from nestcov.support.tables import NonNegative, TimeScale
 
 
@@ -21,6 +25,12 @@ class RateNeuron(Neuron):
     linearizations = (SELF_CONSISTENT, "exact", "paper")
     delay_offset = 0.5
     trusted_radius = 0.7
+    nest_models = (
+        "rate_input_neuron_nestml",
+        "rate_output_neuron_nestml",
+        "lin_rate_ipn",
+        "lin_rate_opn",
+    )
 
     model: Literal["rate_input", "rate_output"]
     tau: TimeScale
@@ -42,15 +52,29 @@ class RateNeuron(Neuron):
     @classmethod
     def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
         is_stable = units.is_random and bulk_radius(units, units.weights) < 1
-        is_exact = is_stable and units.rule == "fixed_outdegree"
+        is_exact = is_stable and units.rule == "fixed_outdegree" and not units.has_spread
         if chosen == "exact" and not is_exact:
             raise InputError(
-                "The linearization 'exact' needs a random network with fixed out-degree and a "
+                "The linearization 'exact' needs a random network with fixed out-degree, one "
+                "weight for each projection, one delay for each source, and a "
                 "spectral radius below 1."
             )
         return super().choose_linearization(
             units, chosen or (None if is_stable else "paper"), purpose
         )
+
+    @classmethod
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+        status.require(mu=0, mult_coupling=False, rectify_output=False, **{"lambda": 1})
+        status.require_no_trains()
+        is_ours, tau = "rho" in status, status["tau"]
+        table = {
+            "model": name_for("output" if "noisy_rate" in status else "input"),
+            "tau": tau,
+            "rho": status["rho"] if is_ours else status["sigma"] * tau**0.5,
+            "noise": "two_valued" if is_ours and not status["gaussian_noise"] else "gaussian",
+        }
+        return table, 1 if is_ours else status["g"]
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
@@ -69,6 +93,8 @@ class RateNeuron(Neuron):
         if linearization == "paper":
             return linear
         cls.require_stable_neurons(linear)
+        if units.has_spread:
+            return _with_spread(units, linear)
         model, variances = linear.model, units.scattered_inputs * units.weights**2
         if units.rule != "fixed_outdegree":
             model = units.linear_model(
@@ -86,6 +112,25 @@ class RateNeuron(Neuron):
                 f"The network is unstable: its spectral radius is {linear.radius:.2f}, so that "
                 "single neurons' rates grow although the populations' would not."
             )
+
+
+def _with_spread(units: Units, plain: Linearization) -> Linearization:
+    """V depends on the frequency, so u = (1 - |H|² V)⁻¹ S is solved on a grid."""
+    model = plain.model
+    slowest = model.tau.max() / np.sqrt(1 - plain.radius**2)
+    grid = TimeGrid(model.tau.min() / 100, 16 * slowest + 2 * units.longest_delay)
+    low_pass = grid.low_pass(model.tau)
+    uncoupled = model.noise[:, None] * (
+        low_pass if model.noise_site == "input" else 1 + 0 * low_pass
+    )
+    loop = low_pass.T[..., None] * closure.scatter_gain(units, grid)
+    private = np.linalg.solve(np.eye(len(units)) - loop, uncoupled.T[..., None])[..., 0].T
+    neurons = NeuronStatistics(
+        plain.mean, model.noise, model.noise_site, private, private, list(model.kernels)
+    )
+    sources = closure.population_sources(units, neurons.response(units, grid), private)
+    own = private + low_pass * closure.shared_input(units, grid, sources)
+    return closure.linearization(plain.name, units, grid, replace(neurons, own=own))
 
 
 def name_for(site: NoiseSite) -> str:

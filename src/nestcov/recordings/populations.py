@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.scenario.scenario import MOST_POPULATIONS, Scenario
+from nestcov.scenario import Scenario
+from nestcov.scenario.description import MOST_POPULATIONS
 from nestcov.support.arrays import Integers
 
 MOST_NEURONS = 20_000_000

@@ -7,6 +7,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    StrictBool,
     StringConstraints,
     Tag,
 )
@@ -25,9 +26,24 @@ Weights = Annotated[
     Annotated[Number, Tag("[one]")] | Annotated[tuple[tuple[Number, ...], ...], Tag("[list]")],
     _BY_LENGTH,
 ]
-Delays = Annotated[
-    Annotated[NonNegative, Tag("[one]")] | Annotated[tuple[NonNegative, ...], Tag("[list]")],
+Sizes = Annotated[
+    Annotated[NonNegative, Tag("[one]")]
+    | Annotated[tuple[tuple[NonNegative, ...], ...], Tag("[list]")],
     _BY_LENGTH,
+]
+
+
+def _depth(value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return "[one]"
+    return "[rows]" if value and isinstance(value[0], list | tuple) else "[list]"
+
+
+Delays = Annotated[
+    Annotated[NonNegative, Tag("[one]")]
+    | Annotated[tuple[NonNegative, ...], Tag("[list]")]
+    | Annotated[tuple[tuple[NonNegative, ...], ...], Tag("[rows]")],
+    Discriminator(_depth),
 ]
 Matrix = Annotated[
     WeightMatrix,
@@ -47,6 +63,11 @@ class Network(Table):
     delay: Delays
     rule: Rule = "fixed_indegree"
     matrix: Matrix | None = None
+    indegree: Sizes | None = None
+    weight_std: Sizes | None = None
+    delay_std: Delays | None = None
+    multapses: StrictBool = False
+    """Draw with replacement, the neuron itself included, as NEST does by default."""
 
 
 class Population(Table):
@@ -56,3 +77,5 @@ class Population(Table):
     size: Size
     neuron: dict[str, Any] = Field(default_factory=dict)
     """The keys of the table [neuron] that differ for this population."""
+    activity: NonNegative | None = None
+    """Makes it external: it gets no input, and has this mean state, or this rate in Hz."""

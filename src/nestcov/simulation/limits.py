@@ -4,6 +4,7 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.scenario import Scenario
+from nestcov.scenario.scenario import units_of
 from nestcov.simulation.kernel import check_resolution
 from nestcov.support import ranks
 from nestcov.support.grid import is_on_grid
@@ -13,6 +14,7 @@ from nestcov.support.subgroups import SUBGROUPS
 _LONGEST_DELAY_STEPS = 65_535
 # Measured peaks, with NEST's own tables; see docs/performance.md.
 _BYTES_PER_SYNAPSE = {"ours": 27, "ours, rates": 38, "stock": 28, "stock, rates": 52}
+_BYTES_FOR_SPREAD = 13
 _BYTES_PER_NEURON = {"ours": 4_000, "stock": 40_000}
 
 
@@ -25,7 +27,9 @@ def _require_on_grid(key: str, value: float, resolution: float) -> None:
 
 
 def check_delays(scenario: Scenario, resolution: float) -> None:
-    for delay in scenario.delays:
+    units = units_of(scenario)
+    is_used = (units.delay_std == 0) & ((units.indegrees > 0) | (scenario.delays.ndim < 2))
+    for delay in np.unique(units.given_delays[is_used]):
         _require_on_grid("network.delay", delay, resolution)
         if not 1 <= round(delay / resolution) <= _LONGEST_DELAY_STEPS:
             raise InputError(
@@ -58,10 +62,11 @@ def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -
     simulation, analysis = scenario.simulation, scenario.analysis
     is_rate, side = scenario.neuron.signal == "rate", "stock" if stock else "ours"
     sizes = scenario.sizes.astype(float) + analysis.auxiliary
-    matrix = scenario.network.matrix
+    matrix, units = scenario.network.matrix, units_of(scenario)
     synapses = matrix.sparse.nnz if matrix else float(sizes @ scenario.indegrees.sum(axis=1))
-    buffered_steps = 2 * scenario.delays.max() / simulation.resolution
+    buffered_steps = 2 * units.longest_delay / simulation.resolution
     network = synapses * _BYTES_PER_SYNAPSE[side + ", rates" * is_rate]
+    network += synapses * _BYTES_FOR_SPREAD * (units.has_spread and not stock)
     network += sizes.sum() * (_BYTES_PER_NEURON[side] + 32 * buffered_steps)
     require_memory(
         network / ranks.count(),

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from nestcov.errors import InputError
 from nestcov.extension.loader import install
 from nestcov.extension.pynest import nest
+from nestcov.mean_field.synapses import REACH
 from nestcov.mean_field.units import Units
-from nestcov.models import Drive, NestNeurons
+from nestcov.models import NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.scenario.weight_matrix import WeightMatrix
@@ -61,6 +63,8 @@ def build_network(
     check_delays(scenario, nest.resolution)
     with ranks.in_unison():
         check_memory(scenario, stock)
+    if stock and scenario.network.multapses and scenario.neuron.signal == "binary":
+        raise InputError("NEST's own binary neurons decode network.multapses wrongly.")
     units = units_of(scenario)
     neurons = scenario.neuron.in_nest(units, stock)
     install(scenario.neuron.nestml_files)
@@ -83,19 +87,22 @@ def build_network(
     if scenario.network.matrix:
         calls = _matrix_calls(scenario.network.matrix, units, network, neurons)
     else:
-        calls = _random_calls(scenario, groups, listeners, neurons)
+        calls = _random_calls(scenario, units, groups, listeners, neurons)
     for index, (sources, targets, rule, settings) in enumerate(calls):
         nest.Connect(sources, targets, rule, settings | {"synapse_model": synapse})
         progress("connecting", (index + 1) / len(calls))
     if neurons.generators:
+        delay = nest.resolution if units.delay_std.any() else _shortest_delay(units)
         driven = list(network.neurons) if scenario.network.matrix else groups
         for unit, nodes in (*enumerate(driven), *enumerate(listeners)):
-            _connect_generators(nodes, neurons.generators, unit, scenario.delays.min(), synapse)
+            connect_generators(nodes, neurons, unit, delay, synapse)
     return network
 
 
 def create(neurons: NestNeurons, units: int | slice, size: int) -> Any:
     """Neurons with the parameters of one unit, or one for each unit of a slice."""
+    if isinstance(units, int):
+        neurons = neurons.substitutes.get(units, neurons)
     parameters = {
         key: value[units].tolist() if isinstance(value, np.ndarray) else value
         for key, value in neurons.parameters.items()
@@ -113,25 +120,33 @@ Call = tuple[Any, Any, Any, dict[str, Any]]
 
 
 def _random_calls(
-    scenario: Scenario, groups: list[Any], listeners: list[Any], neurons: NestNeurons
+    scenario: Scenario, units: Units, groups: list[Any], listeners: list[Any], neurons: NestNeurons
 ) -> list[Call]:
     rule, degrees, indegrees = scenario.network.rule, scenario.degrees, scenario.indegrees
+    repeats = scenario.network.multapses
     calls: list[Call] = []
     receivers = [(*pair, False) for pair in enumerate(groups)]
     receivers += [(*pair, True) for pair in enumerate(listeners)]
     for (a, targets, is_auxiliary), (b, sources) in itertools.product(receivers, enumerate(groups)):
         p = float(scenario.probabilities[a, b])
-        spec: dict[str, Any] = {"rule": rule, "allow_autapses": False, "allow_multapses": False}
-        if rule == "pairwise_bernoulli":
+        spec: dict[str, Any] = {"rule": rule, "allow_autapses": repeats, "allow_multapses": repeats}
+        if rule == "pairwise_bernoulli" and repeats:
+            spec |= {"rule": "pairwise_poisson", "pairwise_avg_num_conns": p}
+        elif rule == "pairwise_bernoulli":
             spec |= {"p": p, "allow_multapses": True}  # NEST insists, though the rule makes none
         elif rule == "fixed_indegree" or is_auxiliary:
             # Any number of auxiliary neurons can have the right in-degree, but not out-degree.
             spec |= {"rule": "fixed_indegree", "indegree": round(indegrees[a, b])}
         else:
             spec["outdegree"] = int(degrees[a, b])
+        weight, width = (
+            each[a, b] * neurons.weight_scale[a] for each in (units.given_weights, units.weight_std)
+        )
         settings = {
-            "weight": float(scenario.weights[a, b] * neurons.weight_scale[a]),
-            "delay": float(scenario.delays[b]),
+            "weight": _drawn(weight, width, *((0, np.inf) if weight > 0 else (-np.inf, 0))),
+            "delay": _drawn(
+                units.given_delays[a, b], units.delay_std[a, b], nest.resolution, np.inf
+            ),
         }
         if indegrees[a, b] == 0:
             continue
@@ -146,11 +161,24 @@ def _random_calls(
     return calls
 
 
+def _shortest_delay(units: Units) -> float:
+    """A generator with a shorter one would slow the whole simulation."""
+    delays = units.given_delays
+    return float(delays[delays > 0].min(initial=max(delays.max(), nest.resolution)))
+
+
+def _drawn(mean: float, std: float, low: float, high: float) -> Any:
+    if not std:
+        return float(mean)
+    low, high = max(low, mean - REACH * std), min(high, mean + REACH * std)
+    return nest.math.redraw(nest.random.normal(float(mean), float(std)), float(low), float(high))
+
+
 def _matrix_calls(
     matrix: WeightMatrix, units: Units, network: Network, neurons: NestNeurons
 ) -> list[Call]:
     entries, ids = matrix.sparse.tocoo(), np.array(network.neurons.tolist())
-    delays = units.spread(units.population_delays)
+    delays = units.spread(units.given_delays[0])
     calls: list[Call] = []
     for first in range(0, entries.nnz, _SYNAPSES_PER_CALL):
         piece = slice(first, first + _SYNAPSES_PER_CALL)
@@ -163,11 +191,17 @@ def _matrix_calls(
     return calls
 
 
-def _connect_generators(nodes: Any, drive: Drive, unit: int, delay: float, synapse: str) -> None:
+def connect_generators(
+    nodes: Any, neurons: NestNeurons, unit: int, delay: float, synapse: str
+) -> None:
+    """The part of the unit's drive that its model cannot make itself."""
+    if not (drive := neurons.generators):
+        return
     for weight, rate in zip(drive.weights[unit].tolist(), drive.rates[unit].tolist(), strict=True):
-        generator = nest.Create("poisson_generator", params={"rate": rate})
-        settings = {"synapse_model": synapse, "weight": weight, "delay": float(delay)}
-        nest.Connect(generator, nodes, syn_spec=settings)
+        if rate:
+            generator = nest.Create("poisson_generator", params={"rate": rate})
+            settings = {"synapse_model": synapse, "weight": weight, "delay": delay}
+            nest.Connect(generator, nodes, syn_spec=settings)
 
 
 def _synapse_model(scenario: Scenario, stock: bool, nodes_per_thread: float) -> str:

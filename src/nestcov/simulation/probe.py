@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nestcov.extension.pynest import nest
+from nestcov.mean_field.synapses import Distribution
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.simulation.binned_sums import BinnedSums
 from nestcov.simulation.kernel import advance, reset_kernel
-from nestcov.simulation.network import create
+from nestcov.simulation.network import connect_generators, create
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 
@@ -44,7 +45,7 @@ def _groups(sources: int, random: np.random.Generator) -> Integers:
 def probe(
     scenario: Scenario,
     target: int,
-    weights: Floats,
+    weights: list[Distribution],
     counts: Integers,
     warmup: int,
     threads: int,
@@ -64,21 +65,23 @@ def probe(
     if ranks.count() > 1:
         # These few sources lie unevenly on the ranks, which NEST's compression cannot bear.
         nest.use_compressed_spikes = False
+    connect_generators(nodes, neurons, target, delay, "nestcov_synapse")
     for source, group in np.ndindex(sources, GROUPS):
         # A spike leaves one delay before the start of the step that it is counted in.
         train = counts[source, group, np.arange(_DELAY_STEPS + 1 - warmup, steps)]
-        if not train.any():  # NEST takes no empty list of multiplicities
-            continue
-        settings = {
-            "spike_times": (np.flatnonzero(train) + 1) * step,
-            "spike_multiplicities": train[train > 0].tolist(),
-        }
-        weight = float(weights[source] * neurons.weight_scale[target])
-        nest.Connect(
-            nest.Create("spike_train_injector", params=settings),
-            nest.NodeCollection(ids[groups[source] == group].tolist()),
-            syn_spec={"synapse_model": "nestcov_synapse", "weight": weight, "delay": delay},
-        )
+        members, drawn = nest.NodeCollection(ids[groups[source] == group].tolist()), weights[source]
+        parts = random.multinomial(train, drawn.shares).T if len(drawn.shares) > 1 else [train]
+        for part, weight in zip(parts, drawn.values * neurons.weight_scale[target], strict=True):
+            if not part.any():  # NEST takes no empty list of multiplicities
+                continue
+            settings = {
+                "spike_times": (np.flatnonzero(part) + 1) * step,
+                "spike_multiplicities": part[part > 0].tolist(),
+            }
+            synapse = {"synapse_model": "nestcov_synapse", "weight": float(weight), "delay": delay}
+            nest.Connect(
+                nest.Create("spike_train_injector", params=settings), members, syn_spec=synapse
+            )
     start = warmup * step
     channels = np.append(
         groups + GROUPS * np.arange(sources)[:, None], [sources * GROUPS] * NEURONS

@@ -51,7 +51,7 @@ class Recorder:
             raise InputError(f"start lies in the past: the kernel is at {now:g} ms.")
         if sample < 1:
             raise InputError("sample must be at least 1.")
-        ids = _node_ids(populations, auxiliary or {})
+        ids = node_ids(populations, auxiliary or {})
         places = {int(node): place for place, node in enumerate(ids)} if len(neurons) else {}
         if strangers := [node for node in neurons if node not in places]:
             raise InputError(f"Neuron {strangers[0]} is in none of the populations.")
@@ -87,7 +87,7 @@ class Recorder:
         )
 
 
-def _node_ids(populations: Mapping[str, Any], auxiliary: Mapping[str, Any]) -> Integers:
+def node_ids(populations: Mapping[str, Any], auxiliary: Mapping[str, Any]) -> Integers:
     collections = (
         [*populations.values(), *auxiliary.values()] if isinstance(populations, Mapping) else []
     )

@@ -33,9 +33,11 @@ def _with(
         return load_scenario(tables)
     tables["network"] |= {"n_excitatory": None, "gamma": None, "g": None, "weight": weights}
     keeps_model = neuron["model"] == scenario.neuron.model
+    tables["network"]["weight_std"] = scenario.network.weight_std and units_of(scenario).weight_std
     tables["populations"] = [
         {
             "name": name,
+            "activity": units_of(scenario).external.get(index),
             "size": scenario.sizes[index],
             "neuron": (scenario.neurons[index].model_dump() if keeps_model else {})
             | {key: value[index] for key, value in values.items()},
@@ -56,7 +58,7 @@ def tune_hawkes(scenario: ScenarioLike, rate: float, effective_weight: float) ->
     """The E/I scenario with the base rate and weight J that give this rate, in Hz, and the
     paper's effective weight w = P(intensity > 0) · J."""
     scenario = _random_network(scenario, hawkes.HawkesNeuron, "hawkes")
-    if scenario.populations:
+    if scenario.populations or scenario.network.weight_std:
         raise InputError("This needs an E/I network, whose weights follow from a single J.")
     units = units_of(scenario.replace({"network.weight": 1.0}))
     base_rate, weights = hawkes.calibration(units, rate, effective_weight)
@@ -72,6 +74,11 @@ def equivalent_rate_scenario(scenario: ScenarioLike) -> Scenario:
     scenario = load_scenario(scenario)
     if scenario.neuron.signal == "rate":
         return scenario
+    is_external = [each.activity is not None for each in scenario.populations]
+    if scenario.network.weight_std or scenario.network.multapses or any(is_external):
+        raise InputError(
+            "A network with spread weights, multapses or external populations has no rate twin."
+        )
     is_named = scenario.analysis.linearization not in (None, SELF_CONSISTENT)
     if scenario.neuron.signal == "spikes" or not is_named:
         scenario = scenario.replace({"analysis.linearization": "paper"})

@@ -58,8 +58,8 @@ def spectral_radius(scenario: ScenarioLike) -> float:
     scenario = load_scenario(scenario)
     if scenario.network.matrix:
         raise InputError("An explicit matrix has no bulk to estimate. See linearize().eigensystem.")
-    weights = working_point(scenario).effective_weights(scenario.weights)
-    return bulk_radius(units_of(scenario), weights)
+    units = units_of(scenario)
+    return bulk_radius(units, working_point(scenario).effective_weights(units.weights))
 
 
 def linearization_of(
@@ -70,7 +70,7 @@ def linearization_of(
 ) -> Linearization:
     """``kept`` is the name to use where the scenario names none."""
     name = linearization_name(scenario, "run" if response else purpose, kept)
-    units = units_of(scenario, scenario.simulation.resolution * (purpose != "predict"))
+    units = units_of(scenario, is_stepped=purpose != "predict")
     if name != MEASURED:
         linear = _linearized(scenario, units, name)
     elif response:

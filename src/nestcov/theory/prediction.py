@@ -90,7 +90,8 @@ def predict_binned(
     steps = _STEPS_PER_BIN_OFF_GRID
     if is_on_grid(bin_width, resolution):
         steps = round(bin_width / resolution)
-        delay = np.maximum(model.delay + scenario.neuron.delay_offset * resolution, 0)
+        offset = scenario.neuron.step_offset(units_of(scenario))
+        delay = np.maximum(model.delay + offset * resolution, 0)
         linear = replace(linear, model=model.with_delay(delay))
     reach = (len(lags) // 2 + 1) * steps - 1
     fine = _at_lags(scenario, linear, np.arange(-reach, reach + 1) * (bin_width / steps))

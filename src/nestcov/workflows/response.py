@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.fft import next_fast_len
+from scipy.fft import next_fast_len, rfftfreq
 
 from nestcov.errors import InputError, TheoryLimitError, UnstableNetworkError, WorkingPointError
 from nestcov.estimation.response import response_kernel, response_knots, spike_autocovariance
@@ -18,13 +18,14 @@ from nestcov.linear.linear_model import LinearModel
 from nestcov.linear.stability import leading_mode
 from nestcov.linear.time_domain import covariance
 from nestcov.mean_field import closure, measured, surrogate
+from nestcov.mean_field.fixed_points import first_point
 from nestcov.mean_field.measured import MEASURED, MeasuredResponse
 from nestcov.mean_field.units import HZ_TIMES_MS
 from nestcov.results.comparison import theory_error
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.simulation.kernel import Progress, borrowed_kernel, check_threads, ignore_progress
-from nestcov.simulation.probe import GROUPS, NEURONS, probe
+from nestcov.simulation.probe import GROUPS, NEURONS, SAMPLE, probe
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 from nestcov.support.memory import require_memory
@@ -128,10 +129,12 @@ class _Generations:
             "Measuring the response",
             "Use a longer simulation.resolution, or another analysis.linearization.",
         )
-        self._rates = scenario.neuron.working_points(units, MEASURED)[0].mean
+        self._delayed = units.delayed(2 * np.pi * rfftfreq(self._steps, step))
+        self._rates = first_point(scenario.neuron.working_points(units, MEASURED)).mean
         # Regular firing makes the response ring at the firing rate.
         widest = min(memory / 4, HZ_TIMES_MS / (8 * self._rates.max() + 1e-9))
-        self._times = response_knots(step, _LONGEST_LAG * memory, widest)
+        self._offset = scenario.neuron.step_offset(units)
+        self._times = response_knots(step, _LONGEST_LAG * memory, widest, self._offset < 0)
         self._lags = np.arange(0, self._times[-1], _STEPS_PER_LAG * step)
         self._time_constants = np.geomspace(max(memory / 40, step), 2 * memory, _EXPONENTIALS)
         self._model: LinearModel | None = None
@@ -149,10 +152,7 @@ class _Generations:
                 self._model, self._step, self._steps, self._random
             )
         # Populations with the same neurons and the same input share one measurement.
-        keys = [
-            (neuron, units.weights[a].tobytes(), units.indegrees[a].round().tobytes())
-            for a, neuron in enumerate(units.neurons)
-        ]
+        keys = [units.kind(a) for a in range(len(units))]
         distinct = list(dict.fromkeys(keys))
         done = {
             key: self._measure(keys.index(key), shared, partial(_part, show, n, len(distinct)))
@@ -194,18 +194,32 @@ class _Generations:
         else:
             private = self._random.poisson(inputs * self._rates[source] * per_step, shape) * 1.0
         static = np.sqrt(closure.static_variance(units, self._rates, scatter)[target, source])
-        rate = units.indegrees[target, source] * (self._rates[source] + shared[source])
+        indegree = units.indegrees[target, source]
+        arriving, scattered = shared[source], np.zeros(self._steps)
+        if units.has_spread or np.ptp(units.given_delays):
+            arriving, scattered = surrogate.through_delays(
+                arriving, self._delayed[:, target, source], self._random
+            )
+        # What spread delays take out of the population's own noise comes back as private input.
+        noise = np.sqrt((indegree - inputs) * self._rates[source] / per_step)
+        rate = indegree * (self._rates[source] + arriving) + noise * scattered
         rate = rate + static * surrogate.normal_quantiles(GROUPS)[:, None]
         private -= private.mean(axis=1, keepdims=True)
         return surrogate.whole_counts(private + rate * per_step, self._random)
 
     def _measure(self, target: int, shared: Floats, show: Callable[[float], None]) -> _Single:
         units, to_hertz = self._units, HZ_TIMES_MS / self._step
+        if (rate := units.external.get(target)) is not None:
+            counts = self._random.poisson(rate / to_hertz * self._steps, SAMPLE)
+            trains: list[Integers] = [self._random.integers(self._steps, size=n) for n in counts]
+            return _Single(
+                rate, np.zeros((len(units), len(self._times))), 0 * self._lags, 0, trains
+            )
         sources = np.flatnonzero(units.summed_weights[target])
         counts = np.zeros((len(sources), GROUPS, self._steps), dtype=int)
         for row, source in zip(counts, sources.tolist(), strict=True):
             row[:] = self._input(target, source, shared)
-        weights = units.weights[target, sources]
+        weights = [units.drawn_weights[target, source].two_points() for source in sources.tolist()]
         record = probe(
             self._scenario, target, weights, counts, self._warmup, self._threads, self._random, show
         )
@@ -216,11 +230,15 @@ class _Generations:
             )
         kernels = np.zeros((len(units), len(self._times)))
         for source, given, fired in zip(sources.tolist(), counts, record.by_group, strict=True):
-            kernels[source] = response_kernel(given * 1.0, fired, self._times, self._step)
+            kernels[source] = response_kernel(
+                given * 1.0, fired, self._times, self._step, self._offset
+            )
         own = spike_autocovariance(record.trains, self._steps, _STEPS_PER_LAG, len(self._lags))
         # The sample's own rate differs a little from that of all the neurons.
         own *= (
             to_hertz**2 * (record.rate * self._steps / np.mean(list(map(len, record.trains)))) ** 2
         )
-        level = float(own[-len(own) // 4 :].mean()) * (units.rule != "fixed_indegree")
+        level = float(own[-len(own) // 4 :].mean()) * (
+            units.rule != "fixed_indegree" or units.weight_std.any()
+        )
         return _Single(record.rate * to_hertz, kernels, own - level, max(level, 0), record.trains)

@@ -18,7 +18,7 @@ def respond(units: Units, grid: TimeGrid, given: Input) -> Output:
     for a dead time, and otherwise on the intensity's mean."""
     tau, dead_time = units.parameter("tau"), units.parameter("dead_time")
     # On a grid, the earliest spike comes a whole step after the dead time, for an average of half.
-    dead_time = dead_time + units.step / 2 * (dead_time > 0)
+    dead_time = dead_time + units.resolution * units.is_stepped / 2 * (dead_time > 0)
     dead = dead_time[:, None] / HZ_TIMES_MS
     low_pass = grid.low_pass(tau)
     covariance = grid.in_time(low_pass * (given.private + given.shared)) + given.static[:, None]

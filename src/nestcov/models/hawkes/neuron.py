@@ -1,6 +1,6 @@
 """Hawkes neurons with rectified intensity reduce to the rate model with output noise."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,6 +14,7 @@ from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron
 from nestcov.models.hawkes.fluctuations import respond
+from nestcov.models.status import Status
 from nestcov.support.arrays import Floats
 from nestcov.support.tables import NonNegative, Number, TimeScale
 
@@ -35,12 +36,16 @@ class HawkesNeuron(Neuron):
     signal = "spikes"
     linearizations = (SELF_CONSISTENT, "variance", "paper")
     delay_offset = -0.5
+    nest_models = ("hawkes_neuron_nestml", "pp_psc_delta")
     whole_step_keys = ("dead_time",)
 
     model: Literal["hawkes"]
     tau: TimeScale
     base_rate: Number
     dead_time: NonNegative = 0.0
+
+    def as_external(self, activity: float) -> Self:
+        return self.model_copy(update={"base_rate": activity, "dead_time": 0.0})
 
     @classmethod
     def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
@@ -56,6 +61,21 @@ class HawkesNeuron(Neuron):
         return NestNeurons(
             "pp_psc_delta" if stock else "hawkes_neuron_nestml", parameters, HZ_TIMES_MS / tau
         )
+
+    @classmethod
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+        status.require(c_3=0, with_reset=False, dead_time_random=False)
+        status.require_no_trains()
+        if "q_sfa" in status and any(status["q_sfa"]):
+            raise status.refusal("q_sfa makes the neurons adapt")
+        tau, slope = status["tau_m"], status["c_1"]
+        table = {
+            "model": "hawkes",
+            "tau": tau,
+            "base_rate": status["c_2"] + slope * status["I_e"] * tau / status["C_m"],
+            "dead_time": status["dead_time"],
+        }
+        return table, slope * tau / HZ_TIMES_MS
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:

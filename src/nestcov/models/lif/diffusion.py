@@ -5,11 +5,12 @@ sources first, and then corrected for the spectrum that the sources turn out to 
 """
 
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
+import scipy.fft
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 
 from nestcov.errors import NestcovWarning, NotConvergedError
 from nestcov.linear.curve import Curve
@@ -18,11 +19,15 @@ from nestcov.linear.resonance import growing_modes
 from nestcov.mean_field import closure, coloured_input
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.coloured_input import Firing
+from nestcov.mean_field.synapses import Distribution
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import Linearization
-from nestcov.models.lif.drive import external_drive, stated_point
-from nestcov.models.lif.fokker_planck import Density, Membrane
+from nestcov.models.lif.drive import external_drive, first_rates
+from nestcov.models.lif.fokker_planck import Density
+from nestcov.models.lif.in_nest import has_delta_synapses
+from nestcov.models.lif.markov_chain import Chain
+from nestcov.models.lif.stationary import Membrane
 from nestcov.support.arrays import Complexes, Floats, Numbers
 
 DIFFUSION = "diffusion"
@@ -30,6 +35,7 @@ _TOLERANCE = 1e-4
 _MOST_NEWTON_STEPS = 30
 _MOST_PASSES = 25
 _MIXING = 0.8
+_SMALLEST_VARIANCE = 1e-6
 _STEPS_PER_COLOUR_SAMPLE = 4
 
 
@@ -42,31 +48,36 @@ class _Input:
     third: float
     spread: float
     """The standard deviation of mu across the neurons."""
+    weights: Floats = field(compare=False)
+    rates: Floats = field(compare=False)
+    """Of all the trains, per ms."""
 
 
 class _Population:
     """Neurons with a few values of mu, which stand for its normal distribution."""
 
-    def __init__(self, neuron: Membrane, given: _Input) -> None:
+    def __init__(self, neuron: Membrane, given: _Input, step: float) -> None:
         relative = given.spread / np.sqrt(given.variance)
-        nodes, weights = hermegauss(1 if relative < 0.01 else 3 if relative < 0.3 else 5)
+        nodes, weights = hermegauss(1 if relative < 0.05 else 3 if relative < 0.3 else 5)
         self.shares = weights / weights.sum()
         self.densities = [
-            Density(neuron, given.mu + given.spread * node, given.variance, given.third)
-            for node in nodes
+            Density(neuron, given.mu + offset, given.variance, given.third)
+            if neuron.tau_s
+            else Chain(neuron, given.weights, given.rates, offset, step)
+            for offset in given.spread * nodes
         ]
         rates = HZ_TIMES_MS * np.array([each.rate for each in self.densities])
         self.rate = float(self.shares @ rates)
         self.scatter = float(self.shares @ (rates - self.rate) ** 2)
 
-    def static_response(self, weights: Floats) -> Floats:
+    def static_response(self, weights: Distribution) -> Floats:
         return self.shares @ [each.static_response(weights) for each in self.densities]
 
 
 class _ColouredPopulation:
     """The same neurons, for input whose rates and spectrum differ a little."""
 
-    def __init__(self, white: _Population, weights: Floats, highest: float) -> None:
+    def __init__(self, white: _Population, weights: Distribution, highest: float) -> None:
         self._shares = white.shares
         self._neurons = [each.reduced(weights) for each in white.densities]
         self._omega = coloured_input.frequencies(self._neurons, highest)
@@ -80,10 +91,12 @@ class _ColouredPopulation:
             for field in fields(Firing)
         )
         private = spectrum - np.abs(gain) ** 2 * np.interp(omega, grid.omega, shared)
+        # What happens in steps has a spectrum that mirrors at its highest frequency.
+        folded = np.minimum(grid.omega, np.abs(2 * omega[-1] - grid.omega))
         both = np.append(-omega[:0:-1], omega)
 
         def on_grid(values: Numbers) -> Numbers:
-            return CubicSpline(both, np.concatenate([values[:0:-1].conj(), values]))(grid.omega)
+            return CubicSpline(both, np.concatenate([values[:0:-1].conj(), values]))(folded)
 
         return Firing(float(rate), jump, on_grid(response), on_grid(gain), on_grid(private))
 
@@ -94,11 +107,10 @@ class _Network:
         self.tau_m = units.parameter("tau_m")
         keys = [field.name for field in fields(Membrane)]
         self._membranes = [Membrane(*(getattr(n, key) for key in keys)) for n in units.neurons]
-        self._solved: dict[tuple[Membrane, _Input], _Population] = {}
 
     def cumulant(self, order: int, rates: Floats) -> Floats:
         units, drive = self.units, self.drive
-        summed = (units.indegrees * units.weights**order) @ rates
+        summed = (units.indegrees * units.drawn_weights.moment(order)) @ rates
         summed += (drive.rates * drive.weights**order).sum(axis=1)
         return self.tau_m / HZ_TIMES_MS * summed
 
@@ -106,24 +118,36 @@ class _Network:
         static = closure.static_variance(self.units, rates, scatter) * self.units.weights**2
         return self.tau_m / HZ_TIMES_MS * np.sqrt(static.sum(axis=1))
 
-    def populations(self, *inputs: Floats) -> list[_Population]:
-        """Those with the same neurons and the same input are solved once."""
-        rows = np.round(np.column_stack(inputs), 9).tolist()
-        keys = [(each, _Input(*row)) for each, row in zip(self._membranes, rows, strict=True)]
-        self._solved = {key: self._solved.get(key) or _Population(*key) for key in set(keys)}
-        return [self._solved[key] for key in keys]
+    def populations(self, rates: Floats, scatter: Floats) -> dict[int, _Population]:
+        """Of all but the external ones. Those with the same neurons and input are solved once."""
+        units, drawn = self.units, self.units.drawn_weights
+        cumulants = [self.cumulant(order, rates) for order in (1, 2, 3)]
+        cumulants[1] = np.maximum(cumulants[1], _SMALLEST_VARIANCE)
+        rows = np.round(np.column_stack([*cumulants, self.spread(rates, scatter)]), 9).tolist()
+        arriving = (units.indegrees * rates)[..., None] * drawn.shares
+        solved: dict[tuple[Membrane, _Input], _Population] = {}
+        found = {}
+        for a in (a for a in range(len(units)) if a not in units.external):
+            mu, variance, third, spread = rows[a]
+            weights = np.append(drawn.values[a], self.drive.weights[a])
+            per_ms = np.append(arriving[a], self.drive.rates[a]) / HZ_TIMES_MS
+            key = self._membranes[a], _Input(mu, variance, third, spread, weights, per_ms)
+            found[a] = solved[key] = solved.get(key) or _Population(*key, units.resolution)
+        return found
 
 
 def solve(units: Units) -> Linearization:
     network = _Network(units)
     white_rates, white = _working_point_for_white_input(network)
-    longest = max(network.tau_m.max(), units.parameter("tau_s").max())
-    step = min(units.parameter("tau_s").min(), network.tau_m.min()) / 20
-    grid = TimeGrid(step, 16 * longest + 2 * units.population_delays.max())
-    keys = [(each, row.tobytes()) for each, row in zip(white, units.weights, strict=True)]
+    tau_s = units.parameter("tau_s")[list(white)]
+    step = min(tau_s.min(), network.tau_m.min()) / 10 or units.resolution / 2
+    longest = max(network.tau_m.max(), tau_s.max())
+    grid = TimeGrid(step, 16 * longest + 2 * units.longest_delay)
+    kinds = [units.kind(a) for a in range(len(units))]
     populations = {
-        key: _ColouredPopulation(key[0], units.weights[keys.index(key)], np.pi / step)
-        for key in dict.fromkeys(keys)
+        kinds[a]: _ColouredPopulation(each, units.drawn_weights[a], np.pi / step)
+        for a, each in white.items()
+        if kinds.index(kinds[a]) == a
     }
 
     # Per ms and squared: the recurrent input's spectrum less a Poisson one's, and its shared part.
@@ -131,18 +155,14 @@ def solve(units: Units) -> Linearization:
     rates, for_poisson_sources = white_rates, None
     for _ in range(_MOST_PASSES):
         extra = units.indegrees * (rates - white_rates) / HZ_TIMES_MS
-        done: dict[object, Firing] = {}
-        found = []
-        for a, key in enumerate(keys):
-            same = key, units.indegrees[a].tobytes()
-            if same not in done:
-                spectra = np.vstack([colour[a], units.weights[a, :, None] ** 2 * regularity])
-                curve = Curve(
-                    _STEPS_PER_COLOUR_SAMPLE * grid.step,
-                    grid.in_time(spectra)[:, ::_STEPS_PER_COLOUR_SAMPLE],
-                )
-                done[same] = populations[key].firing(grid, extra[a], curve, shared[a])
-            found.append(done[same])
+        done = {}
+        for kind, population in populations.items():
+            a = kinds.index(kind)
+            spectra = np.vstack([colour[a], units.drawn_weights[a].moment(2)[:, None] * regularity])
+            every = _STEPS_PER_COLOUR_SAMPLE
+            curve = Curve(every * grid.step, grid.in_time(spectra)[:, ::every])
+            done[kind] = population.firing(grid, extra[a], curve, shared[a])
+        found = [done.get(kind) or _poisson(units, grid, a) for a, kind in enumerate(kinds)]
         neurons = _statistics(units, grid, found, shared)
         response = neurons.response(units, grid)
         if for_poisson_sources is None:
@@ -182,23 +202,28 @@ def solve(units: Units) -> Linearization:
     return for_poisson_sources
 
 
+def _poisson(units: Units, grid: TimeGrid, external: int) -> Firing:
+    rate, nothing = units.external[external] / HZ_TIMES_MS, np.zeros(len(grid.times), complex)
+    response = np.tile(nothing[:, None], len(units))
+    return Firing(rate, np.zeros(len(units)), response, nothing, rate + nothing.real)
+
+
 _NOT_CONVERGED = (
     "The diffusion theory did not converge. The network probably has no asynchronous, irregular "
     "state."
 )
 
 
-def _working_point_for_white_input(network: _Network) -> tuple[Floats, list[_Population]]:
-    """The rates and their neurons, by Newton's method from the stated working point."""
+def _working_point_for_white_input(network: _Network) -> tuple[Floats, dict[int, _Population]]:
+    """The rates and their neurons, by Newton's method from those of the rate formula."""
     units = network.units
-    rates, scatter = stated_point(units).mean, np.zeros(len(units))
+    rates, scatter = first_rates(units), np.zeros(len(units))
     for _ in range(_MOST_NEWTON_STEPS):
-        mu, variance, third = (network.cumulant(order, rates) for order in (1, 2, 3))
-        populations = network.populations(mu, variance, third, network.spread(rates, scatter))
-        found, new_scatter = np.array([(each.rate, each.scatter) for each in populations]).T
-        feedback = units.indegrees * [
-            each.static_response(row) for each, row in zip(populations, units.weights, strict=True)
-        ]
+        populations = network.populations(rates, scatter)
+        found, new_scatter, feedback = rates.copy(), 0 * scatter, 0 * units.summed_weights
+        for a, each in populations.items():
+            found[a], new_scatter[a] = each.rate, each.scatter
+            feedback[a] = units.indegrees[a] * each.static_response(units.drawn_weights[a])
         change = np.linalg.solve(np.eye(len(units)) - feedback, found - rates)
         scale = rates + 1e-3
         if (
@@ -206,7 +231,12 @@ def _working_point_for_white_input(network: _Network) -> tuple[Floats, list[_Pop
             < _TOLERANCE
         ):
             return rates, populations
-        shift = network.tau_m / HZ_TIMES_MS * (units.summed_weights @ change) / np.sqrt(variance)
+        shift = (
+            network.tau_m
+            / HZ_TIMES_MS
+            * (units.summed_weights @ change)
+            / np.sqrt(network.cumulant(2, rates) + _SMALLEST_VARIANCE)
+        )
         rates = np.maximum(rates + change / max(1, 2 * np.abs(shift).max()), rates / 10)
         scatter = new_scatter
     raise NotConvergedError(_NOT_CONVERGED)
@@ -218,12 +248,21 @@ def _statistics(
     jump = units.indegrees * [each.jump for each in found]
     response = units.indegrees * np.stack([each.response for each in found], axis=1)
     tau = np.abs(response[0]).sum(axis=1) / (np.abs(jump).sum(axis=1) + 1e-100)
-    tau = np.clip(tau, grid.step, units.parameter("tau_m"))
-    kernel = Kernel(jump * tau[:, None], tau)
+    tau = np.clip(tau, 10 * grid.step, units.parameter("tau_m"))
+    kernel, s = Kernel(jump * tau[:, None], tau), 1j * grid.omega[:, None, None]
+    if has_delta_synapses(units):
+        # Each step's value stands in the middle of that step. The grid has two points in each.
+        samples = scipy.fft.irfft(response[: len(response) // 2 + 1], axis=0) / units.resolution
+        places = units.resolution * (np.arange(len(samples)) + 0.5)
+        held = make_interp_spline(places, samples, k=1)(np.maximum(grid.times, places[0]))
+        decaying = held[0] * np.exp(-grid.times[:, None, None] / tau[:, None])
+        kernel = Kernel(held[0] * tau[:, None], tau)
+        remainder = Curve(grid.step, np.moveaxis(held - decaying, 0, -1))
+    else:
+        remainder = grid.causal(response - kernel.connectivity / (1 + s * tau[:, None]))
     mean = HZ_TIMES_MS * np.maximum([each.rate for each in found], 0)
     private = HZ_TIMES_MS**2 * np.array([each.spectrum for each in found])
     own = private + HZ_TIMES_MS**2 * np.abs([each.gain for each in found]) ** 2 * shared
-    s = 1j * grid.omega[:, None, None]
     return NeuronStatistics(
         mean=mean,
         noise=HZ_TIMES_MS * mean,
@@ -231,7 +270,7 @@ def _statistics(
         own=own,
         private=private,
         kernels=[kernel],
-        remainder=grid.causal(response - kernel.connectivity / (1 + s * tau[:, None])),
+        remainder=remainder,
     )
 
 
@@ -239,18 +278,20 @@ def _input_spectra(
     units: Units, grid: TimeGrid, neurons: NeuronStatistics, response: Complexes
 ) -> tuple[Floats, Floats]:
     sources = closure.population_sources(units, response, neurons.private)
-    shared = closure.power_through(units.summed_weights * units.delayed(grid.omega), sources)
-    private = (units.scattered_inputs * units.weights**2) @ neurons.private
+    shared = closure.shared_input(units, grid, sources)
+    private = closure.private_input(units, grid, neurons.private)
     poisson = (units.summed_squares @ neurons.noise)[:, None]
     return (private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2
 
 
 def doubts(units: Units, rates: Floats) -> list[str]:
     """The bounds enclose the neurons on which `make accuracy` finds the theory to hold."""
-    sigma, drive = units.parameter("sigma"), external_drive(units)
+    network, inner = _Network(units), [a for a in range(len(units)) if a not in units.external]
+    sigma, drive = np.sqrt(network.cumulant(2, rates) + _SMALLEST_VARIANCE), network.drive
     weights = np.hstack([units.weights * (units.indegrees > 0), drive.weights * (drive.rates > 0)])
+    ratio = units.parameter("tau_s") / units.parameter("tau_m")
     ranges = {
-        "tau_s / tau_m": (units.parameter("tau_s") / units.parameter("tau_m"), 0.01, 0.8),
+        "tau_s / tau_m": (ratio, 0.01 * (not has_delta_synapses(units)), 0.8),
         "the largest weight over sigma": (np.abs(weights).max(axis=1) / sigma, 0.0, 0.2),
         "the firing rate times tau_m": (rates * units.parameter("tau_m") / HZ_TIMES_MS, 0.05, 1.0),
         "sigma over the distance from reset to threshold": (
@@ -261,8 +302,9 @@ def doubts(units: Units, rates: Floats) -> list[str]:
     }
     return [
         f"The diffusion theory is known to hold where {name} is "
-        + (f"at least {low:g}" if outside[0] < low else f"at most {high:g}")
-        + f", and here it is {outside[0]:.2g}. The linearization 'measured' assumes less."
+        + (f"at least {low:g}" if values[outside[0]] < low else f"at most {high:g}")
+        + f", and for {units.names[outside[0]]} it is {values[outside[0]]:.2g}. The linearization "
+        "'measured' assumes less."
         for name, (values, low, high) in ranges.items()
-        if (outside := values[(values < low) | (values > high)]).size
+        if (outside := [a for a in inner if not low <= values[a] <= high])
     ]

@@ -7,16 +7,14 @@ series, so that a spike's jump is exact. A refractory neuron has an age in place
 A state is the probability in each cell or age, by [cell, current], flattened.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 from numpy.polynomial import legendre, polynomial
-from scipy.sparse.linalg import SuperLU, splu
 
-from nestcov.mean_field.coloured_input import ReducedNeuron
-from nestcov.support.arrays import Complexes, Floats, Numbers
+from nestcov.mean_field.synapses import Distribution
+from nestcov.models.lif.stationary import Membrane, Stationary
+from nestcov.support.arrays import Floats, Numbers
 
 _CURRENTS = 31
 _CURRENT_REACH = 4.6
@@ -24,28 +22,12 @@ _CURRENT_REACH = 4.6
 _AGES = 5
 _CELL_GROWTH = 0.1
 _MOST_EQUAL_CELLS = 120
-_KRYLOV_STEPS = 10
-_PUSHED_FUNCTIONS = 0, 20, 12
-"""How many join the basis after no, one and two pushes."""
-_CARRIED_FUNCTIONS = 6
 
 
-@dataclass(frozen=True)
-class Membrane:
-    """Times are in ms, and potentials in mV."""
-
-    tau_m: float
-    tau_s: float
-    t_ref: float
-    v_threshold: float
-    v_reset: float
-
-
-class Density:
+class Density(Stationary):
     """The stationary state for white input with the cumulants tau_m Σ rate Jⁿ, n = 1, 2, 3."""
 
     def __init__(self, neuron: Membrane, mu: float, variance: float, third: float) -> None:
-        self._neuron = neuron
         sigma, self._gain = np.sqrt(variance), neuron.tau_m / neuron.tau_s
         currents = _currents(mu, sigma * np.sqrt(self._gain / 2), neuron.v_threshold)
         self._waves = 2 * np.pi * np.fft.fftfreq(_CURRENTS, currents[1] - currents[0])
@@ -65,99 +47,27 @@ class Density:
             [transport, kron(np.outer(at_reset, leaving), each)],
             [self._entry, kron(ageing, each)],
         ]
-        self._generator = scipy.sparse.csc_array(
-            scipy.sparse.block_array(blocks)
-            + kron(scipy.sparse.eye_array(cells + _AGES), along_current)
+        generator = scipy.sparse.block_array(blocks) + kron(
+            scipy.sparse.eye_array(cells + _AGES), along_current
         )
-        self._firing = np.append(self._outflow.sum(axis=0), np.zeros(_AGES * _CURRENTS))
+        firing = np.append(self._outflow.sum(axis=0), np.zeros(_AGES * _CURRENTS))
+        super().__init__(generator, firing, neuron.tau_m, neuron.tau_s)
 
-        self._slow = self._factorized(1e-3 / neuron.tau_m)
-        state = np.ones(len(self._firing))
-        for _ in range(5):  # each shrinks the other modes by a thousand
-            state = self._slow.solve(state)
-            state /= state.sum()
-        self._state = state
-        self.rate = float(self._firing @ state)
-        """Per ms."""
-
-    def _factorized(self, shift: float) -> SuperLU:
-        one = scipy.sparse.eye_array(self._generator.shape[0], format="csc")
-        return splu(shift * one - self._generator, permc_spec="NATURAL", diag_pivot_thresh=0.01)
-
-    def _filtered(self, states: Floats, symbol: Complexes) -> Floats:
-        """States by [any, state], multiplied along the current by a Fourier symbol."""
+    def _filtered(self, states: Floats, symbol: Numbers) -> Floats:
+        """Multiplied along the current by a Fourier symbol."""
         spectrum = np.fft.fft(states.reshape(len(states), -1, _CURRENTS))
         return np.fft.ifft(spectrum * symbol).real.reshape(states.shape)
 
-    def _kick(self, weight: float) -> Complexes:
-        return np.expm1(-1j * self._waves * self._gain * weight)
+    def _kicked(self, states: Floats, weights: Distribution) -> Floats:
+        jumps = np.expm1(-1j * self._gain * np.outer(self._waves, weights.values))
+        return self._filtered(states, jumps @ weights.shares)
 
-    def static_response(self, weights: Floats) -> Floats:
-        """The number of extra spikes after one input spike of each weight."""
-        kicked = [self._filtered(self._state[None], self._kick(each))[0] for each in weights]
-        return kicked @ self._slow.solve(self._firing - self.rate, "T")
+    def _pushed(self, states: Floats) -> Floats:
+        return self._filtered(states, -1j * self._waves * self._gain)
 
-    def reduced(self, weights: Floats) -> ReducedNeuron:
-        """The same equation for a few smooth averages over the state."""
-        root = np.sqrt(np.abs(self._state) + 1e-9 * self._state.max())
-        push = -1j * self._waves * self._gain
-        basis = self._basis(root, push)
-        tests, states = basis / root, basis * root
-        tests[0], states[0] = 1, self._state
+    def _fired(self, states: Floats) -> Floats:
         cells = self._outflow.shape[1]
-        generator = tests @ (self._generator @ states.T)
-        generator[0] = generator[:, 0] = 0  # as they are, up to rounding
-        return ReducedNeuron(
-            generator=generator,
-            firing=states @ self._firing,
-            push=tests @ self._filtered(states, push).T,
-            kicks=np.array([tests @ self._filtered(states, self._kick(j)).T for j in weights]),
-            reset=tests[:, cells:] @ (self._entry @ states[:, :cells].T),
-        )
-
-    def _basis(self, root: Floats, push: Complexes) -> Floats:
-        """Functions of the state, times ``root``, orthonormal and with the constant first.
-
-        They span the later rate on several time scales, and how pushes of the current change it.
-        With the density as the weight the generator is dissipative, and so is its projection.
-        """
-        tau_m, tau_s = self._neuron.tau_m, self._neuron.tau_s
-        shifts = 1 / tau_m, 2.5 / np.sqrt(tau_m * tau_s), 10 / tau_s
-        solvers = [self._factorized(shift) for shift in shifts]
-
-        def later(functions: Floats, solver: SuperLU) -> Floats:
-            return root * solver.solve((functions / root).T, "T").T
-
-        def outside(functions: Floats, known: Floats) -> Floats:
-            for _ in range(2):
-                functions = functions - (functions @ known.T) @ known
-            return functions
-
-        def unit(functions: Floats) -> Floats:
-            return functions / np.linalg.norm(functions, axis=1, keepdims=True)
-
-        basis = constant = unit(root[None])
-        level = latest = unit(outside(root * self._firing[None], constant))
-        for step in range(len(solvers) * _KRYLOV_STEPS):
-            basis = np.vstack([basis, latest])
-            latest = unit(outside(later(latest, solvers[step % len(solvers)]), basis))
-        for count in _PUSHED_FUNCTIONS:
-            if count:
-                level = root * self._filtered(level / root, push.conj())
-            once = [later(level, solver) for solver in solvers]
-            twice = [later(each, solver) for each, solver in zip(once, solvers, strict=True)]
-            found = unit(outside(np.vstack(once + twice), constant))
-            level = _main_directions(found, _CARRIED_FUNCTIONS)
-            if count:
-                new = unit(_main_directions(outside(found, basis), count))
-                basis = np.vstack([basis, unit(outside(new, basis))])
-        return basis
-
-
-def _main_directions(rows: Floats, count: int) -> Floats:
-    """Orthogonal rows, each as long as its share in the given ones."""
-    squares, directions = np.linalg.eigh(rows @ rows.T)
-    return (directions[:, squares > 1e-12 * squares[-1]][:, -count:]).T @ rows
+        return np.pad((self._entry @ states[:, :cells].T).T, ((0, 0), (cells, 0)))
 
 
 def _circulant(symbol: Numbers) -> Floats:

@@ -1,31 +1,28 @@
 """Leaky integrate-and-fire neurons reduce to the rate model with output noise."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from nestcov.errors import InputError
-from nestcov.linear.linear_model import MOST_UNITS, LinearModel
-from nestcov.mean_field.fixed_points import fixed_points
+from nestcov.linear.linear_model import LinearModel
 from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
-from nestcov.models.base import Drive, NestNeurons, Neuron, Purpose
-from nestcov.models.lif import diffusion
+from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.models.lif import diffusion, in_nest
 from nestcov.models.lif.diffusion import DIFFUSION
-from nestcov.models.lif.drive import (
-    PARAMETERS,
-    external_drive,
-    point_at,
-    recurrent_input,
-    stated_point,
-)
-from nestcov.support.arrays import Floats
-from nestcov.support.tables import NonNegative, Number, Positive, TimeScale
+from nestcov.models.lif.drive import working_points
+from nestcov.models.status import Status
+from nestcov.support.tables import NonNegative, Number, Positive, Table, TimeScale
 
-_CAPACITANCE = 250.0
-"""In pF. It cancels out of the dynamics."""
+
+class Train(Table):
+    rate: NonNegative
+    """In Hz."""
+    weight: Number
 
 
 class LifNeuron(Neuron):
@@ -34,20 +31,24 @@ class LifNeuron(Neuron):
     random_only = (DIFFUSION, MEASURED)
     delay_offset = 0.5
     whole_step_keys = ("t_ref",)
+    nest_models = (*in_nest.NEST_MODELS[False], *in_nest.NEST_MODELS[True])
 
     model: Literal["lif"]
     tau_m: TimeScale
-    tau_s: TimeScale
+    tau_s: NonNegative
+    """Zero for δ synapses."""
     t_ref: NonNegative
     v_threshold: Number
     v_reset: Number
-    mu: Number
+    mu: Number | None = None
     """The mean of the total input, recurrent and external."""
-    sigma: TimeScale
+    sigma: TimeScale | None = None
     kernel_tau: TimeScale | None = None
     """The time constant of the response, which the paper's linearization takes as given."""
     drive_weights: tuple[Positive, Annotated[Number, Field(lt=0)]] | None = None
     """By default the strongest excitatory and inhibitory weights of the network."""
+    drive: tuple[Train, ...] | None = Field(default=None, max_length=16)
+    """Poisson input, in place of mu and sigma."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -55,31 +56,41 @@ class LifNeuron(Neuron):
             raise ValueError("v_reset must lie below v_threshold")
         if abs(self.tau_s - self.tau_m) < 1e-6 * self.tau_m:
             raise ValueError("tau_s must differ from tau_m")
+        if 0 < self.tau_s < 1e-6:
+            raise ValueError("tau_s must be 0, for δ synapses, or at least 1e-6")
+        if self.drive is not None and {self.mu, self.sigma, self.drive_weights} != {None}:
+            raise ValueError("drive takes the place of mu, sigma and drive_weights; give one kind")
         return self
+
+    def as_external(self, activity: float) -> Self:
+        without_input = dict.fromkeys(("mu", "sigma", "drive", "drive_weights"))
+        return self.model_copy(update=without_input | {"kernel_tau": self.kernel_tau or self.tau_m})
+
+    @classmethod
+    def check_together(cls, tables: Mapping[str, Self]) -> None:
+        first = next(iter(tables.values()))
+        for name, table in tables.items():
+            where = f"populations.{name}.neuron" if name else "neuron"
+            for key in ("mu", "sigma") if table.drive is None else ():
+                if getattr(table, key) is None:
+                    raise ValueError(f"{where}.{key} is missing: give mu and sigma, or a drive")
+            if (table.drive is None) != (first.drive is None):
+                raise ValueError(f"{where}: give all populations a drive, or all mu and sigma")
+            if (table.tau_s == 0) != (first.tau_s == 0):
+                raise ValueError(f"{where}.tau_s must be 0 for all populations, or for none")
 
     @classmethod
     def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
-        drive = external_drive(units)
-        tau_s = units.parameter("tau_s")
-        scale = _CAPACITANCE / tau_s  # the current whose charge moves the potential by 1 mV
-        weights = drive.weights * scale[:, None]
-        parameters = {
-            "C_m": _CAPACITANCE,
-            "tau_m": units.parameter("tau_m"),
-            "tau_syn_ex": tau_s,
-            "tau_syn_in": tau_s,
-            "t_ref": units.parameter("t_ref"),
-            "E_L": 0.0,
-            "V_th": units.parameter("v_threshold"),
-            "V_reset": units.parameter("v_reset"),
-            "V_m": units.parameter("v_reset"),
-        }
-        if stock:
-            return NestNeurons("iaf_psc_exp", parameters, scale, Drive(weights, drive.rates))
-        for index, kind in enumerate(("ex", "in")):
-            parameters[f"drive_rate_{kind}"] = drive.rates[:, index]
-            parameters[f"drive_weight_{kind}"] = weights[:, index]
-        return NestNeurons("lif_neuron_nestml", parameters, scale)
+        return in_nest.in_nest(units, stock)
+
+    @classmethod
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+        return in_nest.from_nest(status)
+
+    @classmethod
+    def step_offset(cls, units: Units) -> float:
+        # A δ synapse acts at the end of the step in which its spike arrives, and not one later.
+        return cls.delay_offset - in_nest.has_delta_synapses(units)
 
     @classmethod
     def memory(cls, units: Units) -> float:
@@ -104,24 +115,7 @@ class LifNeuron(Neuron):
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
-        """The stated working point first, then any others that the same drive allows."""
-        external_drive(units)
-        stated = stated_point(units)
-        if len(units) > MOST_UNITS:  # a search would take many times as long as the theory
-            return [stated]
-        parameters = {name: units.parameter(name) for name in PARAMETERS}
-
-        def at(rates: Floats) -> WorkingPoint:
-            mean, variance = recurrent_input(units, rates - stated.mean)
-            std = np.sqrt(np.maximum(stated.input_std**2 + variance, 1e-12))
-            return point_at(parameters, stated.input_mean + mean, std)
-
-        levels = np.append(0, np.geomspace(0.1, 1e3, 5))
-        found = fixed_points(lambda rates: at(rates).mean, len(units), levels)
-        return [
-            stated,
-            *(at(rates) for rates in found if not np.allclose(rates, stated.mean, 1e-6)),
-        ]
+        return working_points(units)
 
     @classmethod
     def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:

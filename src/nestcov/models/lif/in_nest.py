@@ -1,0 +1,87 @@
+"""Integrate-and-fire neurons as NEST knows them."""
+
+from typing import Any
+
+import numpy as np
+
+from nestcov.mean_field.units import Units
+from nestcov.models.base import Drive, NestNeurons
+from nestcov.models.lif.drive import external_drive
+from nestcov.models.status import Status
+
+CAPACITANCE = 250.0
+"""In pF. It cancels out of the dynamics."""
+NEST_MODELS = {
+    # by whether the synapses are δ: ours, and the built-in twin
+    False: ("lif_neuron_nestml", "iaf_psc_exp"),
+    True: ("lif_delta_neuron_nestml", "iaf_psc_delta"),
+}
+
+
+def has_delta_synapses(units: Units) -> bool:
+    return any(n.tau_s == 0 for a, n in enumerate(units.neurons) if a not in units.external)
+
+
+def in_nest(units: Units, stock: bool) -> NestNeurons:
+    is_delta, tau_s = has_delta_synapses(units), units.parameter("tau_s")
+    parameters: dict[str, Any] = {
+        "C_m": CAPACITANCE,
+        "tau_m": units.parameter("tau_m"),
+        "t_ref": units.parameter("t_ref"),
+        "E_L": 0.0,
+        "V_th": units.parameter("v_threshold"),
+        "V_reset": units.parameter("v_reset"),
+        "V_m": units.parameter("v_reset"),
+    }
+    scale = np.ones(len(units))
+    if not is_delta:
+        parameters |= {"tau_syn_ex": tau_s, "tau_syn_in": tau_s}
+        # The current whose charge moves the potential by 1 mV.
+        scale = CAPACITANCE / np.where(tau_s > 0, tau_s, 1)
+    drive = external_drive(units)
+    weights, rates = drive.weights * scale[:, None], drive.rates.copy()
+    # Our models make one train of each sign themselves, which is much faster than a generator.
+    for kind, sign in () if stock else (("ex", 1), ("in", -1)):
+        candidates = rates * (sign * weights > 0)
+        place = np.arange(len(units)), (candidates + (sign * weights > 0)).argmax(axis=1)
+        parameters[f"drive_rate_{kind}"] = candidates[place]
+        parameters[f"drive_weight_{kind}"] = weights[place]
+        rates[place] -= candidates[place]
+    poisson = {"c_1": 0.0, "c_3": 0.0, "dead_time": 0.0, "with_reset": False}
+    source = "pp_psc_delta" if stock else "hawkes_neuron_nestml"
+    return NestNeurons(
+        NEST_MODELS[is_delta][stock],
+        parameters,
+        scale,
+        Drive(weights, rates) if rates.any() else None,
+        {
+            a: NestNeurons(source, poisson | {"c_2": rate}, scale)
+            for a, rate in units.external.items()
+        },
+    )
+
+
+def from_nest(status: Status) -> tuple[dict[str, Any], float]:
+    status.require(delta=0, refractory_input=False)
+    if "V_min" in status and status["V_min"] > -1e4:
+        raise status.refusal("V_min bounds the potential")
+    tau_s = 0.0 if status.model in NEST_MODELS[True] else status["tau_syn_ex"]
+    status.require(tau_syn_in=tau_s)
+    scale = tau_s / status["C_m"] if tau_s else 1.0
+    # A constant current only moves the resting potential.
+    rest = status["E_L"] + status["I_e"] * status["tau_m"] / status["C_m"]
+    trains = [*status.trains] + [
+        (status[f"drive_rate_{kind}"], status[f"drive_weight_{kind}"])
+        for kind in ("ex", "in")
+        if f"drive_rate_{kind}" in status
+    ]
+    table = {
+        "model": "lif",
+        "tau_m": status["tau_m"],
+        "tau_s": tau_s,
+        "t_ref": status["t_ref"],
+        "v_threshold": status["V_th"] - rest,
+        "v_reset": status["V_reset"] - rest,
+        "drive": [{"rate": rate, "weight": weight * scale} for rate, weight in trains if rate],
+    }
+    return table, scale

@@ -1,0 +1,155 @@
+"""What the tables of a scenario must meet together."""
+
+import numpy as np
+from pydantic import ValidationError
+
+from nestcov.mean_field.synapses import REACH
+from nestcov.scenario.description import Description, as_its_model, by_projection
+from nestcov.scenario.messages import describe_problem
+from nestcov.support.grid import lag_grid
+
+_MOST_SPREAD_STEPS = 2000
+
+
+def check(scenario: Description) -> None:
+    """Raises a ValueError."""
+    _check_network_form(scenario)
+    _check_shapes(scenario)
+    _check_populations(scenario)
+    _check_projections(scenario)
+    _check_analysis(scenario)
+
+
+def _check_network_form(scenario: Description) -> None:
+    if scenario.network.matrix:
+        form, needed = "network.matrix", set()
+    elif scenario.populations:
+        form, needed = "[[populations]]", {"p", "weight"}
+    else:
+        form, needed = "an E/I network", {"n_excitatory", "gamma", "g", "p", "weight"}
+    if scenario.network.indegree is not None and not scenario.network.matrix:
+        if scenario.network.p is not None:
+            raise ValueError("network.p and network.indegree exclude each other; give one")
+        needed.remove("p")
+    random_only = "indegree", "weight_std", "delay_std", "multapses"
+    for key in random_only if scenario.network.matrix else ():
+        if getattr(scenario.network, key):
+            raise ValueError(f"network.{key} does not go with network.matrix")
+    for key in ("n_excitatory", "gamma", "g", "p", "weight"):
+        if (getattr(scenario.network, key) is None) == (key in needed):
+            verb = "is missing: it is needed for" if key in needed else "does not go with"
+            raise ValueError(f"network.{key} {verb} {form}")
+    for key in () if scenario.populations else ("weight", "weight_std"):
+        if isinstance(getattr(scenario.network, key), tuple):
+            raise ValueError(f"network.{key} can be a matrix only with [[populations]]")
+    if (scenario.network.gamma or 0) * (scenario.network.n_excitatory or 0) > 1e12:
+        raise ValueError("network.gamma gives more than 10¹² inhibitory neurons")
+    if 0 in scenario.sizes:
+        raise ValueError("network.gamma leaves no inhibitory neuron; set it to 0 to have none")
+
+
+def _check_shapes(scenario: Description) -> None:
+    count = len(scenario.sizes)
+    for key in ("p", "indegree", "weight", "weight_std", "delay", "delay_std"):
+        if not isinstance(rows := getattr(scenario.network, key), tuple):
+            continue
+        if key.startswith("delay") and not (rows and isinstance(rows[0], tuple)):
+            if len(rows) != count:
+                raise ValueError(
+                    f"network.{key} needs one value, or one for each of {count} sources"
+                )
+        elif [len(row) for row in rows] != [count] * count:
+            raise ValueError(f"network.{key} needs {count} rows (targets) of {count} (sources)")
+    if scenario.network.matrix and scenario.delays.ndim == 2:
+        raise ValueError("network.delay goes by source, not by projection, with network.matrix")
+    if scenario.network.matrix and len(scenario.network.matrix) != scenario.sizes.sum():
+        raise ValueError(
+            f"network.matrix has {len(scenario.network.matrix)} rows, but the populations have "
+            f"{scenario.sizes.sum()} neurons"
+        )
+
+
+def _check_populations(scenario: Description) -> None:
+    if len(set(scenario.names)) < len(scenario.names):
+        raise ValueError("populations need different names")
+    for population in scenario.populations:
+        table = ("populations", population.name, "neuron")
+        if population.neuron.get("model", scenario.neuron.model) != scenario.neuron.model:
+            raise ValueError(
+                f"populations.{population.name}.neuron.model: all share one neuron model"
+            )
+        try:
+            as_its_model(scenario.neuron.model_dump() | population.neuron)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            keys = list(type(scenario.neuron).model_fields)
+            raise ValueError(describe_problem(problem, (*table, *problem["loc"]), keys)) from None
+
+    for name, population in zip(scenario.names, scenario.populations, strict=False):
+        if population.activity is not None:
+            if scenario.network.matrix:
+                raise ValueError(f"populations.{name}.activity does not go with network.matrix")
+            try:
+                scenario.neuron.as_external(population.activity)
+            except ValueError as error:
+                raise ValueError(f"populations.{name}.activity: {error}") from None
+    is_external = [each.activity is not None for each in scenario.populations] or [False] * 2
+    tables = zip(scenario.names, scenario.neurons, is_external, strict=False)
+    inner = {name: table for name, table, is_outside in tables if not is_outside}
+    if not inner:
+        raise ValueError("all populations have an activity, so there is no network")
+    scenario.neuron.check_together(inner if scenario.populations else {"": scenario.neuron})
+
+
+def _check_projections(scenario: Description) -> None:
+    if scenario.network.matrix:
+        return
+    network, count = scenario.network, len(scenario.sizes)
+    linking = by_projection(network.indegree if network.p is None else network.p, count)
+    is_ignored = (linking > 0) & (scenario.probabilities == 0) & (scenario.weights != 0)
+    delay, spread = (by_projection(each, count) for each in (network.delay, network.delay_std))
+    indegree = by_projection(network.indegree, count) * (scenario.probabilities > 0)
+    too_many = indegree > scenario.sizes - np.eye(count) * (not network.multapses)
+    for is_wrong, fault in (
+        (
+            is_ignored & isinstance(network.weight, tuple),
+            "its target is external, and so its weight must be 0",
+        ),
+        (
+            too_many,
+            "network.indegree is more than the source has neurons, less the target itself",
+        ),
+        (
+            (spread > 0) & (delay + 2 * spread < scenario.simulation.resolution),
+            "nearly all delays would be drawn below one step",
+        ),
+        (
+            (spread > 0)
+            & (delay + REACH * spread > _MOST_SPREAD_STEPS * scenario.simulation.resolution),
+            f"spread delays can reach at most {_MOST_SPREAD_STEPS:,} steps",
+        ),
+    ):
+        for target, source in np.argwhere(is_wrong)[:1]:
+            raise ValueError(
+                f"from {scenario.names[source]} onto {scenario.names[target]}: {fault}"
+            )
+
+
+def _check_analysis(scenario: Description) -> None:
+    analysis, choices = scenario.analysis, scenario.neuron.linearizations
+    lag_grid(analysis.bin_width, analysis.max_lag)
+    if analysis.linearization not in (None, *choices):
+        raise ValueError(
+            f"analysis.linearization must be {' or '.join(map(repr, choices))} for the "
+            f"{scenario.neuron.model} model, not {analysis.linearization!r}"
+        )
+    if analysis.auxiliary == 1:
+        raise ValueError("analysis.auxiliary must be 0, or at least 2 to have a pair")
+    if analysis.auxiliary and scenario.network.matrix:
+        raise ValueError("analysis.auxiliary needs a random network, not network.matrix")
+    if analysis.neurons and not scenario.network.matrix:
+        raise ValueError("analysis.neurons needs network.matrix")
+    if len(set(analysis.neurons)) < len(analysis.neurons):
+        raise ValueError("analysis.neurons names a neuron twice")
+    if max(analysis.neurons, default=0) >= scenario.sizes.sum():
+        raise ValueError(f"analysis.neurons must lie between 0 and {scenario.sizes.sum() - 1}")

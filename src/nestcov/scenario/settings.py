@@ -1,0 +1,55 @@
+"""The tables [simulation] and [analysis]."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from nestcov.support.grid import DEFAULT_MAX_LAG
+from nestcov.support.tables import Count, NonNegative, Positive, Size, Table, TimeScale
+
+MOST_CHOSEN_NEURONS = 64
+_DEFAULT_STRETCH = 20
+
+
+class Simulation(Table):
+    duration: Positive = 10_000.0
+    """Recorded time, after the warm-up."""
+    warmup: NonNegative = 500.0
+    resolution: TimeScale = 0.1
+    seed: Annotated[Count, Field(ge=1, lt=2**32 - 1)] = 1
+    """In NEST's range, which leaves out zero."""
+    precision: Positive | None = None
+    """Go on past the duration until the statistical error is at most this."""
+    max_duration: Positive | None = None
+    """Where that ends at the latest."""
+
+    @property
+    def longest(self) -> float:
+        """The most time that may be recorded."""
+        if self.precision is None:
+            return self.duration
+        return self.max_duration or _DEFAULT_STRETCH * self.duration
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_duration is not None and self.max_duration < self.duration:
+            raise ValueError(
+                f"max_duration ({self.max_duration:g} ms) must not be shorter than duration "
+                f"({self.duration:g} ms)"
+            )
+        return self
+
+
+class Analysis(Table):
+    bin_width: TimeScale = 1.0
+    max_lag: NonNegative = DEFAULT_MAX_LAG
+    window: NonNegative = 30.0
+    """The relative error is taken over the lags within this distance of zero."""
+    tolerance: Positive = 0.1
+    linearization: str | None = None
+    sample: Size = 32
+    """Neurons per population whose own signals give the autocovariance."""
+    auxiliary: Count = 0
+    """Neurons per population that get its input and send nothing back."""
+    neurons: tuple[Count, ...] = Field(default=(), max_length=MOST_CHOSEN_NEURONS)
+    """Rows of the explicit matrix, from 0, for pairwise covariances."""

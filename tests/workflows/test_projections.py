@@ -1,0 +1,35 @@
+"""Networks with spread, drives and external populations, from scenario to verdict."""
+
+import numpy as np
+import pytest
+
+import nestcov
+
+from helpers import MIXED_NEURONS, is_within_errors, mixed_network
+
+
+@pytest.mark.parametrize("kind", MIXED_NEURONS)
+def test_theory_holds_and_the_transposed_delays_do_not(kind):
+    result = nestcov.run(mixed_network(kind))
+    assert result.verdict == "agrees"
+    transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
+    assert nestcov.analyze(result, transposed).verdict == "deviates"
+    if activity := MIXED_NEURONS[kind][2]:
+        assert is_within_errors(result.estimate.mean[2], activity, result.estimate.mean_error[2])
+    if kind == "delta":
+        measured = result.scenario.replace(
+            {"analysis.linearization": "measured", "simulation.precision": None}
+        )
+        response = nestcov.measure_response(measured, threads=2)
+        assert nestcov.analyze(result, measured, response=response).verdict == "agrees"
+
+
+@pytest.mark.parametrize("kind", ["binary", "lif", "delta"])
+def test_stock_models_give_the_same_means(kind):
+    scenario = mixed_network(kind).replace(
+        {"simulation.duration": 4000, "simulation.precision": None}
+    )
+    ours, stock = (nestcov.run(scenario, stock=each).estimate for each in (False, True))
+    error = np.hypot(ours.mean_error, stock.mean_error)
+    assert is_within_errors(ours.mean, stock.mean, error)
+    assert not is_within_errors(ours.mean, 1.15 * stock.mean, error)
