@@ -5,7 +5,7 @@ NEST_VERSION := 3.10.0
 CPP_FILES = $(shell find src/nest_module benchmarks -name '*.h' -o -name '*.cpp')
 BIN := .venv/bin
 
-.PHONY: demo setup test test-slow lint sanitize mpi test-mpi figures figures-quick accuracy bench
+.PHONY: demo setup test test-slow lint sanitize mpi test-mpi figures figures-quick networks accuracy bench
 .DELETE_ON_ERROR:
 
 demo: setup
@@ -40,6 +40,11 @@ figures: setup
 
 figures-quick: setup
 	$(BIN)/python experiments/all.py --threads $(THREADS) --quick
+
+networks: setup
+	for name in brunel renart microcircuit; do \
+	  $(BIN)/python experiments/$$name.py --threads $(THREADS) $(QUICK) || exit; \
+	done
 
 accuracy: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python experiments/accuracy.py --jobs $(THREADS)

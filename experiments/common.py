@@ -70,7 +70,7 @@ def _cost(scenario: Scenario) -> float:
     return per_neuron * scenario.sizes.sum() * scenario.simulation.duration
 
 
-def simulate(scenarios: Iterable[Scenario]) -> None:
+def simulate(scenarios: Iterable[Scenario], allow_unstable: bool = False) -> None:
     """Run those that are not stored yet, and show the progress over all of them."""
     by_content = {scenario.model_dump_json(): scenario for scenario in scenarios}
     missing = [scenario for scenario in by_content.values() if scenario not in STORE]
@@ -89,18 +89,20 @@ def simulate(scenarios: Iterable[Scenario]) -> None:
         for number, scenario in enumerate(missing, start=1):
             size = f"{scenario.sizes.sum():,} {scenario.neuron.model} neurons"
             console.print(f"{done / total:4.0%}  simulation {number} of {len(missing)}: {size}")
-            STORE.run(scenario, partial(show, done, _cost(scenario)))
+            STORE.run(scenario, partial(show, done, _cost(scenario)), allow_unstable=allow_unstable)
             done += _cost(scenario)
 
 
-def make(script: str, scenarios: Mapping[str, Scenario], draw: Draw) -> Results:
+def make(
+    script: str, scenarios: Mapping[str, Scenario], draw: Draw, allow_unstable: bool = False
+) -> Results:
     """Simulate what is missing, and write the figure under the script's name."""
     try:
-        simulate(scenarios.values())
+        simulate(scenarios.values(), allow_unstable)
         figure, comparisons = draw({name: STORE.run(each) for name, each in scenarios.items()})
         if OPTIONS.quick and scenarios:
             figure.suptitle(
-                "REDUCED: smaller and shorter simulations than the paper's", color="0.35"
+                "REDUCED: smaller and shorter simulations than the source's", color="0.35"
             )
         for suffix in (".png", ".pdf"):
             save_figure(figure, FIGURES / f"{Path(script).stem}{suffix}")

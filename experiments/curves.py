@@ -3,8 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter1d
 
 from nestcov import Result, Scenario, theory
+from nestcov.linear.covariances import Covariances
 from nestcov.plotting import COLORS, draw_estimate
 
 from common import with_theory
@@ -28,6 +30,8 @@ def finish(axes: Axes, title: str, ylabel: str, xlabel: str = "lag (ms)", **lege
 
 
 def _has_delta_peak(scenario: Scenario) -> bool:
+    if scenario.neuron.signal != "rate":
+        return scenario.neuron.signal == "spikes"
     by_paper = scenario.replace({"analysis.linearization": "paper"})
     return theory.linearize(by_paper).noise_site == "output"
 
@@ -99,3 +103,31 @@ def both_theories(
         (with_theory(result, "paper"), "paper's theory", ":"),
     ):
         predicted(axes, each, name, index, label if is_labelled else None, style=style, **options)
+
+
+def spectrum(axes: Axes, result: Result, population: int) -> None:
+    """The simulated power spectrum, and the predicted one if there is one."""
+    found = result.estimate
+    power, error = found.power_spectrum[population], found.power_spectrum_error[population]
+    draw_estimate(axes, found.frequencies, power, error, COLORS[0], "simulation")
+    if result.theory:
+        curve = result.theory.frequencies, result.theory.power_spectrum[population]
+        axes.plot(*curve, "--", color="black", lw=0.9, label="theory")
+    axes.set(yscale="log", ylim=(max(power.min(), 1e-6 * power.max()) / 2, None))
+
+
+def peak_frequency(curves: Covariances, population: int, low: float, high: float) -> float:
+    """Where the spectrum is highest in that band, in Hz, after smoothing over 3 % of the band."""
+    frequencies = curves.frequencies
+    width = 0.03 * (high - low) / (frequencies[1] - frequencies[0])
+    power = gaussian_filter1d(curves.power_spectrum[population], width)
+    within = (frequencies >= low) & (frequencies <= high)
+    return float(frequencies[within][power[within].argmax()])
+
+
+def summary(name: str, result: Result) -> str:
+    found = result.comparison
+    return (
+        f"{name}: systematic error {100 * found.systematic_error:.1f} %, statistical error "
+        f"{100 * found.statistical_error:.1f} %, {found.verdict}"
+    )

@@ -69,49 +69,66 @@ def firing(neuron: ReducedNeuron, extra_rates: Floats, colour: Curve, omega: Flo
     """With Poisson input from the sources at these further rates, and with correlated input.
 
     The first row of ``colour`` is a(t). Each further row is what a spike of one source predicts
-    of that source's other spikes, times its squared weight.
+    of that source's other spikes, times its squared weight. A neuron that runs in steps needs a
+    value for each.
     """
     generator = neuron.generator + np.tensordot(extra_rates, neuron.kicks, axes=1)
     modes, shapes = scipy.linalg.eig(generator)
     inverse = np.linalg.inv(shapes)
     before, after = inverse @ neuron.push, neuron.push @ shapes
     s = np.append(0, 1j * omega)[:, None]
-    ahead = np.exp(s * neuron.step)
-    if neuron.step:
-        s = np.expm1(s * neuron.step) / neuron.step
-    memory, *of_sources = _laplace(colour, s - modes)
-    systems = s[..., None] * np.eye(len(modes)) - generator - (after * memory[:, None]) @ before
+    step, one = neuron.step, np.eye(len(modes))
+    ahead, factors = np.exp(s * step), 1 + step * modes
+    if step:
+        memory, *of_sources = _summed(colour, factors / ahead)
+        s = np.expm1(s * step) / step
+    else:
+        memory, *of_sources = _laplace(colour, s - modes)
+    remembered = (after * memory[:, None]) @ (before @ (one + step * generator))
+    systems = s[..., None] * one - generator - remembered
     state = np.append(1, np.linalg.solve(systems[0, 1:, 1:], -systems[0, 1:, 0]).real)
+    pushed = before @ (state + step * generator @ state)
 
     # An event, which is an input spike or the neuron's own, may also fall between the two pushes.
     events = np.array([*neuron.kicks, neuron.push, neuron.reset])
-    between = (memory[0] - memory[1:, :, None]) / (s[1:, None] + modes - modes[:, None])
-    inner = np.einsum(
-        "fjl,ejl->fej", between, inverse @ events @ shapes * (before @ state), optimize=True
-    )
+    gaps = s[1:, None] * factors + modes - modes[:, None]
+    between = factors[:, None] * (memory[0] - memory[1:, :, None]) / gaps
+    inner = np.einsum("fjl,ejl->fej", between, inverse @ events @ shapes * pushed, optimize=True)
     sources = events @ state + inner @ after.T
     # An extra spike brings its correlation with the earlier and the later ones of its train.
     for index, each in enumerate(of_sources):
-        sources[:, index] += (each[0] + each[1:]) * (before @ state) @ after.T
+        sources[:, index] += (each[0] + each[1:]) * pushed @ after.T
     observed = np.linalg.solve(systems[1:].swapaxes(1, 2), neuron.firing)
     found, rate = (
         ahead[1:] * np.einsum("fej,fj->fe", sources, observed),
         float(neuron.firing @ state),
     )
-    peak = -rate if neuron.step else rate  # a sum over steps holds the spike itself, on each side
+    peak = -rate if step else rate  # a sum over steps holds the spike itself, on each side
     jump = neuron.kicks @ state @ neuron.firing
     return Firing(rate, jump, found[:, :-2], found[:, -2], peak + 2 * found[:, -1].real)
+
+
+def _later_terms(curve: Curve, base: Complexes) -> Complexes:
+    """The sum of each curve's values after the first, times the powers of ``base`` from 0."""
+    base = base / np.maximum(np.abs(base), 1)
+    later = np.pad(curve.values[:, 1:], ((0, 0), (0, _BLOCK)))
+    powers = np.cumprod([np.ones_like(base), *[base] * _BLOCK], axis=0)
+    total = np.zeros((len(later), *base.shape), dtype=complex)
+    for start in reversed(range(0, later.shape[1] - _BLOCK, _BLOCK)):
+        total = total * powers[-1] + np.tensordot(later[:, start : start + _BLOCK], powers[:-1], 1)
+    return total
+
+
+def _summed(curve: Curve, base: Complexes) -> Complexes:
+    """`_laplace` for steps: ``base`` is exp(-s step), and the first value counts half."""
+    return curve.step * (curve.values[:, :1, None] / 2 + base * _later_terms(curve, base))
 
 
 def _laplace(curve: Curve, s: Complexes) -> Complexes:
     """∫ exp(-st) dt over each curve, for Re s ≥ 0, by [curve, ...]."""
     x = s * curve.step
     x = np.where(x.real < 0, 1j * x.imag, x)
-    later = np.pad(curve.values[:, 1:], ((0, 0), (0, _BLOCK)))
-    powers, leap = np.exp(-np.multiply.outer(np.arange(_BLOCK), x)), np.exp(-_BLOCK * x)
-    total = np.zeros((len(later), *x.shape), dtype=complex)
-    for start in reversed(range(0, later.shape[1] - _BLOCK, _BLOCK)):
-        total = total * leap + np.tensordot(later[:, start : start + _BLOCK], powers, axes=1)
+    total = _later_terms(curve, np.exp(-x))
     is_small = np.abs(x) < 1e-3
     safe = np.where(is_small, 1, x)
     mean = np.where(is_small, 1 - x / 2 + x**2 / 6 - x**3 / 24, -np.expm1(-safe) / safe)

@@ -109,7 +109,7 @@ def _check_projections(scenario: Description) -> None:
     is_ignored = (linking > 0) & (scenario.probabilities == 0) & (scenario.weights != 0)
     delay, spread = (by_projection(each, count) for each in (network.delay, network.delay_std))
     indegree = by_projection(network.indegree, count) * (scenario.probabilities > 0)
-    too_many = indegree > scenario.sizes - np.eye(count) * (not network.multapses)
+    too_many = (indegree > scenario.sizes - np.eye(count)) & (not network.multapses)
     for is_wrong, fault in (
         (
             is_ignored & isinstance(network.weight, tuple),
@@ -117,7 +117,7 @@ def _check_projections(scenario: Description) -> None:
         ),
         (
             too_many,
-            "network.indegree is more than the source has neurons, less the target itself",
+            "network.indegree is more than the source has other neurons; see network.multapses",
         ),
         (
             (spread > 0) & (delay + 2 * spread < scenario.simulation.resolution),

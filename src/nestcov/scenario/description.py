@@ -111,7 +111,8 @@ class Description(Table):
         candidates = drawn_from - self._own()
         if rule == "pairwise_bernoulli":
             return self.probabilities * candidates
-        return np.minimum(np.round(self.probabilities * drawn_from), candidates)
+        most = np.inf if self.network.multapses else candidates
+        return np.minimum(np.round(self.probabilities * drawn_from), most)
 
     @property
     def indegrees(self) -> Floats:

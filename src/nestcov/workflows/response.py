@@ -77,7 +77,7 @@ def measure_response(
             if len(found) % _REPEATS == 0:
                 response = _pooled(found)
                 needed = len(found) / _REPEATS * (_noise(scenario, response) / wanted) ** 2
-                rounds = ranks.from_root(int(min(np.ceil(needed), _MOST_ROUNDS)))
+                rounds = ranks.from_root(int(np.ceil(min(needed, _MOST_ROUNDS))))
     return response
 
 
@@ -93,13 +93,17 @@ def _pooled(generations: list[MeasuredResponse]) -> MeasuredResponse:
 
 
 def _noise(scenario: Scenario, response: MeasuredResponse) -> float:
-    """The statistical error that the response gives the prediction, or 0 if there is none."""
+    """The statistical error that the response gives the prediction.
+
+    It is 0 without a prediction, unless the measurement's own noise may have caused that.
+    """
     lags, width = scenario.lags, scenario.analysis.bin_width
     linear = measured.linearization(response, units_of(scenario))
     try:
         theory = predict_binned(scenario, linear, lags, width)
     except (UnstableNetworkError, TheoryLimitError):
-        return 0.0
+        is_undecided = prediction_scatter(scenario, response, lags, width) is not None
+        return np.inf if is_undecided else 0.0
     scatter = prediction_scatter(scenario, response, lags, width)
     return float(np.nan_to_num(theory_error(theory, scatter, scenario.analysis.window)))
 

@@ -69,13 +69,21 @@ class Store:
         path = self._path(load_scenario(scenario), "run", ".nc")
         return ranks.from_root(path.exists())
 
-    def run(self, scenario: ScenarioLike, progress: Progress = ignore_progress) -> Result:
+    def run(
+        self,
+        scenario: ScenarioLike,
+        progress: Progress = ignore_progress,
+        *,
+        allow_unstable: bool = False,
+    ) -> Result:
         """The stored result, or else that of `nestcov.run`."""
         scenario = load_scenario(scenario)
         path = self._path(scenario, "run", ".nc")
         result: Result | None = self._fetch(path, load_result)
         if result is None:
-            result = run(scenario, threads=self.threads, progress=progress)
+            result = run(
+                scenario, threads=self.threads, allow_unstable=allow_unstable, progress=progress
+            )
             result.save(path, overwrite=True)
         return result
 

@@ -98,7 +98,11 @@ class _ColouredPopulation:
         def on_grid(values: Numbers) -> Numbers:
             return CubicSpline(both, np.concatenate([values[:0:-1].conj(), values]))(folded)
 
-        return Firing(float(rate), jump, on_grid(response), on_grid(gain), on_grid(private))
+        private = on_grid(private)
+        if self._neurons[0].step:
+            # The grid has two points in each step. This draws straight lines through the steps.
+            private = rate + (private - rate) * np.cos(grid.omega * grid.step / 2) ** 2
+        return Firing(float(rate), jump, on_grid(response), on_grid(gain), private)
 
 
 class _Network:
@@ -159,7 +163,7 @@ def solve(units: Units) -> Linearization:
         for kind, population in populations.items():
             a = kinds.index(kind)
             spectra = np.vstack([colour[a], units.drawn_weights[a].moment(2)[:, None] * regularity])
-            every = _STEPS_PER_COLOUR_SAMPLE
+            every = 2 if has_delta_synapses(units) else _STEPS_PER_COLOUR_SAMPLE
             curve = Curve(every * grid.step, grid.in_time(spectra)[:, ::every])
             done[kind] = population.firing(grid, extra[a], curve, shared[a])
         found = [done.get(kind) or _poisson(units, grid, a) for a, kind in enumerate(kinds)]
@@ -284,8 +288,10 @@ def _input_spectra(
     return (private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2
 
 
-def doubts(units: Units, rates: Floats) -> list[str]:
+def doubts(units: Units, linear: Linearization) -> list[str]:
     """The bounds enclose the neurons on which `make accuracy` finds the theory to hold."""
+    rates, model = linear.mean, linear.model
+    fano = model.noise_spectrum(np.zeros(1))[0] * model.sizes / (model.noise + 1e-100)
     network, inner = _Network(units), [a for a in range(len(units)) if a not in units.external]
     sigma, drive = np.sqrt(network.cumulant(2, rates) + _SMALLEST_VARIANCE), network.drive
     weights = np.hstack([units.weights * (units.indegrees > 0), drive.weights * (drive.rates > 0)])
@@ -294,6 +300,7 @@ def doubts(units: Units, rates: Floats) -> list[str]:
         "tau_s / tau_m": (ratio, 0.01 * (not has_delta_synapses(units)), 0.8),
         "the largest weight over sigma": (np.abs(weights).max(axis=1) / sigma, 0.0, 0.2),
         "the firing rate times tau_m": (rates * units.parameter("tau_m") / HZ_TIMES_MS, 0.05, 1.0),
+        "the Fano factor of the spike counts": (fano, 0.1, np.inf),
         "sigma over the distance from reset to threshold": (
             sigma / (units.parameter("v_threshold") - units.parameter("v_reset")),
             0.35,

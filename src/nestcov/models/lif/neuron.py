@@ -111,7 +111,7 @@ class LifNeuron(Neuron):
 
     @classmethod
     def doubts(cls, units: Units, linear: Linearization) -> list[str]:
-        return diffusion.doubts(units, linear.mean) if linear.name == DIFFUSION else []
+        return diffusion.doubts(units, linear) if linear.name == DIFFUSION else []
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
