@@ -38,14 +38,15 @@ file(GLOB models CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/*.nestml
 file(GLOB generator "${runtime}/templates/*" "${PROJECT_SOURCE_DIR}/src/nestcov/extension/codegen/*.py")
 add_custom_command(
   OUTPUT "${generated}/models.cpp"
-  COMMAND ${python} -m nestcov.extension.codegen "${runtime}/templates" "${generated}"
+  COMMAND ${python} -m nestcov.extension.codegen "${generated}/models.cpp"
           ${models} ${NESTCOV_EXTRA_MODELS}
   DEPENDS ${models} ${NESTCOV_EXTRA_MODELS} ${generator}
   COMMENT "Generating C++ from NESTML"
   VERBATIM)
 
-# Two targets, so that the runtime compiles while NESTML is still generating.
-add_library(runtime OBJECT "${runtime}/module.cpp" "${runtime}/run_hooks.cpp")
+# Two targets, so that the runtime compiles while the models are still being generated.
+add_library(runtime OBJECT "${runtime}/module.cpp" "${runtime}/run_hooks.cpp"
+            "${runtime}/under_way.cpp" "${runtime}/neurons/model_neuron.cpp")
 set_target_properties(runtime PROPERTIES UNITY_BUILD ON) # parsing NEST's headers is most of the work
 add_library(models OBJECT "${generated}/models.cpp")
 add_library(nestcovmodule MODULE $<TARGET_OBJECTS:runtime> $<TARGET_OBJECTS:models>)
@@ -81,6 +82,14 @@ if(nest_has_mpi)
   find_package(MPI REQUIRED COMPONENTS CXX)
   target_link_libraries(settings INTERFACE MPI::MPI_CXX)
 endif()
+# A user's model is compiled later, on its own, and must lay its data out as the module does.
+string(TOUPPER "${CMAKE_BUILD_TYPE}" build_type)
+separate_arguments(given_flags UNIX_COMMAND "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${build_type}}")
+get_target_property(our_flags settings INTERFACE_COMPILE_OPTIONS)
+list(JOIN given_flags "\n" given_flags)
+list(JOIN our_flags "\n" our_flags)
+file(WRITE "${generated}/flags.txt" "-std=c++20\n${given_flags}\n${our_flags}\n")
+
 target_link_libraries(runtime PRIVATE settings)
 target_link_libraries(models PRIVATE settings)
 

@@ -1,16 +1,13 @@
 #include "run_hooks.h"
 
+#include "delivery/synapse.h"
+#include "seed_watch.h"
+#include "under_way.h"
+
 #include <set>
 
 namespace nestcov {
 namespace {
-
-/// The latest stamp that NEST has delivered. It delivers a slice when the next one begins.
-long delivery_horizon() {
-  const long origin = kernel().simulation_manager.get_slice_origin().get_steps();
-  const bool is_between_slices = kernel().simulation_manager.get_from_step() == 0 && origin > 0;
-  return is_between_slices ? origin - kernel().connection_manager.get_min_delay() : origin;
-}
 
 /// The finest power of two whose multiples a double holds exactly, up to twice the largest input
 /// that any binary neuron can have. With weights on this grid, the input never drifts.
@@ -30,42 +27,13 @@ double weight_grid(ThreadState& state) {
   return std::ldexp(1.0, std::ilogb(largest) + 2 - std::numeric_limits<double>::digits);
 }
 
-/// The undelivered output of all ranks' neurons, sorted by source.
-std::vector<Emission> gather_undelivered(long horizon) {
-  std::vector<Emission> emissions;
-  for (size_t thread = 0; thread < thread_states.size(); ++thread) {
-    thread_states[thread].each_pool(
-        [&](const Pool& pool) { pool.list_undelivered(horizon, emissions); });
-    // Of NEST's binary neurons only the present state is known, so it is taken to arrive at once.
-    for (const auto& entry : kernel().node_manager.get_local_nodes(thread)) {
-      const nest::Node& node = *entry.get_node();
-      if (node.sends_signal() == nest::BINARY && decodes_by_sender(node) && binary_state(node)) {
-        emissions.push_back({node.get_node_id(), horizon + 1, 1.0});
-      }
-    }
-  }
-  std::vector<double> local;
-  for (const auto& [source, stamp, amount] : emissions) {
-    local.insert(local.end(), {static_cast<double>(source), static_cast<double>(stamp), amount});
-  }
-  std::vector<double> global;
-  std::vector<int> displacements;
-  kernel().mpi_manager.communicate(local, global, displacements);
-  emissions.clear();
-  for (size_t n = 0; n < global.size(); n += 3) {
-    emissions.push_back(
-        {static_cast<size_t>(global[n]), static_cast<long>(global[n + 1]), global[n + 2]});
-  }
-  std::ranges::stable_sort(emissions, {}, &Emission::source);
-  return emissions;
-}
-
 /// Whether one of our neurons has two connections to a binary neuron of NEST's on this rank.
 bool has_undecodable_multapse() {
   auto& connections = kernel().connection_manager;
   if (connections.is_source_table_cleared()) {
     return false; // NEST's binary neurons cannot run without it in any case
   }
+  const auto is_binary = [](size_t id) { return prototype_of(id).sends_signal() == nest::BINARY; };
   std::set<std::pair<size_t, size_t>> pairs;
   for (size_t model = 0; model < kernel().model_manager.get_num_connection_models(); ++model) {
     const auto is_tuned = [model](const ThreadState& state) {
@@ -81,12 +49,25 @@ bool has_undecodable_multapse() {
       const size_t target = connection.get_target_node_id();
       const auto& node =
           *kernel().node_manager.get_node_or_proxy(target, connection.get_target_thread());
-      if (decodes_by_sender(node) && is_replayed(source) && !pairs.emplace(source, target).second) {
+      if (decodes_by_sender(node) && is_binary(source) && !pairs.emplace(source, target).second) {
         return true;
       }
     }
   }
   return false;
+}
+
+bool grows_tuned_synapses() {
+  Dictionary status;
+  kernel().sp_manager.get_status(status);
+  auto& models = kernel().model_manager;
+  const auto grown = status.get<Dictionary>(nest::names::structural_plasticity_synapses);
+  return std::ranges::any_of(grown, [&](const auto& entry) {
+    const auto settings = grown.get<Dictionary>(entry.first);
+    const auto name = settings.template get<std::string>(nest::names::synapse_model);
+    const auto& model = models.get_connection_model(models.get_synapse_model_id(name), 0);
+    return dynamic_cast<const nest::GenericConnectorModel<SpikeSynapse>*>(&model) != nullptr;
+  });
 }
 
 /// Leave the kernel as it was before Prepare, so that the user can mend the network and go on.
@@ -117,7 +98,8 @@ void RunHooks::prepare() {
   }
   const bool has_projections = std::ranges::any_of(
       thread_states, [](const ThreadState& state) { return !state.projections.empty(); });
-  if (mpi.any_true(has_projections && kernel().sp_manager.is_structural_plasticity_enabled())) {
+  if (kernel().sp_manager.is_structural_plasticity_enabled() &&
+      mpi.any_true(has_projections || grows_tuned_synapses())) {
     refuse_to_run("nestcov's synapses cannot follow structural plasticity. Use static_synapse.");
   }
 }
@@ -129,9 +111,11 @@ void RunHooks::pre_run_hook() {
   const bool is_rewired = kernel().mpi_manager.any_true(network_rewired.take());
   const bool is_edited = synapses_edited.take();
   const bool must_replay = is_rewired && current_step() > 0;
-  const bool reseed = seed_has_changed();
+  const bool reseed = streams_restarted.take();
   const long horizon = delivery_horizon();
-  const auto undelivered = must_replay ? gather_undelivered(horizon) : std::vector<Emission>();
+  if (must_replay) {
+    backlog = gather_backlog(held_by_nest_);
+  }
   const auto& connections = kernel().connection_manager;
   // Asked here, because in a parallel region this waits for all threads to ask.
   const bool knows_sources = !connections.is_source_table_cleared();
@@ -148,29 +132,40 @@ void RunHooks::pre_run_hook() {
       state.each_projection([&](Projection& projection) {
         projection.rebuild(state.neurons, grid, horizon, knows_sources, state.inbox);
         if (must_replay) {
-          projection.replay(undelivered, horizon, state.inbox);
+          projection.expect_backlog(horizon, state.inbox);
         }
       });
     }
   });
+  if (is_rewired) {
+    bool is_found = false;
+    for (ThreadState& state : thread_states) {
+      state.each_projection([&](const Projection& each) { is_found |= each.has_foreign_source(); });
+    }
+    has_foreign_sources_ = kernel().mpi_manager.any_true(is_found);
+  }
 }
 
 void RunHooks::post_run_hook() {
   for (ThreadState& state : thread_states) {
-    state.deliver_queued();
+    state.deliver_queued(delivery_horizon());
   }
   // Throwing during the update would leave the other threads waiting at a barrier.
-  if (kernel().mpi_manager.any_true(divergence_seen.take())) {
-    throw nest::KernelException("The network diverged: its neurons fire too many spikes to send. "
-                                "Call ResetKernel.");
+  const char* fault = model_fault.take();
+  if (kernel().mpi_manager.any_true(fault)) {
+    throw nest::KernelException(std::string(fault ? fault : "A model has failed on another rank") +
+                                ". Call ResetKernel.");
   }
 }
 
-bool RunHooks::seed_has_changed() {
-  Dictionary status;
-  kernel().random_manager.get_status(status);
-  const long seed = status.get<long>(nest::names::rng_seed);
-  return std::exchange(seed_, seed) != seed;
+void RunHooks::cleanup() {
+  // Once the user has connected more, NEST's addresses no longer say where a spike came from.
+  if (has_foreign_sources_ && current_step() > listed_until_) {
+    const long horizon = delivery_horizon();
+    std::erase_if(held_by_nest_, [&](const Emission& each) { return each.stamp <= horizon; });
+    std::ranges::copy(spikes_held_by_nest(listed_until_), std::back_inserter(held_by_nest_));
+  }
+  listed_until_ = current_step();
 }
 
 } // namespace nestcov

@@ -17,10 +17,10 @@ public:
   void prepare() override;
   void pre_run_hook() override;
   void post_run_hook() override;
+  void cleanup() override;
   void finalize() override { thread_states.clear(); }
 
   void initialize() override {}
-  void cleanup() override {}
   void post_step_hook() override {}
   void enroll(const nest::RecordingDevice&, const Dictionary&) override {
     throw nest::BadProperty("The backend 'nestcov' is internal and stores nothing.");
@@ -37,9 +37,9 @@ public:
   void get_device_status(const nest::RecordingDevice&, Dictionary&) const override {}
 
 private:
-  bool seed_has_changed();
-
-  long seed_ = -1;
+  bool has_foreign_sources_ = false; ///< on any rank
+  std::vector<Emission> held_by_nest_;
+  long listed_until_ = 0;
 };
 
 } // namespace nestcov

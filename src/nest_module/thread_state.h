@@ -27,8 +27,9 @@ struct alignas(64) ThreadState {
   void each_pool(auto work) { each_used(pools, work); }
   void each_projection(auto work) { each_used(projections, work); }
 
-  void deliver_queued() {
-    each_projection([this](Projection& projection) { projection.deliver_queued(inbox); });
+  /// NEST has handed over all stamps up to `horizon`.
+  void deliver_queued(long horizon) {
+    each_projection([&](Projection& projection) { projection.deliver_queued(horizon, inbox); });
   }
 };
 
@@ -56,7 +57,21 @@ inline ChangeFlag synapses_edited;
 inline ChangeFlag network_rewired;
 /// One of our binary neurons has a new connection to one of NEST's.
 inline ChangeFlag builtin_binary_targeted;
-/// The neurons fire more spikes than NEST could hold. They stand still for the rest of the run.
-inline ChangeFlag divergence_seen;
+
+/// The first reason why a model cannot go on. All our neurons then stand still.
+class Fault {
+public:
+  void report(const char* message) {
+    const char* none = nullptr;
+    message_.compare_exchange_strong(none, message);
+  }
+  bool is_reported() const { return message_.load(std::memory_order_relaxed); }
+  const char* take() { return message_.exchange(nullptr); }
+
+private:
+  std::atomic<const char*> message_ = nullptr;
+};
+
+inline Fault model_fault;
 
 } // namespace nestcov

@@ -10,16 +10,6 @@
 
 namespace nestcov {
 
-/// Sources whose undelivered output is known, and is delivered again after a rewiring.
-inline bool is_replayed(size_t source) {
-  if (source == 0) {
-    return false;
-  }
-  const nest::Node& model =
-      kernel().modelrange_manager.get_model_of_node_id(source)->get_prototype();
-  return dynamic_cast<const Neuron*>(&model) || model.sends_signal() == nest::BINARY;
-}
-
 class Projection {
 public:
   template <class Synapse>
@@ -34,7 +24,7 @@ public:
       return 0;
     }
     const size_t row = rows_.row_of(synapse);
-    if (stamp > replayed_until_ || !is_replayed(rows_.rows[row].source)) {
+    if (stamp > backlog.latest_stamp || rows_.rows[row].source == 0) {
       queue_.add(rows_, row, stamp, inbox);
     }
     return rows_.end_of(row) - synapse;
@@ -44,7 +34,25 @@ public:
     return gather_.receive(rows_, synapse, event, inbox);
   }
 
-  void deliver_queued(Inbox& inbox) { queue_.deliver(rows_, inbox); }
+  void deliver_queued(long horizon, Inbox& inbox) {
+    if (owes_backlog_ && horizon >= backlog.latest_stamp) {
+      deliver_backlog(inbox);
+    }
+    queue_.deliver(rows_, inbox);
+  }
+
+  /// Zero if it is unknown.
+  size_t source_of(size_t synapse) const {
+    return synapse < rows_.synapse_count ? rows_.rows[rows_.row_of(synapse)].source : 0;
+  }
+
+  /// Whether one of NEST's own neurons sends spikes through here.
+  bool has_foreign_source() const {
+    const auto is_foreign = [](const Row& row) {
+      return row.source && !dynamic_cast<const Neuron*>(&prototype_of(row.source));
+    };
+    return !carries_rates_ && std::ranges::any_of(rows_.rows, is_foreign);
+  }
 
   template <class Work>
   void each_synapse(Work work) const {
@@ -60,19 +68,19 @@ public:
   /// the states. Weights onto binary neurons are rounded to multiples of `weight_grid`.
   void rebuild(const std::vector<Neuron*>& neurons, double weight_grid, long horizon,
                bool knows_sources, Inbox& inbox) {
-    std::unordered_map<size_t, int> levels;
+    std::unordered_map<size_t, Row> earlier;
     for (Row& row : rows_.rows) {
-      if (row.level != 0) {
-        levels[identity(row)] = row.level;
-        set_level(row, 0, horizon, inbox);
-      }
+      earlier.emplace(identity(row), row);
+      set_level(row, 0, horizon, inbox);
     }
     rows_ = Rows(); // frees the old rows before the new ones take memory
     gather_ = RateGather();
     build_rows(neurons, weight_grid, knows_sources);
     for (Row& row : rows_.rows) {
-      if (const auto found = levels.find(identity(row)); found != levels.end()) {
-        set_level(row, found->second, horizon, inbox);
+      row.connected_since = current_step();
+      if (const auto found = earlier.find(identity(row)); found != earlier.end()) {
+        row.connected_since = found->second.connected_since;
+        set_level(row, found->second.level, horizon, inbox);
       }
     }
     if (carries_rates_) {
@@ -80,26 +88,38 @@ public:
     }
   }
 
-  /// Deliver the output that was under way during a rewiring, and ignore NEST's version of it.
-  /// `emissions` is sorted by source.
-  void replay(const std::vector<Emission>& emissions, long horizon, Inbox& inbox) {
-    replayed_until_ = current_step();
+  /// After a rewiring, the backlog stands in for NEST's version of the output under way. It is
+  /// delivered when that would have been, through the synapses as they are then.
+  void expect_backlog(long horizon, Inbox& inbox) {
+    owes_backlog_ = true;
     for (Row& row : rows_.rows) {
-      if (!is_replayed(row.source)) {
-        continue;
-      }
-      set_level(row, 0, horizon, inbox);
-      for (const Emission& emission :
-           std::ranges::equal_range(emissions, row.source, {}, &Emission::source)) {
-        rows_.deliver(row, emission.stamp, emission.amount, emission.amount, inbox);
-        row.level += carries_rates_ ? 0 : static_cast<int>(emission.amount);
+      if (has_binary_source(row)) {
+        set_level(row, backlog.earlier_state(row.source), horizon, inbox);
       }
     }
   }
 
 private:
+  static bool has_binary_source(const Row& row) {
+    return row.source && prototype_of(row.source).sends_signal() == nest::BINARY;
+  }
+
+  void deliver_backlog(Inbox& inbox) {
+    owes_backlog_ = false;
+    for (Row& row : rows_.rows) {
+      for (const auto& [source, stamp, amount] : backlog.of(row.source)) {
+        // A new source sends nothing from before its time, but its state must come through.
+        if (stamp > row.connected_since || has_binary_source(row)) {
+          const int transition = carries_rates_ ? 0 : transition_of(static_cast<int>(amount));
+          rows_.deliver(row, stamp, amount, transition, inbox);
+          row.level += transition;
+        }
+      }
+    }
+  }
+
   /// Without the source table NEST allows no new connections, so the rows keep their places.
-  static size_t identity(const Row& row) { return row.source ? row.source : row.first_synapse; }
+  static size_t identity(const Row& row) { return row.source ? row.source : ~row.first_synapse; }
 
   void set_level(Row& row, int level, long horizon, Inbox& inbox) {
     if (level != row.level) {
@@ -108,13 +128,28 @@ private:
     }
   }
 
+  static void add_links(const StoredSynapse& synapse, const Model& model, double weight_grid,
+                        std::vector<Link>& links) {
+    const bool is_binary = model.signal == Signal::binary;
+    double weight = synapse.weight;
+    if (is_binary) {
+      // A huge weight elsewhere can make the grid too coarse for this one.
+      constexpr double largest_change = 1e-9;
+      const double rounded = std::round(weight / weight_grid) * weight_grid;
+      weight = std::abs(rounded - weight) <= largest_change * std::abs(weight) ? rounded : weight;
+    }
+    const Port port = model.port_for(synapse.receptor, weight);
+    links.push_back({synapse.delay, port, is_binary, synapse.column, weight});
+    if (model.counters[port] != no_port) {
+      links.push_back({synapse.delay, model.counters[port], false, synapse.column, 1.0});
+    }
+  }
+
   void build_rows(const std::vector<Neuron*>& neurons, double weight_grid, bool knows_sources) {
-    // Asked once per neuron, because a virtual call per synapse would miss the cache.
-    std::vector<std::pair<bool, Port>> kinds(neurons.size());
+    // Asked once per neuron, because going to it for each synapse would miss the cache.
+    std::vector<const Model*> models(neurons.size());
     for (size_t column = 0; column < neurons.size(); ++column) {
-      if (const Neuron* neuron = neurons[column]) {
-        kinds[column] = {neuron->signal() == Signal::binary, neuron->port_for(-1.0)};
-      }
+      models[column] = neurons[column] ? &neurons[column]->model() : nullptr;
     }
     auto& connections = kernel().connection_manager;
     const size_t size = size_();
@@ -123,11 +158,7 @@ private:
     for (size_t n = 0, first = 0; n < size; ++n) {
       const StoredSynapse synapse = stored_(n);
       if (!synapse.is_removed) {
-        const auto [is_binary, negative_port] = kinds[synapse.column];
-        const double weight =
-            is_binary ? std::round(synapse.weight / weight_grid) * weight_grid : synapse.weight;
-        links.push_back({synapse.delay, weight < 0.0 ? negative_port : synaptic, is_binary,
-                         synapse.column, weight});
+        add_links(synapse, *models[synapse.column], weight_grid, links);
       }
       if (!synapse.has_next || n + 1 == size) {
         const bool has_source = knows_sources && !links.empty();
@@ -148,7 +179,7 @@ private:
   Rows rows_;
   SpikeQueue queue_;
   RateGather gather_;
-  long replayed_until_ = 0;
+  bool owes_backlog_ = false;
 };
 
 } // namespace nestcov

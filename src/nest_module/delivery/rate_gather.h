@@ -38,7 +38,7 @@ public:
       }
     }
     for (auto& [key, matrix] : matrices_) {
-      matrix.deliver(first_rates_, offsets_, event.get_stamp().get_steps(), inbox[synaptic], sums_);
+      matrix.deliver(first_rates_, offsets_, event.get_stamp().get_steps(), inbox[0], sums_);
     }
     return rows.synapse_count - synapse;
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "delivery/target_counter.h"
+#include "neurons/inbox.h"
 #include "neurons/neuron.h"
 
 #include <bit>
@@ -40,7 +41,8 @@ struct Row {
   std::uint32_t first_segment;
   std::uint32_t end_segment;
   std::uint32_t source_vp;
-  int level = 0; ///< the sum of the transitions delivered so far
+  int level = 0;            ///< the sum of the transitions delivered so far
+  long connected_since = 0; ///< the step
 };
 
 class Rows {

@@ -5,6 +5,7 @@
 // sums no longer depends on how the virtual processes are spread over ranks.
 #pragma once
 
+#include "delivery/backlog.h"
 #include "delivery/rows.h"
 
 namespace nestcov {
@@ -82,7 +83,7 @@ private:
       }
       Row& row = rows.rows[entries[n].row];
       const int count = entries[n].count;
-      const int transition = count / 2 - count % 2;
+      const int transition = transition_of(count);
       row.level += transition;
       for (const Segment& segment : rows.segments_of(row)) {
         const double factor = segment.is_binary ? transition : count;

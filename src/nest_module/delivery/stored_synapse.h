@@ -5,7 +5,7 @@
 
 namespace nestcov {
 
-/// With its two bytes in a row, this takes less memory than NEST's 16-byte static_synapse_hpc.
+/// With its two bytes in a row, this takes as much memory as NEST's 16-byte static_synapse_hpc.
 struct [[gnu::packed]] StoredSynapse {
   static constexpr size_t column_limit = 1 << 22;
   static constexpr long delay_limit = 1 << 16;
@@ -15,8 +15,9 @@ struct [[gnu::packed]] StoredSynapse {
   std::uint32_t delay : 16 = 1;
   bool has_next : 1 = false; ///< the next synapse has the same source
   bool is_removed : 1 = false;
+  std::uint8_t receptor = 0;
 };
 
-static_assert(sizeof(StoredSynapse) == 13);
+static_assert(sizeof(StoredSynapse) == 14);
 
 } // namespace nestcov

@@ -25,17 +25,16 @@ public:
 
   void check_connection(nest::Node& source, nest::Node& target, size_t receptor,
                         const CommonPropertiesType& common) {
-    const Neuron& neuron = served_target(target, receptor);
+    const Neuron& neuron = served_target(target);
     if (common.get_weight_recorder()) {
       throw nest::IllegalConnection(name() + " cannot report to a weight_recorder.");
     }
-    if constexpr (CarriesRates) {
-      nest::DelayedRateConnectionEvent event;
-      source.sends_secondary_event(event);
+    if (!CarriesRates && !source.has_proxies() && !is_binary_input(source, neuron)) {
+      // A device's events take the ordinary way, and some devices count their targets here.
+      stored_.receptor = source.send_test_event(target, receptor, get_syn_id(), false);
     } else {
-      SpikeProbe probe;
-      source.send_test_event(probe, receptor, get_syn_id(), true);
-      neuron.require_same_signal(source);
+      check_source(source, neuron, receptor);
+      stored_.receptor = receptor;
     }
     ThreadState& state = thread_states[target.get_thread()];
     state.storing_neuron_synapse = source.has_proxies();
@@ -45,12 +44,15 @@ public:
 
   /// Only events from devices come this way.
   bool send(nest::Event& event, size_t thread, const CommonPropertiesType&) {
-    // A port that no other connection has lets a binary target tell a multapse from a pair.
-    event.set_port(reinterpret_cast<size_t>(this));
+    Neuron& target = *thread_states[thread].neurons[stored_.column];
+    if (target.signal() == Signal::binary && dynamic_cast<nest::SpikeEvent*>(&event)) {
+      // A port that no other connection has lets the target tell a multapse from a pair.
+      event.set_port(reinterpret_cast<size_t>(this));
+    }
     event.set_weight(stored_.weight);
     event.set_delay_steps(stored_.delay);
-    event.set_receiver(*get_target(thread));
-    event.set_rport(0);
+    event.set_receiver(target);
+    event.set_rport(stored_.receptor);
     event();
     return true;
   }
@@ -58,7 +60,7 @@ public:
   void get_status(Dictionary& status) const {
     status[nest::names::weight] = double{stored_.weight};
     status[nest::names::delay] = get_delay();
-    status[nest::names::rport] = 0L;
+    status[nest::names::rport] = long{stored_.receptor};
     status[nest::names::size_of] = static_cast<long>(sizeof(*this));
   }
 
@@ -140,18 +142,31 @@ private:
     return std::clamp(nest::Time::delay_ms_to_steps(1.0), 1L, StoredSynapse::delay_limit - 1);
   }
 
-  static const Neuron& served_target(nest::Node& target, size_t receptor) {
+  static bool is_binary_input(const nest::Node& source, const Neuron& target) {
+    return target.signal() == Signal::binary && (source.sends_signal() & nest::BINARY);
+  }
+
+  void check_source(nest::Node& source, const Neuron& target, size_t receptor) const {
+    if ((target.signal() == Signal::rate) != CarriesRates || target.model().synaptic.empty()) {
+      throw nest::IllegalConnection(target.get_name() + " takes no input from " + name() + ".");
+    }
+    target.require_receptor(receptor);
+    if constexpr (CarriesRates) {
+      nest::DelayedRateConnectionEvent event;
+      source.sends_secondary_event(event);
+    } else {
+      SpikeProbe probe;
+      source.send_test_event(probe, receptor, get_syn_id(), true);
+      target.require_same_signal(source);
+    }
+  }
+
+  static const Neuron& served_target(nest::Node& target) {
     const auto* neuron = dynamic_cast<const Neuron*>(&target);
     if (!neuron) {
       throw nest::IllegalConnection(
           name() + " reaches only neurons of the nestcov module, not " + target.get_name() +
           ". Use " + (CarriesRates ? "rate_connection_delayed." : "static_synapse."));
-    }
-    if ((neuron->signal() == Signal::rate) != CarriesRates || !neuron->has_input(synaptic)) {
-      throw nest::IllegalConnection(target.get_name() + " takes no input from " + name() + ".");
-    }
-    if (receptor != 0) {
-      throw nest::UnknownReceptorType(receptor, target.get_name());
     }
     if (neuron->column() >= StoredSynapse::column_limit) {
       throw nest::IllegalConnection(name() + " serves up to 4,194,304 neurons per thread.");

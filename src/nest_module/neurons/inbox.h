@@ -1,21 +1,13 @@
 // The input that is on its way to the neurons of one thread.
 #pragma once
 
-#include "lanes.h"
+#include "dynamics/model.h"
 #include "large_vector.h"
 
 #include <algorithm>
 #include <array>
 
 namespace nestcov {
-
-/// The kinds of input that a neuron sums separately.
-enum Port : std::uint8_t {
-  synaptic,   ///< spikes, transitions or rates; only the excitatory ones if `inhibitory` is in use
-  inhibitory, ///< spikes with a negative weight, for models that take them apart
-  current,
-  port_count
-};
 
 /// Summed input by time step and neuron. A step's neurons lie side by side, so that one spike
 /// touches few cache lines and a block of neurons reads its input in one load.
@@ -53,6 +45,6 @@ private:
   LargeVector<Real> values_;
 };
 
-using Inbox = std::array<InputRing, port_count>;
+using Inbox = std::array<InputRing, most_ports>;
 
 } // namespace nestcov

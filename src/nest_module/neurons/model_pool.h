@@ -1,58 +1,44 @@
-// Updates all neurons of one model on one thread, a vector of neurons at a time.
+// Updates all neurons of one model on one thread, and sends their output.
 #pragma once
 
+#include "neurons/model_neuron.h"
 #include "neurons/outlet.h"
 #include "recording/binned_sums.h"
-#include "thread_state.h"
 
 namespace nestcov {
 
-template <class Model>
-class ModelNeuron;
-
-/// As many neurons as there are lanes.
-template <class Model>
-struct Block {
-  Mask active;            ///< the lanes that hold a neuron which is not frozen
-  bool is_logged = false; ///< a multimeter watches one of the neurons
-  bool is_calibrated = false;
-  size_t index = 0; ///< of the block in the thread's inbox
-  Real announced{}; ///< the binary states last sent
-  typename Model::Variables variables{};
-  RandomStreams random;
-  std::array<ModelNeuron<Model>*, lane_count> neurons{};
-};
-
-template <class Model>
-class ModelPool : public Pool {
+class ModelPool final : public Pool {
 public:
-  static ModelPool& on_thread(size_t thread) {
+  static ModelPool& on_thread(size_t thread, size_t index, const Model& model) {
     auto& pools = thread_states[thread].pools;
-    pools.resize(std::max(pools.size(), Model::pool_index + 1));
-    auto& pool = pools[Model::pool_index];
-    if (!pool) {
-      pool = std::make_unique<ModelPool>(thread);
+    pools.resize(std::max(pools.size(), index + 1));
+    if (!pools[index]) {
+      pools[index] = std::make_unique<ModelPool>(thread, model);
     }
-    return static_cast<ModelPool&>(*pool);
+    return static_cast<ModelPool&>(*pools[index]);
   }
 
-  explicit ModelPool(size_t thread) : thread_(thread), state_(thread_states[thread]) {
-    for (const Port port : {synaptic, inhibitory}) {
-      if (Model::has_input[port]) {
+  ModelPool(size_t thread, const Model& model)
+      : model_(model), thread_(thread), state_(thread_states[thread]) {
+    for (const Receptor& receptor : model.synaptic) {
+      for (const Port port : {receptor.positive, receptor.negative}) {
         state_.inbox[port].open();
+        if (model.counters[port] != no_port) {
+          state_.inbox[model.counters[port]].open();
+        }
       }
     }
   }
 
   /// Give the neuron a lane.
-  std::pair<Block<Model>*, size_t> add(ModelNeuron<Model>& neuron) {
+  std::pair<Block*, size_t> add(ModelNeuron& neuron) {
     const size_t lane = size_++ % lane_count;
     if (lane == 0) {
-      blocks_.push_back(std::make_unique<Block<Model>>());
+      blocks_.push_back(model_.new_block());
       blocks_.back()->index = state_.neurons.size() / lane_count;
       state_.neurons.resize(state_.neurons.size() + lane_count);
     }
-    Block<Model>& block = *blocks_.back();
+    Block& block = *blocks_.back();
     block.neurons[lane] = &neuron;
     block.is_calibrated = false;
     state_.neurons[block.index * lane_count + lane] = &neuron;
@@ -68,37 +54,43 @@ public:
     seeded_ = size_;
     outlets_.clear();
     choose_leader();
+    context_ = present_context();
     for (auto& block : blocks_) {
       prepare_block(*block);
     }
-    if constexpr (Model::signal == Signal::rate) {
-      slice_steps_ = kernel().connection_manager.get_min_delay();
-      rates_.resize(blocks_.size() * slice_steps_);
-      outgoing_.resize(slice_steps_);
+    const long slice_steps = kernel().connection_manager.get_min_delay();
+    times_.resize(slice_steps);
+    input_.resize(slice_steps * model_.counters.size());
+    if (model_.signal == Signal::rate) {
+      rates_.resize(blocks_.size() * slice_steps);
+      outgoing_.resize(slice_steps);
     }
   }
 
   [[gnu::noinline]] void update(long origin, long from, long to) {
-    if (divergence_seen.is_raised()) {
+    if (model_fault.is_reported()) {
       return;
     }
-    state_.deliver_queued();
+    state_.deliver_queued(origin);
     if (from == 0) {
       events_.clear();
       surplus_spikes_ = 0.0;
     }
     const size_t first_new_event = events_.size();
-    for (size_t first = 0; first < blocks_.size(); first += blocks_per_tile) {
-      const size_t last = std::min(first + blocks_per_tile, blocks_.size());
-      for (long lag = from; lag < to; ++lag) {
-        update_tile(first, last, origin + lag, lag);
-      }
-      if (surplus_spikes_ > most_surplus_spikes) {
-        divergence_seen.raise();
-        return;
+    const size_t ports = model_.counters.size();
+    for (long lag = from; lag < to; ++lag) {
+      times_[lag] = nest::Time(nest::Time::step(origin + lag + 1)).get_ms();
+      for (size_t port = 0; port < ports; ++port) {
+        input_[lag * ports + port] = state_.inbox[port].blocks_at(origin + lag);
       }
     }
-    if constexpr (Model::signal == Signal::rate) {
+    model_.update(blocks_, context_,
+                  {origin, from, to, times_, input_, events_, surplus_spikes_, rates_.data(), log});
+    if (context_.fault) {
+      model_fault.report(context_.fault);
+    } else if (surplus_spikes_ > most_surplus_spikes) {
+      model_fault.report("The network diverged: its neurons fire too many spikes to send");
+    } else if (model_.signal == Signal::rate) {
       send_rates(origin, from, to);
     } else {
       send_events(origin, first_new_event);
@@ -106,36 +98,37 @@ public:
   }
 
   void list_undelivered(long horizon, std::vector<Emission>& emissions) const override {
-    if constexpr (Model::signal == Signal::rate) {
-      list_undelivered_rates(horizon, emissions);
-    } else {
-      list_undelivered_events(horizon, emissions);
+    for (const auto& [neuron, stamp, amount] : events_) {
+      if (stamp > horizon) {
+        emissions.push_back({neuron_at(neuron).get_node_id(), stamp, multiplicity(amount)});
+      }
+    }
+    // Within a slice no rates are under way: they are written again when it is complete.
+    const long slice_steps = static_cast<long>(times_.size());
+    if (rates_origin_ != horizon || current_step() != horizon + slice_steps) {
+      return;
+    }
+    for (size_t b = 0; b < blocks_sent_; ++b) {
+      each_lane(blocks_[b]->active, [&](size_t lane) {
+        for (long lag = 0; lag < slice_steps; ++lag) {
+          emissions.push_back({blocks_[b]->neurons[lane]->get_node_id(), horizon + lag + 1,
+                               rates_[b * slice_steps + lag][lane]});
+        }
+      });
     }
   }
 
 private:
-  /// A tile's variables stay in the first-level cache for all steps of a slice.
-  static constexpr size_t blocks_per_tile = 8;
-
-  /// NEST makes an event of each spike, so a diverging network would exhaust the memory.
-  static constexpr double most_surplus_spikes = 1e7;
-
-  struct Event {
-    size_t neuron; ///< its place in the pool
-    long stamp;
-    double amount;
-  };
-
   /// NEST does not call a frozen neuron.
   void choose_leader() {
     ModelPool* unclaimed = this;
     for (size_t n = 0; n < size_; ++n) {
-      auto& neuron = neuron_at(n);
+      ModelNeuron& neuron = neuron_at(n);
       neuron.led_pool = neuron.is_frozen() ? nullptr : std::exchange(unclaimed, nullptr);
     }
   }
 
-  void prepare_block(Block<Model>& block) {
+  void prepare_block(Block& block) {
     Mask occupied;
     block.active = Mask{};
     for (size_t lane = 0; lane < lane_count && block.neurons[lane]; ++lane) {
@@ -146,53 +139,42 @@ private:
       }
     }
     if (!block.is_calibrated) {
-      Model::calibrate(block.variables, splat(nest::Time::get_resolution().get_ms()), occupied);
+      model_.calibrate(block, context_, occupied);
+      prepare_drive(block, occupied);
       block.is_calibrated = true;
     }
   }
 
-  void update_tile(size_t first, size_t last, long step_number, long lag) {
-    std::array<Real*, port_count> input{};
-    for (size_t port = 0; port < port_count; ++port) {
-      input[port] = Model::has_input[port] ? state_.inbox[port].blocks_at(step_number) : nullptr;
-    }
-    const Real time = splat(nest::Time(nest::Time::step(step_number + 1)).get_ms());
-    const Real resolution = splat(nest::Time::get_resolution().get_ms());
-
-    for (size_t b = first; b < last; ++b) {
-      Block<Model>& block = *blocks_[b];
-      const Mask on = block.active;
-      Step step{time, resolution, {}, block.random};
-      for (size_t port = 0; port < port_count; ++port) {
-        if (Model::has_input[port] && input[port]) {
-          Real& waiting = input[port][block.index];
-          step.input[port] = waiting;
-          __builtin_prefetch(&waiting + blocks_per_tile, 1); // the next tile's
-          assign(waiting, on, Real{}); // as in NEST, a frozen neuron's input waits for it
+  void prepare_drive(Block& block, Mask occupied) const {
+    block.drive.clear();
+    for (size_t n = 0;; ++n) {
+      Train train;
+      Real rates{};
+      each_lane(occupied, [&](size_t lane) {
+        if (const ModelNeuron& neuron = *block.neurons[lane]; n < neuron.poisson_rates.size()) {
+          train.is_present = train.is_present | Mask::only(lane);
+          rates[lane] = neuron.poisson_rates[n];
+          train.weight[lane] = neuron.poisson_weights[n];
         }
+      });
+      if (!train.is_present.any()) {
+        return;
       }
-      Model::update(block.variables, step, on);
-
-      if constexpr (Model::signal == Signal::rate) {
-        rates_[b * slice_steps_ + lag] = step.output;
-      } else {
-        const Real amount = step.output - block.announced;
-        each_lane(on & truth(amount), [&](size_t lane) {
-          events_.push_back({b * lane_count + lane, step_number + 1, amount[lane]});
-          surplus_spikes_ += std::abs(amount[lane]) - 1.0;
-        });
-        if constexpr (Model::signal == Signal::binary) {
-          assign(block.announced, on, step.output);
-        }
-      }
-      if (block.is_logged) {
-        each_lane(on, [&](size_t lane) { block.neurons[lane]->log(step_number); });
-      }
+      train.counts.calibrate(train.is_present, rates * context_.resolution / 1000.0);
+      block.drive.push_back(std::move(train));
     }
   }
 
-  ModelNeuron<Model>& neuron_at(size_t n) const {
+  static void log(Block& block, long step) {
+    each_lane(block.active, [&](size_t lane) { block.neurons[lane]->log(step); });
+  }
+
+  ModelNeuron& neuron_at(size_t n) const {
     return *blocks_[n / lane_count]->neurons[n % lane_count];
+  }
+
+  double multiplicity(double amount) const {
+    return model_.signal != Signal::binary ? amount : amount > 0.0 ? 2.0 : 1.0;
   }
 
   void send_events(long origin, size_t first) {
@@ -205,18 +187,17 @@ private:
       for (const Tap& tap : outlets_.taps(neuron)) {
         tap.sums->add_event(tap.channel, stamp, amount);
       }
-      double multiplicity = amount > 0 ? 2 : 1;
-      if constexpr (Model::signal == Signal::spikes) {
-        multiplicity = amount;
-        neuron_at(neuron).archive_spike(stamp);
+      // As in NEST's neurons, each spike counts, and so does a transition either way.
+      for (double spike = 0.0; spike < std::abs(amount); ++spike) {
+        static_cast<ModelNeuron&>(outlets_.neuron(neuron)).archive_spike(stamp);
       }
-      outlets_.send_spikes(neuron, thread_, multiplicity, stamp - 1 - origin);
+      outlets_.send_spikes(neuron, thread_, multiplicity(amount), stamp - 1 - origin);
     }
   }
 
   void send_rates(long origin, long from, long to) {
     for (size_t b = 0; b < blocks_.size(); ++b) {
-      const Real* rates = &rates_[b * slice_steps_];
+      const Real* rates = &rates_[b * times_.size()];
       each_lane(blocks_[b]->active, [&](size_t lane) {
         // NEST transmits what the last call of a slice wrote, so each call writes all of it.
         for (long lag = 0; lag < to; ++lag) {
@@ -232,48 +213,20 @@ private:
     blocks_sent_ = blocks_.size();
   }
 
-  void list_undelivered_events(long horizon, std::vector<Emission>& emissions) const {
-    for (const auto& [neuron, stamp, amount] : events_) {
-      if (stamp > horizon) {
-        emissions.push_back({neuron_at(neuron).get_node_id(), stamp, amount});
-        if constexpr (Model::signal == Signal::binary) {
-          emissions.push_back({neuron_at(neuron).get_node_id(), horizon + 1, -amount});
-        }
-      }
-    }
-    for (const auto& block : blocks_) {
-      each_lane(truth(block->announced), [&](size_t lane) {
-        emissions.push_back({block->neurons[lane]->get_node_id(), horizon + 1, 1.0});
-      });
-    }
-  }
-
-  void list_undelivered_rates(long horizon, std::vector<Emission>& emissions) const {
-    // Within a slice nothing is under way: its rates are written again when it is complete.
-    if (rates_origin_ != horizon || current_step() != horizon + slice_steps_) {
-      return;
-    }
-    for (size_t b = 0; b < blocks_sent_; ++b) {
-      each_lane(blocks_[b]->active, [&](size_t lane) {
-        for (long lag = 0; lag < slice_steps_; ++lag) {
-          emissions.push_back({blocks_[b]->neurons[lane]->get_node_id(), horizon + lag + 1,
-                               rates_[b * slice_steps_ + lag][lane]});
-        }
-      });
-    }
-  }
-
+  const Model& model_;
   size_t thread_;
   ThreadState& state_;
-  std::vector<std::unique_ptr<Block<Model>>> blocks_;
+  std::vector<std::unique_ptr<Block>> blocks_;
   size_t size_ = 0;
   size_t seeded_ = 0;
   Outlets outlets_;
-  double surplus_spikes_ = 0.0; ///< in this slice, beyond one per neuron and step
+  Context context_;
+  std::vector<double> times_;
+  std::vector<Real*> input_;
+  double surplus_spikes_ = 0.0; ///< in this slice
   std::vector<Event> events_;   ///< of the latest slice
   LargeVector<Real> rates_;     ///< of the latest slice, by block and lag
   std::vector<double> outgoing_;
-  long slice_steps_ = 0;
   long rates_origin_ = -1;
   size_t blocks_sent_ = 0;
 };

@@ -1,8 +1,8 @@
-// The part of a neuron that does not depend on its model.
+// What the synapses and the recorder know of our neurons.
 #pragma once
 
+#include "dynamics/model.h"
 #include "nest_kernel.h"
-#include "neurons/model.h"
 
 namespace nestcov {
 
@@ -16,21 +16,25 @@ struct Tap {
 
 class Neuron : public nest::ArchivingNode {
 public:
-  virtual Signal signal() const = 0;
-  virtual bool has_input(Port port) const = 0;
+  explicit Neuron(const Model& model) : model_(&model) {}
+
+  const Model& model() const { return *model_; }
+  Signal signal() const { return model_->signal; }
   /// The binary state that this neuron has last sent to its targets.
   virtual bool announced_state() const = 0;
 
   /// The neuron's place in its thread's inbox.
   size_t column() const { return column_; }
 
-  Port port_for(double weight) const {
-    return weight < 0.0 && has_input(inhibitory) ? inhibitory : synaptic;
-  }
-
   void require_same_signal(const nest::Node& source) const {
     if (!(source.sends_signal() & sends_signal())) {
       throw nest::IllegalConnection("Binary and spiking neurons cannot be connected.");
+    }
+  }
+
+  void require_receptor(size_t receptor) const {
+    if (receptor - model_->first_receptor() >= model_->synaptic.size()) {
+      throw nest::UnknownReceptorType(receptor, get_name());
     }
   }
 
@@ -39,11 +43,15 @@ public:
 
 protected:
   size_t column_ = 0;
+
+private:
+  const Model* model_;
 };
 
 /// NEST's binary neurons take a repeated sender for an up transition, so a multapse misleads them.
 inline bool decodes_by_sender(const nest::Node& target) {
-  return target.receives_signal() == nest::BINARY && !dynamic_cast<const Neuron*>(&target);
+  return target.receives_signal() == nest::BINARY && target.sends_signal() == nest::BINARY &&
+         !dynamic_cast<const Neuron*>(&target);
 }
 
 /// The state of any binary neuron on this rank, as far as its targets have been told.
@@ -61,11 +69,16 @@ inline bool binary_state(const nest::Node& node) {
                                              : status.get<double>(nest::names::S) != 0.0;
 }
 
+/// The node's model, wherever the node itself is.
+inline const nest::Node& prototype_of(size_t node_id) {
+  return kernel().modelrange_manager.get_model_of_node_id(node_id)->get_prototype();
+}
+
 /// Output that has left its source but may not have reached the synapses yet.
 struct Emission {
   size_t source; ///< node ID
   long stamp;
-  double amount; ///< a number of spikes, a transition of +1 or -1, or a rate
+  double amount; ///< a spike's multiplicity, or a rate
 };
 
 /// The neurons of one model on one thread, which are updated together.
@@ -74,8 +87,7 @@ public:
   virtual ~Pool() = default;
   /// Take in what changed since the last run: parameters, recorders, frozen neurons, the seed.
   virtual void prepare(bool reseed) = 0;
-  /// List the output with stamps after `horizon`. A binary neuron that was up at the horizon is
-  /// listed as going up right after it.
+  /// List the output with stamps after `horizon`.
   virtual void list_undelivered(long horizon, std::vector<Emission>& emissions) const = 0;
 };
 

@@ -73,6 +73,8 @@ public:
     outlets_.push_back(outlet);
   }
 
+  Neuron& neuron(size_t n) const { return *outlets_[n].neuron; }
+
   std::span<const Tap> taps(size_t n) const {
     return {taps_.data() + outlets_[n].first_tap, taps_.data() + outlets_[n].end_tap};
   }

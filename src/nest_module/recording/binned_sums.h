@@ -1,9 +1,10 @@
 // One thread's share of a recorder: activity summed into channels and time bins.
 #pragma once
 
-#include "neurons/model.h"
+#include "dynamics/model.h"
 
 #include <algorithm>
+#include <limits>
 
 namespace nestcov {
 
@@ -19,9 +20,13 @@ public:
   }
 
   Signal signal = Signal::spikes;
+  long stop = std::numeric_limits<long>::max(); ///< the first step that is left out
 
   /// Count spikes, or a transition of +1 or -1 that holds from `stamp` on.
   void add_event(size_t channel, long stamp, double amount) {
+    if (stamp >= stop) {
+      return;
+    }
     const long offset = stamp - first_step();
     if (signal == Signal::spikes) {
       if (offset >= 0) {
@@ -38,6 +43,7 @@ public:
   /// Add the rates of `count` steps, beginning with `step`.
   void add_samples(size_t channel, long step, const double* rates, long count) {
     const long skipped = std::max(first_step() - step, 0L);
+    count = std::min(count, stop - step);
     if (skipped >= count) {
       return;
     }
@@ -59,7 +65,9 @@ public:
   }
 
   /// The number of bins held that end at or before `step`.
-  size_t complete_bins(long step) const { return std::max(step - first_step(), 0L) / width_; }
+  size_t complete_bins(long step) const {
+    return std::max(std::min(step, stop) - first_step(), 0L) / width_;
+  }
   long first_bin() const { return first_bin_; }
 
   /// Add the first `bins` bins to `totals`, which is laid out by bin and channel.

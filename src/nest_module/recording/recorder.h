@@ -51,7 +51,9 @@ public:
   void get_status(Dictionary& status) const override {
     status["channels"] = channels_;
     status["bin_width"] = bin_width_;
+    status[nest::names::origin] = origin_;
     status[nest::names::start] = start_;
+    status[nest::names::stop] = stop_;
     status["first_bin"] = sums_.first_bin();
     status["serial"] = serial_.value;
     const size_t bins = is_model_prototype() ? 0 : complete_bins();
@@ -66,8 +68,11 @@ public:
   }
 
   void set_status(const Dictionary& status) override {
-    if (status.known("channels") || status.known("bin_width") || status.known(nest::names::start)) {
+    const auto is_given = [&](const char* key) { return status.known(key); };
+    if (std::ranges::any_of(std::array{"channels", "bin_width", "origin", "start"}, is_given)) {
       configure(status);
+    } else if (double stop = 0.0; status.update_value(nest::names::stop, stop)) {
+      move_stop(stop);
     }
     if (long first_bin = 0; status.update_integer_value("first_bin", first_bin)) {
       const long bins = first_bin - sums_.first_bin();
@@ -124,24 +129,52 @@ private:
 
   void configure(const Dictionary& status) {
     if (admitted_signal_.load() != no_signal) {
-      throw nest::BadProperty("Set channels, bin_width and start before neurons are attached.");
+      throw nest::BadProperty(
+          "Set channels, bin_width, origin and start before attaching neurons.");
     }
     long channels = channels_;
     double bin_width = bin_width_;
+    double origin = origin_;
     double start = start_;
+    double stop = stop_;
     status.update_integer_value("channels", channels);
     status.update_value("bin_width", bin_width);
+    status.update_value(nest::names::origin, origin);
     status.update_value(nest::names::start, start);
+    status.update_value(nest::names::stop, stop);
     if (bin_width == 0.0) {
       bin_width = nest::Time::get_resolution().get_ms();
     }
     if (channels < 1) {
       throw nest::BadProperty("channels must be at least 1.");
     }
-    sums_.configure(channels, whole_steps("start", start), whole_steps("bin_width", bin_width));
+    const long last = stop_step(origin, start, stop);
+    sums_.configure(channels, whole_steps("origin", origin) + whole_steps("start", start),
+                    whole_steps("bin_width", bin_width));
+    sums_.stop = last;
     channels_ = channels;
     bin_width_ = bin_width;
+    origin_ = origin;
     start_ = start;
+    stop_ = stop;
+  }
+
+  static long stop_step(double origin, double start, double stop) {
+    if (stop < start) {
+      throw nest::BadProperty("stop must not lie before start.");
+    }
+    return stop >= std::numeric_limits<double>::max()
+               ? std::numeric_limits<long>::max()
+               : whole_steps("origin", origin) + whole_steps("stop", stop);
+  }
+
+  void move_stop(double stop) {
+    const long last = stop_step(origin_, start_, stop);
+    if (admitted_signal_.load() != no_signal && last > sums_.stop && sums_.stop <= current_step()) {
+      throw nest::BadProperty("This recorder has stopped, and cannot go on after a gap.");
+    }
+    sums_.stop = last;
+    stop_ = stop;
   }
 
   void admit(const nest::Node& source, Signal signal, size_t channel) {
@@ -222,7 +255,9 @@ private:
   Serial serial_;
   long channels_ = 1;
   double bin_width_ = 0.0; ///< zero stands for one step
-  double start_ = 0.0;
+  double origin_ = 0.0;
+  double start_ = 0.0; ///< counts from the origin, like the stop
+  double stop_ = std::numeric_limits<double>::max();
   AdmittedSignal admitted_signal_; ///< read by the other threads while they connect
   BinnedSums sums_;
   std::vector<double> rates_;

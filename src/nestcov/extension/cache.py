@@ -15,7 +15,7 @@ from nestcov.extension.compile import MODULE_FILE, compile_module
 from nestcov.extension.recipe import Recipe
 from nestcov.extension.toolchain import Compiler, check_compiler, find_compiler
 
-_CHECKSUM_FILE = "sha256"
+CHECKSUM_FILE = "sha256"
 
 
 def cache_dir() -> Path:
@@ -25,13 +25,13 @@ def cache_dir() -> Path:
     )
 
 
-def _checksum(module: Path) -> str:
+def checksum(module: Path) -> str:
     return hashlib.sha256(module.read_bytes()).hexdigest()
 
 
-def _is_intact(entry: Path) -> bool:
+def is_intact(entry: Path, name: str = MODULE_FILE) -> bool:
     try:
-        return (entry / _CHECKSUM_FILE).read_text() == _checksum(entry / MODULE_FILE)
+        return (entry / CHECKSUM_FILE).read_text() == checksum(entry / name)
     except (OSError, ValueError):
         return False
 
@@ -45,7 +45,7 @@ def cached_module(recipe: Recipe) -> Path | None:
             raise
         # A compute node often has no compiler, and uses what the login node has built.
         entries = sorted(cache_dir().glob(f"{recipe.key}-*"))
-    return next((entry / MODULE_FILE for entry in entries if _is_intact(entry)), None)
+    return next((entry / MODULE_FILE for entry in entries if is_intact(entry)), None)
 
 
 def ensure_module(recipe: Recipe) -> Path:
@@ -58,14 +58,18 @@ def ensure_module(recipe: Recipe) -> Path:
     try:
         entry.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(f"{entry}.lock"):
-            if not _is_intact(entry):
+            if not is_intact(entry):
                 _build(recipe, compiler, entry)
     except OSError as error:
-        raise BuildError(
-            f"The module cannot be stored in {entry.parent}: {error.strerror}. "
-            "Set NESTCOV_CACHE_DIR to a folder that you can write to."
-        ) from None
+        raise unwritable(entry.parent, error) from None
     return entry / MODULE_FILE
+
+
+def unwritable(folder: Path, error: OSError) -> BuildError:
+    return BuildError(
+        f"The module cannot be stored in {folder}: {error.strerror}. "
+        "Set NESTCOV_CACHE_DIR to a folder that you can write to."
+    )
 
 
 def _build(recipe: Recipe, compiler: Compiler, entry: Path) -> None:
@@ -84,7 +88,7 @@ def _build(recipe: Recipe, compiler: Compiler, entry: Path) -> None:
         module = compile_module(recipe, compiler, Path(folder), Path(f"{entry}.log"))
         finished = Path(folder, "entry")
         finished.mkdir()
-        (finished / _CHECKSUM_FILE).write_text(_checksum(module))
+        (finished / CHECKSUM_FILE).write_text(checksum(module))
         module.rename(finished / MODULE_FILE)
         Path(folder, "generated").rename(finished / "generated")  # for reading and debugging
         finished.rename(entry)

@@ -14,19 +14,16 @@ from nestcov.extension.recipe import Recipe, source_root
 from nestcov.extension.toolchain import Compiler, find_tool
 
 MODULE_FILE = "nestcovmodule.so"
-MODEL_ERROR_PREFIX = "Model error: "
 
 
 def compile_module(recipe: Recipe, compiler: Compiler, folder: Path, log: Path) -> Path:
     """Build in ``folder`` and return the module's path. The tools' output goes to ``log``."""
     cmake = find_tool("cmake")
-    models = _stage_models(recipe, folder)
     configure = [
         *(cmake, "-S", str(source_root()), "-B", str(folder), "-G", "Ninja"),
         f"-DCMAKE_MAKE_PROGRAM={find_tool('ninja')}",
         f"-DPython_EXECUTABLE={sys.executable}",
         f"-DNESTCOV_NEST_PACKAGE={recipe.nest.package_dir}",
-        f"-DNESTCOV_EXTRA_MODELS={';'.join(map(str, models))}",
         *recipe.options,
     ]
     environment = os.environ | {"CXX": shlex.join(compiler.command)}
@@ -35,17 +32,6 @@ def compile_module(recipe: Recipe, compiler: Compiler, folder: Path, log: Path) 
         if _run(command, environment, log) != 0:
             raise BuildError(_explain(log))
     return folder / MODULE_FILE
-
-
-def _stage_models(recipe: Recipe, folder: Path) -> list[Path]:
-    """Build from the text that was hashed, under names that mean nothing to CMake."""
-    paths = []
-    for number, (name, text) in enumerate(recipe.models):
-        path = folder / f"model-{number}" / re.sub(r"[^\w.-]", "_", name)
-        path.parent.mkdir()
-        path.write_text(text, encoding="utf-8")
-        paths.append(path)
-    return paths
 
 
 def _run(command: list[str], environment: dict[str, str], log: Path) -> int:
@@ -70,13 +56,6 @@ def _run(command: list[str], environment: dict[str, str], log: Path) -> int:
 
 def _explain(log: Path) -> str:
     lines = log.read_text(errors="replace").splitlines()
-    faults = [
-        line.removeprefix(MODEL_ERROR_PREFIX)
-        for line in lines
-        if line.startswith(MODEL_ERROR_PREFIX)
-    ]
-    if faults:
-        return "\n".join([*faults, "Correct the NESTML file and try again."])
     if any("Could NOT find MPI" in line for line in lines):
         return (
             "This NEST uses MPI, but MPI's headers were not found. Put the mpicxx that built NEST "

@@ -2,7 +2,7 @@
 
 import ctypes
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from nestcov.errors import BuildError
@@ -10,9 +10,19 @@ from nestcov.extension.cache import ensure_module
 from nestcov.extension.compile import MODULE_FILE
 from nestcov.extension.pynest import nest
 from nestcov.extension.recipe import make_recipe
+from nestcov.extension.user_models import ENTRY_POINT, ModelText, ensure_libraries
 from nestcov.support import ranks
+from nestcov.support.nestml_files import find_model, nest_name
+from nestcov.support.text_files import read_small_text
 
 ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+_installed: dict[str | None, ModelText] = {}
+"""The user's models of the latest install, by their name in NEST."""
+
+
+def installed_models() -> list[ModelText]:
+    return list(_installed.values())
 
 
 def loaded_modules() -> list[str]:
@@ -26,33 +36,58 @@ def install(models: ModelFiles = ()) -> None:
 
     The first call for a NEST, compiler and CPU builds the module, and later ones take it from a
     cache. Call it before creating nodes, and again after ``nest.ResetKernel()``. A call that finds
-    the module loaded does nothing.
+    the module loaded only adds the models that are new.
 
-    ``models`` names NESTML files to compile into the module as well. Each becomes the NEST model
-    ``<name>_nestml``, and replaces a model of ours with the same name.
+    ``models`` names NESTML files, or neurons of NESTML's library such as "iaf_cond_exp". Each
+    becomes the NEST model ``<name>_nestml``, and replaces a model of ours with the same name.
     """
-    files = [models] if isinstance(models, str | os.PathLike) else list(models)
+    given = [models] if isinstance(models, str | os.PathLike) else list(models)
+    paths = [find_model(each) for each in given]
+    install_texts([ModelText(path.name, read_small_text(path)) for path in paths])
+
+
+def install_texts(models: Sequence[ModelText]) -> None:
     loaded = loaded_modules()
-    if loaded and not files:
+    if not loaded:
+        if nest.network_size > 0:
+            raise BuildError(
+                "NEST loads modules only into an empty kernel. Call nestcov.install() before "
+                "nest.Create, or after nest.ResetKernel()."
+            )
+        _installed.clear()
+    # Of two with one name, the later counts.
+    new = {nest_name(each.text): each for each in models}
+    new = {name: each for name, each in new.items() if name not in _installed or _installed[name].text != each.text}
+    if loaded and not new:
         return
-    if not loaded and nest.network_size > 0:
+    if taken := [name for name in new if name in nest.node_models]:
         raise BuildError(
-            "NEST loads modules only into an empty kernel. Call nestcov.install() before "
-            "nest.Create, or after nest.ResetKernel()."
+            f"The nestcov module is already loaded with another {taken[0]}. Call "
+            "nest.ResetKernel() first."
         )
     with ranks.in_unison():
-        module = ensure_module(make_recipe(Path(file) for file in files))
-    if loaded == [str(module)]:
-        return
-    if loaded:
-        raise BuildError(
-            "The nestcov module is already loaded with other models. Call nest.ResetKernel() first."
-        )
+        module = ensure_module(make_recipe())
+        libraries = ensure_libraries(module, [*_installed.values(), *new.values()])
+    if loaded and loaded != [str(module)]:
+        raise BuildError("Another build of the module is loaded. Call nest.ResetKernel() first.")
+    _use(module, libraries, is_installed=bool(loaded))
+    _installed.update(new)
+    if not loaded:
+        nest.Install(str(module))
+
+
+def _use(module: Path, libraries: list[Path], is_installed: bool) -> None:
     try:
         # NEST reports any failure to load as "file not found", so the real loader is asked first.
-        ctypes.CDLL(str(module), mode=os.RTLD_NOW)
+        runtime, *loaded = (ctypes.PyDLL(str(path), os.RTLD_NOW) for path in (module, *libraries))
     except OSError as error:
         raise BuildError(
             f"The module does not fit this NEST: {error}. Set CXX to the compiler that built NEST."
         ) from None
-    nest.Install(str(module))
+    model_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_size_t)
+    pointers = [model_of((ENTRY_POINT, library))(0) for library in loaded]
+    runtime.nestcov_use_models(
+        (ctypes.c_void_p * len(pointers))(*pointers),
+        ctypes.c_long(len(pointers)),
+        ctypes.c_bool(is_installed),
+    )

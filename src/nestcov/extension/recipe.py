@@ -21,7 +21,7 @@ def source_root() -> Path:
     return bundled if bundled.is_dir() else _PACKAGE.parents[1]
 
 
-def _digest(*parts: object) -> str:
+def digest_of(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
@@ -34,7 +34,7 @@ def sources_digest() -> str:
         *sorted(path for path in (root / "src/nest_module").rglob("*") if path.is_file()),
         *sorted((_PACKAGE / "extension/codegen").glob("*.py")),
     ]
-    return _digest(*((path.name, path.read_bytes()) for path in files))
+    return digest_of(*((path.name, path.read_bytes()) for path in files))
 
 
 def installed_version(distribution: str) -> str:
@@ -47,31 +47,27 @@ def installed_version(distribution: str) -> str:
 @dataclass(frozen=True)
 class Recipe:
     nest: NestBuild
-    models: tuple[tuple[str, str], ...]
-    """The file name and text of each of the user's models."""
     options: tuple[str, ...]
     key: str
     """Covers all but the compiler, which a machine that only loads the module may lack."""
 
     def entry_name(self, compiler: toolchain.Compiler) -> str:
         flags = os.environ.get("CXXFLAGS", ""), os.environ.get("LDFLAGS", "")
-        return f"{self.key}-{_digest(compiler, flags)}"
+        return f"{self.key}-{digest_of(compiler, flags)}"
 
 
-def make_recipe(models: Iterable[Path] = ()) -> Recipe:
+def make_recipe() -> Recipe:
     nest = inspect_nest()
-    texts = tuple((path.name, read_small_text(path)) for path in models)
     architecture = toolchain.target_architecture()
     options = (
         f"-DNESTCOV_ARCH={architecture}",
         f"-DNESTCOV_SANITIZE={os.environ.get('NESTCOV_SANITIZE', 'OFF')}",
     )
-    key = _digest(
+    key = digest_of(
         sources_digest(),
-        [text for _, text in texts],
         nest.fingerprint,
         options,
         toolchain.cpu_description() if architecture == "native" else "",
-        [installed_version(name) for name in ("nestml", "odetoolbox")],
+        installed_version("nestml"),
     )
-    return Recipe(nest, texts, options, f"{'mpi' if nest.has_mpi else 'serial'}-{key}")
+    return Recipe(nest, options, f"{'mpi' if nest.has_mpi else 'serial'}-{key}")

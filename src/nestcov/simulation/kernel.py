@@ -1,11 +1,12 @@
 """Sets up NEST's kernel, and advances it in pieces short enough to show progress and to stop."""
 
 import contextlib
+import re
 import time
 from collections.abc import Callable, Iterator
 
 from nestcov.errors import DivergenceError, InputError
-from nestcov.extension.loader import install
+from nestcov.extension.loader import install, install_texts, installed_models, loaded_modules
 from nestcov.extension.pynest import nest
 from nestcov.scenario import ScenarioLike, load_scenario
 from nestcov.support import ranks
@@ -73,7 +74,7 @@ def borrowed_kernel() -> Iterator[None]:
             "This needs NEST's kernel to itself, and the kernel holds your network. Call "
             "nest.ResetKernel() first, or use nestcov.build_network() and nestcov.Recorder."
         )
-    status = nest.GetKernelStatus()
+    status, ours, models = nest.GetKernelStatus(), loaded_modules(), installed_models()
     status["tics_per_ms"] = round(status["tics_per_ms"])  # NEST gives a float, and takes an int
     with _errors_only():
         try:
@@ -83,7 +84,10 @@ def borrowed_kernel() -> Iterator[None]:
             # NEST complains of its own default for data_path, the empty one.
             nest.SetKernelStatus({key: status[key] for key in _RESTORED if status[key] != ""})
             for module in status["modules"]:
-                nest.Install(module)
+                if module in ours:
+                    install_texts(models)
+                else:
+                    nest.Install(module)
 
 
 def advance(duration: float, after_piece: Callable[[float], None], in_slices: bool = False) -> None:
@@ -118,4 +122,6 @@ def _run(duration: float) -> None:
             raise DivergenceError(
                 "The network diverged: its firing rates grew without bound."
             ) from None
+        if fault := re.search(r"([^:]*: [^:]*|A model has.*)\. Call ResetKernel", str(error)):
+            raise DivergenceError(f"{fault[1].strip()}.") from None
         raise

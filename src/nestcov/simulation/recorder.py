@@ -1,5 +1,6 @@
 """Records populations as binned sums, through the module's nestcov_recorder."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,8 @@ class Recorder:
         populations: A NodeCollection for each name.
         bin_width: In ms, a multiple of the resolution.
         start: The time of the first bin, in ms. By default the kernel's present time.
+        stop: No bin reaches beyond this time. By default there is no end.
+        origin: Is added to ``start`` and ``stop``, as in NEST's devices.
         sample: How many neurons of each population are also kept singly, for the autocovariance.
         neurons: Node IDs, from the populations, for pairwise covariances.
         auxiliary: For each name, neurons that get the population's input and send nothing back.
@@ -35,18 +38,21 @@ class Recorder:
         *,
         bin_width: float = 1.0,
         start: float | None = None,
+        stop: float = math.inf,
+        origin: float = 0.0,
         sample: int = 32,
         neurons: Sequence[int] = (),
         auxiliary: Mapping[str, Any] | None = None,
     ) -> None:
         now, resolution = nest.biological_time, nest.resolution
-        start = now if start is None else start
-        if not (
-            bin_width > 0 and is_on_grid(bin_width, resolution) and is_on_grid(start, resolution)
-        ):
+        start, stop = max(now, origin) if start is None else origin + start, origin + stop
+        times = bin_width, start, start if stop == math.inf else stop
+        if not (bin_width > 0 and all(is_on_grid(each, resolution) for each in times)):
             raise InputError(
-                f"bin_width and start must be multiples of the resolution, {resolution} ms."
+                f"bin_width, start and stop must be multiples of the resolution, {resolution} ms."
             )
+        if stop < start:
+            raise InputError(f"stop lies before start, which is at {start:g} ms.")
         if start < now - resolution / 2:
             raise InputError(f"start lies in the past: the kernel is at {now:g} ms.")
         if sample < 1:
@@ -66,7 +72,7 @@ class Recorder:
         self._neurons = tuple(int(node) for node in neurons)
 
         members, channels = self._layout.routes()
-        self._sums = BinnedSums(ids[members], channels, self._bin_width, self._start)
+        self._sums = BinnedSums(ids[members], channels, self._bin_width, self._start, stop)
         is_spiking = self._sums.signal == "spikes"
         self._unit = "Hz" if is_spiking else "1"
         self._scale = (1000 if is_spiking else resolution) / bin_width

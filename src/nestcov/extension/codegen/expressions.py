@@ -1,241 +1,267 @@
-"""Prints NESTML expressions as C++ on vectors of neurons (see lanes.h)."""
+"""Reads expressions from their tokens, with units and with the precedence of NESTML's manual.
+
+The parse tree will not do: it binds `and` no closer than `or`, and takes every name after a number
+for a part of its unit.
+"""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
-import astropy.units
-from pynestml.codegeneration.nest_unit_converter import NESTUnitConverter
-from pynestml.meta_model.ast_arithmetic_operator import ASTArithmeticOperator
-from pynestml.meta_model.ast_comparison_operator import ASTComparisonOperator
-from pynestml.meta_model.ast_function_call import ASTFunctionCall
-from pynestml.meta_model.ast_logical_operator import ASTLogicalOperator
-from pynestml.meta_model.ast_simple_expression import ASTSimpleExpression
-from pynestml.meta_model.ast_variable import ASTVariable
-from pynestml.symbols.integer_type_symbol import IntegerTypeSymbol
+from nestcov.extension.codegen import nodes, operations, units
+from nestcov.extension.codegen.nodes import Node
+from nestcov.extension.codegen.source import Refusal, line_of, unsupported
+from nestcov.extension.codegen.symbols import Function, SpikePort, Symbols, Variable
+from nestcov.extension.codegen.tokens import Tokens, is_name, is_number, read_unit
+from nestcov.extension.codegen.units import BOOLEAN, INTEGER, MILLISECOND, REAL, Quantity
 
-from nestcov.extension.codegen.support import Interface, descendants
-
-_SCALAR_FUNCTIONS = {"ln": "log"} | {
-    name: name
-    for name in (
-        *("exp", "expm1", "log10", "pow", "erf", "erfc", "ceil", "floor", "round"),
-        *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
-    )
-}
-_VECTOR_FUNCTIONS = ("abs", "clip", "max", "min")
-_CONSTANTS = {"e": math.e, "pi": math.pi}
+Block = Literal["declaration", "equation", "update", "function"]
+_LEVELS = (
+    *(("or",), ("and",), ("not",), operations.COMPARISONS),
+    *(("|",), ("^",), ("&",), ("<<", ">>"), ("+", "-"), ("*", "/", "//", "%")),
+)
+_PER_MILLISECOND = MILLISECOND**-1
+_CONSTANTS = {"e": math.e, "pi": math.pi, "inf": math.inf}
+_TRUTHS = {"true": 1, "True": 1, "false": 0, "False": 0}
 
 
-def member_name(name: str) -> str:
-    """A C++ name that is not reserved, and hides no macro or name of the runtime."""
-    name = name.replace("'", "__d").replace("$", "_dollar")
-    return ("ode" + name if name.startswith("__") else name).replace("__", "_0") + "_"
+@dataclass(frozen=True)
+class Scope:
+    """Where an expression stands."""
+
+    symbols: Symbols
+    block: Block
+    locals: Mapping[str, Variable] = field(default_factory=dict)
+    inlines: tuple[str, ...] = ()
+    """Those that are being expanded."""
+
+    def read(self, tree: Any) -> Quantity:
+        tokens = Tokens(self.symbols.source.tokens(tree))
+        try:
+            quantity = _Reader(self, tokens).expression()
+            if tokens.peek():
+                raise Refusal(f"`{tokens.peek()}` cannot stand here.")
+        except Refusal as error:
+            error.line = error.line or line_of(tokens.current)
+            raise
+        return quantity
+
+    def number(self, tree: Any, kind: units.Type, is_lenient: bool = False) -> Node:
+        quantity = self.read(tree)
+        try:
+            return quantity.converted(kind, is_lenient)
+        except Refusal as error:
+            raise Refusal(str(error), tree) from None
+
+    def truth(self, tree: Any) -> Node:
+        if (quantity := self.read(tree)).type != BOOLEAN:
+            raise Refusal("a condition must be true or false, not a number.", tree)
+        return quantity.node
+
+    def variable(self, name: str) -> Variable | None:
+        return self.locals.get(name) or self.symbols.variables.get(name)
+
+    def inline(self, name: str) -> Quantity:
+        """NESTML only warns if its unit is not the declared one, and its library relies on that."""
+        if name in self.inlines:
+            raise Refusal(f"the inline expression {name} depends on itself.")
+        tree = self.symbols.inlines[name]
+        kind = self.symbols.type_of(tree.dataType())
+        inner = replace(self, locals={}, inlines=(*self.inlines, name))
+        return Quantity(inner.number(tree.expression(), kind, is_lenient=True), kind)
+
+    def uses_of(self, function: Function) -> set[Node]:
+        """All in its body, and in those of the functions that it calls."""
+        by_member = {each.member: each for each in self.symbols.functions.values()}
+        found, waiting = set(), [function]
+        while waiting:
+            new = waiting.pop().uses - found
+            found |= new
+            waiting += [by_member[node.value[0]] for node in new if node.kind == "function"]
+        return found
 
 
-def literal(value: float) -> str:
-    return f"({float(value)!r}_r)" if value < 0 else f"{float(value)!r}_r"
+def arriving(port: SpikePort, kind: str) -> Node:
+    """The summed weights of a step. An inhibitory port gets their magnitude."""
+    node = Node(kind, value=port.index)
+    return nodes.negate(node) if port.is_inhibitory else node
 
 
-def scalar_call(function: str, mask: str, *arguments: str) -> str:
-    return (
-        f"per_lane({mask}, [](auto... x) {{ return std::{function}(x...); }}, "
-        f"{', '.join(arguments)})"
-    )
+def element(vector: Variable, index: Quantity, place: str) -> Node:
+    if index.type != INTEGER:
+        raise Refusal(f"an index of {vector.name} must be an integer.")
+    fault = f"{place}: the index lies outside the vector {vector.name}"
+    return Node("element", (index.node, vector.node), fault)
 
 
-class Expressions:
-    """Prints the expressions of one model, and collects what can be computed ahead of a run."""
+class _Reader:
+    def __init__(self, scope: Scope, tokens: Tokens) -> None:
+        self._scope, self._symbols, self._tokens = scope, scope.symbols, tokens
 
-    def __init__(self, model: Any, interface: Interface) -> None:
-        self.interface = interface
-        self.inputs = {
-            symbol.name: self._input(symbol)
-            for symbol in (*model.get_spike_input_ports(), *model.get_continuous_input_ports())
-        }
-        fixed = (*model.get_parameter_symbols(), *model.get_internal_symbols())
-        self._fixed = {symbol.name for symbol in fixed}
-        self._functions = {function.get_name() for function in model.get_functions()}
-        self.locals: set[str] = set()
-        self.in_update = False
-        self.hoisted: dict[str, str] = {}
-        """The members that stand for products of parameters, by their expression."""
-        self.poisson_means: list[str] = []
+    def expression(self) -> Quantity:
+        first = self._level(0)
+        if not self._tokens.take("?"):
+            return first
+        yes = self.expression()
+        self._tokens.expect(":")
+        return operations.choice(first, yes, self.expression())
 
-    def _input(self, symbol: Any) -> tuple[float, str]:
-        port = self.interface.ports[symbol.name]
-        unit = getattr(symbol.get_type_symbol(), "unit", None)
-        factor = float(NESTUnitConverter.get_factor(unit.unit)) if unit else 1.0
-        return -factor if port == "inhibitory" else factor, f"step.input[{port}]"
+    def _level(self, level: int) -> Quantity:
+        tokens = self._tokens
+        if level == len(_LEVELS):
+            return self._signed()
+        if _LEVELS[level] == ("not",):
+            if not tokens.take("not"):
+                return self._level(level + 1)
+            return Quantity(Node("not", (operations.truth(self._level(level)),)), BOOLEAN)
+        left = self._level(level + 1)
+        while operator := tokens.take(*_LEVELS[level]):
+            start, is_literal = tokens.position, is_number(tokens.peek())
+            right = self._level(level + 1)
+            # NESTML's own code divides integers as C does, unless the divisor is a plain number.
+            is_cut = left.type == right.type == INTEGER and self._scope.block != "equation"
+            if operator == "/" and is_cut and not (is_literal and tokens.position == start + 1):
+                operator = "//"
+            left = operations.binary(operator, left, right)
+            if operator in operations.COMPARISONS and tokens.peek() in operations.COMPARISONS:
+                raise unsupported("a chain of comparisons", advice=" Join them with `and`.")
+        return left
 
-    def variable(self, name: str) -> str:
-        return member_name(name) if name in self.locals else f"v.{member_name(name)}"
+    def _signed(self) -> Quantity:
+        if operator := self._tokens.take("+", "-", "~"):
+            return operations.unary(operator, self._signed())
+        base = self._term()
+        return operations.binary("**", base, self._signed()) if self._tokens.take("**") else base
 
-    def truth(self, node: Any, mask: str) -> str:
-        """The expression as a Mask."""
-        return self._comparison(node, mask) or f"truth({self.number(node, mask)})"
+    def _term(self) -> Quantity:
+        tokens = self._tokens
+        text = tokens.next()
+        if text == "(":
+            inner = self.expression()
+            tokens.expect(")")
+            return inner
+        if is_number(text):
+            return self._literal(text)
+        if text in _TRUTHS:
+            return Quantity(nodes.constant(_TRUTHS[text]), BOOLEAN)
+        if text == "not":
+            raise Refusal("put `not` and its operand in brackets here.")
+        if not is_name(text):
+            raise unsupported("strings")
+        return self._call(text) if tokens.take("(") else self._named(self._with_primes(text))
 
-    def number(self, node: Any, mask: str) -> str:
-        """The expression as a Real. Only the lanes of ``mask`` need to be right."""
-        scale, factors = self._product(node, divides=False)
-        if self.in_update:
-            fixed = [factor for factor in factors if self._is_fixed(factor[1])]
-            if len(fixed) > 1 or any(divides for divides, _ in fixed):
-                self.in_update = False
-                product = self._join(scale, fixed, "on")
-                self.in_update = True
-                name = self.hoisted.setdefault(product, f"hoisted{len(self.hoisted)}")
-                varying = [factor for factor in factors if factor not in fixed]
-                return self._join(1.0, [(False, f"v.{name}"), *varying], mask)
-        return self._join(scale, factors, mask)
+    def _with_primes(self, name: str) -> str:
+        while self._tokens.take("'"):
+            name += "'"
+        return name
 
-    def initial_value(self, declaration: Any, mask: str) -> str:
-        if not declaration.has_expression():
-            return literal(0.0)
-        return self.number(declaration.get_expression(), mask)
+    def _literal(self, text: str) -> Quantity:
+        tokens = self._tokens
+        number = Quantity(nodes.constant(float(text)), INTEGER if text.isdigit() else REAL)
+        if not (tokens.peek() in ("1", "(") or is_name(tokens.peek())) or tokens.peek() in ("and", "or"):
+            return number
+        unit = read_unit(tokens, lambda name: name in self._symbols or name in self._scope.locals)
+        return Quantity(number.node, unit.type, unit.factor)
 
-    def _join(self, scale: float, factors: list[tuple[bool, Any]], mask: str) -> str:
-        # Units that cancel must leave the value untouched, or sums of weights would be inexact.
-        if math.isclose(abs(scale), 1.0, rel_tol=1e-15):
-            scale = math.copysign(1.0, scale)
-        terms = [
-            ("/" if divides else "*", node if isinstance(node, str) else self._factor(node, mask))
-            for divides, node in factors
-        ]
-        if scale != 1.0 or not terms or terms[0][0] == "/":
-            terms.insert(0, ("*", literal(scale)))
-        text = " ".join(f"{operator} {term}" for operator, term in terms)[2:]
-        return f"({text})" if len(terms) > 1 else text
-
-    def _product(self, node: Any, divides: bool) -> tuple[float, list[tuple[bool, Any]]]:
-        """Flatten into one number, which takes in all unit conversions, and the other factors."""
-        scale = float(node.get_implicit_conversion_factor() or 1.0)
-        factors: list[tuple[bool, Any]] = [(divides, node)]
-        inner: list[tuple[Any, bool]] = []
-        if isinstance(node, ASTSimpleExpression):
-            if node.is_numeric_literal() or node.is_numeric_literal_with_unit():
-                scale, factors = scale * _value_in_nest_units(node), []
-            elif node.is_variable() and (name := node.get_variable().get_name()) in self.inputs:
-                factor, text = self.inputs[name]
-                scale, factors = scale * factor, [(divides, text)]
-        elif node.is_encapsulated:
-            inner = [(node.get_expression(), False)]
-        elif node.is_unary_operator() and not node.get_unary_operator().is_unary_tilde:
-            scale *= -1.0 if node.get_unary_operator().is_unary_minus else 1.0
-            inner = [(node.get_expression(), False)]
-        elif isinstance(operator := node.get_binary_operator(), ASTArithmeticOperator) and (
-            operator.is_times_op or (operator.is_div_op and not _is_integer_division(node))
-        ):
-            inner = [(node.get_lhs(), False), (node.get_rhs(), operator.is_div_op)]
-        if inner:
-            factors = []
-        for child, is_divisor in inner:
-            child_scale, child_factors = self._product(child, divides != is_divisor)
-            if is_divisor and child_scale == 0.0:
-                raise self.interface.error("division by zero.", node)
-            scale = scale / child_scale if is_divisor else scale * child_scale
-            factors += child_factors
-        return scale, factors
-
-    def _is_fixed(self, node: Any) -> bool:
-        """Whether the value follows from the parameters alone."""
-        if isinstance(node, str):
-            return False
-        calls = [n.get_name() for n in descendants(node) if isinstance(n, ASTFunctionCall)]
-        is_random = any(name.startswith("random_") for name in calls)
-        names = {n.get_complete_name() for n in descendants(node) if isinstance(n, ASTVariable)}
-        return not is_random and names <= self._fixed - self.locals
-
-    def _factor(self, node: Any, mask: str) -> str:
-        if isinstance(node, ASTSimpleExpression):
-            return self._simple(node, mask)
-        if comparison := self._comparison(node, mask):
-            return f"number({comparison})"
-        if node.is_ternary_operator():
-            yes, no = self.number(node.get_if_true(), mask), self.number(node.get_if_not(), mask)
-            return f"select({self.truth(node.get_condition(), mask)}, {yes}, {no})"
-        operator = node.get_binary_operator()
-        if not isinstance(operator, ASTArithmeticOperator):
-            raise self.interface.unsupported("bit operators", node)
-        left, right = self.number(node.get_lhs(), mask), self.number(node.get_rhs(), mask)
-        if operator.is_pow_op:
-            return scalar_call("pow", mask, left, right)
-        if operator.is_modulo_op:
-            return scalar_call("fmod", mask, left, right)
-        if operator.is_div_op:
-            return scalar_call("trunc", mask, f"{left} / {right}")
-        return f"({left} {'+' if operator.is_plus_op else '-'} {right})"
-
-    def _comparison(self, node: Any, mask: str) -> str | None:
-        if isinstance(node, ASTSimpleExpression):
-            return None
-        if node.is_encapsulated:
-            return self._comparison(node.get_expression(), mask)
-        if node.is_logical_not:
-            return f"(~{self.truth(node.get_expression(), mask)})"
-        operator = node.get_binary_operator()
-        if isinstance(operator, ASTLogicalOperator):
-            left, right = self.truth(node.get_lhs(), mask), self.truth(node.get_rhs(), mask)
-            return f"({left} {'&' if operator.is_logical_and else '|'} {right})"
-        if not isinstance(operator, ASTComparisonOperator):
-            return None
-        left, right = self.number(node.get_lhs(), mask), self.number(node.get_rhs(), mask)
-        if operator.is_gt or operator.is_ge:
-            left, right = right, left
-        if operator.is_lt or operator.is_gt:
-            return f"Mask::less({left}, {right})"
-        if operator.is_le or operator.is_ge:
-            return f"Mask::at_most({left}, {right})"
-        return f"({'' if operator.is_eq else '~'}Mask::equal({left}, {right}))"
-
-    def _simple(self, node: Any, mask: str) -> str:
-        if node.is_inf_literal:
-            return "splat(infinity)"
-        if node.is_boolean_true or node.is_boolean_false:
-            return literal(float(node.is_boolean_true))
-        if node.is_function_call():
-            return self.call(node.get_function_call(), mask)
-        if not node.is_variable() or node.get_variable().is_delay_variable():
-            raise self.interface.unsupported("strings or delayed variables", node)
-        name = node.get_variable().get_complete_name()
+    def _named(self, name: str) -> Quantity:
+        symbols, block = self._symbols, self._scope.block
+        if variable := self._scope.variable(name):
+            if variable.size is None:
+                return Quantity(variable.node, variable.type)
+            if not self._tokens.take("["):
+                raise Refusal(f"the vector {name} needs an index.")
+            place = symbols.source.place(self._tokens.current)
+            return Quantity(element(variable, self._index(), place), variable.type)
+        if name in symbols.inlines:
+            return self._scope.inline(name)
         if name in _CONSTANTS:
-            return literal(_CONSTANTS[name])
+            return Quantity(nodes.constant(_CONSTANTS[name]))
         if name == "t":
-            return "step.time" if self.in_update else literal(0.0)
-        return self.variable(name)
+            return Quantity(nodes.TIME, MILLISECOND)
+        if name in symbols.kernels:
+            raise Refusal(f"the kernel {name} can stand only in convolve().")
+        if name not in symbols:
+            hint = " A unit needs a number before it." if units.unit_named(name) else ""
+            raise Refusal(f"{name} is not defined.{hint}")
+        if block in ("declaration", "function"):
+            raise unsupported(f"the input port {name} in a {block}")
+        if name in symbols.direct_inputs:
+            index, kind = symbols.direct_inputs[name]
+            return Quantity(Node("input", value=index), kind)
+        if block == "equation":  # a train of δ pulses
+            return Quantity(arriving(self._port(name)[1], "impulse"), _PER_MILLISECOND)
+        return Quantity(self._received(name), _PER_MILLISECOND, 1e-3)  # the weights, per second
 
-    def call(self, node: Any, mask: str) -> str:
-        name = node.get_name()
-        if name == "random_poisson" and self._is_fixed(node.get_args()[0]):
-            self.in_update = False
-            self.poisson_means.append(self.number(node.get_args()[0], "on"))
-            self.in_update = True
-            return f"v.poisson{len(self.poisson_means) - 1}.draw({mask}, step.random)"
-        arguments = [self.number(argument, mask) for argument in node.get_args()]
-        if name in ("resolution", "timestep"):
-            return "resolution"
-        if name == "steps":
-            return f"steps({mask}, {arguments[0]})"
-        if name in ("random_uniform", "random_normal", "random_poisson"):
-            return f"step.random.{name.removeprefix('random_')}({', '.join([mask, *arguments])})"
-        if name in self._functions:
-            return f"{member_name(name)}({', '.join([mask, *arguments])})"
-        if name in _SCALAR_FUNCTIONS:
-            return scalar_call(_SCALAR_FUNCTIONS[name], mask, *arguments)
-        if name in _VECTOR_FUNCTIONS:
-            return f"{name}({', '.join(arguments)})"
-        raise self.interface.unsupported(f"{name}() here", node)
+    def _index(self) -> Quantity:
+        index = self.expression()
+        self._tokens.expect("]")
+        return index
 
+    def _received(self, name: str) -> Node:
+        ports = self._symbols.spike_ports[name]
+        if name not in self._symbols.vector_ports or self._tokens.peek(2) == "]" and is_number(self._tokens.peek(1)):
+            return arriving(self._port(name)[1], "input")
+        self._tokens.expect("[")
+        index, place = self._index(), self._symbols.source.place(self._tokens.current)
+        fault = f"{place}: the index lies outside the ports {name}"
+        return Node("one_of", (index.converted(INTEGER), *(arriving(p, "input") for p in ports)), fault)
 
-def _value_in_nest_units(node: Any) -> float:
-    value = float(node.get_numeric_literal())
-    if not node.is_numeric_literal_with_unit():
-        return value
-    return value * float(NESTUnitConverter.get_factor(astropy.units.Unit(str(node.unitType))))
+    def _port(self, name: str) -> tuple[str, SpikePort]:
+        """A spike port, or one of a vector of them, and a name for it."""
+        if name not in self._symbols.spike_ports:
+            raise Refusal(f"{name} is not a spike port.")
+        ports = self._symbols.spike_ports[name]
+        if name not in self._symbols.vector_ports:
+            return name, ports[0]
+        self._tokens.expect("[")
+        index = self._index().node
+        if index.kind != "constant" or index.value not in range(len(ports)):
+            raise Refusal(f"the index of {name} must be a number below {len(ports)} here.")
+        return f"{name}_{index.value:.0f}", ports[int(index.value)]
 
+    def _call(self, name: str) -> Quantity:
+        tokens, block = self._tokens, self._scope.block
+        if name == "convolve":
+            return self._convolution()
+        if name not in self._symbols.functions and self._scope.variable(name):
+            raise unsupported(f"the delayed variable {name}(...)")
+        arguments = []
+        while not tokens.take(")"):
+            arguments.append(self.expression())
+            tokens.take(",")
+        if function := self._symbols.functions.get(name):
+            return self._own_function(name, function, arguments)
+        if name.startswith("random_") and block in ("declaration", "equation"):
+            raise unsupported(f"{name}() outside update, onReceive and onCondition")
+        return operations.predefined(name, arguments)
 
-def _is_integer_division(node: Any) -> bool:
-    """NESTML divides integers as C does, unless the divisor is a literal."""
-    right = node.get_rhs()
-    if isinstance(right, ASTSimpleExpression) and right.is_numeric_literal():
-        return False
-    return all(isinstance(side.type, IntegerTypeSymbol) for side in (node.get_lhs(), right))
+    def _own_function(self, name: str, function: Function, arguments: list[Quantity]) -> Quantity:
+        if len(arguments) != (count := len(function.parameters)):
+            raise Refusal(f"{name}() takes {count} arguments, not {len(arguments)}.")
+        barred = {"declaration": {"random"}, "equation": {"random", "state", "time"}}
+        kinds = {node.kind for node in self._scope.uses_of(function)}
+        if kinds & barred.get(self._scope.block, set()):
+            raise unsupported(f"{name}() here, since it draws random numbers or reads the state or t")
+        given = [
+            each.converted(parameter.type)
+            for each, parameter in zip(arguments, function.parameters, strict=True)
+        ]
+        if function.result is None and self._tokens.peek():
+            raise Refusal(f"{name}() returns nothing.")
+        return Quantity(Node("function", tuple(given), (function.member,)), function.result or REAL)
+
+    def _convolution(self) -> Quantity:
+        tokens, symbols = self._tokens, self._symbols
+        if (kernel := self._with_primes(tokens.next())) not in symbols.kernels:
+            raise Refusal(f"convolve() needs a kernel first, and {kernel} is none.")
+        tokens.expect(",")
+        label, port = self._port(tokens.next())
+        tokens.expect(")")
+        if self._scope.block == "declaration":
+            raise unsupported("convolve() in a declaration")
+        if symbols.kernels[kernel].expression(0).getText() != "delta(t)":
+            return Quantity(symbols.convolution(kernel, label, port).node)
+        if self._scope.block != "equation":
+            raise unsupported("the convolution with delta(t) outside a differential equation")
+        return Quantity(arriving(port, "impulse"))

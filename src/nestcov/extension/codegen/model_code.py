@@ -1,105 +1,160 @@
-"""The pieces of C++ that the templates put together for one model."""
+"""The pieces of C++ that the template puts together for one model."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from nestcov.extension.codegen.expressions import Expressions, member_name
+from nestcov.extension.codegen import nodes
+from nestcov.extension.codegen.declarations import read_declarations
+from nestcov.extension.codegen.equations import Equations
+from nestcov.extension.codegen.expressions import Scope
+from nestcov.extension.codegen.integration import Integration
+from nestcov.extension.codegen.ports import Ports, read_ports
+from nestcov.extension.codegen.printing import Ahead, Printer
+from nestcov.extension.codegen.source import Refusal, Source, unsupported
 from nestcov.extension.codegen.statements import Statements
-from nestcov.extension.codegen.support import PORTS, Interface
+from nestcov.extension.codegen.symbols import Symbols, Variable
+from nestcov.extension.codegen.units import REAL
+from nestcov.extension.codegen.values import Values
 
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    member: str
-    role: str
-    type: str
+DEFAULT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class ModelCode:
     name: str
-    signal: str
-    output: str
-    has_input: list[bool]
+    route: str
+    ports: Ports
+    variables: list[Variable]
     members: list[str]
-    fields: list[Field]
-    functions: list[str]
-    initialize: str
-    calibrate: str
-    guards: str
-    update: str
+    """The further ones, which NEST does not see."""
+    functions: list[list[str]]
+    initialize: list[str]
+    calibrate: list[str]
+    early_guards: list[str]
+    late_guards: list[str]
+    observe: list[str]
+    update: list[str]
 
 
-def translate(model: Any, interface: Interface, solution: Mapping[str, Any]) -> ModelCode:
-    expressions = Expressions(model, interface)
-    statements = Statements(expressions, solution)
-    blocks = {
-        "parameter": model.get_parameters_blocks(),
-        "internal": model.get_internals_blocks(),
-        "state": model.get_state_blocks(),
-    }
-    fields, guards = [], []
-    values: dict[str, list[str]] = {role: [] for role in blocks}
-    for role, role_blocks in blocks.items():
-        for declaration in (d for block in role_blocks for d in block.get_declarations()):
-            value = expressions.initial_value(declaration, "on")
-            for variable in declaration.get_variables():
-                name = variable.get_complete_name()
-                fields.append(Field(name, member_name(name), role, _type(declaration)))
-                values[role].append(f"assign(v.{member_name(name)}, on, {value});")
-            if declaration.has_invariant():
-                guards.append(_guard(declaration.get_invariant(), expressions))
-    functions = ["\n".join(statements.function(function)) for function in model.get_functions()]
+def translate(source: Source) -> ModelCode:
+    symbols, ahead = Symbols(source), Ahead()
+    read_declarations(symbols)
+    ports = read_ports(symbols)
+    # Functions also run before anything has been computed ahead.
+    plain = Statements(symbols, Printer())
+    functions = [plain.function(*pair) for pair in symbols.functions.items()]
+    values = Values(symbols)
+    statements = Statements(symbols, Printer(ahead))
+    statements.integration = integration = Integration(Equations(symbols), Printer(ahead))
+    statements.can_spike = ports.signal == "spikes" and bool(source.body.outputBlock())
+    observed, observe = _observed(symbols)
+    update = _update(symbols, ports, statements, integration)
+    for name in symbols.inlines:  # one that nothing uses must make sense too
+        Scope(symbols, "equation").inline(name)
 
-    expressions.in_update = True
-    update = _update(model, expressions, statements)
-    hoisted, means = expressions.hoisted, expressions.poisson_means
+    variables = [*symbols.variables.values(), *observed]
+    variables += [Variable("equations", "internal", REAL, member) for member in integration.propagators.values()]
+    members = [f"Real {name}" for name in ahead.values.values()]
+    members += [f"PoissonTable {name}" for name in ahead.poisson_means.values()]
+    initialize = values.initialization()
+    early_guards, late_guards = values.guards(ports.sizes)
+    if integration.is_adaptive:
+        variables += [Variable("error_tolerance", "parameter", REAL, "error_tolerance")]
+        members += ["Real substep"]
+        initialize += [f"v.error_tolerance = splat({DEFAULT_TOLERANCE});"]
+        is_tiny = "Mask::less(v.error_tolerance, splat(1e-13))"
+        early_guards += [f'if ((on & {is_tiny}).any()) return "error_tolerance >= 1e-13";']
+    calibrate = [
+        *values.calibration(),
+        *(f"assign(v.{name}, on, {Printer().number(n, 'on')});" for n, name in ahead.values.items()),
+        *(f"v.{name}.calibrate(on, {Printer().number(n, 'on')});" for n, name in ahead.poisson_means.items()),
+        *integration.calibration(),
+    ]
     return ModelCode(
-        name=model.get_name(),
-        signal=interface.signal,
-        output=member_name(interface.output),
-        has_input=[port in interface.ports.values() for port in PORTS],
-        members=[
-            *(f"Real {name}" for name in (*(f.member for f in fields), *hoisted.values())),
-            *(f"PoissonTable poisson{n}" for n in range(len(means))),
-        ],
-        fields=fields,
+        name=f"{source.name}_nestml",
+        route="vectorized, " + ("adaptive" if integration.is_adaptive else "exact"),
+        ports=ports,
+        variables=variables,
+        members=members,
         functions=functions,
-        initialize="\n".join(line for lines in values.values() for line in lines),
-        calibrate="\n".join(
-            [
-                *values["internal"],
-                *(f"assign(v.{name}, on, {value});" for value, name in hoisted.items()),
-                *(f"v.poisson{n}.calibrate(on, {mean});" for n, mean in enumerate(means)),
-            ]
-        ),
-        guards="\n".join(guards),
-        update="\n".join(update),
+        initialize=initialize,
+        calibrate=calibrate,
+        early_guards=early_guards,
+        late_guards=late_guards,
+        observe=observe,
+        update=update,
     )
 
 
-def _type(declaration: Any) -> str:
-    data_type = declaration.get_data_type()
-    return "boolean" if data_type.is_boolean else "integer" if data_type.is_integer else "real"
+def _observed(symbols: Symbols) -> tuple[list[Variable], list[str]]:
+    variables, lines = [], []
+    for name, tree in symbols.inlines.items():
+        if tree.recordable:
+            value = Scope(symbols, "equation").inline(name)
+            if any(value.node.of_kind("input", "impulse")):
+                raise unsupported(f"recording {name}, which holds an input port", tree)
+            variables.append(Variable(name, "observed", value.type, symbols.member_for(name)))
+            lines.append(f"assign({variables[-1].code}, on, {Printer().number(value.node, 'on')});")
+    return variables, lines
 
 
-def _guard(condition: Any, expressions: Expressions) -> str:
-    holds = expressions.truth(condition, "on")
-    return f"if ((on & ~{holds}).any()) return {json.dumps(str(condition))};"
+def _update(symbols: Symbols, ports: Ports, statements: Statements, integration: Integration) -> list[str]:
+    """In NESTML's order: the update block, the spikes received, convolutions, conditions."""
+    body, lines, conditions = symbols.source.body, [], []
+    for block in body.updateBlock():
+        lines += statements.body(block.stmtsBody(), "on")
+    for block in _by_priority(body.onReceiveBlock()):
+        has_input = " | ".join(f"truth(input[{port}])" for port in _ports_of(symbols, ports, block))
+        lines += statements.branch(f"on & ({has_input})", block.stmtsBody())
+    for block in _by_priority(body.onConditionBlock()):
+        condition = statements.condition(block.condition, "on")
+        conditions += statements.branch(f"on & {condition}", block.stmtsBody())
+    held = [
+        f"assign({symbols.variables[name].code}, on, input[{port}]);"
+        for name, port in symbols.held_inputs.items()
+    ]
+    return [*lines, *integration.convolutions(), *conditions, *held]
 
 
-def _update(model: Any, expressions: Expressions, statements: Statements) -> list[str]:
-    """In NESTML's order: the update block, then the spikes received, then the conditions."""
-    lines = []
-    for block in model.get_update_blocks():
-        lines += statements.body(block.get_stmts_body(), "on")
-    for block in model.get_on_receive_blocks():
-        _, received = expressions.inputs[block.get_port_name()]
-        lines += statements.branch(f"on & truth({received})", block.get_stmts_body())
-    for block in model.get_on_condition_blocks():
-        condition = expressions.truth(block.get_cond_expr(), "on")
-        lines += statements.branch(f"on & {condition}", block.get_stmts_body())
-    return lines
+def _by_priority(blocks: list[Any]) -> list[Any]:
+    def priority(block: Any) -> int:
+        given = {each.name.text: each.value.text for each in block.constParameter()}
+        if set(given) - {"priority"} or not given.get("priority", "0").isdigit():
+            raise Refusal("a handler takes only `priority`, a whole number.", block)
+        return int(given.get("priority", 0))
+
+    return sorted(blocks, key=priority, reverse=True)
+
+
+def _ports_of(symbols: Symbols, ports: Ports, handler: Any) -> list[int]:
+    """Those of which one is not zero in a step in which the handler must run.
+
+    Weights can cancel or be zero, so spikes are counted, unless the handler then does nothing.
+    """
+    name = handler.inputPortName.text
+    if name not in symbols.spike_ports or name in symbols.vector_ports:
+        raise Refusal(f"onReceive needs a single spike port, and {name} is none.", handler)
+    index = symbols.spike_ports[name][0].index
+    if _only_adds_input(Scope(symbols, "update"), handler.stmtsBody(), nodes.Node("input", value=index)):
+        return [index]
+    if index not in ports.counters:
+        ports.counters[index] = ports.new(handler)
+    return [index, ports.counters[index]]
+
+
+def _only_adds_input(scope: Scope, body: Any, port: nodes.Node) -> bool:
+    for statement in body.stmt():
+        small, compound = statement.smallStmt(), statement.compoundStmt()
+        if small and (tree := small.assignment()) and (tree.compoundSum or tree.compoundMinus):
+            value = scope.read(tree.expression()).node
+            split = nodes.split_off(value, port)
+            if not split or split[0] != nodes.ZERO or any(value.of_kind("random", "function")):
+                return False
+        elif compound and (tree := compound.ifStmt()) and not (tree.elifClause() or tree.elseClause()):
+            if any(scope.read(tree.ifClause().expression()).node.of_kind("random", "function")):
+                return False
+            if not _only_adds_input(scope, tree.ifClause().stmtsBody(), port):
+                return False
+        else:
+            return False
+    return True

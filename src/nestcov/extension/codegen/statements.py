@@ -4,30 +4,45 @@ A branch becomes a narrower mask, and is skipped when no neuron of the vector ta
 """
 
 import itertools
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from nestcov.extension.codegen.expressions import Expressions, literal, member_name, scalar_call
+from nestcov.extension.codegen import nodes, operations
+from nestcov.extension.codegen.expressions import Scope, element
+from nestcov.extension.codegen.integration import Integration
+from nestcov.extension.codegen.nodes import Node
+from nestcov.extension.codegen.printing import Printer, indented, quoted
+from nestcov.extension.codegen.source import Refusal, line_of, unsupported
+from nestcov.extension.codegen.symbols import Function, Symbols, Variable, name_of
+from nestcov.extension.codegen.units import INTEGER, REAL, Quantity
 
 
-def indented(lines: list[str]) -> list[str]:
-    return [f"  {line}" for line in lines]
+def sized(vector: Variable, action: str, mask: str, size: str, value: str, place: str) -> str:
+    fault = quoted(f"{place}: the size of {vector.name} must lie between 0 and a million")
+    return f"{vector.code}.{action}(context, {mask}, {size}, {value}, {fault});"
 
 
 class Statements:
-    def __init__(self, expressions: Expressions, solution: Mapping[str, Any]) -> None:
-        """``solution`` holds, for each variable with an equation, its value after one step."""
-        self._expressions = expressions
-        self._solution = solution
+    def __init__(self, symbols: Symbols, printer: Printer) -> None:
+        self._symbols, self._printer, self._source = symbols, printer, symbols.source
+        self._scope = Scope(symbols, "update")
+        self._function: Function | None = None
         self._numbers = itertools.count(1)
-        self._in_function = False
+        self.integration: Integration | None = None
+        self.can_spike = False
 
     def body(self, body: Any, mask: str) -> list[str]:
-        outer_locals = set(self._expressions.locals)
+        outer = self._scope
         # Neurons that have returned from a function skip the rest of it.
-        mask = f"({mask} & running)" if self._in_function else mask
-        lines = [line for node in body.get_stmts() for line in self._statement(node, mask)]
-        self._expressions.locals = outer_locals
+        mask = f"({mask} & running)" if self._function else mask
+        lines = []
+        for tree in body.stmt():
+            try:
+                lines += self._statement(tree, mask)
+            except Refusal as error:
+                error.line = error.line or line_of(tree)
+                raise
+        self._scope = outer
         return lines
 
     def branch(self, condition: str, body: Any) -> list[str]:
@@ -35,101 +50,173 @@ class Statements:
         lines = indented(self.body(body, mask))
         return [f"if (const Mask {mask} = {condition}; {mask}.any()) {{", *lines, "}"]
 
-    def function(self, function: Any) -> list[str]:
-        names = [parameter.get_name() for parameter in function.get_parameters()]
-        self._expressions.locals, self._in_function = set(names), True
-        lines = ["Real result{};", "Mask running = on;"]
-        lines += [*self.body(function.get_stmts_body(), "on"), "return result;"]
-        self._expressions.locals, self._in_function = set(), False
-        parameters = ["Mask on", *(f"[[maybe_unused]] Real {member_name(n)}" for n in names)]
-        head = f"static Real {member_name(function.get_name())}({', '.join(parameters)}) {{"
-        return [head, *indented(lines), "}"]
+    def function(self, name: str, function: Function) -> list[str]:
+        tree, outer = function.tree, self._scope
+        if operations.is_predefined(name):
+            raise Refusal(f"the function {name} is predefined.", tree)
+        if function.result and not _always_returns(tree.stmtsBody()):
+            raise Refusal(f"{name}() does not always return a value.", tree)
+        self._scope = Scope(self._symbols, "function", {p.name: p for p in function.parameters})
+        self._function = function
+        lines = self.body(tree.stmtsBody(), "on")
+        self._scope, self._function = outer, None
+        parameters = ["const Variables& v", "Context& context", "Mask on"]
+        parameters += [f"Real {each.member}" for each in function.parameters]
+        head = ", ".join(f"[[maybe_unused]] {each}" for each in parameters)
+        start = ["Real result{};", "[[maybe_unused]] Mask running = on;"]
+        if any(node.kind == "function" for node in function.uses):
+            fault = quoted(f"{self._source.place(tree)}: {name}() calls itself without end")
+            start += [f"const Call call(context, on, {fault});", "if (call.is_idle) return result;"]
+        lines = [*start, *lines, "return result;"]
+        return [f"static Real {function.member}({head}) {{", *indented(lines), "}"]
+
+    def _number(self, node: Node, mask: str) -> str:
+        if self._function:
+            self._function.uses |= node.parts
+        return self._printer.number(node, mask)
+
+    def condition(self, tree: Any, mask: str) -> str:
+        return self._truth(self._scope.truth(tree), mask)
+
+    def _truth(self, node: Node, mask: str) -> str:
+        if self._function:
+            self._function.uses |= node.parts
+        return self._printer.truth(node, mask)
 
     def _statement(self, statement: Any, mask: str) -> list[str]:
-        if statement.is_compound_stmt():
-            node = statement.compound_stmt
-            if node.is_if_stmt():
-                return self._if(node.get_if_stmt(), mask)
-            if node.is_while_stmt():
-                loop = node.get_while_stmt()
-                return self._loop(loop, mask, self._expressions.truth(loop.get_condition(), mask))
-            return self._for(node.get_for_stmt(), mask)
-        node = statement.small_stmt
-        if node.is_assignment():
-            return [self._assignment(node.get_assignment(), mask)]
-        if node.is_declaration():
-            return self._declaration(node.get_declaration(), mask)
-        if node.is_function_call():
-            return self._call(node.get_function_call(), mask)
-        returned = node.get_return_stmt()
-        if not self._in_function or not returned.has_expression():
-            raise self._expressions.interface.unsupported("return without a function's value", node)
-        value = self._expressions.number(returned.get_expression(), mask)
-        return [f"assign(result, {mask}, {value});", f"running = running & ~{mask};"]
+        if compound := statement.compoundStmt():
+            if tree := compound.whileStmt():
+                return self._loop(tree, mask, self._scope.truth(tree.expression()))
+            return self._if(tree, mask) if (tree := compound.ifStmt()) else self._for(compound.forStmt(), mask)
+        small = statement.smallStmt()
+        if tree := small.assignment():
+            return [self._assignment(tree, mask)]
+        if tree := small.declaration():
+            return self._declaration(tree, mask)
+        if tree := small.functionCall():
+            return self._call(tree, mask)
+        return self._return(small.returnStmt().expression(), mask)
 
-    def _if(self, node: Any, mask: str) -> list[str]:
+    def _return(self, value: Any, mask: str) -> list[str]:
+        if not self._function:
+            raise unsupported("return outside a function")
+        if (value is None) != (self._function.result is None):
+            raise Refusal("a function returns a value if, and only if, it has a type.")
+        number = self._scope.number(value, self._function.result or REAL) if value else nodes.ZERO
+        return [f"assign(result, {mask}, {self._number(number, mask)});", f"running = running & ~{mask};"]
+
+    def _if(self, tree: Any, mask: str) -> list[str]:
         rest = f"rest{next(self._numbers)}"
         lines = [f"Mask {rest} = {mask};"]
-        for clause in (node.get_if_clause(), *node.get_elif_clauses()):
+        for clause in (tree.ifClause(), *tree.elifClause()):
             taken = f"taken{next(self._numbers)}"
-            condition = self._expressions.truth(clause.get_condition(), rest)
+            condition = self.condition(clause.expression(), rest)
             lines += [f"const Mask {taken} = {rest} & {condition};", f"{rest} = {rest} & ~{taken};"]
-            lines += self.branch(taken, clause.get_stmts_body())
-        if node.has_else_clause():
-            lines += self.branch(rest, node.get_else_clause().get_stmts_body())
+            lines += self.branch(taken, clause.stmtsBody())
+        if clause := tree.elseClause():
+            lines += self.branch(rest, clause.stmtsBody())
         return lines
 
-    def _loop(self, node: Any, mask: str, condition: str, advance: str = "") -> list[str]:
-        inner = f"on{next(self._numbers)}"
-        lines = self.body(node.get_stmts_body(), inner)
-        lines += [advance.format(mask=inner)] if advance else []
-        running = " & running" if self._in_function else ""
-        test = f"({inner} = {inner} & {condition}{running}).any()"
-        return [f"for (Mask {inner} = {mask}; {test};) {{", *indented(lines), "}"]
+    def _loop(self, tree: Any, mask: str, condition: Node, advance: tuple[Variable, Node] | None = None) -> list[str]:
+        number = next(self._numbers)
+        inner, rounds = f"on{number}", f"rounds{number}"
+        lines = self.body(tree.stmtsBody(), inner)
+        if self._function:
+            lines += [f"{inner} = {inner} & running;"]
+        if advance:
+            lines += [f"assign({advance[0].code}, {inner}, {self._number(advance[1], inner)});"]
+        fault = quoted(f"{self._source.place(tree)}: this loop does not end")
+        test = f"({inner} = {inner} & {self._truth(condition, inner)}).any()"
+        lines += [f"if (is_endless(context, ++{rounds}, {fault})) break;"]
+        head = f"for (Mask {inner} = {mask}; {test};) {{"
+        return [f"long {rounds} = 0;", head, *indented(lines), "}"]
 
-    def _for(self, node: Any, mask: str) -> list[str]:
-        counter = self._expressions.variable(str(node.get_variable()))
-        first = self._expressions.number(node.get_start_from(), mask)
-        end = self._expressions.number(node.get_end_at(), mask)
-        low, high = (counter, end) if node.get_step() > 0 else (end, counter)
-        advance = f"assign({counter}, {{mask}}, {counter} + {literal(node.get_step())});"
-        loop = self._loop(node, mask, f"Mask::less({low}, {high})", advance)
-        return [f"assign({counter}, {mask}, {first});", *loop]
+    def _for(self, tree: Any, mask: str) -> list[str]:
+        counter = self._target(tree.var.text, is_element=False)
+        size = (tree.UNSIGNED_INTEGER() or tree.FLOAT()).getText()
+        step = Quantity(nodes.constant(-float(size) if tree.negative else float(size)))
+        if not float(size) or (counter.type == INTEGER and float(size) % 1):
+            raise Refusal(f"a step of {size} does not move {counter.name} as written.")
+        first, now = self._scope.number(tree.start_from, counter.type), Quantity(counter.node, counter.type)
+        goes_on = operations.binary(">" if tree.negative else "<", now, self._scope.read(tree.end_at))
+        advance = counter, operations.binary("+", now, step).node
+        start = f"assign({counter.code}, {mask}, {self._number(first, mask)});"
+        return [start, *self._loop(tree, mask, goes_on.node, advance)]
 
-    def _assignment(self, node: Any, mask: str) -> str:
-        target = self._expressions.variable(node.get_variable().get_complete_name())
-        value = self._expressions.number(node.get_expression(), mask)
-        operators = {
-            "+": node.is_compound_sum,
-            "-": node.is_compound_minus,
-            "*": node.is_compound_product,
-            "/": node.is_compound_quotient or node.is_compound_integer_quotient,
-        }
-        for operator, is_used in operators.items():
-            if is_used:
-                value = f"{target} {operator} {value}"
-        if node.is_compound_integer_quotient:
-            value = scalar_call("trunc", mask, value)
-        return f"assign({target}, {mask}, {value});"
+    def _target(self, name: str, is_element: bool) -> Variable:
+        variable = self._scope.variable(name)
+        if not variable and name not in self._symbols:
+            raise Refusal(f"{name} is not defined.")
+        if not variable or variable.role not in ("state", "local") or (variable.role == "state" and name in self._symbols.held_inputs):
+            raise Refusal(f"{name} cannot be assigned to: only state and local variables can.")
+        if self._function and variable.role == "state":
+            raise unsupported(f"an assignment to the state variable {name} in a function")
+        if is_element != (variable.size is not None):
+            raise Refusal(f"{name} {'is no vector' if is_element else 'needs an index'}.")
+        return variable
 
-    def _declaration(self, node: Any, mask: str) -> list[str]:
-        value = self._expressions.initial_value(node, mask)
-        names = [variable.get_complete_name() for variable in node.get_variables()]
-        self._expressions.locals.update(names)
-        return [f"[[maybe_unused]] Real {member_name(name)} = {value};" for name in names]
+    def _assignment(self, tree: Any, mask: str) -> str:
+        index = tree.lhs_variable.vectorParameter
+        target = self._target(name_of(tree.lhs_variable), index is not None)
+        place = target.node
+        if index:
+            place = element(target, self._scope.read(index), self._source.place(tree))
+            if any(place.of_kind("random")):
+                raise unsupported("a random index on the left side")
+        value, operator = self._scope.read(tree.expression()), tree.getChild(1).getText()[:-1]
+        if operator:
+            value = operations.binary(operator, Quantity(place, target.type), value)
+        number = self._number(value.converted(target.type), mask)
+        if not index:
+            return f"assign({target.code}, {mask}, {number});"
+        at = self._number(place.operands[0], mask)
+        return f"{target.code}.set(context, {mask}, {at}, {number}, {quoted(place.value)});"
 
-    def _call(self, node: Any, mask: str) -> list[str]:
-        if node.get_name() == "emit_spike":
-            return [f"emit_spike({mask});"]
-        if node.get_name() != "integrate_odes":
-            return [f"{self._expressions.call(node, mask)};"]
-        chosen = {member_name(n.get_variable().get_complete_name()) for n in node.get_args()}
-        values = {
-            member_name(name): self._expressions.number(expression, mask)
-            for name, expression in self._solution.items()
-            if not chosen or member_name(name) in chosen
-        }
-        # Every new value follows from the old ones, so none is stored until all are known.
-        lines = [f"const Real next_{name} = {value};" for name, value in values.items()]
-        lines += [f"assign(v.{name}, {mask}, next_{name});" for name in values]
-        return [f"before_integration({mask});", "{", *indented(lines), "}"]
+    def _declaration(self, tree: Any, mask: str) -> list[str]:
+        if tree.invariant or tree.isInlineExpression:
+            raise unsupported("a guard or `inline` on a local variable")
+        kind, lines, made = self._symbols.type_of(tree.dataType()), [], {}
+        value = self._scope.number(tree.rhs, kind) if tree.rhs else nodes.ZERO
+        for each in tree.variable():
+            name, size = name_of(each), each.vectorParameter
+            made[name] = new = Variable(name, "local", kind, self._symbols.member_for(name), tree, size)
+            if size is None:
+                lines += [f"[[maybe_unused]] Real {new.code} = {self._number(value, mask)};"]
+            else:
+                both = (self._number(n, mask) for n in (self._scope.number(size, INTEGER), value))
+                length, filling = both
+                filled = sized(new, "reset", mask, length, filling, self._source.place(tree))
+                lines += [f"Vector {new.code};", filled]
+        self._scope = replace(self._scope, locals={**self._scope.locals, **made})
+        return lines
+
+    def _call(self, tree: Any, mask: str) -> list[str]:
+        name, arguments = tree.calleeName.text, tree.expression()
+        if name not in ("emit_spike", "integrate_odes"):
+            return [f"static_cast<void>({self._number(self._scope.read(tree).node, mask)});"]
+        if self._function or not self.integration:
+            raise unsupported(f"{name}() in a function")
+        if name == "emit_spike":
+            if arguments or not self.can_spike:
+                advice = " It needs `output: spike`, and a binary neuron sends its changes itself."
+                raise unsupported("emit_spike() here, or with arguments", advice=advice)
+            return [f"output += number({mask});"]
+        chains = self.integration.equations.chains
+        names = [each.getText() for each in arguments] or list(chains)
+        if strangers := [each for each in names if each not in chains]:
+            raise Refusal(f"{strangers[0]} has no differential equation.")
+        chosen = list(dict.fromkeys(node for each in names for node in chains[each]))
+        step = self.integration.step(chosen, mask, self._source.place(tree))
+        return [f"before_integration({mask});", *step]
+
+
+def _always_returns(body: Any) -> bool:
+    for statement in body.stmt():
+        if (small := statement.smallStmt()) and small.returnStmt():
+            return True
+        tree = statement.compoundStmt() and statement.compoundStmt().ifStmt()
+        if tree and tree.elseClause():
+            clauses = tree.ifClause(), *tree.elifClause(), tree.elseClause()
+            if all(_always_returns(clause.stmtsBody()) for clause in clauses):
+                return True
+    return False

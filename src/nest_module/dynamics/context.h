@@ -1,0 +1,23 @@
+// What a model's code knows of the world, and how it reports that it cannot go on.
+#pragma once
+
+#include "lanes.h"
+
+namespace nestcov {
+
+class RandomStreams;
+
+struct Context {
+  Real resolution{};
+  Real time{}; ///< at the end of the step, in ms
+  double tics_per_ms = 0.0;
+  RandomStreams* random = nullptr;
+  /// The first thing that went wrong. The code runs on to the end of the step, and the caller
+  /// looks here. An exception would leave NEST's other threads waiting at a barrier.
+  const char* fault = nullptr;
+  int depth = 0; ///< of function calls
+
+  void fail(const char* message) { fault = fault ? fault : message; }
+};
+
+} // namespace nestcov

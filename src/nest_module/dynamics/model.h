@@ -1,0 +1,122 @@
+// What a generated model and the runtime know of each other.
+//
+// Nothing in this folder includes NEST. So a model compiles in a second or two, into a library of
+// its own, and the runtime is built once.
+#pragma once
+
+#include "dynamics/random.h"
+#include "dynamics/vector.h"
+
+#include <memory>
+#include <span>
+
+namespace nestcov {
+
+enum class Signal { spikes, binary, rate };
+enum class Role { parameter, state, internal, observed };
+enum class Type { real, integer, boolean };
+
+/// One of the sums of input that a neuron keeps apart. Transitions and rates use the first.
+using Port = std::uint8_t;
+inline constexpr size_t most_ports = 64;
+inline constexpr Port no_port = most_ports;
+
+/// What a connection's receptor_type chooses. Weights go to a port by their sign.
+struct Receptor {
+  const char* positive_name;
+  const char* negative_name;
+  Port positive;
+  Port negative;
+};
+
+struct Field {
+  const char* name;
+  Role role;
+  Type type;
+  bool is_vector = false;
+};
+
+/// One Poisson train for each neuron of a block, onto its first receptor.
+struct Train {
+  Mask is_present;
+  Real weight{};
+  PoissonTable counts;
+};
+
+class ModelNeuron;
+
+/// As many neurons as there are lanes. A model's own block adds its variables.
+struct Block {
+  virtual ~Block() = default;
+
+  size_t index = 0;       ///< of the block in the thread's inbox
+  bool is_logged = false; ///< a multimeter watches one of the neurons
+  bool is_calibrated = false;
+  Mask active; ///< the lanes that hold a neuron which is not frozen
+  std::vector<Train> drive;
+  std::array<ModelNeuron*, lane_count> neurons{};
+  Real announced{}; ///< the binary states last sent
+  RandomStreams random;
+};
+
+struct Event {
+  size_t neuron; ///< its place in the pool
+  long stamp;
+  double amount; ///< a number of spikes, or a transition of +1 or -1
+};
+
+/// The steps that a pool takes in one call, and where their output goes.
+struct Slice {
+  long origin;
+  long from;
+  long to;
+  std::span<const double> times; ///< at the end of each step, by lag
+  std::span<Real* const> input;  ///< by lag and port; null where nothing is connected
+  std::vector<Event>& events;
+  double& surplus_spikes; ///< beyond one per neuron and step
+  Real* rates;            ///< by block and lag
+  void (*log)(Block&, long step);
+};
+
+/// NEST makes an event of each spike, so a diverging network would exhaust the memory.
+inline constexpr double most_surplus_spikes = 1e7;
+
+class Model {
+public:
+  virtual ~Model() = default;
+
+  virtual std::unique_ptr<Block> new_block() const = 0;
+  virtual std::unique_ptr<Block> copy_of(const Block& block) const = 0;
+  virtual Real& scalar(Block& block, size_t field) const = 0;
+  virtual Vector& vector(Block& block, size_t field) const = 0;
+
+  virtual void initialize(Block& block, Context& context, Mask on) const = 0;
+  /// Compute all that follows from the parameters.
+  virtual void calibrate(Block& block, Context& context, Mask on) const = 0;
+  /// The text of a guard that fails, among those for before or for after the calibration.
+  virtual const char* broken_guard(Block& block, Context& context, Mask on,
+                                   bool is_calibrated) const = 0;
+  /// Compute the recordable inline expressions.
+  virtual void observe(Block& block, Context& context, Mask on) const = 0;
+  virtual void update(std::span<const std::unique_ptr<Block>> blocks, Context& context,
+                      const Slice& slice) const = 0;
+
+  /// As in NESTML, several receptors count from 1, so that none is chosen by default.
+  size_t first_receptor() const { return synaptic.size() > 1; }
+
+  Port port_for(size_t receptor, double weight) const {
+    const Receptor& chosen = synaptic[receptor - first_receptor()];
+    return weight < 0.0 ? chosen.negative : chosen.positive;
+  }
+
+  const char* name = nullptr;
+  const char* route = nullptr;
+  Signal signal = Signal::spikes;
+  std::vector<Field> fields;
+  std::span<const Receptor> synaptic;
+  std::span<const Receptor> currents;
+  /// For each port, the one that counts its spikes, or `no_port`.
+  std::span<const Port> counters;
+};
+
+} // namespace nestcov

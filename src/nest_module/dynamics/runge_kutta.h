@@ -1,0 +1,93 @@
+// One time step of nonlinear equations, by Cash and Karp's pair of orders 5 and 4.
+//
+// Each neuron chooses its own substeps, so that its result does not depend on its neighbours.
+#pragma once
+
+#include "dynamics/context.h"
+
+#include <array>
+
+namespace nestcov {
+
+inline Real square_root(Real value) {
+  return per_lane(Mask::all(), [](double x) { return std::sqrt(x); }, value);
+}
+
+/// Advance `values` by a substep of `h` from `time`, and return its error over the tolerance.
+/// Only the first `Controlled` values count for that. The others have an exact solution.
+template <size_t Controlled, size_t Size, class Slopes>
+[[gnu::always_inline]] inline Real try_substep(std::array<Real, Size>& values, Slopes& slopes,
+                                               Real time, Real h, Real tolerance, Mask on) {
+  using State = std::array<Real, Size>;
+  const auto moved = [&](auto change) __attribute__((always_inline)) {
+    State result;
+    for (size_t n = 0; n < Size; ++n) {
+      result[n] = values[n] + h * change(n);
+    }
+    return result;
+  };
+  const State a = slopes(values, time, on);
+  const State b = slopes(moved([&](size_t n) { return 0.2 * a[n]; }), time + 0.2 * h, on);
+  const State c =
+      slopes(moved([&](size_t n) { return 0.075 * a[n] + 0.225 * b[n]; }), time + 0.3 * h, on);
+  const State d = slopes(moved([&](size_t n) { return 0.3 * a[n] - 0.9 * b[n] + 1.2 * c[n]; }),
+                         time + 0.6 * h, on);
+  const auto to_end = [&](size_t n) {
+    return -11.0 / 54 * a[n] + 2.5 * b[n] - 70.0 / 27 * c[n] + 35.0 / 27 * d[n];
+  };
+  const State e = slopes(moved(to_end), time + h, on);
+  const auto to_last = [&](size_t n) {
+    return 1631.0 / 55296 * a[n] + 175.0 / 512 * b[n] + 575.0 / 13824 * c[n] +
+           44275.0 / 110592 * d[n] + 253.0 / 4096 * e[n];
+  };
+  const State f = slopes(moved(to_last), time + 0.875 * h, on);
+
+  Real error{};
+  for (size_t n = 0; n < Controlled; ++n) {
+    const Real gap = (37.0 / 378 - 2825.0 / 27648) * a[n] + (250.0 / 621 - 18575.0 / 48384) * c[n] +
+                     (125.0 / 594 - 13525.0 / 55296) * d[n] - 277.0 / 14336 * e[n] +
+                     (512.0 / 1771 - 0.25) * f[n];
+    error += abs(h * gap) / (tolerance + tolerance * abs(values[n])); // a sum keeps any NaN
+  }
+  values = moved([&](size_t n) {
+    return 37.0 / 378 * a[n] + 250.0 / 621 * c[n] + 125.0 / 594 * d[n] + 512.0 / 1771 * f[n];
+  });
+  return error;
+}
+
+/// `substep` is the length to try first, and zero at the start. `slopes(values, time, mask)` gives
+/// the derivatives.
+template <size_t Controlled, size_t Size, class Slopes>
+[[gnu::always_inline]] inline void integrate(Context& context, Mask on,
+                                             std::array<Real, Size>& values, Slopes slopes,
+                                             Real& substep, Real tolerance, const char* fault) {
+  constexpr long most_substeps = 100'000;
+  const Real whole_step = context.resolution;
+  Real left = whole_step;
+  assign(substep, on & ~truth(substep), whole_step);
+  for (long count = 0; on.any(); ++count) {
+    if (count == most_substeps) [[unlikely]] {
+      return context.fail(fault);
+    }
+    const Real h = min(substep, left);
+    std::array<Real, Size> tried = values;
+    const Real error =
+        try_substep<Controlled>(tried, slopes, context.time - left, h, tolerance, on);
+    const Mask is_good = Mask::at_most(error, splat(1.0));
+    for (size_t n = 0; n < Size; ++n) {
+      assign(values[n], on & is_good, tried[n]);
+    }
+    // The end of the step may have cut a substep short, which says nothing of the next.
+    const Mask keeps_length = is_good & (Mask::less(h, substep) | Mask::equal(h, whole_step));
+    if ((on & ~keeps_length).any()) {
+      const Real factor = 0.85 / square_root(square_root(error));
+      const Real bounded =
+          select(Mask::less(splat(0.2), factor), min(factor, splat(5.0)), splat(0.2));
+      assign(substep, on & ~keeps_length, min(h * bounded, whole_step));
+    }
+    assign(left, is_good, left - h);
+    on = on & truth(left);
+  }
+}
+
+} // namespace nestcov

@@ -1,0 +1,66 @@
+"""One NESTML file, as NESTML's own grammar parses it.
+
+Only its parse tree is used. The syntax tree that NESTML makes of it regroups expressions and
+converts units, and does not always keep their meaning.
+"""
+
+from typing import Any
+
+from antlr4 import CommonTokenStream, InputStream
+from antlr4.error.ErrorListener import ErrorListener
+from pynestml.generated.PyNestMLLexer import PyNestMLLexer
+from pynestml.generated.PyNestMLParser import PyNestMLParser
+
+from nestcov.errors import BuildError
+
+_LONGEST_MESSAGE = 160
+
+
+class Refusal(Exception):  # noqa: N818
+    """A fault of the model. `Source` adds the file, and the line where this lacks one."""
+
+    def __init__(self, message: str, place: Any = None) -> None:
+        """``place`` is a token or a part of the parse tree."""
+        super().__init__(message)
+        self.line = line_of(place) if place is not None else None
+
+
+def unsupported(construct: str, place: Any = None, advice: str = "") -> Refusal:
+    return Refusal(f"nestcov does not support {construct}.{advice}", place)
+
+
+def line_of(place: Any) -> int:
+    return int(place.line if hasattr(place, "line") else place.start.line)
+
+
+class Source(ErrorListener):  # type: ignore[misc]
+    def __init__(self, label: str, text: str) -> None:
+        self.label, self.text = label, text
+        lexer = PyNestMLLexer(InputStream(text.rstrip() + "\n"))
+        self._stream = CommonTokenStream(lexer)
+        parser = PyNestMLParser(self._stream)
+        for reader in (lexer, parser):
+            reader.removeErrorListeners()
+            reader.addErrorListener(self)
+        models = parser.nestMLCompilationUnit().model()
+        if len(models) != 1:
+            raise BuildError(f"{label}: expected one `model NAME:`, but found {len(models)}.")
+        self.name: str = models[0].NAME().getText()
+        self.body: Any = models[0].modelBody()
+
+    def syntaxError(  # noqa: N802
+        self, reader: Any, symbol: Any, line: int, column: int, message: str, error: Any
+    ) -> None:
+        cause = message.partition(" expecting {")[0][:_LONGEST_MESSAGE]
+        raise BuildError(f"{self.label}, line {line}: this is not valid NESTML: {cause}.")
+
+    def tokens(self, tree: Any) -> list[Any]:
+        span = self._stream.tokens[tree.start.tokenIndex : tree.stop.tokenIndex + 1]
+        return [token for token in span if token.channel == 0]
+
+    def text_of(self, tree: Any) -> str:
+        span = self._stream.tokens[tree.start.tokenIndex : tree.stop.tokenIndex + 1]
+        return " ".join("".join(token.text for token in span).replace("\\", " ").split())
+
+    def place(self, place: Any) -> str:
+        return f"{self.label}, line {line_of(place)}"

@@ -1,0 +1,85 @@
+"""Compiles each of a user's NESTML models into a library of its own, beside the module."""
+
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import filelock
+
+from nestcov.errors import BuildError
+from nestcov.extension.cache import CHECKSUM_FILE, checksum, is_intact, unwritable
+from nestcov.extension.recipe import digest_of, source_root
+from nestcov.extension.toolchain import Compiler, find_compiler
+
+ENTRY_POINT = "nestcov_user_models"
+_LIBRARY_FILE = "model.so"
+
+
+@dataclass(frozen=True)
+class ModelText:
+    label: str
+    """Names the file in messages."""
+    text: str
+
+
+def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
+    """One for each model. Only those that the cache lacks are translated and compiled."""
+    folder = module.parent / "models"
+    entries = {model: folder / digest_of(model.label, model.text) for model in models}
+
+    def missing() -> list[ModelText]:
+        return [model for model, entry in entries.items() if not is_intact(entry, _LIBRARY_FILE)]
+
+    if missing():
+        try:
+            folder.mkdir(exist_ok=True)
+            with filelock.FileLock(folder / "lock"):
+                _build({model: entries[model] for model in missing()}, module.parent)
+        except OSError as error:
+            raise unwritable(folder, error) from None
+    return [entries[model] / _LIBRARY_FILE for model in models]
+
+
+def _build(entries: dict[ModelText, Path], module_entry: Path) -> None:
+    # Only a build needs NESTML's parser, which takes a second to import.
+    from nestcov.extension.codegen.generator import rendered, translated
+
+    codes = [translated(model.label, model.text) for model in entries]
+    for code in codes:
+        print(f"nestcov: compiling {code.name} ({code.route}).", file=sys.stderr, flush=True)
+    compiler = find_compiler()
+    flags = (module_entry / "generated/flags.txt").read_text().splitlines()
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        jobs = [
+            pool.submit(_compile, rendered([code], ENTRY_POINT), model.label, entry, compiler, flags)
+            for code, (model, entry) in zip(codes, entries.items(), strict=True)
+        ]
+        try:
+            for job in jobs:
+                job.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _compile(code: str, label: str, entry: Path, compiler: Compiler, flags: list[str]) -> None:
+    """The checksum comes last, so that an entry is whole or counts as missing."""
+    entry.mkdir(exist_ok=True)
+    (entry / "model.cpp").write_text(code, encoding="utf-8")
+    with tempfile.TemporaryDirectory(dir=entry) as folder:
+        built = Path(folder, _LIBRARY_FILE)
+        command = [
+            *(*compiler.command, *filter(None, flags), "-I", str(source_root() / "src/nest_module")),
+            *("-shared", "model.cpp", "-o", str(built), *shlex.split(os.environ.get("LDFLAGS", ""))),
+        ]
+        done = subprocess.run(command, cwd=entry, capture_output=True, text=True, errors="replace")
+        (entry / "log").write_text(done.stderr, encoding="utf-8")
+        if done.returncode != 0:
+            raise BuildError(f"{label}: the compiler failed. Its output is in {entry / 'log'}.")
+        built.replace(entry / _LIBRARY_FILE)
+    (entry / CHECKSUM_FILE).write_text(checksum(entry / _LIBRARY_FILE))
