@@ -24,6 +24,12 @@ def growing_modes(response: Complexes) -> int:
     return round((rest - turn[-1] + turn[0]) / np.pi)
 
 
+def is_resolved(response: Complexes) -> bool:
+    """Whether no peak of the network's response is much narrower than the frequencies' spacing."""
+    turn = np.unwrap(np.angle(np.linalg.det(np.eye(response.shape[-1]) - response)))
+    return bool(np.abs(np.diff(turn)).max() < np.pi / 2)
+
+
 def leading_pole(model: LinearModel) -> complex:
     """The pole behind the highest peak of the network's response."""
     omega = _frequencies(model)

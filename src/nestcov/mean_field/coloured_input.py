@@ -125,12 +125,16 @@ def _summed(curve: Curve, base: Complexes) -> Complexes:
 
 
 def _laplace(curve: Curve, s: Complexes) -> Complexes:
-    """∫ exp(-st) dt over each curve, for Re s ≥ 0, by [curve, ...]."""
-    x = s * curve.step
-    x = np.where(x.real < 0, 1j * x.imag, x)
+    """∫ exp(-st) dt over each curve, by [curve, ...].
+
+    A small basis has spurious modes that grow fast. For them the result is continued as an odd
+    function, which is right to the first order in 1 / s.
+    """
+    sign = np.where(s.real * curve.step < -1e-9, -1, 1)
+    x = sign * s * curve.step
     total = _later_terms(curve, np.exp(-x))
     is_small = np.abs(x) < 1e-3
     safe = np.where(is_small, 1, x)
     mean = np.where(is_small, 1 - x / 2 + x**2 / 6 - x**3 / 24, -np.expm1(-safe) / safe)
     first = np.where(is_small, 1 / 2 - x / 6 + x**2 / 24 - x**3 / 120, (1 - mean) / safe)
-    return curve.step * (np.multiply.outer(curve.values[:, 0], first) + total * mean**2)
+    return sign * curve.step * (np.multiply.outer(curve.values[:, 0], first) + total * mean**2)

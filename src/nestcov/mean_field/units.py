@@ -95,11 +95,17 @@ class Units:
         return self.scattered_inputs + of_weights * (self.weight_std > 0)
 
     @cached_property
+    def drawn_delays(self) -> Distribution:
+        """Of a random network."""
+        delays, shares = delay_distribution(self.given_delays, self.delay_std, self.resolution)
+        return Distribution(np.broadcast_to(delays, shares.shape), shares)
+
+    @cached_property
     def _delays(self) -> tuple[Floats, tuple[Floats, Floats] | None]:
         """By source, and how the delays lie beyond those, if that does not say all."""
         if not self.delay_std.any() and (self.given_delays == self.given_delays[0]).all():
             return self.spread(self.given_delays[0]), None
-        delays, shares = delay_distribution(self.given_delays, self.delay_std, self.resolution)
+        delays, shares = self.drawn_delays.values[0, 0], self.drawn_delays.shares
         return np.full(len(self), delays[0]), (delays - delays[0], shares)
 
     @property

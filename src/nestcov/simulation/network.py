@@ -22,6 +22,8 @@ from nestcov.support import ranks
 
 _SYNAPSES_PER_CALL = 500_000
 """Python sees Ctrl-C only between calls."""
+_MOST_SYNAPSES = 100_000_000
+"""Of one model on a thread. NEST's limit is 134 million, so further ones go to copies of it."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,13 @@ def build_network(
         calls = _matrix_calls(scenario.network.matrix, units, network, neurons)
     else:
         calls = _random_calls(scenario, units, groups, listeners, neurons)
+    in_use = synapse
     for index, (sources, targets, rule, settings) in enumerate(calls):
-        nest.Connect(sources, targets, rule, settings | {"synapse_model": synapse})
+        held = max(ranks.gather(nest.GetDefaults(in_use, "num_connections")))
+        if held > _MOST_SYNAPSES * nest.local_num_threads:
+            in_use = f"{synapse}_{len(nest.synapse_models)}"
+            nest.CopyModel(synapse, in_use)
+        nest.Connect(sources, targets, rule, settings | {"synapse_model": in_use})
         progress("connecting", (index + 1) / len(calls))
     if neurons.generators:
         delay = nest.resolution if units.delay_std.any() else _shortest_delay(units)

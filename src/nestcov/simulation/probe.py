@@ -34,12 +34,16 @@ class ProbeRecord:
 
 
 def _groups(sources: int, random: np.random.Generator) -> Integers:
-    """By [source, neuron]. A group meets all groups of another source about equally often."""
-    neuron = np.arange(NEURONS)
-    row, column = neuron // GROUPS % GROUPS, neuron % GROUPS
-    regular = [row, column, (row + column) % GROUPS]
+    """By [source, neuron]. Each half of the neurons has its own half of the groups.
+
+    Within a half, a group meets all groups of another source about equally often.
+    """
+    count, neuron = GROUPS // 2, np.arange(NEURONS // 2)
+    row, column = neuron // count % count, neuron % count
+    regular = [row, column, (row + column) % count]
     shuffled = [random.permutation(column) for _ in range(sources - len(regular))]
-    return np.array([*regular, *shuffled])[:sources]
+    half = np.array([*regular, *shuffled])[:sources]
+    return np.hstack([half, half + count])
 
 
 def probe(

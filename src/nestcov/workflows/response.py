@@ -5,17 +5,17 @@ fluctuations that their response predicts. The network whose covariances are pre
 part. See docs/theory.md.
 """
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.fft import next_fast_len, rfftfreq
+from scipy.fft import next_fast_len
 
 from nestcov.errors import InputError, TheoryLimitError, UnstableNetworkError, WorkingPointError
-from nestcov.estimation.response import response_kernel, response_knots, spike_autocovariance
+from nestcov.estimation.response import covariance_between_halves, nonlinear_part, response_kernel, response_knots, spike_autocovariance
 from nestcov.linear.linear_model import LinearModel
-from nestcov.linear.stability import leading_mode
 from nestcov.linear.time_domain import covariance
 from nestcov.mean_field import closure, measured, surrogate
 from nestcov.mean_field.fixed_points import first_point
@@ -117,6 +117,8 @@ class _Single:
     autocovariance: Floats
     scatter: float
     trains: list[Integers]
+    nonlinear: Floats
+    """In Hz, by [half of the neurons, step]."""
 
 
 class _Generations:
@@ -133,28 +135,40 @@ class _Generations:
             "Measuring the response",
             "Use a longer simulation.resolution, or another analysis.linearization.",
         )
-        self._delayed = units.delayed(2 * np.pi * rfftfreq(self._steps, step))
         self._rates = first_point(scenario.neuron.working_points(units, MEASURED)).mean
         # Regular firing makes the response ring at the firing rate.
-        widest = min(memory / 4, HZ_TIMES_MS / (8 * self._rates.max() + 1e-9))
+        widest = min(memory / 4, HZ_TIMES_MS / (16 * self._rates.max() + 1e-9))
         self._offset = scenario.neuron.step_offset(units)
         self._times = response_knots(step, _LONGEST_LAG * memory, widest, self._offset < 0)
         self._lags = np.arange(0, self._times[-1], _STEPS_PER_LAG * step)
         self._time_constants = np.geomspace(max(memory / 40, step), 2 * memory, _EXPONENTIALS)
         self._model: LinearModel | None = None
+        self._common = np.zeros((len(units), len(self._lags)))
         self._latest: list[_Single] = []
+        self._sources: list[surrogate.Sources] = []
 
     def adopt(self, response: MeasuredResponse) -> None:
-        """Take the next generation's rates and population fluctuations from this response."""
-        model = measured.linearization(response, self._units).model
-        self._rates, self._model = response.rate, model if leading_mode(model).is_stable else None
+        """Take the next generation's rates and population fluctuations from this response.
+
+        The noise of a single generation can make it unstable. The earlier fluctuations then stay.
+        """
+        self._rates, model = response.rate, measured.linearization(response, self._units).model
+        with contextlib.suppress(UnstableNetworkError, TheoryLimitError):
+            self._common = np.einsum("aat->at", covariance(model, self._lags).common_input)
+            self._model = model
 
     def measure(self, show: Callable[[float], None]) -> MeasuredResponse:
-        units, shared = self._units, np.zeros((len(self._units), self._steps))
-        if self._model:
-            shared = surrogate.population_fluctuations(
-                self._model, self._step, self._steps, self._random
-            )
+        units, per_step = self._units, self._step / HZ_TIMES_MS
+        trains = [each.trains for each in self._latest] or [
+            surrogate.poisson_trains(rate * per_step, SAMPLE, self._steps, self._random)
+            for rate in self._rates
+        ]
+        self._sources = [
+            surrogate.Sources.drawn(each, int(size), self._steps, self._random)
+            for each, size in zip(trains, units.sizes, strict=True)
+        ]
+        shared = np.array([each.activity() for each in self._sources]) / per_step
+        shared = surrogate.network_effect(self._model, shared, self._step, self._random) if self._model else 0 * shared
         # Populations with the same neurons and the same input share one measurement.
         keys = [units.kind(a) for a in range(len(units))]
         distinct = list(dict.fromkeys(keys))
@@ -171,53 +185,41 @@ class _Generations:
         miss = np.array([each.rate for each in singles]) - self._rates
         change = np.linalg.solve(np.eye(len(units)) - feedback, miss)
         own = np.array([each.autocovariance for each in singles])
-        common = 0.0
-        if self._model:
-            common = np.einsum("aat->at", covariance(self._model, self._lags).common_input)
         return MeasuredResponse(
             rate=np.clip(self._rates + change, self._rates / 3, 3 * self._rates + 1),
             time_constants=self._time_constants,
             weights=measured.exponential_weights(self._times, samples, self._time_constants),
             lags=self._lags,
             autocovariance=own,
-            private=own - common,
+            private=own - self._common,
             times=self._times,
             samples=samples,
+            nonlinear=covariance_between_halves(np.array([each.nonlinear for each in singles]), _STEPS_PER_LAG, len(self._lags)),
         )
 
     def _input(self, target: int, source: int, shared: Floats) -> Integers:
         """Spikes by [group, step]."""
-        units, shape = self._units, (GROUPS, self._steps)
-        per_step, inputs = self._step / HZ_TIMES_MS, units.scattered_inputs[target, source]
-        scatter = np.zeros(len(units))
-        if self._latest:
-            scatter = np.array([each.scatter for each in self._latest])
-            private = surrogate.shifted_sums(
-                self._latest[source].trains, inputs, shape, self._random
-            )
-        else:
-            private = self._random.poisson(inputs * self._rates[source] * per_step, shape) * 1.0
+        units, random, per_step = self._units, self._random, self._step / HZ_TIMES_MS
+        scatter = np.array([each.scatter for each in self._latest] or [0.0] * len(units))
         static = np.sqrt(closure.static_variance(units, self._rates, scatter)[target, source])
-        indegree = units.indegrees[target, source]
-        arriving, scattered = shared[source], np.zeros(self._steps)
-        if units.has_spread or np.ptp(units.given_delays):
-            arriving, scattered = surrogate.through_delays(
-                arriving, self._delayed[:, target, source], self._random
-            )
-        # What spread delays take out of the population's own noise comes back as private input.
-        noise = np.sqrt((indegree - inputs) * self._rates[source] / per_step)
-        rate = indegree * (self._rates[source] + arriving) + noise * scattered
-        rate = rate + static * surrogate.normal_quantiles(GROUPS)[:, None]
-        private -= private.mean(axis=1, keepdims=True)
-        return surrogate.whole_counts(private + rate * per_step, self._random)
+        indegree, pool = units.indegrees[target, source], self._sources[source]
+        delays = units.drawn_delays[target, source]
+        steps = np.round(delays.values / self._step).astype(int)
+        arriving = sum(share * np.roll(shared[source], n) for n, share in zip(steps, delays.shares, strict=True))
+        counts = []
+        for offset in static * surrogate.normal_quantiles(GROUPS):
+            chosen = random.choice(len(pool.lengths), int(indegree + random.random()), False)
+            spikes = pool.spikes(chosen, random.choice(steps, len(chosen), p=delays.shares))
+            expected = (indegree * (self._rates[source] + arriving) + offset) * per_step
+            counts.append(surrogate.at_rate(spikes, expected, random))
+        return np.array(counts)
 
     def _measure(self, target: int, shared: Floats, show: Callable[[float], None]) -> _Single:
         units, to_hertz = self._units, HZ_TIMES_MS / self._step
         if (rate := units.external.get(target)) is not None:
-            counts = self._random.poisson(rate / to_hertz * self._steps, SAMPLE)
-            trains: list[Integers] = [self._random.integers(self._steps, size=n) for n in counts]
+            trains = surrogate.poisson_trains(rate / to_hertz, SAMPLE, self._steps, self._random)
             return _Single(
-                rate, np.zeros((len(units), len(self._times))), 0 * self._lags, 0, trains
+                rate, np.zeros((len(units), len(self._times))), 0 * self._lags, 0, trains, np.zeros((2, self._steps))
             )
         sources = np.flatnonzero(units.summed_weights[target])
         counts = np.zeros((len(sources), GROUPS, self._steps), dtype=int)
@@ -232,11 +234,14 @@ class _Generations:
                 f"At {record.rate * to_hertz:.2g} Hz the neurons of {self._scenario.names[target]} "
                 "fire too rarely to measure their response. Choose another analysis.linearization."
             )
-        kernels = np.zeros((len(units), len(self._times)))
-        for source, given, fired in zip(sources.tolist(), counts, record.by_group, strict=True):
-            kernels[source] = response_kernel(
-                given * 1.0, fired, self._times, self._step, self._offset
-            )
+        kernels, rests = np.zeros((2, len(units), len(self._times))), np.zeros((2, self._steps))
+        timing = self._times, self._step, self._offset
+        # The halves' errors are independent, since each has its own kernels too.
+        for half, groups in enumerate(np.split(np.arange(GROUPS), 2) if len(sources) else ()):
+            given, fired = counts[:, groups] * 1.0, record.by_group[:, groups]
+            found = np.array([response_kernel(*pair, *timing) for pair in zip(given, fired, strict=True)])
+            kernels[half, sources] = found
+            rests[half] = to_hertz * nonlinear_part(given, fired, found, *timing)
         own = spike_autocovariance(record.trains, self._steps, _STEPS_PER_LAG, len(self._lags))
         # The sample's own rate differs a little from that of all the neurons.
         own *= (
@@ -245,4 +250,4 @@ class _Generations:
         level = float(own[-len(own) // 4 :].mean()) * (
             units.rule != "fixed_indegree" or units.weight_std.any()
         )
-        return _Single(record.rate * to_hertz, kernels, own - level, max(level, 0), record.trains)
+        return _Single(record.rate * to_hertz, kernels.mean(axis=0), own - level, max(level, 0), record.trains, rests)

@@ -4,6 +4,7 @@ That equation needs white input, and spike trains are not white. So it is solved
 sources first, and then corrected for the spectrum that the sources turn out to have.
 """
 
+import contextlib
 import warnings
 from dataclasses import dataclass, field, fields
 
@@ -15,7 +16,7 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from nestcov.errors import NestcovWarning, NotConvergedError
 from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel
-from nestcov.linear.resonance import growing_modes
+from nestcov.linear.resonance import growing_modes, is_resolved
 from nestcov.mean_field import closure, coloured_input
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.coloured_input import Firing
@@ -35,6 +36,8 @@ _TOLERANCE = 1e-4
 _MOST_NEWTON_STEPS = 30
 _MOST_PASSES = 25
 _MIXING = 0.8
+_RAISE = 0.03
+_SPECTRAL_TOLERANCE = 0.01
 _SMALLEST_VARIANCE = 1e-6
 _STEPS_PER_COLOUR_SAMPLE = 4
 
@@ -81,6 +84,12 @@ class _ColouredPopulation:
         self._shares = white.shares
         self._neurons = [each.reduced(weights) for each in white.densities]
         self._omega = coloured_input.frequencies(self._neurons, highest)
+
+    def rate(self, extra_rates: Floats, colour: Curve) -> float:
+        """In Hz."""
+        own = Curve(colour.step, colour.values[:1])
+        found = [coloured_input.firing(each, extra_rates, own, np.zeros(0)) for each in self._neurons]
+        return HZ_TIMES_MS * float(self._shares @ [each.rate for each in found])
 
     def firing(self, grid: TimeGrid, extra_rates: Floats, colour: Curve, shared: Floats) -> Firing:
         """At the grid's frequencies. The spectrum is the private one."""
@@ -140,70 +149,128 @@ class _Network:
         return found
 
 
-def solve(units: Units) -> Linearization:
-    network = _Network(units)
-    white_rates, white = _working_point_for_white_input(network)
-    tau_s = units.parameter("tau_s")[list(white)]
-    step = min(tau_s.min(), network.tau_m.min()) / 10 or units.resolution / 2
-    longest = max(network.tau_m.max(), tau_s.max())
-    grid = TimeGrid(step, 16 * longest + 2 * units.longest_delay)
-    kinds = [units.kind(a) for a in range(len(units))]
-    populations = {
-        kinds[a]: _ColouredPopulation(each, units.drawn_weights[a], np.pi / step)
-        for a, each in white.items()
-        if kinds.index(kinds[a]) == a
-    }
+class _ColouredNetwork:
+    """The input that the neurons are taken to get, which each pass brings nearer to their output."""
 
-    # Per ms and squared: the recurrent input's spectrum less a Poisson one's, and its shared part.
-    colour, shared, regularity = np.zeros((3, len(units), len(grid.times)))
-    rates, for_poisson_sources = white_rates, None
-    for _ in range(_MOST_PASSES):
-        extra = units.indegrees * (rates - white_rates) / HZ_TIMES_MS
-        done = {}
-        for kind, population in populations.items():
-            a = kinds.index(kind)
+    def __init__(self, units: Units) -> None:
+        self._units, network = units, _Network(units)
+        self._white_rates, white = _working_point_for_white_input(network)
+        tau_s = units.parameter("tau_s")[list(white)]
+        step = min(tau_s.min(), network.tau_m.min()) / 10 or units.resolution / 2
+        longest = max(network.tau_m.max(), tau_s.max())
+        self.grid = TimeGrid(step, 16 * longest + 2 * units.longest_delay)
+        kinds = [units.kind(a) for a in range(len(units))]
+        self._like = [kinds.index(kind) for kind in kinds]
+        self._populations = {
+            a: _ColouredPopulation(each, units.drawn_weights[a], np.pi / step)
+            for a, each in white.items()
+            if self._like[a] == a
+        }
+        self._rates, self._slopes = self._white_rates, -np.eye(len(units))
+        for a, each in white.items():
+            self._slopes[a] += units.indegrees[a] * each.static_response(units.drawn_weights[a])
+        self.spectra = np.zeros((3, len(units), len(self.grid.times)))
+        """Per ms and squared: the recurrent input's spectrum less a Poisson one's, and its shared
+        part. Then each source's private spectrum over a Poisson one's, less 1."""
+
+    def neurons(self) -> NeuronStatistics:
+        """At the rates that reproduce themselves with the present spectra."""
+        units, grid, (colour, shared, regularity) = self._units, self.grid, self.spectra
+        every, curves = 2 if has_delta_synapses(units) else _STEPS_PER_COLOUR_SAMPLE, {}
+        for a in self._populations:
             spectra = np.vstack([colour[a], units.drawn_weights[a].moment(2)[:, None] * regularity])
-            every = 2 if has_delta_synapses(units) else _STEPS_PER_COLOUR_SAMPLE
-            curve = Curve(every * grid.step, grid.in_time(spectra)[:, ::every])
-            done[kind] = population.firing(grid, extra[a], curve, shared[a])
-        found = [done.get(kind) or _poisson(units, grid, a) for a, kind in enumerate(kinds)]
-        neurons = _statistics(units, grid, found, shared)
-        response = neurons.response(units, grid)
-        if for_poisson_sources is None:
-            for_poisson_sources = closure.linearization(DIFFUSION, units, grid, neurons)
-            if growing_modes(response):
-                return for_poisson_sources
-        elif growing_modes(response) or (neurons.private < -1e-3 * neurons.noise[:, None]).any():
-            break
-        change = np.linalg.solve(np.eye(len(units)) - response[0].real, neurons.mean - rates)
-        new_colour, new_shared = _input_spectra(units, grid, neurons, response)
-        level = (units.summed_squares @ neurons.noise)[:, None] / HZ_TIMES_MS**2 + new_shared
-        moves = np.abs(change) / (rates + 1e-3), np.abs(new_colour - colour) / (level + 1e-100) / 30
-        if max(move.max() for move in moves) < 3 * _TOLERANCE:
-            if grid.has_decayed(neurons.private):
-                return closure.linearization(DIFFUSION, units, grid, neurons)
-            longer = TimeGrid(grid.step, 3 * grid.times[-1])
-            colour, shared, regularity = (
-                np.array([np.interp(longer.omega, grid.omega, row) for row in each])
-                for each in (colour, shared, regularity)
-            )
-            grid = longer
-            continue
-        rates = np.maximum(rates + change, rates / 2)
-        colour += _MIXING * (new_colour - colour)
-        regularity = neurons.private / (neurons.noise[:, None] + 1e-100) - (
-            neurons.noise[:, None] > 0
+            curves[a] = Curve(every * grid.step, grid.in_time(spectra)[:, ::every])
+        if self.spectra.any():
+            self._solve_rates(curves)
+        extra = self._extra(self._rates)
+        done = {a: each.firing(grid, extra[a], curves[a], shared[a]) for a, each in self._populations.items()}
+        found = [done.get(like) or _poisson(units, grid, a) for a, like in enumerate(self._like)]
+        return _statistics(units, grid, found, shared)
+
+    def _extra(self, rates: Floats) -> Floats:
+        return self._units.indegrees * (rates - self._white_rates) / HZ_TIMES_MS
+
+    def _solve_rates(self, curves: dict[int, Curve]) -> None:
+        """By Broyden's method, whose slopes carry over from one pass to the next."""
+
+        def miss(rates: Floats) -> Floats:
+            extra = self._extra(rates)
+            done = {a: each.rate(extra[a], curves[a]) for a, each in self._populations.items()}
+            return np.array([done.get(like, self._white_rates[like]) for like in self._like]) - rates
+
+        error = miss(self._rates)
+        for _ in range(_MOST_NEWTON_STEPS):
+            scale = self._rates + 1e-3
+            step = np.clip(np.linalg.solve(self._slopes, -error), -self._rates / 2, scale)
+            if np.abs(step / scale).max() < _TOLERANCE:
+                return
+            self._rates, earlier = self._rates + step, error
+            error, direction = miss(self._rates), step / scale**2
+            self._slopes += np.outer(error - earlier - self._slopes @ step, direction / (direction @ step))
+        raise NotConvergedError(_NOT_CONVERGED)
+
+    def lengthen(self) -> None:
+        longer = TimeGrid(self.grid.step, 3 * self.grid.times[-1])
+        self.spectra = np.apply_along_axis(
+            lambda row: np.interp(longer.omega, self.grid.omega, row), -1, self.spectra
         )
-        shared += _MIXING * (new_shared - shared)
-    assert for_poisson_sources
-    warnings.warn(
-        "The diffusion theory did not converge for the sources' real spectrum, as happens where "
-        "regular firing makes most of the noise. It takes them to be Poisson, which can be far "
-        "off. The linearization 'measured' has no such limit.",
-        NestcovWarning,
-        stacklevel=2,
-    )
+        self.grid = longer
+
+
+def solve(units: Units) -> Linearization:
+    network = _ColouredNetwork(units)
+    grid, neurons = network.grid, network.neurons()
+    for_poisson_sources = closure.linearization(DIFFUSION, units, grid, neurons)
+    if growing_modes(neurons.response(units, grid)):
+        return for_poisson_sources
+    with contextlib.suppress(NotConvergedError):
+        return closure.linearization(DIFFUSION, units, *_self_consistent(units, network, neurons))
+    warnings.warn(_POISSON, NestcovWarning, stacklevel=2)
     return for_poisson_sources
+
+
+def _self_consistent(
+    units: Units, network: _ColouredNetwork, neurons: NeuronStatistics
+) -> tuple[TimeGrid, NeuronStatistics]:
+    """Near an oscillation, it is the populations' own fluctuations that hold them back.
+
+    They are then raised until they do, since a peak that narrow would let no iteration settle.
+    """
+    is_raised = False
+    for number in range(_MOST_PASSES):
+        grid, (colour, shared, _) = network.grid, network.spectra
+        response = neurons.response(units, grid)
+        if (neurons.private < -1e-3 * neurons.noise[:, None]).any():
+            break
+        new = _input_spectra(units, grid, neurons, response)
+        level = (units.summed_squares @ neurons.noise)[:, None] / HZ_TIMES_MS**2 + new[1] + 1e-100
+        is_critical = number and (growing_modes(response) or not is_resolved(response))
+        if is_critical or (is_raised and (new[1].sum(axis=1) > 1.1 * shared.sum(axis=1)).any()):
+            network.spectra[:2] += _RAISE * shared + _MIXING * np.clip(new[1] - shared, 0, shared)
+            is_raised = True
+        elif is_raised:
+            warnings.warn(_ROUGH, NestcovWarning, stacklevel=3)
+            return grid, neurons
+        elif np.abs((new[0] - colour) / level).max() > _SPECTRAL_TOLERANCE:
+            network.spectra[:2] += _MIXING * (new[:2] - network.spectra[:2])
+            network.spectra[2] = new[2]
+        elif grid.has_decayed(neurons.private):
+            return grid, neurons
+        else:
+            network.lengthen()
+        neurons = network.neurons()
+    raise NotConvergedError(_NOT_CONVERGED)
+
+
+_ROUGH = (
+    "The diffusion theory converged only roughly, as happens close to an oscillation. The height "
+    "of the spectra's peaks can be far off."
+)
+_POISSON = (
+    "The diffusion theory did not converge for the sources' real spectrum, as happens where "
+    "regular firing makes most of the noise. It takes them to be Poisson, which can be far off. "
+    "The linearization 'measured' has no such limit."
+)
 
 
 def _poisson(units: Units, grid: TimeGrid, external: int) -> Firing:
@@ -280,12 +347,14 @@ def _statistics(
 
 def _input_spectra(
     units: Units, grid: TimeGrid, neurons: NeuronStatistics, response: Complexes
-) -> tuple[Floats, Floats]:
+) -> Floats:
     sources = closure.population_sources(units, response, neurons.private)
     shared = closure.shared_input(units, grid, sources)
     private = closure.private_input(units, grid, neurons.private)
     poisson = (units.summed_squares @ neurons.noise)[:, None]
-    return (private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2
+    noise = neurons.noise[:, None]
+    regularity = neurons.private / (noise + 1e-100) - (noise > 0)
+    return np.array([(private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2, regularity])
 
 
 def doubts(units: Units, linear: Linearization) -> list[str]:
