@@ -43,7 +43,9 @@ def python_of(node):
         if node.is_variable():
             return f"value({node.get_variable().get_complete_name()!r})"
         if node.get_numeric_literal() is not None:
-            return repr(node.get_numeric_literal() * (unit_factor(node.unitType) if node.unitType else 1))
+            return repr(
+                node.get_numeric_literal() * (unit_factor(node.unitType) if node.unitType else 1)
+            )
         return "math.inf" if node.is_inf_literal else str(node.is_boolean_true)
     if node.is_ternary_operator():
         yes, test, no = map(python_of, (node.if_true, node.condition, node.if_not))
@@ -54,7 +56,7 @@ def python_of(node):
     return f"({prefix} {python_of(node.get_expression())})"
 
 
-class Returned(Exception):  # noqa: N818
+class Returned(Exception):
     pass
 
 
@@ -65,7 +67,9 @@ class Interpreter:
         self.model = model = ModelParser.parse_file(str(path)).get_model_list()[0]
         self.values, self.locals, self.compiled = {"e": math.e} | changes, {}, {}
         self.spikes, self.time, self.fired, self.pulses = {}, 0.0, [], {}
-        blocks = model.get_parameters_blocks() + model.get_internals_blocks() + model.get_state_blocks()
+        blocks = (
+            model.get_parameters_blocks() + model.get_internals_blocks() + model.get_state_blocks()
+        )
         self.declared = {
             variable.get_complete_name(): each
             for block in blocks
@@ -73,11 +77,20 @@ class Interpreter:
             for variable in each.get_variables()
         }
         equations = model.get_equations_blocks()
-        self.inlines = {e.get_variable_name(): e for b in equations for e in b.get_inline_expressions()}
-        self.equations = {e.get_lhs().get_name(): e for b in equations for e in b.get_ode_equations()}
+        self.inlines = {
+            e.get_variable_name(): e for b in equations for e in b.get_inline_expressions()
+        }
+        self.equations = {
+            e.get_lhs().get_name(): e for b in equations for e in b.get_ode_equations()
+        }
         self.names = {name: getattr(math, name) for name in ("exp", "log10")} | {
-            **{"math": math, "ln": math.log, "value": self.value, "convolve": self.convolve},
-            **{"timestep": lambda: STEP, "resolution": lambda: STEP, "random_normal": lambda *_: 0},
+            "math": math,
+            "ln": math.log,
+            "value": self.value,
+            "convolve": self.convolve,
+            "timestep": lambda: STEP,
+            "resolution": lambda: STEP,
+            "random_normal": lambda *_: 0,
             "steps": lambda time: math.ceil(round(time / STEP, 6)),
             **{each.get_name(): self.function(each) for each in model.get_functions()},
         }
@@ -129,7 +142,9 @@ class Interpreter:
         def slopes(_, state):
             return [self.evaluate(side, **dict(zip(names, state, strict=True))) for side in sides]
 
-        curve = solve_ivp(slopes, (0, 50), list(map(self.value, names)), dense_output=True, **PRECISE)
+        curve = solve_ivp(
+            slopes, (0, 50), list(map(self.value, names)), dense_output=True, **PRECISE
+        )
         return lambda t: curve.sol(t)[0]
 
     def convolve(self, kernel, port):
@@ -139,7 +154,10 @@ class Interpreter:
 
     def integrate(self, chosen):
         equations = [self.equations[name] for name in chosen or self.equations]
-        chains = [[e.lhs.get_name() + "'" * n for n in range(e.lhs.get_differential_order())] for e in equations]
+        chains = [
+            [e.lhs.get_name() + "'" * n for n in range(e.lhs.get_differential_order())]
+            for e in equations
+        ]
         names, start = [name for chain in chains for name in chain], self.time
 
         def slopes(time, state):
@@ -151,7 +169,9 @@ class Interpreter:
                 ]
             )
 
-        state = solve_ivp(slopes, (start, start + STEP), list(map(self.value, names)), **PRECISE).y[:, -1]
+        state = solve_ivp(slopes, (start, start + STEP), list(map(self.value, names)), **PRECISE).y[
+            :, -1
+        ]
         without, self.pulses = slopes(start + STEP, state), self.arriving
         state, self.pulses, self.time = state + slopes(start + STEP, state) - without, {}, start
         self.values |= dict(zip(names, np.round(state, 12), strict=True))
@@ -173,7 +193,10 @@ class Interpreter:
         if tree := small.get_declaration():
             self.locals[tree.get_variables()[0].get_name()] = self.evaluate(tree.get_expression())
         elif tree := small.get_assignment():
-            name, value = tree.get_variable().get_complete_name(), self.evaluate(tree.get_expression())
+            name, value = (
+                tree.get_variable().get_complete_name(),
+                self.evaluate(tree.get_expression()),
+            )
             sign = 1 if tree.is_compound_sum else -1 if tree.is_compound_minus else 0
             self.values[name] = self.values[name] + sign * value if sign else value
         elif small.get_function_call().get_name() == "emit_spike":
@@ -184,7 +207,9 @@ class Interpreter:
     def step(self, arriving, current):
         """``arriving`` has the weight's magnitude by port."""
         ports = [each.name for each in self.model.get_spike_input_ports()]
-        self.values |= {port: arriving.get(port, 0.0) / 1000 for port in ports} | {"I_stim": current}
+        self.values |= {port: arriving.get(port, 0.0) / 1000 for port in ports} | {
+            "I_stim": current
+        }
         self.arriving, self.is_late = arriving, False
         for block in self.model.get_update_blocks():
             self.execute(block.get_stmts_body())

@@ -25,7 +25,9 @@ QUOTIENTS = {"voltage": ("current", "conductance"), "conductance": ("current", "
 PRODUCTS = {"current": ("conductance", "voltage"), "real": ("time", "frequency")}
 FUNCTIONS = {"sin": math.sin, "cos": math.cos, "tanh": math.tanh, "erf": math.erf, "abs": abs}
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-CHOICE, OR, AND, NOT, COMPARISON, BIT_OR, BIT_XOR, BIT_AND, SHIFT, SUM, PRODUCT, SIGN, TERM = range(13)
+CHOICE, OR, AND, NOT, COMPARISON, BIT_OR, BIT_XOR, BIT_AND, SHIFT, SUM, PRODUCT, SIGN, TERM = range(
+    13
+)
 BITS = {"|": (BIT_OR, operator.or_), "^": (BIT_XOR, operator.xor), "&": (BIT_AND, operator.and_)}
 
 
@@ -81,7 +83,9 @@ class RandomModel:
 
     def literal(self, kind):
         if kind in ("integer", "boolean"):
-            return plain(self.random.randint(1, 9) if kind == "integer" else self.random.random() < 0.5)
+            return plain(
+                self.random.randint(1, 9) if kind == "integer" else self.random.random() < 0.5
+            )
         unit, size = self.random.choice(list(UNITS.get(kind, {"": 1.0}).items()))
         number = float(f"{self.random.uniform(0.5, 2) * TYPICAL[kind] / size:.4g}")
         return Code(f"{number!r} {unit}".strip(), TERM, lambda _: number * size)
@@ -116,7 +120,9 @@ class RandomModel:
 
         return [
             lambda: joined(inner(), "or", self.expression("boolean", 1), OR, operator.or_),
-            lambda: joined(inner(), "or", joined(inner(), "and", inner(), AND, operator.and_), OR, operator.or_),
+            lambda: joined(
+                inner(), "or", joined(inner(), "and", inner(), AND, operator.and_), OR, operator.or_
+            ),
             lambda: joined(inner(), "and", inner(), AND, operator.and_),
             lambda: negated(inner()),
             lambda: compared(self.random.choice(KINDS[:-1])),
@@ -166,11 +172,16 @@ class RandomModel:
         return forms + (self.numbers(inner) if kind == "real" else [])
 
     def numbers(self, inner):
-        other, (name, function) = self.random.choice(KINDS[:4]), self.random.choice(list(FUNCTIONS.items()))
+        other, (name, function) = (
+            self.random.choice(KINDS[:4]),
+            self.random.choice(list(FUNCTIONS.items())),
+        )
         exponent, index = self.random.choice([2, 3, -1, 0.5]), self.random.randrange(3)
         return [
             lambda: joined(inner(other), "/", self.positive(other), PRODUCT, operator.truediv),
-            lambda: joined(inner("integer"), "/", plain(4), PRODUCT, operator.truediv)._replace(level=CHOICE),
+            lambda: joined(inner("integer"), "/", plain(4), PRODUCT, operator.truediv)._replace(
+                level=CHOICE
+            ),
             lambda: called(name, function, inner()),
             lambda: called("exp", math.exp, called("sin", math.sin, inner())),
             lambda: Code(f"-h ** {exponent}", SIGN, lambda values: -(values["h"] ** exponent)),
@@ -214,10 +225,17 @@ class RandomModel:
         name, kind = self.random.choice(list(STATE.items()))
         value = self.expression(kind, 3)
         if kind == "boolean":
-            return [f"{name} = {value.text}"], lambda values: values.update({name: value.run(values)})
-        symbol, function = self.random.choice([("", lambda _, b: b), ("+", operator.add), ("-", operator.sub)])
+            return [f"{name} = {value.text}"], lambda values: values.update(
+                {name: value.run(values)}
+            )
+        symbol, function = self.random.choice(
+            [("", lambda _, b: b), ("+", operator.add), ("-", operator.sub)]
+        )
         bound = joined(plain(3), "*", self.literal(kind), PRODUCT, operator.mul)
-        lines = [f"{name} {symbol}= {value.text}", f"{name} = clip({name}, -{bound.text}, {bound.text})"]
+        lines = [
+            f"{name} {symbol}= {value.text}",
+            f"{name} = clip({name}, -{bound.text}, {bound.text})",
+        ]
         divides = kind == "integer" and self.random.random() < 0.5
 
         def run(values):
@@ -229,7 +247,10 @@ class RandomModel:
 
     def start(self):
         """All of a neuron's values, in NEST's units."""
-        draws = {"integer": lambda: self.random.randint(1, 7), "boolean": lambda: self.random.random() < 0.5}
+        draws = {
+            "integer": lambda: self.random.randint(1, 7),
+            "boolean": lambda: self.random.random() < 0.5,
+        }
         return {
             name: draws.get(kind, lambda: self.random.uniform(0.5, 2))()
             for name, kind in (PARAMETERS | STATE).items()
@@ -238,7 +259,10 @@ class RandomModel:
     def run(self, start, weights_by_step):
         """The state after these steps, in NEST's units."""
         kinds = PARAMETERS | STATE
-        values = {name: value * IN_NEST[kinds[name]] if kinds[name] in IN_NEST else value for name, value in start.items()}
+        values = {
+            name: value * IN_NEST[kinds[name]] if kinds[name] in IN_NEST else value
+            for name, value in start.items()
+        }
         values["memory"], got = [0.5] * 3, 0.0
         for weights in weights_by_step:
             self.blocks["update"][1](values)

@@ -9,10 +9,9 @@ import pytest
 
 import nestcov
 from nestcov.extension import cache, recipe, toolchain
-from nestcov.extension.codegen.generator import generate
 from nestcov.extension.nest_build import inspect_nest
 
-from helpers import ROOT, fresh_kernel, python
+from helpers import ROOT, fresh_kernel, python, small
 
 GINZBURG = (ROOT / "nestml_models/ginzburg_neuron.nestml").read_text()
 LIF = (ROOT / "nestml_models/lif_neuron.nestml").read_text()
@@ -52,33 +51,32 @@ def test_control_flow_is_per_neuron(nest, edited_models):
     assert list(neurons.is_large) == (values > 7).tolist()
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        (
-            "    equations:\n",
-            "    equations:\n        kernel K = exp(-t / tau_m)\n",
-            "line 36: .*kernel",
-        ),
-        ("-I_syn_in / tau_syn_in", "-I_syn_in * abs(V_m) / (1 mV) / tau_syn_in", "nonlinear"),
-        ("        I_held = I_stim", '        println("hello")', r"println\(\)"),
-        ("    state:\n", "    state:\n        trace [3] real = 0\n", "the vector trace"),
-        ("I_held = I_stim", "I_held = I_missing", "line 57: .*I_missing"),
-        ("if V_m >= V_th:", "if V_m >= :", "line 59"),
-    ],
-)
-def test_unsupported_or_faulty_model_is_refused_by_name(tmp_path, old, new, message):
-    (tmp_path / "mine.nestml").write_text(LIF.replace(old, new))
-    with pytest.raises(nestcov.BuildError, match=f"(?s)mine.nestml.*{message}"):
-        generate([tmp_path / "mine.nestml"], ROOT / "src/nest_module/templates", tmp_path / "out")
-
-
-def test_install_reports_a_faulty_model(nest, tmp_path, monkeypatch):
-    monkeypatch.setenv("NESTCOV_CACHE_DIR", str(tmp_path / "cache"))
-    (tmp_path / "mine.nestml").write_text(LIF.replace("I_held = I_stim", "I_held = I_missing"))
-    with pytest.raises(nestcov.BuildError, match=r"(?s)mine.nestml.*I_missing.*Correct the NESTML"):
+def test_install_reports_a_faulty_model(nest, tmp_path):
+    (tmp_path / "mine.nestml").write_text(LIF.replace("V_m = V_reset", "V_m = V_missing"))
+    with pytest.raises(
+        nestcov.BuildError, match=r"mine.nestml, line \d+: V_missing is not defined"
+    ):
         fresh_kernel(models=tmp_path / "mine.nestml")
-    assert not any(path.is_dir() for path in (tmp_path / "cache").iterdir())
+
+
+def test_added_model_leaves_the_others_alone(nest, edited_models, tmp_path, capsys):
+    fresh_kernel(models=edited_models)
+    old = nest.Create("constructs_nestml")
+    capsys.readouterr()
+    (tmp_path / "new.nestml").write_text(
+        f"# {tmp_path}\nmodel new:\n    state:\n        x real = 3"
+    )
+    nestcov.install([*edited_models, tmp_path / "new.nestml"])
+    assert capsys.readouterr().err == "nestcov: compiling new_nestml (vectorized, exact).\n"
+    assert (nest.Create("new_nestml").x, old.sign) == (3, 9)
+    with pytest.raises(nestcov.BuildError, match="another ginzburg_neuron_nestml"):
+        nestcov.install(ROOT / "nestml_models/ginzburg_neuron.nestml")
+
+
+def test_run_gives_the_users_models_back(nest, edited_models):
+    fresh_kernel(models=edited_models)
+    nestcov.run(small("binary"))
+    assert "constructs_nestml" in nest.node_models
 
 
 @pytest.fixture

@@ -16,7 +16,11 @@ IN_NEST = {
     "tau_syn_inh": "tau_syn_in",
     "E_exc": "E_ex",
     "E_inh": "E_in",
-    **{f"tau_syn_{k}_{kind}": f"tau_{k}_{name}" for k in ("rise", "decay") for kind, name in (("E", "ex"), ("I", "in"))},
+    **{
+        f"tau_syn_{k}_{kind}": f"tau_{k}_{name}"
+        for k in ("rise", "decay")
+        for kind, name in (("E", "ex"), ("I", "in"))
+    },
 }
 EXACT, LOOSE = 1e-9, 5e-3
 """In mV. NEST integrates the conductance-based neurons to 1e-3 in each step."""
@@ -30,13 +34,24 @@ TWINS = {
     "iaf_cond_alpha": ("iaf_cond_alpha", 10, 300, LOOSE),
     "iaf_cond_beta": ("iaf_cond_beta", 2, 300, LOOSE),
     "iaf_cond_exp_sfa_rr": ("iaf_cond_exp_sfa_rr", 5, 900, LOOSE),
+    "iaf_chxk_2008": ("iaf_chxk_2008", 30, 1200, LOOSE),
+    "mat2_psc_exp": ("mat2_psc_exp", 300, 900, EXACT),
     "hh_psc_alpha": ("hh_psc_alpha", 100, 900, 0.05),
-    "aeif_cond_exp": ("aeif_cond_exp", 20, 1100, 0.05),
-    "aeif_cond_alpha": ("aeif_cond_alpha", 10, 1100, 0.05),
-    "aeif_cond_alpha_alt": ("aeif_cond_alpha", 10, 1100, 0.05),
-    "aeif_psc_exp": ("aeif_psc_exp", 300, 1100, 0.05),
-    "aeif_psc_alpha": ("aeif_psc_alpha", 100, 1100, 0.05),
+    "hh_cond_exp_traub": ("hh_cond_exp_traub", 2, 200, 0.05),
+    "aeif_cond_exp": ("aeif_cond_exp", 20, 1100, LOOSE),
+    "aeif_cond_alpha": ("aeif_cond_alpha", 10, 1100, LOOSE),
+    "aeif_cond_alpha_alt": ("aeif_cond_alpha", 10, 1100, LOOSE),
+    "aeif_psc_exp": ("aeif_psc_exp", 300, 1100, LOOSE),
+    "aeif_psc_alpha": ("aeif_psc_alpha", 100, 1100, LOOSE),
 }
+# Where the library's file is another model than NEST's, these settings make the two the same.
+OURS = {
+    "iaf_cond_exp_sfa_rr": {"refr_T": 0.0},  # its adaptation stands still while it is refractory
+    "mat2_psc_exp": {"tau_1": 1e15, "tau_2": 1e15, "alpha_1": 3.0},  # and so do its thresholds
+    "iaf_chxk_2008": {},
+}
+THEIRS = {name: {"V_peak": -50.4} for name in ("aeif_psc_exp", "aeif_psc_alpha")}  # fire at V_th
+THEIRS["mat2_psc_exp"] = {"omega": -51.0}  # which the library counts from rest
 
 
 @pytest.fixture
@@ -71,30 +86,56 @@ def test_tuned_synapses_and_recorder(everything, name):
         found[synapse] = neurons.get("phase_steps" if name == "ignore_and_fire" else "V_m")
     np.testing.assert_allclose(found["nestcov"], found["static"], rtol=1e-9)
     assert name == "ignore_and_fire" or found["nestcov"][0] != found["nestcov"][4]
-    assert recorder.activity().population_means[0].sum() * 5 / 1000 == pytest.approx(spikes.n_events)
+    assert recorder.activity().population_means[0].sum() * 5 / 1000 == pytest.approx(
+        spikes.n_events
+    )
 
 
 @pytest.mark.parametrize("name", TWINS)
 def test_twin_has_the_same_trace_and_spikes(everything, name):
     nest, (twin, weight, current, tolerance) = everything, TWINS[name]
-    ours, theirs = nest.Create(f"{name}_neuron_nestml", params={"refr_T": 1.0}), nest.Create(twin)
-    settable = set(theirs.get()) & {IN_NEST.get(key, key) for key in ours.get()}
-    numbers = {IN_NEST.get(k, k): v for k, v in ours.get().items() if isinstance(v, float)}
-    theirs.set({key: numbers[key] for key in settable & set(numbers) - {"t_spike", "post_trace"} if not key.startswith("ignore")})
+    ours = nest.Create(f"{name}_neuron_nestml", params=OURS.get(name, {"refr_T": 1.0}))
+    theirs, same = (
+        nest.Create(twin),
+        {IN_NEST.get(key, key): value for key, value in ours.get().items()},
+    )
+    shared = set(theirs.get()) & set(same) - set(nest.GetDefaults("parrot_neuron")) - {
+        "recordables"
+    }
+    theirs.set({key: same[key] for key in shared} | THEIRS.get(name, {}))
     random = np.random.default_rng(1)
     for each in (weight, -weight / 4):
         times = np.sort(random.integers(1, 1000, 60)) / 10
         source = nest.Create("spike_generator", params={"spike_times": times})
         nest.Connect(source, ours + theirs, syn_spec={"weight": float(each)})
     nest.Connect(nest.Create("dc_generator", params={"amplitude": float(current)}), ours + theirs)
-    meters, recorders = ([work(each) for each in (ours, theirs)] for work in (lambda n: watch(n, "V_m"), listen))
+    meters, recorders = (
+        [work(each) for each in (ours, theirs)] for work in (lambda n: watch(n, "V_m"), listen)
+    )
     nest.Simulate(100.0)
     found, expected = (traces(meter, "V_m")[0] for meter in meters)
     assert recorders[1].n_events >= 3
-    np.testing.assert_array_equal(*(each.events["times"] for each in recorders))
-    # On the upswing of a spike, a nanosecond is worth many microvolts.
-    is_calm = np.abs(np.gradient(expected)) < 0.5
+    times = [each.events["times"] for each in recorders]
+    is_calm = np.abs(np.gradient(expected)) < 0.5  # on an upswing, a nanosecond is worth microvolts
+    if name.startswith("aeif"):  # NEST resets within the step, and the library at its end
+        np.testing.assert_allclose(*times, rtol=0, atol=0.11)
+        is_calm[round(10 * times[1][0]) - 1 :] = False
+    else:
+        np.testing.assert_array_equal(*times)
     np.testing.assert_allclose(found[is_calm], expected[is_calm], rtol=0, atol=tolerance)
+
+
+def test_izhikevich_is_the_limit_of_nests_euler_steps(everything):
+    def spike_times(model, resolution):
+        nest = fresh_kernel(models=NAMES, resolution=resolution)
+        recorder = listen(nest.Create(model, params={"I_e": 10.0}))
+        nest.Simulate(150.0)
+        return recorder.events["times"]
+
+    ours = spike_times("izhikevich_neuron_nestml", 0.002)
+    misses = [np.abs(spike_times("izhikevich", step) - ours).max() for step in (0.02, 0.002)]
+    assert len(ours) > 3
+    assert misses[1] < min(0.03, misses[0] / 5)
 
 
 @pytest.mark.slow
@@ -104,8 +145,13 @@ def test_interpreter_has_the_same_trace_and_spikes(everything, name):
 
     nest, model = everything, f"{name}_neuron_nestml"
     quiet = {key: 0.0 for key in nest.GetDefaults(model) if key.startswith("sigma_noise")}
-    interpreter, neuron = Interpreter(library()[f"{name}_neuron"], dict(quiet)), nest.Create(model, params=quiet)
-    current = {"izhikevich": 15, "hill_tononi": 40, "terub_gpe": 20, "terub_stn": 20}.get(name, 2500)
+    interpreter, neuron = (
+        Interpreter(library()[f"{name}_neuron"], dict(quiet)),
+        nest.Create(model, params=quiet),
+    )
+    current = {"izhikevich": 15, "hill_tononi": 40, "terub_gpe": 20, "terub_stn": 20}.get(
+        name, 2500
+    )
     arrivals = {}
     for number, port in enumerate(interpreter.model.get_spike_input_ports()):
         arrivals[20 + 13 * number] = {port.name: 2.0}
@@ -126,6 +172,8 @@ def test_interpreter_has_the_same_trace_and_spikes(everything, name):
 
 
 def test_ignore_and_fire_keeps_its_period(everything):
-    recorder = listen(everything.Create("ignore_and_fire_neuron_nestml", params={"firing_rate": 40.0}))
+    recorder = listen(
+        everything.Create("ignore_and_fire_neuron_nestml", params={"firing_rate": 40.0})
+    )
     everything.Simulate(100.0)
     np.testing.assert_allclose(np.diff(recorder.events["times"]), [25.0] * 3)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from extension.random_models import RandomModel
 from scipy.integrate import solve_ivp
 
-from extension.random_models import RandomModel
 from helpers import fresh_kernel
 
 pytestmark = pytest.mark.module
@@ -13,7 +13,9 @@ KERNELS = {
     "exp(-t / {0} ms)": lambda t, a, b: np.exp(-t / a),
     "e / {0} ms * t * exp(-t / {0} ms)": lambda t, a, b: np.e / a * t * np.exp(-t / a),
     "exp(-t / {0} ms) - exp(-t / {1} ms)": lambda t, a, b: np.exp(-t / a) - np.exp(-t / b),
-    "exp(1 - t / {0} ms) * cos(t / {1} ms + 1)": lambda t, a, b: np.exp(1 - t / a) * np.cos(t / b + 1),
+    "exp(1 - t / {0} ms) * cos(t / {1} ms + 1)": lambda t, a, b: (
+        np.exp(1 - t / a) * np.cos(t / b + 1)
+    ),
     "(t / {0} ms)**2 * e**(-t / {1} ms) - sin(t * 1 kHz) / 4": lambda t, a, b: (
         (t / a) ** 2 * np.exp(-t / b) - np.sin(t) / 4
     ),

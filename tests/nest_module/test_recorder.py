@@ -108,3 +108,19 @@ def test_device_can_be_read_directly(nest):
     counts = np.histogram(spikes.events["times"], [10, 20, 30])[0]
     assert list(device.sums) == [0, counts[0], 0, counts[1]]
     assert counts.all()
+
+
+@pytest.mark.parametrize(
+    "model", ["hawkes_neuron_nestml", "ginzburg_neuron", "rate_input_neuron_nestml"]
+)
+def test_origin_and_stop_cut_out_a_part(nest, model):
+    neurons = {"all": nest.Create(model, 5, {"c_2": 900.0} if "hawkes" in model else {})}
+    whole, part = (
+        nestcov.Recorder(neurons),
+        nestcov.Recorder(neurons, origin=3.0, start=2.0, stop=9.5),
+    )
+    nest.Simulate(30.0)
+    assert part.activity().times[0] == whole.activity().times[5]
+    np.testing.assert_array_equal(part.activity().sums, whole.activity().sums[5:12])
+    with pytest.raises(nestcov.InputError, match="stop lies before start"):
+        nestcov.Recorder(neurons, start=40.0, stop=35.0)

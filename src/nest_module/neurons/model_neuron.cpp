@@ -28,8 +28,8 @@ void require_valid_drive(const std::vector<double>& rates, const std::vector<dou
 } // namespace
 
 ModelNeuron::ModelNeuron()
-    : Neuron(*being_registered.first), pool_index_(being_registered.second), own_block_(model().new_block()),
-      block_(own_block_.get()) {
+    : Neuron(*being_registered.first), pool_index_(being_registered.second),
+      own_block_(model().new_block()), block_(own_block_.get()) {
   initialize();
 }
 

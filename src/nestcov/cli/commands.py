@@ -105,14 +105,18 @@ def theory(
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    threads: Annotated[int, Option(metavar="N", help="For measuring a NESTML neuron.")] = 1,
 ) -> None:
-    """The prediction alone, without NEST."""
+    """The prediction alone. It needs NEST only for a neuron from a NESTML file."""
     from nestcov.cli.output import Destination, report
+    from nestcov.cli.progress import progress_display
     from nestcov.workflows.analysis import theory_result
 
     scenario = _load(source, changes)
     destination = Destination(out, overwrite) if out else None
-    report(theory_result(scenario), destination, as_json)
+    with progress_display() as progress:
+        result = theory_result(scenario, threads, progress)
+    report(result, destination, as_json)
 
 
 @app.command()

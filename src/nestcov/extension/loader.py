@@ -10,9 +10,9 @@ from nestcov.extension.cache import ensure_module
 from nestcov.extension.compile import MODULE_FILE
 from nestcov.extension.pynest import nest
 from nestcov.extension.recipe import make_recipe
-from nestcov.extension.user_models import ENTRY_POINT, ModelText, ensure_libraries
+from nestcov.extension.user_models import ENTRY_POINT, ensure_libraries
 from nestcov.support import ranks
-from nestcov.support.nestml_files import find_model, nest_name
+from nestcov.support.nestml_files import ModelText, find_model, nest_name
 from nestcov.support.text_files import read_small_text
 
 ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -57,7 +57,11 @@ def install_texts(models: Sequence[ModelText]) -> None:
         _installed.clear()
     # Of two with one name, the later counts.
     new = {nest_name(each.text): each for each in models}
-    new = {name: each for name, each in new.items() if name not in _installed or _installed[name].text != each.text}
+    new = {
+        name: each
+        for name, each in new.items()
+        if name not in _installed or _installed[name].text != each.text
+    }
     if loaded and not new:
         return
     if taken := [name for name in new if name in nest.node_models]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -10,7 +9,6 @@ from pathlib import Path
 from nestcov.errors import BuildError
 from nestcov.extension import toolchain
 from nestcov.extension.nest_build import NestBuild, inspect_nest
-from nestcov.support.text_files import read_small_text
 
 _PACKAGE = Path(__file__).parents[1]
 

@@ -7,7 +7,6 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 
 import filelock
@@ -16,16 +15,10 @@ from nestcov.errors import BuildError
 from nestcov.extension.cache import CHECKSUM_FILE, checksum, is_intact, unwritable
 from nestcov.extension.recipe import digest_of, source_root
 from nestcov.extension.toolchain import Compiler, find_compiler
+from nestcov.support.nestml_files import ModelText
 
 ENTRY_POINT = "nestcov_user_models"
 _LIBRARY_FILE = "model.so"
-
-
-@dataclass(frozen=True)
-class ModelText:
-    label: str
-    """Names the file in messages."""
-    text: str
 
 
 def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
@@ -57,7 +50,9 @@ def _build(entries: dict[ModelText, Path], module_entry: Path) -> None:
     flags = (module_entry / "generated/flags.txt").read_text().splitlines()
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         jobs = [
-            pool.submit(_compile, rendered([code], ENTRY_POINT), model.label, entry, compiler, flags)
+            pool.submit(
+                _compile, rendered([code], ENTRY_POINT), model.label, entry, compiler, flags
+            )
             for code, (model, entry) in zip(codes, entries.items(), strict=True)
         ]
         try:
@@ -74,8 +69,19 @@ def _compile(code: str, label: str, entry: Path, compiler: Compiler, flags: list
     with tempfile.TemporaryDirectory(dir=entry) as folder:
         built = Path(folder, _LIBRARY_FILE)
         command = [
-            *(*compiler.command, *filter(None, flags), "-I", str(source_root() / "src/nest_module")),
-            *("-shared", "model.cpp", "-o", str(built), *shlex.split(os.environ.get("LDFLAGS", ""))),
+            *(
+                *compiler.command,
+                *filter(None, flags),
+                "-I",
+                str(source_root() / "src/nest_module"),
+            ),
+            *(
+                "-shared",
+                "model.cpp",
+                "-o",
+                str(built),
+                *shlex.split(os.environ.get("LDFLAGS", "")),
+            ),
         ]
         done = subprocess.run(command, cwd=entry, capture_output=True, text=True, errors="replace")
         (entry / "log").write_text(done.stderr, encoding="utf-8")

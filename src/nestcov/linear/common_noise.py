@@ -16,7 +16,11 @@ def source_spectrum(model: LinearModel, omega: Floats) -> Complexes:
     assert model.common_noise
     later = model.common_noise.transform(omega)
     at_zero = model.common_noise.step * np.sinc(omega * model.common_noise.step / (2 * np.pi)) ** 2
-    return later + later.conj().swapaxes(1, 2) - np.multiply.outer(at_zero, model.common_noise.values[..., 0])
+    return (
+        later
+        + later.conj().swapaxes(1, 2)
+        - np.multiply.outer(at_zero, model.common_noise.values[..., 0])
+    )
 
 
 def added_spectrum(model: LinearModel, omega: Floats, rows: Floats) -> Complexes:

@@ -139,7 +139,9 @@ class LinearModel:
     def _checked_noise(self, lags: Floats, values: Floats) -> Curve:
         lags, values = finite_array("lags", lags), finite_array("common_noise", values)
         if not _is_even(lags) or values.shape != (self.size, self.size, len(lags)):
-            raise InputError("common_noise needs evenly spaced lags from 0, and values by unit, unit and lag.")
+            raise InputError(
+                "common_noise needs evenly spaced lags from 0, and values by unit, unit and lag."
+            )
         return Curve(lags[1], values)
 
     def _checked_spread(self, times: Floats, shares: Floats) -> tuple[Floats, Floats]:

@@ -98,7 +98,10 @@ def static_variance(units: Units, mean: Floats, scatter: Floats) -> Floats:
 
 
 def linearization(
-    name: str, units: Units, grid: TimeGrid, neurons: NeuronStatistics,
+    name: str,
+    units: Units,
+    grid: TimeGrid,
+    neurons: NeuronStatistics,
     common_noise: tuple[Floats, Floats] | None = None,
 ) -> Linearization:
     response = neurons.response(units, grid)

@@ -139,7 +139,7 @@ def _common_noise(response: MeasuredResponse) -> tuple[Floats, Floats] | None:
     """
     if response.nonlinear is None or len(response.repeats) < _FEWEST_REPEATS:
         return None
-    variance = np.var([each.nonlinear for each in response.repeats], axis=0, ddof=1)
+    variance = np.array([each.nonlinear for each in response.repeats]).var(axis=0, ddof=1)
     power, noise = (
         gaussian_filter1d(each.sum(axis=(0, 1)), _LAGS_JUDGED_TOGETHER)
         for each in (response.nonlinear**2, variance / len(response.repeats))

@@ -53,19 +53,25 @@ class Sources:
         return np.sum(counts, axis=0) / size
 
 
-def poisson_trains(mean: float, count: int, steps: int, random: np.random.Generator) -> list[Integers]:
+def poisson_trains(
+    mean: float, count: int, steps: int, random: np.random.Generator
+) -> list[Integers]:
     """With ``mean`` spikes in a step."""
     return [random.integers(steps, size=n) for n in random.poisson(mean * steps, count)]
 
 
-def network_effect(model: LinearModel, noise: Floats, step: float, random: np.random.Generator) -> Floats:
+def network_effect(
+    model: LinearModel, noise: Floats, step: float, random: np.random.Generator
+) -> Floats:
     """What the network adds to the activity of independent neurons, in Hz by [population, step]."""
     steps, spectrum = noise.shape[1], scipy.fft.rfft(noise).T
     omega = 2 * np.pi * scipy.fft.rfftfreq(steps, step)
     sources = spectrum
     if model.common_noise:
         powers, patterns = np.linalg.eigh(source_spectrum(model, omega))
-        white = scipy.fft.rfft(random.normal(size=noise.shape)).T * np.sqrt(np.maximum(powers, 0) / step)
+        white = scipy.fft.rfft(random.normal(size=noise.shape)).T * np.sqrt(
+            np.maximum(powers, 0) / step
+        )
         sources = spectrum + np.einsum("fab,fb->fa", patterns, white)
     added = np.einsum("fab,fb->fa", propagator(model, omega), sources) - spectrum
     added[0] = 0

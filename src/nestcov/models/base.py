@@ -16,7 +16,9 @@ from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.status import Status
 from nestcov.support.arrays import Floats
-from nestcov.support.tables import Table
+from nestcov.support.nestml_files import ModelText
+from nestcov.support.tables import NonNegative, Number, Table
+from nestcov.support.text_files import read_small_text
 
 Signal = Literal["binary", "spikes", "rate"]
 Purpose = Literal["predict", "analyze", "run"]
@@ -24,6 +26,12 @@ Purpose = Literal["predict", "analyze", "run"]
 
 MODELS: dict[str, type["Neuron"]] = {}
 """By the value of neuron.model."""
+
+
+class Train(Table):
+    rate: NonNegative
+    """In Hz."""
+    weight: Number
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,12 @@ class NestNeurons:
     """Other models for some populations, by their index. Their parameters are single values."""
 
 
+def poisson_source(rate: float, scale: Floats, stock: bool) -> NestNeurons:
+    """For an external population of a spiking network."""
+    parameters = {"c_1": 0.0, "c_2": rate, "c_3": 0.0, "dead_time": 0.0, "with_reset": False}
+    return NestNeurons("pp_psc_delta" if stock else "hawkes_neuron_nestml", parameters, scale)
+
+
 class Neuron(Table):
     """A subclass is a neuron model. Its fields are the keys of the table [neuron].
 
@@ -67,6 +81,8 @@ class Neuron(Table):
     """The spectral radius from which on `make accuracy` finds errors well above 10 %."""
     whole_step_keys: ClassVar[tuple[str, ...]] = ()
     """The times that a simulation needs on its grid."""
+    has_formula: ClassVar[bool] = True
+    """For its working point. Without one, the response is measured wherever it is needed."""
     nest_models: ClassVar[tuple[str, ...]] = ()
     """Those that `from_nest` reads."""
     nestml_files: ClassVar[tuple[Path, ...]] = ()
@@ -79,6 +95,15 @@ class Neuron(Table):
         for name in get_args(cls.model_fields["model"].annotation):
             if MODELS.setdefault(name, cls) is not cls:
                 raise TypeError(f"There is already a neuron model called {name!r}.")
+
+    def changed_by(self, own: Mapping[str, Any]) -> dict[str, Any]:
+        """The table of a population with these keys of its own."""
+        return self.model_dump() | dict(own)
+
+    @classmethod
+    def model_texts(cls, units: Units) -> list[ModelText]:
+        """The NESTML that must be installed beside ours."""
+        return [ModelText(path.name, read_small_text(path)) for path in cls.nestml_files]
 
     def as_external(self, activity: float) -> Self:
         """The table of neurons that have this activity without input. Raises a ValueError."""

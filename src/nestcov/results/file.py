@@ -16,7 +16,7 @@ from nestcov.results.contents import Contents, plain, real_arrays
 from nestcov.results.response_file import response_variables, stored_response
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.support import ranks
-from nestcov.support.atomic import atomic_path
+from nestcov.support.atomic import write_whole
 
 FORMAT_VERSION = 2
 """Version 1 lacks the spectra, the response, and three attributes of the comparison."""
@@ -29,8 +29,7 @@ C = TypeVar("C", bound=Covariances)
 
 def write_result(result: Contents, path: Path, overwrite: bool) -> None:
     if ranks.is_root():
-        with atomic_path(path, overwrite) as temporary:
-            _to_dataset(result).to_netcdf(temporary, engine="h5netcdf")
+        write_whole(path, _to_dataset(result).to_netcdf(engine="h5netcdf"), overwrite)
 
 
 def _to_dataset(result: Contents) -> xr.Dataset:

@@ -1,11 +1,13 @@
-"""A measured response as variables of result.nc."""
+"""A measured response as variables of result.nc, or in a file of its own."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from nestcov.mean_field.measured import MeasuredResponse, mean_of
+from nestcov.support.atomic import write_whole
 
 _PAIR = ("population_a", "population_b")
 _AXES = {"time_constants": "exponential", "lags": "response_lag", "times": "response_time"}
@@ -44,3 +46,16 @@ def stored_response(data: xr.Dataset) -> MeasuredResponse | None:
 
     repeats = [repeat(index) for index in range(data.sizes["repeat"])]
     return mean_of(repeats) if len(repeats) > 1 else repeats[0]
+
+
+def write_response(response: MeasuredResponse, path: Path) -> None:
+    content = xr.Dataset(response_variables(response)).to_netcdf(engine="h5netcdf")
+    write_whole(path, content, overwrite=True)
+
+
+def read_response(path: Path) -> MeasuredResponse | None:
+    """None for a file that is missing or damaged."""
+    try:
+        return stored_response(xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False))
+    except (OSError, KeyError, TypeError, ValueError):
+        return None

@@ -79,7 +79,7 @@ def _check_populations(scenario: Description) -> None:
                 f"populations.{population.name}.neuron.model: all share one neuron model"
             )
         try:
-            as_its_model(scenario.neuron.model_dump() | population.neuron)
+            as_its_model(scenario.neuron.changed_by(population.neuron))
         except ValidationError as error:
             problem = error.errors()[0]
             keys = list(type(scenario.neuron).model_fields)

@@ -62,8 +62,7 @@ class Description(Table):
         """The parameters of each population's neurons."""
         if not self.populations:
             return (self.neuron,) * len(self.sizes)
-        shared = self.neuron.model_dump()
-        tables = [as_its_model(shared | each.neuron) for each in self.populations]
+        tables = [as_its_model(self.neuron.changed_by(each.neuron)) for each in self.populations]
         return tuple(
             table if each.activity is None else table.as_external(each.activity)
             for table, each in zip(tables, self.populations, strict=True)

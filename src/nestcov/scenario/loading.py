@@ -10,6 +10,7 @@ from typing import Any
 from nestcov.errors import InputError
 from nestcov.scenario.changes import plain_copy
 from nestcov.scenario.messages import suggestion
+from nestcov.scenario.model_files import locate_files
 from nestcov.scenario.scenario import Scenario, validated
 from nestcov.support.text_files import read_small_text
 
@@ -76,6 +77,7 @@ def _read_file(path: Path) -> tuple[str, dict[str, Any]]:
     network = tables.get("network")
     if isinstance(network, dict) and isinstance(network.get("matrix"), str):
         network["matrix"] = path.parent / network["matrix"]
+    locate_files(tables, path.parent)
     return text, tables
 
 

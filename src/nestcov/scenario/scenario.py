@@ -14,6 +14,7 @@ from nestcov.scenario.changes import plain_copy, set_key
 from nestcov.scenario.checks import check
 from nestcov.scenario.description import Description, by_projection
 from nestcov.scenario.messages import describe_problem, line_of
+from nestcov.scenario.model_files import read_files
 from nestcov.scenario.network import Network, Population
 from nestcov.scenario.settings import Analysis, Simulation
 
@@ -74,6 +75,9 @@ def validated(
     """The tables with the changes. ``label`` and ``text`` are of the file that they came from."""
     for key, value in changes.items():
         set_key(tables, key, plain_copy(value, key.rpartition(".")[2]))
+        if key.endswith("neuron.file") and (text_key := f"{key[:-4]}text") not in changes:
+            set_key(tables, text_key, None)
+    read_files(tables)
 
     def describe(problem: ErrorDetails) -> str:
         path = [part for part in problem["loc"] if part not in ("[one]", "[list]", "[rows]")]

@@ -19,10 +19,22 @@ _LARGEST_SUM = 1e30
 class BinnedSums:
     """Each of the node IDs adds into the channel beside it. An ID may stand several times."""
 
-    def __init__(self, ids: Integers, channels: Integers, bin_width: float, start: float, stop: float = math.inf) -> None:
+    def __init__(
+        self,
+        ids: Integers,
+        channels: Integers,
+        bin_width: float,
+        start: float,
+        stop: float = math.inf,
+    ) -> None:
         install()
         self._channels = int(channels.max()) + 1
-        settings = {"channels": self._channels, "bin_width": bin_width, "start": start, "stop": stop}
+        settings = {
+            "channels": self._channels,
+            "bin_width": bin_width,
+            "start": start,
+            "stop": stop,
+        }
         device = nest.Create("nestcov_recorder", params=settings)
         self._module = ctypes.PyDLL(loaded_modules()[0])
         self._module.nestcov_complete_bins.restype = ctypes.c_long

@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 
 from nestcov.errors import DivergenceError, InputError
-from nestcov.extension.loader import install, install_texts, installed_models, loaded_modules
+from nestcov.extension.loader import install_texts, installed_models, loaded_modules
 from nestcov.extension.pynest import nest
 from nestcov.scenario import ScenarioLike, load_scenario
+from nestcov.scenario.scenario import units_of
 from nestcov.support import ranks
 from nestcov.support.grid import is_on_grid
 
@@ -54,7 +55,7 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
         nest.ResetKernel()
         nest.set(local_num_threads=threads, resolution=settings.resolution)
         nest.set(rng_seed=settings.seed, use_wfr=False)
-        install(scenario.neuron.nestml_files)
+        install_texts(scenario.neuron.model_texts(units_of(scenario)))
 
 
 @contextlib.contextmanager

@@ -8,12 +8,13 @@ import numpy as np
 import scipy.sparse
 
 from nestcov.errors import InputError
-from nestcov.extension.loader import install
+from nestcov.extension.loader import install_texts
 from nestcov.extension.pynest import nest
 from nestcov.mean_field.synapses import REACH
 from nestcov.mean_field.units import Units
 from nestcov.models import NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.scenario.messages import suggestion
 from nestcov.scenario.scenario import units_of
 from nestcov.scenario.weight_matrix import WeightMatrix
 from nestcov.simulation.kernel import Progress, ignore_progress
@@ -69,7 +70,7 @@ def build_network(
         raise InputError("NEST's own binary neurons decode network.multapses wrongly.")
     units = units_of(scenario)
     neurons = scenario.neuron.in_nest(units, stock)
-    install(scenario.neuron.nestml_files)
+    install_texts(scenario.neuron.model_texts(units))
 
     sizes, extra = scenario.sizes.tolist(), scenario.analysis.auxiliary
     if scenario.network.matrix:
@@ -115,12 +116,29 @@ def create(neurons: NestNeurons, units: int | slice, size: int) -> Any:
         for key, value in neurons.parameters.items()
     }
     if isinstance(units, int):
-        return nest.Create(neurons.model, size, parameters)
+        return _create_alike(neurons.model, size, parameters)
     by_neuron = [
         {key: value[n] if isinstance(value, list) else value for key, value in parameters.items()}
         for n in range(size)
     ]
     return nest.Create(neurons.model, size, by_neuron)
+
+
+def _create_alike(model: str, size: int, parameters: dict[str, Any]) -> Any:
+    defaults = nest.GetDefaults(model)
+    if "receptor_types" in defaults and "route" in defaults:
+        raise InputError(
+            f"{model} has the ports {', '.join(defaults['receptor_types'])}, and a scenario cannot "
+            "choose among them. It takes one spike port, or an excitatory and an inhibitory one."
+        )
+    for key in (key for key in parameters if key not in defaults):
+        raise InputError(f"{model} has no parameter {key}; {suggestion(key, list(defaults))}")
+    # PyNEST would take a list for the values of single neurons.
+    has_lists = any(isinstance(value, list) for value in parameters.values())
+    try:
+        return nest.Create(model, size, [parameters] * size if has_lists else parameters)
+    except nest.NESTError as error:
+        raise InputError(f"{model} refuses its parameters: {error}") from None
 
 
 Call = tuple[Any, Any, Any, dict[str, Any]]

@@ -39,3 +39,9 @@ def _claim(temporary: Path, path: Path) -> None:
     except OSError:  # taken, or a file system without links
         if path.exists():
             raise refusal_to_replace(path) from None
+
+
+def write_whole(path: Path, content: bytes | memoryview, overwrite: bool) -> None:
+    """HDF5 crashes when one of its writes fails, so its files are made in memory first."""
+    with atomic_path(path, overwrite) as temporary:
+        temporary.write_bytes(content)

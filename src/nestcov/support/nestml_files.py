@@ -2,9 +2,17 @@
 
 import os
 import re
+from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+
+
+@dataclass(frozen=True)
+class ModelText:
+    label: str
+    """Names the file in messages."""
+    text: str
 
 
 @cache

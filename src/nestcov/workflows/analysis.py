@@ -18,10 +18,12 @@ from nestcov.recordings.populations import require_same_names
 from nestcov.results.comparison import compare
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support.arrays import Floats
 from nestcov.support.grid import DEFAULT_MAX_LAG
 from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.theory.prediction import continuous, predict_binned, prediction_scatter
+from nestcov.workflows.response_cache import cached_response
 
 
 def versions() -> dict[str, str]:
@@ -38,12 +40,22 @@ def describe(linear: Linearization) -> dict[str, Any]:
     }
 
 
-def theory_result(scenario: Scenario) -> Result:
+def response_for(
+    scenario: Scenario, threads: int = 1, progress: Progress = ignore_progress
+) -> MeasuredResponse | None:
+    """For neurons that have no theory without one."""
+    return None if scenario.neuron.has_formula else cached_response(scenario, threads, progress)
+
+
+def theory_result(
+    scenario: Scenario, threads: int = 1, progress: Progress = ignore_progress
+) -> Result:
     """The prediction alone."""
-    linear = linearization_of(scenario)
-    theory = continuous(scenario, linear, scenario.lags)
+    response = response_for(scenario, threads, progress)
+    linear = linearization_of(scenario, response)
+    theory, info = continuous(scenario, linear, scenario.lags), describe(linear)
     return Result(
-        scenario=scenario, theory=theory, info=describe(linear) | {"versions": versions()}
+        scenario=scenario, theory=theory, info=info | {"versions": versions()}, response=response
     )
 
 
@@ -146,6 +158,7 @@ def analyze(
             if stored := _stored_expectation(data, scenario):
                 return stored.judge(result)
         kept = _kept_linearization(data, result)
+    result = replace(result, response=result.response or response_for(scenario))
     linear = linearization_of(scenario, result.response, "analyze", kept)
     expected = expectation(
         scenario, linear, result.response, measured.lags, measured.bin_width, measured.frequencies
@@ -180,7 +193,7 @@ def _kept_linearization(earlier: Result, result: Result) -> str | None:
     if scenario.analysis.linearization or name not in scenario.neuron.linearizations:
         return None
     with contextlib.suppress(InputError):
-        if name != MEASURED or result.response:
+        if name != MEASURED or result.response or not scenario.neuron.has_formula:
             return linearization_name(scenario, "analyze", name)
     warnings.warn(
         f"The result's linearization {name!r} does not hold for this changed scenario, so "

@@ -1,7 +1,9 @@
 """The main job: simulate a scenario, estimate its covariances, and compare them with theory."""
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,7 +28,7 @@ from nestcov.simulation.trial import Trial
 from nestcov.support import ranks
 from nestcov.support.grid import steps_in
 from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.workflows.analysis import Expectation, expectation, versions
+from nestcov.workflows.analysis import Expectation, expectation, response_for, versions
 from nestcov.workflows.response import measure_response
 
 _LONGEST_STRETCH = 4
@@ -61,10 +63,13 @@ def run(
         needed = estimate_bytes(len(scenario.sizes), len(analysis.neurons), len(scenario.lags))
         check_memory(scenario, stock, needed)
 
-    response = None
-    if linearization_name(scenario, "run") == MEASURED:
-        response = measure_response(scenario, threads=threads, progress=progress)
-    expected = _predict(scenario, response, allow_unstable, bins)
+    response = expected = None
+    with _theory_may_fail(allow_unstable):
+        if linearization_name(scenario, "run") == MEASURED:
+            response = response_for(scenario, threads, progress) or measure_response(
+                scenario, threads=threads, progress=progress
+            )
+        expected = _predict(scenario, response, bins)
     with borrowed_kernel():
         trial = Trial(scenario, threads, stock, expected is None, progress)
         measured = _record(scenario, trial, expected)
@@ -73,7 +78,7 @@ def run(
     planned, found = (frequencies_of(n, analysis.bin_width) for n in (bins, recorded))
     if expected and not np.array_equal(planned, found):
         # A very short run that went on has gained finer frequencies.
-        expected = _predict(scenario, response, allow_unstable, recorded)
+        expected = _predict(scenario, response, recorded)
     info["versions"] = versions() | info["versions"]
     result = Result(scenario=scenario, estimate=measured, info=info, response=response)
     return expected.judge(result) if expected else result
@@ -110,21 +115,24 @@ def _record(scenario: Scenario, trial: Trial, expected: Expectation | None) -> E
     return estimate(activity, analysis.max_lag)
 
 
-def _predict(
-    scenario: Scenario, response: MeasuredResponse | None, allow_unstable: bool, bins: int
-) -> Expectation | None:
+def _predict(scenario: Scenario, response: MeasuredResponse | None, bins: int) -> Expectation:
     """Done before simulating, so that nothing about the theory can fail after the long part."""
+    linear = linearization_of(scenario, response, "run")
+    require_stable(linear.model)
+    scenario.neuron.require_stable_neurons(linear)
+    width = scenario.analysis.bin_width
+    return expectation(
+        scenario, linear, response, scenario.lags, width, frequencies_of(bins, width)
+    )
+
+
+@contextlib.contextmanager
+def _theory_may_fail(allow_unstable: bool) -> Iterator[None]:
     try:
-        linear = linearization_of(scenario, response, "run")
-        require_stable(linear.model)
-        scenario.neuron.require_stable_neurons(linear)
-        width = scenario.analysis.bin_width
-        frequencies = frequencies_of(bins, width)
-        return expectation(scenario, linear, response, scenario.lags, width, frequencies)
+        yield
     except (UnstableNetworkError, TheoryLimitError) as error:
         if isinstance(error, UnstableNetworkError) and not allow_unstable:
             advice = " To simulate it anyway, use --allow-unstable (allow_unstable=True in Python)."
-            raise UnstableNetworkError(f"{error}{advice}", error.pole) from None
+            raise type(error)(f"{error}{advice}", error.pole) from None
         message = f"{error} There is no prediction to compare with."
-        warnings.warn(message, NestcovWarning, stacklevel=3)
-        return None
+        warnings.warn(message, NestcovWarning, stacklevel=4)

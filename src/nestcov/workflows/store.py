@@ -7,39 +7,21 @@ import json
 import os
 import zipfile
 from collections.abc import Callable, Mapping
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.extension.nest_build import inspect_nest
 from nestcov.extension.pynest import join_ranks
-from nestcov.extension.recipe import sources_digest
 from nestcov.results.result import Result, load_result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support import ranks
 from nestcov.support.arrays import Numbers
 from nestcov.support.atomic import atomic_path
+from nestcov.workflows.code_version import code_version
 from nestcov.workflows.running import run
-
-_PACKAGE = Path(__file__).parents[1]
-_WITHOUT_EFFECT = ("cli", "plotting.py", "recordings")
-
-
-@cache
-def _code_version() -> str:
-    """Changes with any code that can change a result. Plotting cannot."""
-    digest = hashlib.sha256(
-        f"{sources_digest()} {inspect_nest().version} {metadata.version('nestml')}".encode()
-    )
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        if path.relative_to(_PACKAGE).parts[0] not in _WITHOUT_EFFECT:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 class Store:
@@ -54,7 +36,7 @@ class Store:
 
     def _path(self, scenario: Scenario, purpose: str, suffix: str) -> Path:
         join_ranks()
-        key = [scenario.model_dump_json(), purpose, self.threads * ranks.count(), _code_version()]
+        key = [scenario.model_dump_json(), purpose, self.threads * ranks.count(), code_version()]
         digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:20]
         return self.folder / f"{scenario.neuron.model}-{digest}{suffix}"
 

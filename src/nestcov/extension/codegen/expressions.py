@@ -74,7 +74,8 @@ class Scope:
     def uses_of(self, function: Function) -> set[Node]:
         """All in its body, and in those of the functions that it calls."""
         by_member = {each.member: each for each in self.symbols.functions.values()}
-        found, waiting = set(), [function]
+        found: set[Node] = set()
+        waiting = [function]
         while waiting:
             new = waiting.pop().uses - found
             found |= new
@@ -159,7 +160,10 @@ class _Reader:
     def _literal(self, text: str) -> Quantity:
         tokens = self._tokens
         number = Quantity(nodes.constant(float(text)), INTEGER if text.isdigit() else REAL)
-        if not (tokens.peek() in ("1", "(") or is_name(tokens.peek())) or tokens.peek() in ("and", "or"):
+        if not (tokens.peek() in ("1", "(") or is_name(tokens.peek())) or tokens.peek() in (
+            "and",
+            "or",
+        ):
             return number
         unit = read_unit(tokens, lambda name: name in self._symbols or name in self._scope.locals)
         return Quantity(number.node, unit.type, unit.factor)
@@ -200,12 +204,16 @@ class _Reader:
 
     def _received(self, name: str) -> Node:
         ports = self._symbols.spike_ports[name]
-        if name not in self._symbols.vector_ports or self._tokens.peek(2) == "]" and is_number(self._tokens.peek(1)):
+        if name not in self._symbols.vector_ports or (
+            self._tokens.peek(2) == "]" and is_number(self._tokens.peek(1))
+        ):
             return arriving(self._port(name)[1], "input")
         self._tokens.expect("[")
         index, place = self._index(), self._symbols.source.place(self._tokens.current)
         fault = f"{place}: the index lies outside the ports {name}"
-        return Node("one_of", (index.converted(INTEGER), *(arriving(p, "input") for p in ports)), fault)
+        return Node(
+            "one_of", (index.converted(INTEGER), *(arriving(p, "input") for p in ports)), fault
+        )
 
     def _port(self, name: str) -> tuple[str, SpikePort]:
         """A spike port, or one of a vector of them, and a name for it."""
@@ -242,7 +250,9 @@ class _Reader:
         barred = {"declaration": {"random"}, "equation": {"random", "state", "time"}}
         kinds = {node.kind for node in self._scope.uses_of(function)}
         if kinds & barred.get(self._scope.block, set()):
-            raise unsupported(f"{name}() here, since it draws random numbers or reads the state or t")
+            raise unsupported(
+                f"{name}() here, since it draws random numbers or reads the state or t"
+            )
         given = [
             each.converted(parameter.type)
             for each, parameter in zip(arguments, function.parameters, strict=True)

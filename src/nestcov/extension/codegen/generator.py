@@ -17,7 +17,9 @@ def translated(label: str, text: str) -> ModelCode:
     try:
         return translate(Source(label, text))
     except Refusal as error:
-        raise BuildError(f"{label}{f', line {error.line}' if error.line else ''}: {error}") from None
+        raise BuildError(
+            f"{label}{f', line {error.line}' if error.line else ''}: {error}"
+        ) from None
     except (RecursionError, OverflowError):
         raise BuildError(f"{label}: an expression is nested too deeply, or too large.") from None
 
@@ -26,7 +28,9 @@ def rendered(models: Sequence[ModelCode], entry_point: str) -> str:
     """One file with all of them, and a function of that name that lists them."""
     loader = jinja2.FileSystemLoader(source_root() / "src/nest_module/templates")
     environment = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined)
-    return environment.get_template("models.cpp.jinja2").render(models=models, entry_point=entry_point)
+    return environment.get_template("models.cpp.jinja2").render(
+        models=models, entry_point=entry_point
+    )
 
 
 def generate(files: Sequence[Path], output: Path) -> None:

@@ -61,7 +61,9 @@ class Integration:
             change = self._printer.number(nodes.multiply(slopes[variable], nodes.RESOLUTION), mask)
             return f"counted({variable.value}, {change})"
         moving = self.equations.needed_by([variable], slopes)
-        terms = dict.fromkeys([*moving, *(t for each in moving for t in nodes.as_terms(slopes[each]))])
+        terms = dict.fromkeys(
+            [*moving, *(t for each in moving for t in nodes.as_terms(slopes[each]))]
+        )
         products = []
         for term in terms:
             member = self.propagators.setdefault((variable, term), f"share{len(self.propagators)}")
@@ -69,19 +71,24 @@ class Integration:
             products.append(f"v.{member}{factor}")
         return " + ".join(products)
 
-    def _adaptive(self, numeric: list[Node], others: list[Node], mask: str, place: str) -> list[str]:
+    def _adaptive(
+        self, numeric: list[Node], others: list[Node], mask: str, place: str
+    ) -> list[str]:
         self.is_adaptive = True
         moving = self.equations.needed_by(numeric, others)
         names = {each: f"y[{n}]" for n, each in enumerate(moving)} | {nodes.TIME: "time"}
         printer = self._printer.for_slopes(names)
         slopes = [f"{printer.number(self.equations.slopes[each], 'going')}," for each in moving]
-        state, fault = f"std::array<Real, {len(moving)}>", quoted(
-            f"{place}: the equations cannot be integrated, since their solution has no bound"
+        state, fault = (
+            f"std::array<Real, {len(moving)}>",
+            quoted(
+                f"{place}: the equations cannot be integrated, since their solution has no bound"
+            ),
         )
         return [
             f"{state} values{{{', '.join(each.value for each in moving)}}};",
-            f"const auto slopes = [&]([[maybe_unused]] const {state}& y, [[maybe_unused]] Real time,",
-            "                        [[maybe_unused]] Mask going) {",
+            f"const auto slopes = [&]([[maybe_unused]] const {state}& y,",
+            "    [[maybe_unused]] Real time, [[maybe_unused]] Mask going) {",
             *indented([f"return {state}{{", *indented(slopes), "};"]),
             "};",
             f"integrate<{len(numeric)}>(context, {mask}, values, slopes, v.substep, "
@@ -91,11 +98,16 @@ class Integration:
 
     def _jumps(self, variables: list[Node], mask: str) -> list[str]:
         """None is stored until all are known, since one may depend on another's variable."""
-        jumps = {each: self.equations.jumps[each] for each in variables if each in self.equations.jumps}
+        jumps = {
+            each: self.equations.jumps[each] for each in variables if each in self.equations.jumps
+        }
         return [
             *(
                 f"const Real jump{n} = {self._printer.number(jump, mask)};"
                 for n, jump in enumerate(jumps.values())
             ),
-            *(f"assign({each.value}, {mask}, {each.value} + jump{n});" for n, each in enumerate(jumps)),
+            *(
+                f"assign({each.value}, {mask}, {each.value} + jump{n});"
+                for n, each in enumerate(jumps)
+            ),
         ]

@@ -47,8 +47,11 @@ def slopes_of(scope: Scope, variable: Any, right_side: Any, chain: list[Variable
 
 
 def _from_equations(symbols: Symbols, name: str, tree: Any) -> Kernel:
-    own = {key: each for key, each in symbols.kernel_variables.items() if symbols.kernels[key] is tree}
-    scope, slopes = Scope(symbols, "declaration", own), {}
+    own = {
+        key: each for key, each in symbols.kernel_variables.items() if symbols.kernels[key] is tree
+    }
+    scope = Scope(symbols, "declaration", own)
+    slopes: dict[Variable, Node] = {}
     for variable, right_side in zip(tree.variable(), tree.expression(), strict=True):
         chain = [own[each] for each in lower_orders(variable)]
         slopes |= dict(zip(chain, slopes_of(scope, variable, right_side, chain), strict=True))

@@ -53,7 +53,10 @@ def translate(source: Source) -> ModelCode:
         Scope(symbols, "equation").inline(name)
 
     variables = [*symbols.variables.values(), *observed]
-    variables += [Variable("equations", "internal", REAL, member) for member in integration.propagators.values()]
+    variables += [
+        Variable("equations", "internal", REAL, member)
+        for member in integration.propagators.values()
+    ]
     members = [f"Real {name}" for name in ahead.values.values()]
     members += [f"PoissonTable {name}" for name in ahead.poisson_means.values()]
     initialize = values.initialization()
@@ -66,8 +69,14 @@ def translate(source: Source) -> ModelCode:
         early_guards += [f'if ((on & {is_tiny}).any()) return "error_tolerance >= 1e-13";']
     calibrate = [
         *values.calibration(),
-        *(f"assign(v.{name}, on, {Printer().number(n, 'on')});" for n, name in ahead.values.items()),
-        *(f"v.{name}.calibrate(on, {Printer().number(n, 'on')});" for n, name in ahead.poisson_means.items()),
+        *(
+            f"assign(v.{name}, on, {Printer().number(n, 'on')});"
+            for n, name in ahead.values.items()
+        ),
+        *(
+            f"v.{name}.calibrate(on, {Printer().number(n, 'on')});"
+            for n, name in ahead.poisson_means.items()
+        ),
         *integration.calibration(),
     ]
     return ModelCode(
@@ -98,7 +107,9 @@ def _observed(symbols: Symbols) -> tuple[list[Variable], list[str]]:
     return variables, lines
 
 
-def _update(symbols: Symbols, ports: Ports, statements: Statements, integration: Integration) -> list[str]:
+def _update(
+    symbols: Symbols, ports: Ports, statements: Statements, integration: Integration
+) -> list[str]:
     """In NESTML's order: the update block, the spikes received, convolutions, conditions."""
     body, lines, conditions = symbols.source.body, [], []
     for block in body.updateBlock():
@@ -135,7 +146,9 @@ def _ports_of(symbols: Symbols, ports: Ports, handler: Any) -> list[int]:
     if name not in symbols.spike_ports or name in symbols.vector_ports:
         raise Refusal(f"onReceive needs a single spike port, and {name} is none.", handler)
     index = symbols.spike_ports[name][0].index
-    if _only_adds_input(Scope(symbols, "update"), handler.stmtsBody(), nodes.Node("input", value=index)):
+    if _only_adds_input(
+        Scope(symbols, "update"), handler.stmtsBody(), nodes.Node("input", value=index)
+    ):
         return [index]
     if index not in ports.counters:
         ports.counters[index] = ports.new(handler)
@@ -150,7 +163,11 @@ def _only_adds_input(scope: Scope, body: Any, port: nodes.Node) -> bool:
             split = nodes.split_off(value, port)
             if not split or split[0] != nodes.ZERO or any(value.of_kind("random", "function")):
                 return False
-        elif compound and (tree := compound.ifStmt()) and not (tree.elifClause() or tree.elseClause()):
+        elif (
+            compound
+            and (tree := compound.ifStmt())
+            and not (tree.elifClause() or tree.elseClause())
+        ):
             if any(scope.read(tree.ifClause().expression()).node.of_kind("random", "function")):
                 return False
             if not _only_adds_input(scope, tree.ifClause().stmtsBody(), port):

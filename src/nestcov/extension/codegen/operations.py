@@ -8,14 +8,22 @@ from nestcov.extension.codegen.source import Refusal, unsupported
 from nestcov.extension.codegen.units import BOOLEAN, INTEGER, MILLISECOND, REAL, Quantity, Type
 
 COMPARISONS = "<", "<=", "==", "!=", "<>", ">=", ">"
-_BIT_FUNCTIONS = {"|": "bit_or", "^": "bit_xor", "&": "bit_and", "<<": "shift_left", ">>": "shift_right"}
+_BIT_FUNCTIONS = {
+    "|": "bit_or",
+    "^": "bit_xor",
+    "&": "bit_and",
+    "<<": "shift_left",
+    ">>": "shift_right",
+}
 _OF_A_NUMBER = {
     *("exp", "expm1", "ln", "log10", "erf", "erfc", "ceil", "floor", "round"),
     *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
 }
 _ARGUMENTS = dict.fromkeys((*_OF_A_NUMBER, "abs", "steps", "random_poisson"), 1) | {
     **dict.fromkeys(("min", "max", "pow", "random_normal", "random_uniform"), 2),
-    **{"clip": 3, "resolution": 0, "timestep": 0},
+    "clip": 3,
+    "resolution": 0,
+    "timestep": 0,
 }
 _NOT_SUPPORTED = "print", "println", "info", "warning", "delta", "emit_spike", "integrate_odes"
 

@@ -118,7 +118,9 @@ def _read_continuous_port(symbols: Symbols, ports: Ports, tree: Any) -> None:
     if takes_rates and ports.synaptic:
         raise unsupported(f"a second port for rates, {name}", tree)
     index = ports.new(tree)
-    (ports.synaptic if takes_rates else ports.currents).append(Receptor((name.upper(),), index, index))
+    (ports.synaptic if takes_rates else ports.currents).append(
+        Receptor((name.upper(),), index, index)
+    )
     if ports.signal == "spikes":  # NEST's spiking neurons feel a current from the next step on
         symbols.declare(name, "state", kind)
         symbols.held_inputs[name] = index

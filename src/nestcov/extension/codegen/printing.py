@@ -62,7 +62,9 @@ class Printer:
         if not any(operands[1].of_kind(*_WITH_EFFECTS)):
             return f"({first} {'&' if kind == 'and' else '|'} {self.truth(operands[1], mask)})"
         inner = _narrower(mask)
-        second = f"[&]([[maybe_unused]] Mask {inner}) {{ return {self.truth(operands[1], inner)}; }}"
+        second = (
+            f"[&]([[maybe_unused]] Mask {inner}) {{ return {self.truth(operands[1], inner)}; }}"
+        )
         return f"{kind}_then({mask}, {first}, {second})"
 
     def number(self, node: Node, mask: str) -> str:
@@ -70,7 +72,12 @@ class Printer:
         kind, operands = node.kind, node.operands
         if node in self.names:
             return self.names[node]
-        if self.ahead and node.is_fixed and not all(p.kind == "constant" or p.kind in "+-*/" for p in node.parts) and kind not in _LEAVES:
+        if (
+            self.ahead
+            and node.is_fixed
+            and not all(p.kind == "constant" or p.kind in "+-*/" for p in node.parts)
+            and kind not in _LEAVES
+        ):
             return "v." + self.ahead.values.setdefault(node, f"ahead{len(self.ahead.values)}")
         if kind in _CONDITIONS:
             return f"number({self.truth(node, mask)})"

@@ -16,7 +16,7 @@ from nestcov.errors import BuildError
 _LONGEST_MESSAGE = 160
 
 
-class Refusal(Exception):  # noqa: N818
+class Refusal(Exception):
     """A fault of the model. `Source` adds the file, and the line where this lacks one."""
 
     def __init__(self, message: str, place: Any = None) -> None:
@@ -33,7 +33,7 @@ def line_of(place: Any) -> int:
     return int(place.line if hasattr(place, "line") else place.start.line)
 
 
-class Source(ErrorListener):  # type: ignore[misc]
+class Source(ErrorListener):
     def __init__(self, label: str, text: str) -> None:
         self.label, self.text = label, text
         lexer = PyNestMLLexer(InputStream(text.rstrip() + "\n"))
@@ -48,7 +48,7 @@ class Source(ErrorListener):  # type: ignore[misc]
         self.name: str = models[0].NAME().getText()
         self.body: Any = models[0].modelBody()
 
-    def syntaxError(  # noqa: N802
+    def syntaxError(
         self, reader: Any, symbol: Any, line: int, column: int, message: str, error: Any
     ) -> None:
         cause = message.partition(" expecting {")[0][:_LONGEST_MESSAGE]

@@ -87,7 +87,11 @@ class Statements:
         if compound := statement.compoundStmt():
             if tree := compound.whileStmt():
                 return self._loop(tree, mask, self._scope.truth(tree.expression()))
-            return self._if(tree, mask) if (tree := compound.ifStmt()) else self._for(compound.forStmt(), mask)
+            return (
+                self._if(tree, mask)
+                if (tree := compound.ifStmt())
+                else self._for(compound.forStmt(), mask)
+            )
         small = statement.smallStmt()
         if tree := small.assignment():
             return [self._assignment(tree, mask)]
@@ -103,7 +107,10 @@ class Statements:
         if (value is None) != (self._function.result is None):
             raise Refusal("a function returns a value if, and only if, it has a type.")
         number = self._scope.number(value, self._function.result or REAL) if value else nodes.ZERO
-        return [f"assign(result, {mask}, {self._number(number, mask)});", f"running = running & ~{mask};"]
+        return [
+            f"assign(result, {mask}, {self._number(number, mask)});",
+            f"running = running & ~{mask};",
+        ]
 
     def _if(self, tree: Any, mask: str) -> list[str]:
         rest = f"rest{next(self._numbers)}"
@@ -117,7 +124,9 @@ class Statements:
             lines += self.branch(rest, clause.stmtsBody())
         return lines
 
-    def _loop(self, tree: Any, mask: str, condition: Node, advance: tuple[Variable, Node] | None = None) -> list[str]:
+    def _loop(
+        self, tree: Any, mask: str, condition: Node, advance: tuple[Variable, Node] | None = None
+    ) -> list[str]:
         number = next(self._numbers)
         inner, rounds = f"on{number}", f"rounds{number}"
         lines = self.body(tree.stmtsBody(), inner)
@@ -137,8 +146,13 @@ class Statements:
         step = Quantity(nodes.constant(-float(size) if tree.negative else float(size)))
         if not float(size) or (counter.type == INTEGER and float(size) % 1):
             raise Refusal(f"a step of {size} does not move {counter.name} as written.")
-        first, now = self._scope.number(tree.start_from, counter.type), Quantity(counter.node, counter.type)
-        goes_on = operations.binary(">" if tree.negative else "<", now, self._scope.read(tree.end_at))
+        first, now = (
+            self._scope.number(tree.start_from, counter.type),
+            Quantity(counter.node, counter.type),
+        )
+        goes_on = operations.binary(
+            ">" if tree.negative else "<", now, self._scope.read(tree.end_at)
+        )
         advance = counter, operations.binary("+", now, step).node
         start = f"assign({counter.code}, {mask}, {self._number(first, mask)});"
         return [start, *self._loop(tree, mask, goes_on.node, advance)]
@@ -147,7 +161,11 @@ class Statements:
         variable = self._scope.variable(name)
         if not variable and name not in self._symbols:
             raise Refusal(f"{name} is not defined.")
-        if not variable or variable.role not in ("state", "local") or (variable.role == "state" and name in self._symbols.held_inputs):
+        if (
+            not variable
+            or variable.role not in ("state", "local")
+            or (variable.role == "state" and name in self._symbols.held_inputs)
+        ):
             raise Refusal(f"{name} cannot be assigned to: only state and local variables can.")
         if self._function and variable.role == "state":
             raise unsupported(f"an assignment to the state variable {name} in a function")
@@ -179,7 +197,9 @@ class Statements:
         value = self._scope.number(tree.rhs, kind) if tree.rhs else nodes.ZERO
         for each in tree.variable():
             name, size = name_of(each), each.vectorParameter
-            made[name] = new = Variable(name, "local", kind, self._symbols.member_for(name), tree, size)
+            made[name] = new = Variable(
+                name, "local", kind, self._symbols.member_for(name), tree, size
+            )
             if size is None:
                 lines += [f"[[maybe_unused]] Real {new.code} = {self._number(value, mask)};"]
             else:

@@ -95,7 +95,9 @@ class Symbols:
         if name in self:
             raise Refusal(f"the name {name} is already in use.", place)
 
-    def declare(self, name: str, role: Role, kind: Type, tree: Any = None, size: Any = None) -> Variable:
+    def declare(
+        self, name: str, role: Role, kind: Type, tree: Any = None, size: Any = None
+    ) -> Variable:
         variable = Variable(name, role, kind, self.member_for(name), tree, size)
         taken = _TAKEN_BY_NEST | {each.nest_name for each in self.variables.values()}
         if variable.nest_name in taken and role != "internal" and name not in self:

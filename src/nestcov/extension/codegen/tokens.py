@@ -45,7 +45,9 @@ def read_unit(tokens: Tokens, is_variable: Callable[[str], bool] = lambda _: Fal
     """As far as it goes. The first name is a unit, and a later one ends it if it is a variable."""
     unit = _read_power(tokens, is_variable)
     while tokens.peek() in ("*", "/") and _is_unit_ahead(tokens, is_variable):
-        unit = (multiplied if tokens.next() == "*" else divided)(unit, _read_power(tokens, is_variable))
+        unit = (multiplied if tokens.next() == "*" else divided)(
+            unit, _read_power(tokens, is_variable)
+        )
     return unit
 
 
@@ -92,7 +94,12 @@ def _read_exponent(tokens: Tokens) -> float | None:
         sign *= -1 if is_bracketed and tokens.take("-") else 1
         if is_number(tokens.peek()):
             value = sign * float(tokens.next())
-            if is_bracketed and tokens.take("/") and is_number(tokens.peek()) and float(tokens.peek()):
+            if (
+                is_bracketed
+                and tokens.take("/")
+                and is_number(tokens.peek())
+                and float(tokens.peek())
+            ):
                 value /= float(tokens.next())
             if not is_bracketed or tokens.take(")"):
                 return value

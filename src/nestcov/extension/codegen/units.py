@@ -42,12 +42,16 @@ class Type:
 
 
 def _tidy(powers: dict[str, float]) -> tuple[tuple[str, float], ...]:
-    return tuple(sorted((base, round(power, 9)) for base, power in powers.items() if round(power, 9)))
+    return tuple(
+        sorted((base, round(power, 9)) for base, power in powers.items() if round(power, 9))
+    )
 
 
 def _type_of(unit: astropy.units.UnitBase) -> Type:
     parts = unit.decompose()
-    powers = {str(base): float(power) for base, power in zip(parts.bases, parts.powers, strict=True)}
+    powers = {
+        str(base): float(power) for base, power in zip(parts.bases, parts.powers, strict=True)
+    }
     return Type("real", _tidy(powers), float(parts.scale))
 
 
@@ -134,5 +138,3 @@ def unit_named(name: str) -> Quantity | None:
         if own.dimension == given.dimension:
             return Quantity(nodes.ONE, own, given.scale / own.scale)
     return Quantity(nodes.ONE, given)
-
-

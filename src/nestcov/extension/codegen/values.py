@@ -22,17 +22,23 @@ class Values:
             else nodes.ZERO
             for each in declared
         }
-        self._sizes = {each: self._scope.number(each.size, INTEGER) for each in declared if each.size}
+        self._sizes = {
+            each: self._scope.number(each.size, INTEGER) for each in declared if each.size
+        }
         for vector, size in self._sizes.items():
             if not size.is_fixed:
-                raise Refusal(f"the size of {vector.name} must follow from parameters.", vector.size)
+                raise Refusal(
+                    f"the size of {vector.name} must follow from parameters.", vector.size
+                )
         needs = {each: self._needs(each) for each in declared}
         try:
             # NESTML's library has parameters that follow from the state, and the reverse.
             self._order = list(graphlib.TopologicalSorter(needs).static_order())
         except graphlib.CycleError as error:
             first = error.args[1][0]
-            raise Refusal(f"the value of {first.name} depends on itself.", first.declaration) from None
+            raise Refusal(
+                f"the value of {first.name} depends on itself.", first.declaration
+            ) from None
 
     def _parts(self, node: Node) -> set[Node]:
         called = {each.value[0] for each in node.of_kind("function")}
@@ -47,7 +53,10 @@ class Values:
         value = Printer().number(self._values[variable], "on")
         if variable not in self._sizes:
             return f"assign({variable.code}, on, {value});"
-        size, place = Printer().number(self._sizes[variable], "on"), self._symbols.source.place(variable.size)
+        size, place = (
+            Printer().number(self._sizes[variable], "on"),
+            self._symbols.source.place(variable.size),
+        )
         return sized(variable, action, "on", size, value, place)
 
     def initialization(self) -> list[str]:
@@ -65,7 +74,10 @@ class Values:
         """Those that can be tested before the calibration, and those that need its results."""
         derived = {each.node for each in self._values if each.role == "internal" or each.size}
         early = [
-            _guard(f"Mask::equal({self._symbols.variables[name].code}, {literal(size)})", f"{name} == {size}, its number of ports")
+            _guard(
+                f"Mask::equal({self._symbols.variables[name].code}, {literal(size)})",
+                f"{name} == {size}, its number of ports",
+            )
             for name, size in fixed_sizes.items()
         ]
         late: list[str] = []

@@ -88,7 +88,9 @@ class _ColouredPopulation:
     def rate(self, extra_rates: Floats, colour: Curve) -> float:
         """In Hz."""
         own = Curve(colour.step, colour.values[:1])
-        found = [coloured_input.firing(each, extra_rates, own, np.zeros(0)) for each in self._neurons]
+        found = [
+            coloured_input.firing(each, extra_rates, own, np.zeros(0)) for each in self._neurons
+        ]
         return HZ_TIMES_MS * float(self._shares @ [each.rate for each in found])
 
     def firing(self, grid: TimeGrid, extra_rates: Floats, colour: Curve, shared: Floats) -> Firing:
@@ -150,7 +152,7 @@ class _Network:
 
 
 class _ColouredNetwork:
-    """The input that the neurons are taken to get, which each pass brings nearer to their output."""
+    """The input that the neurons are taken to get. Each pass brings it nearer to their output."""
 
     def __init__(self, units: Units) -> None:
         self._units, network = units, _Network(units)
@@ -183,7 +185,10 @@ class _ColouredNetwork:
         if self.spectra.any():
             self._solve_rates(curves)
         extra = self._extra(self._rates)
-        done = {a: each.firing(grid, extra[a], curves[a], shared[a]) for a, each in self._populations.items()}
+        done = {
+            a: each.firing(grid, extra[a], curves[a], shared[a])
+            for a, each in self._populations.items()
+        }
         found = [done.get(like) or _poisson(units, grid, a) for a, like in enumerate(self._like)]
         return _statistics(units, grid, found, shared)
 
@@ -196,7 +201,9 @@ class _ColouredNetwork:
         def miss(rates: Floats) -> Floats:
             extra = self._extra(rates)
             done = {a: each.rate(extra[a], curves[a]) for a, each in self._populations.items()}
-            return np.array([done.get(like, self._white_rates[like]) for like in self._like]) - rates
+            return (
+                np.array([done.get(like, self._white_rates[like]) for like in self._like]) - rates
+            )
 
         error = miss(self._rates)
         for _ in range(_MOST_NEWTON_STEPS):
@@ -206,7 +213,9 @@ class _ColouredNetwork:
                 return
             self._rates, earlier = self._rates + step, error
             error, direction = miss(self._rates), step / scale**2
-            self._slopes += np.outer(error - earlier - self._slopes @ step, direction / (direction @ step))
+            self._slopes += np.outer(
+                error - earlier - self._slopes @ step, direction / (direction @ step)
+            )
         raise NotConvergedError(_NOT_CONVERGED)
 
     def lengthen(self) -> None:
@@ -354,7 +363,9 @@ def _input_spectra(
     poisson = (units.summed_squares @ neurons.noise)[:, None]
     noise = neurons.noise[:, None]
     regularity = neurons.private / (noise + 1e-100) - (noise > 0)
-    return np.array([(private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2, regularity])
+    return np.array(
+        [(private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2, regularity]
+    )
 
 
 def doubts(units: Units, linear: Linearization) -> list[str]:

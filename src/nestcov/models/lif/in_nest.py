@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nestcov.mean_field.units import Units
-from nestcov.models.base import Drive, NestNeurons
+from nestcov.models.base import Drive, NestNeurons, poisson_source
 from nestcov.models.lif.drive import external_drive
 from nestcov.models.status import Status
 
@@ -47,17 +47,12 @@ def in_nest(units: Units, stock: bool) -> NestNeurons:
         parameters[f"drive_rate_{kind}"] = candidates[place]
         parameters[f"drive_weight_{kind}"] = weights[place]
         rates[place] -= candidates[place]
-    poisson = {"c_1": 0.0, "c_3": 0.0, "dead_time": 0.0, "with_reset": False}
-    source = "pp_psc_delta" if stock else "hawkes_neuron_nestml"
     return NestNeurons(
         NEST_MODELS[is_delta][stock],
         parameters,
         scale,
         Drive(weights, rates) if rates.any() else None,
-        {
-            a: NestNeurons(source, poisson | {"c_2": rate}, scale)
-            for a, rate in units.external.items()
-        },
+        {a: poisson_source(rate, scale, stock) for a, rate in units.external.items()},
     )
 
 

@@ -11,18 +11,12 @@ from nestcov.linear.linear_model import LinearModel
 from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
-from nestcov.models.base import NestNeurons, Neuron, Purpose
+from nestcov.models.base import NestNeurons, Neuron, Purpose, Train
 from nestcov.models.lif import diffusion, in_nest
 from nestcov.models.lif.diffusion import DIFFUSION
 from nestcov.models.lif.drive import working_points
 from nestcov.models.status import Status
-from nestcov.support.tables import NonNegative, Number, Positive, Table, TimeScale
-
-
-class Train(Table):
-    rate: NonNegative
-    """In Hz."""
-    weight: Number
+from nestcov.support.tables import NonNegative, Number, Positive, TimeScale
 
 
 class LifNeuron(Neuron):

@@ -1,0 +1,107 @@
+"""Any spiking neuron, given as a NESTML file. All that the theory needs of it is measured."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictBool, StrictInt, model_validator
+
+from nestcov.errors import InputError
+from nestcov.linear.linear_model import LinearModel
+from nestcov.mean_field.measured import MEASURED
+from nestcov.mean_field.units import Units
+from nestcov.mean_field.working_point import WorkingPoint
+from nestcov.models.base import Drive, NestNeurons, Neuron, Train, poisson_source
+from nestcov.support.nestml_files import ModelText, nest_name
+from nestcov.support.tables import Unbounded
+
+_NO_FORMULA = (
+    "A neuron from a NESTML file has no formula for its working point. Its rates are those of "
+    "nestcov.measure_response()."
+)
+
+
+class NestmlNeuron(Neuron):
+    signal = "spikes"
+    linearizations = (MEASURED,)
+    has_formula = False
+    # The measured response has any shape from here on, so it also holds a later beginning.
+    delay_offset = -0.5
+
+    model: Literal["nestml"]
+    file: str
+    text: str = Field(repr=False)
+    """Read from the file when the scenario is loaded, and stored with it."""
+    parameters: dict[str, StrictBool | StrictInt | Unbounded | tuple[Unbounded, ...]] = Field(
+        default_factory=dict
+    )
+    drive: tuple[Train, ...] = Field(default=(), max_length=16)
+
+    def __hash__(self) -> int:
+        return hash((self.text, tuple(sorted(self.parameters.items())), self.drive))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not nest_name(self.text):
+            raise ValueError(f"{self.file} holds no `model NAME:`")
+        if re.search(r"^\s*#\s*nestcov:", self.text, re.MULTILINE):
+            raise ValueError(f"{self.file} is a binary or rate neuron, and must be a spiking one")
+        if {"poisson_rates", "poisson_weights"} & set(self.parameters):
+            raise ValueError("give Poisson input as drive, not among the parameters")
+        return self
+
+    def changed_by(self, own: Mapping[str, Any]) -> dict[str, Any]:
+        """A population adds to the shared parameters, unless it has another model."""
+        table = super().changed_by(own)
+        given = own.get("parameters", {})
+        if isinstance(given, Mapping):
+            shared = self.parameters if table["text"] == self.text else {}
+            table["parameters"] = {**shared, **given}
+        return table
+
+    def as_external(self, activity: float) -> Self:
+        return self.model_copy(update={"drive": ()})
+
+    @classmethod
+    def check_together(cls, tables: Mapping[str, Self]) -> None:
+        texts: dict[str | None, str] = {}
+        for name, table in tables.items():
+            if texts.setdefault(nest_name(table.text), table.text) != table.text:
+                raise ValueError(
+                    f"populations.{name}.neuron.file: another file has a model of the same name"
+                )
+
+    @classmethod
+    def model_texts(cls, units: Units) -> list[ModelText]:
+        return [ModelText(each.file, each.text) for each in units.neurons]
+
+    @classmethod
+    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+        """NEST has no twin of it, so ``stock`` changes only the synapses and the drive."""
+        if not units.is_random:
+            raise InputError(
+                "Neurons from a NESTML file need a random network, not network.matrix."
+            )
+        scale, most = np.ones(len(units)), max(1, *(len(each.drive) for each in units.neurons))
+        trains, own = np.zeros((2, len(units), most)), {}
+        for a, each in enumerate(units.neurons):
+            weights, rates = (
+                [getattr(train, key) for train in each.drive] for key in ("weight", "rate")
+            )
+            trains[:, a, : len(rates)] = weights, rates
+            drive = (
+                {"poisson_rates": rates, "poisson_weights": weights} if rates and not stock else {}
+            )
+            given = {k: list(v) if isinstance(v, tuple) else v for k, v in each.parameters.items()}
+            own[a] = NestNeurons(str(nest_name(each.text)), given | drive, scale)
+        own |= {a: poisson_source(rate, scale, stock) for a, rate in units.external.items()}
+        return NestNeurons(own[0].model, {}, scale, Drive(*trains) if stock else None, own)
+
+    @classmethod
+    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
+        raise InputError(_NO_FORMULA)
+
+    @classmethod
+    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+        raise InputError(_NO_FORMULA)
