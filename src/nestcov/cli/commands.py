@@ -1,5 +1,6 @@
 """The commands and their options. Each imports what it needs, so that --help is instant."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -121,11 +122,14 @@ def theory(
 
 @app.command()
 def analyze(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="NEST's ASCII files, or CSV.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Tables, NumPy, SONATA, NWB, or a phy folder.")
+    ],
     populations: Annotated[
         str | None,
         Option(
-            metavar="NAME=FIRST-LAST,...", help="The neurons' IDs, such as E=1-8000,I=8001-10000."
+            metavar="NAME=FIRST-LAST,...",
+            help="The neurons' IDs, such as E=1-8000,I=8001-10000. By default the file's.",
         ),
     ] = None,
     bin_width: Annotated[
@@ -158,6 +162,15 @@ def analyze(
     variable: Annotated[
         str | None, Option(metavar="NAME", help="The column of a multimeter's file to analyze.")
     ] = None,
+    population_column: Annotated[
+        str | None, Option(metavar="NAME", help="Take the populations from this column.")
+    ] = None,
+    count_window: Annotated[
+        float | None, Option(metavar="MS", help="Add the spike-count covariance of every pair.")
+    ] = None,
+    subtract_trial_mean: Annotated[
+        bool, Option("--subtract-trial-mean", help="Leave only the noise covariance of trials.")
+    ] = False,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -170,24 +183,22 @@ def analyze(
     from nestcov.support.grid import DEFAULT_MAX_LAG, lag_grid
     from nestcov.workflows import analysis
 
-    if source is None and (changes or check or populations is None):
-        missing = (
-            "--populations or --scenario"
-            if populations is None
-            else "--scenario for --set and --check"
-        )
-        raise InputError(f"analyze needs {missing}.")
+    if source is None and (changes or check):
+        raise InputError("analyze needs --scenario for --set and --check.")
     scenario = _load(source, changes) if source else None
     if bin_width is None:
         bin_width = scenario.analysis.bin_width if scenario else 1.0
     if max_lag is None:
         max_lag = scenario.analysis.max_lag if scenario else DEFAULT_MAX_LAG
     lag_grid(bin_width, max_lag)
-    members: Populations = populations or ""
-    neurons = []
+    members: Populations | None = populations
+    by_scenario, neurons = None, []
     if scenario:
-        members = members_of(scenario, populations)
-        neurons = Membership(members).ids[list(scenario.analysis.neurons)].tolist()
+        is_by_id = not populations or not re.search(r"=\s*[^\d\s]", populations)
+        by_scenario = members_of(scenario, populations) if is_by_id else None
+        members = by_scenario if populations and is_by_id else populations
+        if by_scenario:
+            neurons = Membership(by_scenario).ids[list(scenario.analysis.neurons)].tolist()
         binary = binary or (scenario.neuron.signal == "binary" and not variable)
         resolution = scenario.simulation.resolution if resolution is None else resolution
     destination = Destination(out, overwrite) if out else None
@@ -204,6 +215,10 @@ def analyze(
         start=start,
         stop=stop,
         neurons=neurons,
+        population_column=population_column,
+        count_window=count_window,
+        subtract_trial_mean=subtract_trial_mean,
+        default_populations=by_scenario,
     )
     raise typer.Exit(
         report(analysis.analyze(activity, scenario, max_lag=max_lag), destination, as_json, check)

@@ -55,6 +55,15 @@ def _remarks(result: Result) -> Iterator[str]:
     info = result.info
     if (count := len(result.covariances.populations)) > _MOST_SHOWN:
         yield f"shown: the first {_MOST_SHOWN} of {count} populations"
+    if trials := info.get("trials"):
+        yield f"trials: {trials['count']:,}" + ", less their mean" * trials["mean_subtracted"]
+    if counts := result.counts:
+        pairs = counts.correlation[np.triu_indices(len(counts.neurons), 1)]
+        if len(pairs := pairs[np.isfinite(pairs)]):
+            yield (
+                f"counts in {counts.window:g} ms: {len(pairs):,} pairs, with a correlation of "
+                f"{pairs.mean():.3g} on average and a standard deviation of {pairs.std():.3g}"
+            )
     if mode := info.get("leading_mode"):
         radius = (
             f", spectral radius {info['spectral_radius']:.2f}" if info["spectral_radius"] else ""

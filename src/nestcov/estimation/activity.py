@@ -1,10 +1,12 @@
 """Binned activity, reduced to what the estimators need."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nestcov.linear.covariances import Counts
 from nestcov.support.arrays import Floats, Integers
 from nestcov.support.subgroups import subgroup_of
 
@@ -83,8 +85,12 @@ class Activity:
     """In ms."""
     start: float
     """Bin k covers the times from start + k · bin_width up to, but without, the next bin's."""
-    neurons: tuple[int, ...] = ()
+    neurons: tuple[int | str, ...] = ()
     """The labels of the chosen neurons."""
+    trial_ends: tuple[int, ...] = ()
+    """The bins at which one trial ends and the next begins."""
+    subtracts_trial_mean: bool = False
+    counts: Counts | None = None
 
     @property
     def populations(self) -> tuple[str, ...]:
@@ -100,6 +106,15 @@ class Activity:
         """By [population, bin]."""
         parts = self.layout.populations
         return np.array([self.total(part) * (self.scale / part.size) for part in parts])
+
+    def in_order(self, names: Sequence[str]) -> "Activity":
+        """With the same populations in this order."""
+        layout = copy.copy(self.layout)
+        layout.populations, layout.auxiliary = (
+            sorted(parts, key=lambda part: names.index(part.name))
+            for parts in (layout.populations, layout.auxiliary)
+        )
+        return replace(self, layout=layout)
 
     def total(self, part: Part) -> Floats:
         return self.sums[:, part.groups].sum(axis=1, dtype=float)

@@ -9,6 +9,7 @@ import numpy as np
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity, Part
 from nestcov.estimation.blocks import Blocks, standard_error
+from nestcov.estimation.deviations import Trials
 from nestcov.estimation.spectra import cross_spectra
 from nestcov.linear.covariances import Estimate
 from nestcov.support.arrays import Floats
@@ -29,8 +30,8 @@ def require_long_enough(bins: int, bin_width: float, max_lag: float) -> None:
 
 
 def estimate_bytes(populations: int, chosen: int, lags: int) -> float:
-    """About the memory that the blocks of an estimate take."""
-    return 32 * 8.0 * (lags * (8 * populations**2 + 3 * chosen**2) + 1500 * populations**2)
+    """About the memory that an estimate takes."""
+    return 8.0 * (32 * (8 * lags + 1500) * populations**2 + 5 * lags * chosen**2)
 
 
 def estimate(activity: Activity, max_lag: float) -> Estimate:
@@ -49,7 +50,15 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
     require_memory(
         needed, "This estimate", "Use fewer populations, wider bins or a smaller max_lag."
     )
-    blocks = Blocks(len(activity.sums), len(lags) // 2, activity.bin_width)
+    trials = Trials(
+        np.array([0, *activity.trial_ends, len(activity.sums)]), activity.subtracts_trial_mean
+    )
+    if (usual := np.median(trials.lengths)) <= max(len(lags) // 2, 1):
+        raise InputError(
+            f"Trials of {usual * activity.bin_width:g} ms are too short for lags up to {max_lag:g} "
+            "ms. Use a smaller max_lag."
+        )
+    blocks = Blocks(trials, len(lags) // 2, activity.bin_width)
     layout, squared = activity.layout, activity.scale**2
 
     cross, population, within = _between(layout.populations, activity, blocks)
@@ -63,7 +72,9 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
     ]
     population_means = activity.population_means
     means = blocks.means(population_means.T)
-    frequencies, spectrum, spectrum_error = cross_spectra(population_means, activity.bin_width)
+    frequencies, spectrum, spectrum_error = cross_spectra(
+        population_means, activity.bin_width, trials
+    )
     by_block = {
         "mean": means,
         "autocovariance": np.stack(own, axis=1),
@@ -71,13 +82,17 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
     }
     if layout.auxiliary:
         by_block["common_input"] = _between(layout.auxiliary, activity, blocks)[0]
-    if activity.neurons:
-        by_block["pairwise"] = blocks.all_pairs(activity.sums[:, layout.chosen]) * squared
     arrays: dict[str, Any] = {name: values.mean(axis=0) for name, values in by_block.items()}
     arrays |= {f"{name}_error": standard_error(values) for name, values in by_block.items()}
+    if activity.neurons:
+        both = blocks.pair_mean_and_error(activity.sums[:, layout.chosen])
+        arrays["pairwise"], arrays["pairwise_error"] = (
+            np.multiply(a, squared, out=a) for a in both
+        )
     if layout.auxiliary:
         arrays["echo_error"] = standard_error(cross - by_block["common_input"])
-    _warn_of_drift(means, activity.populations)
+    if not activity.trial_ends or len(trials.lengths) >= blocks.count:
+        _warn_of_drift(means, activity.populations)
     return Estimate(
         populations=activity.populations,
         lags=lags,

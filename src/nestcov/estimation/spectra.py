@@ -1,9 +1,12 @@
 """Cross spectra by Welch's method: the mean over half-overlapping, Hann-windowed segments."""
 
+import itertools
+
 import numpy as np
 import scipy.fft
 
 from nestcov.estimation.blocks import standard_error
+from nestcov.estimation.deviations import Deviations, Trials
 from nestcov.support.arrays import Complexes, Floats
 from nestcov.support.grid import FREQUENCY_STEP, HIGHEST_FREQUENCY
 
@@ -22,22 +25,32 @@ def frequencies_of(bins: int, bin_width: float) -> Floats:
     return found[: np.searchsorted(found, HIGHEST_FREQUENCY) + 1]
 
 
-def cross_spectra(signals: Floats, bin_width: float) -> tuple[Floats, Complexes, Complexes]:
+def cross_spectra(
+    signals: Floats, bin_width: float, trials: Trials
+) -> tuple[Floats, Complexes, Complexes]:
     """Frequencies in Hz, and the spectra and their errors by [a, b, frequency], per Hz.
 
     ``signals`` is by [a, bin]. The spectra are two-sided, and end where the bins allow.
     """
-    seconds, bins = bin_width / 1000, signals.shape[1]
+    # A segment lies within one trial, and many short ones still give enough segments.
+    seconds, bins = (
+        bin_width / 1000,
+        min(signals.shape[1], _FEWEST_SEGMENTS * int(np.median(trials.lengths))),
+    )
     half = _half_segment(bins, bin_width)
     frequencies = frequencies_of(bins, bin_width)
     window = np.sin(np.pi * (np.arange(2 * half) + 0.5) / (2 * half)) ** 2
-    segments = np.lib.stride_tricks.sliding_window_view(signals, 2 * half, axis=1)[:, ::half]
-    mean, count = signals.mean(axis=1)[:, None, None], segments.shape[1]
+    firsts = np.concatenate(
+        [np.arange(a, b - 2 * half + 1, half) for a, b in itertools.pairwise(trials.edges)]
+    )
+    deviations, count = Deviations(signals.T, trials), len(firsts)
     sums, sizes = [], []
-    for block in np.array_split(segments, min(_MOST_BLOCKS, max(count // 3, 2)), axis=1):
-        waves = scipy.fft.rfft((block - mean) * window)[..., : len(frequencies)]
+    for block in np.array_split(firsts, min(_MOST_BLOCKS, max(count // 3, 2))):
+        waves = scipy.fft.rfft(deviations.at(block[:, None] + np.arange(2 * half)) * window)[
+            ..., : len(frequencies)
+        ]
         sums.append(np.einsum("asf,bsf->abf", waves, waves.conj()) * seconds / (window @ window))
-        sizes.append(block.shape[1])
+        sizes.append(len(block))
     spectrum = np.sum(sums, axis=0) / count
     residuals = (sums - np.multiply.outer(sizes, spectrum)) / np.mean(sizes)
     return (

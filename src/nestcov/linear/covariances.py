@@ -53,7 +53,7 @@ class Covariances:
     """The area of the autocovariance's δ peak, where that is kept out of the arrays."""
     common_input: Floats | None = _array(PAIR, default=None)
     """The cross-covariance of neurons that get the network's input and send nothing back."""
-    neurons: tuple[int, ...] = ()
+    neurons: tuple[int | str, ...] = ()
     pairwise: Floats | None = _array(_NEURON_PAIR, default=None)
     """Between the chosen ``neurons``."""
     frequencies: Floats | None = field(default=None, repr=False)
@@ -95,3 +95,20 @@ class Estimate(Covariances):
     @property
     def power_spectrum_error(self) -> Floats | None:
         return _diagonal(self.cross_spectrum_error)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Counts:
+    """Of the number of spikes that each neuron fires in a window, by [neuron, neuron]."""
+
+    neurons: tuple[int | str, ...] = field(repr=False)
+    window: float
+    """In ms."""
+    covariance: Floats = field(repr=False)
+
+    @property
+    def correlation(self) -> Floats:
+        """NaN for a neuron whose count never changes."""
+        variances = self.covariance.diagonal()
+        deviations = np.sqrt(np.where(variances > 1e-12, variances, np.nan))
+        return self.covariance / np.outer(deviations, deviations)

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
-from nestcov.recordings.binning import Binning, Events, Source, bin_events
+from nestcov.recordings.binning import bin_events
+from nestcov.recordings.events import CHUNK_ROWS, Events, Source, as_decimal
 from nestcov.recordings.populations import Membership, Populations
+from nestcov.recordings.survey import Binning
 from nestcov.recordings.units import milliseconds_per
 from nestcov.support.arrays import Floats
-
-CHUNK_ROWS = 250_000
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
@@ -24,22 +24,21 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def as_decimal(times: Floats) -> Floats:
-    """In double precision. Single precision would move times off the bin edges that they lie on,
-    so such times become the shortest decimal that they can stand for."""
-    if times.dtype.kind == "f" and times.dtype.itemsize < 8:
-        return times.astype(str).astype(float)
-    return times.astype(float, copy=False)
-
-
 def array_source(
-    ids: ArrayLike, times: ArrayLike, in_ms: float, values: Floats | None = None
+    ids: ArrayLike,
+    times: ArrayLike,
+    in_ms: float,
+    values: Floats | None = None,
+    trials: ArrayLike | None = None,
 ) -> Source:
     senders, stamps = _numbers("senders", ids), _numbers("times", times)
     if senders.ndim != 1 or senders.shape != stamps.shape:
         raise InputError("senders and times must be two lists of the same length.")
     if senders.dtype.kind == "f" and (senders % 1 != 0).any():
         raise InputError("senders must be whole numbers. Are senders and times swapped?")
+    numbers = None if trials is None else np.unique(np.asarray(trials), return_inverse=True)[1]
+    if numbers is not None and numbers.shape != senders.shape:
+        raise InputError("trials must hold one value for each spike.")
 
     def chunks() -> Iterator[Events]:
         for first in range(0, len(senders), CHUNK_ROWS):
@@ -48,6 +47,7 @@ def array_source(
                 senders[rows].astype(np.int64),
                 as_decimal(stamps[rows]) * in_ms,
                 None if values is None else values[rows],
+                None if numbers is None else numbers[rows],
             )
 
     return chunks
@@ -65,6 +65,9 @@ def from_spikes(
     start: float | None = None,
     stop: float | None = None,
     neurons: Sequence[int] = (),
+    trials: ArrayLike | None = None,
+    subtract_trial_mean: bool = False,
+    count_window: float | None = None,
 ) -> Activity:
     """Bin spikes that are given as two arrays, in any order.
 
@@ -78,9 +81,12 @@ def from_spikes(
         start: By default the beginning of the first spike's bin.
         stop: By default the end of the last spike's bin.
         neurons: IDs for pairwise covariances.
+        trials: The trial of each spike. No lag reaches from one trial into another.
+        subtract_trial_mean: Take out the mean over trials, which leaves the noise covariance.
+        count_window: In ms. Also gives the covariance of every pair's counts in such windows.
     """
-    source = array_source(senders, times, milliseconds_per(time_unit, resolution))
-    binning = Binning(bin_width, start, stop, neurons)
+    source = array_source(senders, times, milliseconds_per(time_unit, resolution), trials=trials)
+    binning = Binning(bin_width, start, stop, neurons, count_window, subtract_trial_mean)
     return bin_events(source, Membership(populations), binning, "binary" if binary else "spikes")
 
 

@@ -10,8 +10,9 @@ from nestcov.estimation.activity import Activity
 from nestcov.extension.pynest import nest
 from nestcov.models import Signal
 from nestcov.recordings.arrays import array_source
-from nestcov.recordings.binning import Binning, bin_events
+from nestcov.recordings.binning import bin_events
 from nestcov.recordings.populations import Membership
+from nestcov.recordings.survey import Binning
 from nestcov.support import ranks
 from nestcov.support.grid import is_on_grid
 
@@ -26,6 +27,7 @@ def from_device(
     start: float | None = None,
     stop: float | None = None,
     neurons: Sequence[int] = (),
+    count_window: float | None = None,
 ) -> Activity:
     """Bin what a spike_recorder or multimeter holds in memory.
 
@@ -68,7 +70,7 @@ def from_device(
         stop = (
             min(nest.biological_time, status["origin"] + status["stop"]) if stop is None else stop
         )
-    binning = Binning(bin_width, start, stop, neurons)
+    binning = Binning(bin_width, start, stop, neurons, count_window)
     return bin_events(array_source(senders, times, 1.0, values), members, binning, signal)
 
 

@@ -1,5 +1,6 @@
 """Which neuron IDs make up which population."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,7 @@ from nestcov.scenario.description import MOST_POPULATIONS
 from nestcov.support.arrays import Integers
 
 MOST_NEURONS = 20_000_000
-Populations = Mapping[str, Iterable[int]] | str
+Populations = Mapping[str, Iterable[Any]] | str
 
 
 def _parse(text: str) -> dict[str, list[range]]:
@@ -35,6 +36,23 @@ def _parse(text: str) -> dict[str, list[range]]:
             raise InputError(f"The range {first}-{last} of population {name} runs backwards.")
         ranges.setdefault(name, []).append(range(first, last + 1))
     return ranges
+
+
+def listed_neurons(populations: Populations) -> Mapping[str, Iterable[Any]]:
+    """For neurons that have names: `E=sig001a,sig002a,I=sig003a`."""
+    if not isinstance(populations, str):
+        return populations
+    with contextlib.suppress(InputError):
+        members = Membership(populations)
+        ids = np.split(members.ids, np.cumsum(list(members.sizes.values()))[:-1])
+        return {name: each.tolist() for name, each in zip(members.sizes, ids, strict=True)}
+    found: dict[str, list[str]] = {}
+    for part in populations.split(","):
+        name, _, neuron = (each.strip() for each in part.rpartition("="))
+        if not (name or found) or not neuron:
+            raise InputError(f"Cannot read {part!r} in the populations. Write them as E=a,b,I=c.")
+        found.setdefault(name or next(reversed(found)), []).append(neuron)
+    return found
 
 
 def _as_ids(name: str, members: Any) -> Integers:

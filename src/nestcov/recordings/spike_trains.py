@@ -7,9 +7,10 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
-from nestcov.recordings.arrays import CHUNK_ROWS, as_decimal
-from nestcov.recordings.binning import Binning, Events, bin_events
+from nestcov.recordings.binning import bin_events
+from nestcov.recordings.events import CHUNK_ROWS, Events, as_decimal
 from nestcov.recordings.populations import Membership, consecutive
+from nestcov.recordings.survey import Binning
 
 
 def from_spike_trains(
@@ -19,11 +20,12 @@ def from_spike_trains(
     start: Any = None,
     stop: Any = None,
     neurons: Sequence[int] = (),
+    count_window: Any = None,
 ) -> Activity:
     """Bin `neo.SpikeTrain` objects, each in any unit of time, given as a list for each population.
 
-    ``bin_width``, ``start`` and ``stop`` are quantities, or numbers in ms. By default the bins span
-    the time that all trains cover. ``neurons`` counts through the trains from 0.
+    ``bin_width``, ``start``, ``stop`` and ``count_window`` are quantities, or numbers in ms. By
+    default the bins span the time that all trains cover. ``neurons`` counts the trains from 0.
     """
     lists = list(populations.values()) if isinstance(populations, Mapping) else []
     trains = [train for each in lists for train in each]
@@ -48,6 +50,8 @@ def from_spike_trains(
         float(max(in_ms(train.t_start) for train in trains) if start is None else in_ms(start)),
         float(min(in_ms(train.t_stop) for train in trains) if stop is None else in_ms(stop)),
         neurons,
+        None if count_window is None else float(in_ms(count_window)),
+        may_lack_neurons=False,
     )
 
     def chunks() -> Iterator[Events]:

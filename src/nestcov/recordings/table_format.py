@@ -1,33 +1,21 @@
 """Works out from a file's first lines how its table is laid out. What is unclear is asked for."""
 
 import csv
-import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from nestcov.errors import InputError
-from nestcov.recordings.units import is_time_unit, milliseconds_per
-from nestcov.support.text_files import open_text
+from nestcov.recordings.columns import Columns, Hints, choose_columns, names_a_spike_table, role_of
+from nestcov.recordings.units import is_time_unit
 
 LONGEST_LINE = 10_000
-_MOST_LEADING_LINES = 1000
-_ID_NAMES = re.compile(
-    r"(senders?|neurons?|units?|cells?|nodes?|clusters?|g)?_?(ids?|index|number|no)?"
-)
-_TIME_NAMES = re.compile(r"(spike_?)?(t|times?|time_?stamps?)|spikes?")
-_NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user has said about the files."""
-
-    time_unit: str | None = None
-    resolution: float | None = None
-    columns: tuple[str, ...] | None = None
-    variable: str | None = None
-    decimal: str | None = None
+MOST_LEADING_LINES = 1000
+NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
+COMMENT = re.compile(r'^[ \t]*#.*|[ \t]#[^"\n]*$', re.MULTILINE)
+"""A # within a word belongs to it, as in the unit ch1#2."""
+_SONATA = {"timestamps", "population", "node_ids"}
+_SECOND_WORDS = {"in", "id", "ids", "index", "number", "no", "no.", "name"}
 
 
 @dataclass(frozen=True)
@@ -38,184 +26,194 @@ class TableFormat:
     delimiter: str | None
     """None for any white space."""
     decimal: str
-    width: int
-    columns: dict[str, int]
-    """The positions of "id" and "time", and of "offset" and "value" if there are such."""
-    milliseconds: float
-    """Per unit of the time column."""
-    header: tuple[str, ...]
+    columns: Columns
+    header: str
+    """Its line."""
+    has_names: bool
+    notes: dict[str, str]
+    """The lines `# key = value`, as PyNN writes them."""
 
 
 def split_line(line: str, delimiter: str | None) -> list[str]:
     """The fields, without a comment, quotes and empty ones at the end."""
-    text = line.partition("#")[0].strip("\ufeff\r\n\x1a")
-    fields = (
-        text.split()
-        if delimiter is None
-        else next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    )
+    text = COMMENT.sub("", line.strip("\ufeff\r\n\x1a"))
+    if delimiter is None:
+        fields = re.findall(r'"[^"]*"|\S+', text)
+    else:
+        fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
     fields = [field.strip().strip("'\"") for field in fields]
     while fields and not fields[-1]:
         fields.pop()
     return fields
 
 
-def _delimiter(line: str) -> str | None:
+def delimiter_of(line: str) -> str | None:
     """A comma beside another delimiter is a decimal mark."""
-    text = re.sub(r'"[^"]*"', "0", line.partition("#")[0]).strip()
+    text = re.sub(r'"[^"]*"', "0", COMMENT.sub("", line)).strip()
     for delimiter in ";\t|":
         if delimiter in text:
             return delimiter
     return "," if "," in text and not re.search(r"[^,\s]\s+[^,\s]", text) else None
 
 
-def _is_data(line: str) -> bool:
-    fields = split_line(line, _delimiter(line))
-    return sum(bool(_NUMBER.fullmatch(field)) for field in fields) >= 2
+def _numbers_in(line: str, delimiter: str | None) -> int:
+    return sum(bool(NUMBER.fullmatch(field)) for field in split_line(line, delimiter))
 
 
-def _role(name: str) -> tuple[str, str | None]:
-    """What a column holds, and for times in which unit if the name says so."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    if words == ["time", "offset"]:
-        return "offset", None
-    unit = words.pop() if len(words) > 1 and is_time_unit(words[-1]) else None
-    stem = "_".join(word for word in words if word != "in")
-    if _TIME_NAMES.fullmatch(stem) and (unit or stem.rstrip("s") != "spike"):
-        return "time", unit
-    return ("id" if stem and not unit and _ID_NAMES.fullmatch(stem) else ""), None
+def _joined(words: list[str]) -> list[str]:
+    """Names that spaces have torn apart, such as `spike time (ms)` and `neuron id`."""
+    names: list[str] = []
+    for word in words:
+        last, plain = names[-1].lower() if names else "", word.lower()
+        is_unit = role_of(last)[0] == "time" and is_time_unit(plain.strip("/"))
+        is_second = plain in _SECOND_WORDS and role_of(f"{last} {plain}")[0]
+        if names and (word[:1] in "([" or is_unit or is_second or last in ("spike", "spikes")):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
 
 
-def _header(line: str) -> list[str]:
-    """The column names, if this line names a neuron and a time column. It may be a comment."""
-    text = line.lstrip("#% \t\ufeff")
-    for delimiter in (";", "\t", "|", ",", None):
-        names = split_line(text, delimiter)
-        if {"id", "time"} <= {_role(name)[0] for name in names} and (delimiter or len(names) <= 4):
-            return names
-    return []
+def _readings(line: str) -> list[tuple[str | None, list[str]]]:
+    """The ways to take this line for a header, which may be a comment, with their delimiters."""
+    text = line.lstrip("#% \ufeff").rstrip()
+    words = split_line(text, None)
+    found: list[tuple[str | None, list[str]]] = [(each, split_line(text, each)) for each in ";\t|,"]
+    found += [(None, re.split(r"\s{2,}", text)), (None, _joined(words)), (None, words)]
+    return [(delimiter, names) for delimiter, names in found if names_a_spike_table(names)]
 
 
-def _leading_lines(path: Path) -> list[str]:
-    with open_text(path) as file:
-        lines = list(
-            itertools.islice(iter(lambda: file.readline(LONGEST_LINE), ""), _MOST_LEADING_LINES)
-        )
+def _fitted(line: str, row: str) -> tuple[str | None, list[str]] | None:
+    """The delimiter and the names with which this header fits that row."""
+    readings = _readings(line)
+    for missing in (0, 1, -1):  # R gives its row names no name, and a last field may be empty
+        for own, names in readings:
+            for delimiter in dict.fromkeys([own or delimiter_of(row), delimiter_of(row)]):
+                fields = split_line(row, delimiter)
+                is_fit = len(fields) - len(names) == missing and _numbers_in(row, delimiter)
+                if is_fit and (missing != 1 or _has_row_name(row)) and (missing >= 0 or own):
+                    return delimiter, [""] * (missing == 1) + names
+    return None
+
+
+def _has_row_name(row: str) -> bool:
+    return bool(re.match(r'\s*("[^"]*"|1(?=\s))', row))
+
+
+def _is_row(line: str) -> bool:
+    return bool(split_line(line, delimiter_of(line)))
+
+
+def _find_header(
+    path: Path, lines: list[str], hints: Hints
+) -> tuple[int, int, str | None, list[str]] | None:
+    """The lines of the header and of the first row, the delimiter, and the names."""
+    number = None
+    for index, line in enumerate(lines):
+        fields = split_line(line, delimiter_of(line))
+        if _readings(line):
+            number = index
+        elif fields and number is not None and not line.lstrip().startswith("%"):
+            if fitted := _fitted(lines[number], line):
+                return number, index, *fitted
+            if re.match(r'\s*"?[-+]?\d', line):
+                is_sentence = (
+                    lines[number].lstrip()[:1] in "#%" and _numbers_in(line, delimiter_of(line)) > 1
+                )
+                if is_sentence and hints.columns:
+                    return None
+                raise InputError(
+                    f"{path}, line {index + 1}: {line.strip()[:60]!r} does not fit the header, "
+                    f"{lines[number].strip()[:60]!r}."
+                )
+        elif len(fields) > 1 and all(map(NUMBER.fullmatch, fields)):
+            return None
+    if number is not None and not any(map(_is_row, lines[number + 1 :])):
+        return number, len(lines), None, []
+    return None
+
+
+def _first_row(path: Path, lines: list[str], hints: Hints) -> int:
+    """Of a table without a header that names its columns. Titles may stand above it."""
+    for number, line in enumerate(lines):
+        fields = split_line(line, delimiter_of(line))
+        numbers = _numbers_in(line, delimiter_of(line))
+        is_as_told = len(fields) == len(hints.columns or ()) and numbers
+        if is_as_told or (numbers >= 2 and 2 * numbers > len(fields)):
+            return number + _is_pandas_header(fields, lines[number + 1 :])
+        if re.match(r'\s*"?[-+]?\d', line) and len(line.split()) < 3:
+            raise InputError(
+                f"{path}, line {number + 1}: expected a neuron and a time, not "
+                f"{line.strip()[:60]!r}."
+            )
+    return len(lines)
+
+
+def _is_pandas_header(fields: list[str], later: list[str]) -> bool:
+    """Columns without names are called 0, 1 and so on, while the rows have decimals."""
+    names = fields[1:] if not fields[0] else fields
+    has_decimals = all(re.search(r"\d\.\d", line) for line in later[:20] if line.strip())
+    return (
+        bool(later)
+        and names == list(map(str, range(len(names))))
+        and (has_decimals or not fields[0])
+    )
+
+
+def read_format(path: Path, lines: list[str], hints: Hints) -> TableFormat | None:
+    """From the leading lines. None if there are no rows, as for a thread without spikes."""
     for number, line in enumerate(lines, start=1):
         if len(line) >= LONGEST_LINE:
             raise InputError(
                 f"{path}, line {number}: longer than the limit of {LONGEST_LINE:,} characters."
             )
-    return lines
-
-
-def read_format(path: Path, hints: Hints) -> TableFormat | None:
-    """None if the file holds no rows, as that of a thread without spikes does."""
-    lines = _leading_lines(path)
-    first = next((n for n, line in enumerate(lines) if _is_data(line)), len(lines))
-    named = [(n, names) for n, line in enumerate(lines[:first]) if (names := _header(line))]
-    header_line, header = named[-1] if named else (-1, [])
-    # A title may stand above the header, but a row that begins like data is a damaged one.
-    for number in range(header_line + 1, first):
-        if re.match(r"\s*\"?[-+]?\d", lines[number]) and (
-            header or first == len(lines) or len(lines[number].split()) < 3
-        ):
-            raise InputError(
-                f"{path}, line {number + 1}: expected a neuron and a time, not "
-                f"{lines[number].strip()[:60]!r}."
-            )
-    if first == len(lines):
-        text = [line for line in lines[header_line + 1 :] if split_line(line, _delimiter(line))]
-        if text or len(lines) == _MOST_LEADING_LINES:
+    header_line, first, delimiter, header = _find_header(path, lines, hints) or (
+        -1,
+        _first_row(path, lines, hints),
+        None,
+        [],
+    )
+    if first >= len(lines):
+        if any(map(_is_row, lines[header_line + 1 :])) or len(lines) == MOST_LEADING_LINES:
             raise InputError(f"{path}: found no rows of numbers in the first {len(lines):,} lines.")
         return None
-    delimiter = _delimiter(lines[first])
-    if header and delimiter is None and len(split_line(lines[header_line], ",")) == len(header):
-        delimiter = ","  # text with spaces in it has hidden the commas
+    delimiter = delimiter if header else delimiter_of(lines[first])
     rows = [fields for line in lines[first:] if (fields := split_line(line, delimiter))]
     where = f"{path}, line {(header_line if header else first) + 1}"
-    is_nest_2 = not header and path.suffix.lower() == ".gdf" and len(rows[0]) == 2
-    columns, unit = _columns(header, len(rows[0]), is_nest_2, hints, where)
-    width = len(header) or len(rows[0])
-    times = [row[columns["time"]] for row in rows if len(row) > columns["time"]]
-    if is_nest_2 and not hints.time_unit:
-        # NEST 2 writes milliseconds with decimals, and steps without.
-        unit = "ms" if any(re.search("[.,]", time) for time in times) else None
+    notes = dict(re.findall(r"^#\s*(\w+) = (.*)", "".join(lines[:first]), re.MULTILINE))
+    header, unit = _by_convention(path, header, rows, notes, hints)
+    columns = choose_columns(header, len(header) or len(rows[0]), hints, where, unit)
     numbers = [
-        row[n] for row in rows for role, n in columns.items() if role != "id" and n < len(row)
+        row[n] for row in rows for n in columns.of("time", "offset", "value") if n < len(row)
     ]
-    decimal = hints.decimal or _decimal_mark(numbers, delimiter, where)
+    ids = [row[n] for row in rows for n in columns.of("id") if n < len(row)]
     return TableFormat(
         path,
         first,
         delimiter,
-        decimal,
-        width,
+        hints.decimal or _decimal_mark(numbers, delimiter, where),
         columns,
-        _milliseconds(unit, hints, where),
-        tuple(header),
+        lines[header_line].strip() if header_line >= 0 else "",
+        2 * sum(not NUMBER.fullmatch(each) for each in ids) > len(ids),
+        notes,
     )
 
 
-def _columns(
-    header: list[str], width: int, is_nest_2: bool, hints: Hints, where: str
-) -> tuple[dict[str, int], str | None]:
-    names = list(hints.columns or header or (("id", "time") if is_nest_2 else ()))
-    if not names:
-        raise InputError(
-            f"{where}: no header names the neuron and time columns. Give their order with "
-            "--columns id,time or --columns time,id."
-        )
-    roles = [_role(name) for name in names]
-    kinds = [kind for kind, _ in roles]
-    if hints.columns and len(names) != (len(header) or width):
-        raise InputError(
-            f"{where}: --columns names {len(names)} columns, but the file has "
-            f"{len(header) or width}."
-        )
-    if kinds.count("id") != 1 or kinds.count("time") != 1:
-        raise InputError(
-            f"{where}: among the columns {', '.join(names)}, exactly one must be the neuron and "
-            "one "
-            "the time. Name them with --columns, such as --columns id,time,skip."
-        )
-    columns = {kind: index for index, kind in enumerate(kinds) if kind}
-    others = {name.lower(): index for index, name in enumerate(names) if not kinds[index]}
-    if hints.variable:
-        if hints.variable.lower() not in others:
-            raise InputError(
-                f"{where}: there is no column {hints.variable!r} beside the neuron and the time."
-            )
-        columns["value"] = others[hints.variable.lower()]
-    elif others and not hints.columns and names[0].lower() == "sender":
-        raise InputError(
-            f"{where}: this looks like sampled values ({', '.join(others)}), not spikes. Choose "
-            "one "
-            "with --variable, or ignore them with --columns."
-        )
-    unit = roles[columns["time"]][1]
-    if hints.columns and header and not unit:
-        unit = _role(header[columns["time"]])[1]
-    return columns, unit
-
-
-def _milliseconds(unit: str | None, hints: Hints, where: str) -> float:
-    try:
-        factors = {
-            milliseconds_per(each, hints.resolution) for each in (unit, hints.time_unit) if each
-        }
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-    if not factors:
-        raise InputError(
-            f"{where}: the file does not say the times' unit. Give it with --time-unit ms, s, us "
-            "or steps."
-        )
-    if len(factors) > 1:
-        raise InputError(
-            f"{where}: the times are in {unit}, but --time-unit says {hints.time_unit}."
-        )
-    return factors.pop()
+def _by_convention(
+    path: Path, header: list[str], rows: list[list[str]], notes: dict[str, str], hints: Hints
+) -> tuple[list[str], str | None]:
+    """The columns and the unit of time in formats that do not state them."""
+    if header or len(rows[0]) != 2:
+        return header, "ms" if set(header) >= _SONATA and not hints.time_unit else None
+    if "variable" in notes:
+        if notes["variable"].strip() != "spikes":
+            raise InputError(f"{path}: this holds PyNN's {notes['variable']}, and not its spikes.")
+        return ["time", "id"], "ms"
+    if ".gdf" in map(str.lower, path.suffixes):
+        # NEST 2 writes milliseconds with decimals, and steps without.
+        has_decimals = any(re.search("[.,]", row[-1]) for row in rows)
+        return ["id", "time"], "ms" if has_decimals and not hints.time_unit else None
+    return [], None
 
 
 def _decimal_mark(numbers: list[str], delimiter: str | None, where: str) -> str:

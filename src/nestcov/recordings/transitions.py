@@ -15,7 +15,7 @@ _PILES = 128
 
 
 def decode_transitions(
-    events: Iterable[tuple[Integers, Floats, object]], members: Membership
+    events: Iterable[tuple[Integers, Floats]], members: Membership
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
     """Yields neurons, times and steps of ±1. A neuron that first goes down was up from -inf.
 
@@ -23,7 +23,7 @@ def decode_transitions(
     neuron, into piles on disk, each small enough to sort.
     """
     with tempfile.TemporaryDirectory(prefix="nestcov-") as folder:
-        for places, times, _ in events:
+        for places, times in events:
             order = np.argsort((places % _PILES).astype(np.uint8), kind="stable")
             rows = np.empty(len(order), _ROW)
             rows["place"], rows["time"] = places[order], times[order]

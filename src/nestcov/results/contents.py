@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.linear.covariances import POWER_SPECTRA, Covariances, Estimate, array_fields
+from nestcov.linear.covariances import POWER_SPECTRA, Counts, Covariances, Estimate, array_fields
 from nestcov.mean_field.measured import MeasuredResponse
 from nestcov.results.comparison import Comparison, Verdict
 from nestcov.scenario import Scenario
@@ -27,6 +27,8 @@ class Contents:
     """Versions, timing, the linearization and its leading mode. See docs/results.md."""
     response: MeasuredResponse | None = field(default=None, repr=False)
     """What the measured linearization found, so that the result can be analyzed again."""
+    counts: Counts | None = None
+    """Of every pair of neurons, if the recording was read with a count window."""
 
     @property
     def covariances(self) -> Covariances:
@@ -61,6 +63,11 @@ class Contents:
                 summary[name].pop("blocks", None)
         if self.estimate:
             summary["duration_ms"] = self.estimate.duration
+        if counts := self.counts:
+            names = "neurons", "covariance", "correlation"
+            summary["counts"] = {"window_ms": counts.window} | {
+                n: getattr(counts, n) for n in names
+            }
         summary |= asdict(self.comparison) if self.comparison else {}
         return dict(plain(summary | dict(self.info)))
 

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nestcov.linear.covariances import Counts
 from nestcov.plotting import COLORS, STYLE, draw_estimate
 from nestcov.results.contents import Contents
 from nestcov.support.arrays import Floats, Numbers
@@ -50,6 +51,8 @@ def plot_result(result: Contents) -> Figure:
     ]
     if len(names) == 1:
         groups = [groups[0] + groups[1], groups[2]]
+    if result.counts:
+        groups.append([partial(draw, result.counts) for draw in (_draw_matrix, _draw_histogram)])
     columns = min(max(map(len, groups)), 3 if len(names) <= _MOST_IN_PAIRS else 4)
     rows = [group[n : n + columns] for group in groups for n in range(0, len(group), columns)]
     with matplotlib.rc_context(STYLE):
@@ -113,6 +116,28 @@ def _draw_spectrum(result: Contents, population: int, axes: Axes) -> None:
         axes.set(yscale="log", ylim=(power.min() / 2, None))
     axes.set_title(f"spectrum of {shown.populations[population]}", parse_math=False)
     axes.set(xlabel="frequency (Hz)", ylabel=f"power ({'Hz² s' if shown.unit == 'Hz' else 's'})")
+
+
+def _pairs(counts: Counts) -> Floats:
+    values = counts.correlation[np.triu_indices(len(counts.neurons), 1)]
+    return values[np.isfinite(values)]
+
+
+def _draw_matrix(counts: Counts, axes: Axes) -> None:
+    """Without its diagonal of ones, which would take up the whole scale."""
+    values, pairs = counts.correlation, np.abs(_pairs(counts))
+    np.fill_diagonal(values, np.nan)
+    reach = max(np.percentile(pairs, 99.5), 1e-9) if len(pairs) else 1.0
+    image = axes.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    axes.figure.colorbar(image, ax=axes)
+    axes.set(title=f"correlation of counts in {counts.window:g} ms", xlabel="neuron, in order")
+
+
+def _draw_histogram(counts: Counts, axes: Axes) -> None:
+    pairs = _pairs(counts)
+    axes.hist(pairs, bins=int(np.clip(np.sqrt(len(pairs)), 5, 80)), color=COLORS[0])
+    mean = f", mean {pairs.mean():.2g}" if len(pairs) else ""
+    axes.set(title=f"{len(pairs):,} pairs{mean}", xlabel="correlation", ylabel="pairs")
 
 
 def _title(result: Contents) -> str:

@@ -10,7 +10,7 @@ import scipy.sparse
 import xarray as xr
 
 from nestcov.errors import InputError
-from nestcov.linear.covariances import POWER_SPECTRA, Covariances, Estimate, array_fields
+from nestcov.linear.covariances import POWER_SPECTRA, Counts, Covariances, Estimate, array_fields
 from nestcov.results.comparison import Comparison
 from nestcov.results.contents import Contents, plain, real_arrays
 from nestcov.results.response_file import response_variables, stored_response
@@ -19,7 +19,7 @@ from nestcov.support import ranks
 from nestcov.support.atomic import write_whole
 
 FORMAT_VERSION = 2
-"""Version 1 lacks the spectra, the response, and three attributes of the comparison."""
+"""Version 1 lacks the spectra, the response, the counts, and three attributes of the comparison."""
 _UNITS = {
     "1": {"plain": "1", "squared": "1", "weight": "ms", "density": "s"},
     "Hz": {"plain": "Hz", "squared": "Hz^2", "weight": "Hz^2 ms", "density": "Hz^2 s"},
@@ -45,7 +45,7 @@ def _to_dataset(result: Contents) -> xr.Dataset:
         },
     )
     if shown.neurons:
-        data = data.assign_coords(neuron_a=list(shown.neurons), neuron_b=list(shown.neurons))
+        data = data.assign_coords(dict.fromkeys(("neuron_a", "neuron_b"), _axis(shown.neurons)))
     if shown.frequencies is not None:
         data = data.assign_coords(frequency=("frequency", shown.frequencies, {"units": "Hz"}))
     layouts = array_fields(Estimate) | POWER_SPECTRA
@@ -62,6 +62,11 @@ def _to_dataset(result: Contents) -> xr.Dataset:
     if result.comparison:
         verdict = dataclasses.asdict(result.comparison)
         data.attrs |= {key: value for key, value in verdict.items() if value is not None}
+    if counts := result.counts:
+        for name in ("covariance", "correlation"):
+            data[f"count_{name}"] = (("counted_a", "counted_b"), getattr(counts, name))
+        data = data.assign_coords(dict.fromkeys(("counted_a", "counted_b"), _axis(counts.neurons)))
+        data.attrs["count_window_ms"] = counts.window
     if result.response:
         data = data.assign(response_variables(result.response))
     if result.scenario:
@@ -80,6 +85,19 @@ def _to_dataset(result: Contents) -> xr.Dataset:
     data.attrs["versions"] = json.dumps(info.pop("versions", {}))
     data.attrs["info"] = json.dumps(info)
     return data
+
+
+def _axis(labels: tuple[int | str, ...]) -> Any:
+    is_numbered = all(isinstance(each, int) for each in labels)
+    return np.array(labels) if is_numbered else np.array([str(each) for each in labels], object)
+
+
+def _counts(data: xr.Dataset) -> Counts:
+    return Counts(
+        neurons=tuple(data["counted_a"].values.tolist()),
+        window=float(data.attrs["count_window_ms"]),
+        covariance=data["count_covariance"].values,
+    )
 
 
 def read_result(path: Path) -> Contents:
@@ -116,6 +134,7 @@ def _from_dataset(data: xr.Dataset) -> Contents:
         theory=theory,
         comparison=comparison,
         response=stored_response(data),
+        counts=_counts(data) if "count_covariance" in data else None,
         info=json.loads(attributes["info"]) | {"versions": json.loads(attributes["versions"])},
     )
 

@@ -105,7 +105,8 @@ def predict_binned(
     pairwise = None
     if fine.pairwise is not None:
         pairwise = (
-            binned(fine.pairwise) + np.diag(model.noise[list(fine.neurons)])[..., None] * peak
+            binned(fine.pairwise)
+            + np.diag(model.noise[list(scenario.analysis.neurons)])[..., None] * peak
         )
     if frequencies is not None:
         spectrum = binned_spectrum(scenario, linear.model, frequencies, bin_width, steps)

@@ -137,16 +137,23 @@ def analyze(
     if isinstance(data, Activity):
         if max_lag is None:
             max_lag = scenario.analysis.max_lag if scenario else DEFAULT_MAX_LAG
-        measured = estimate(data, max_lag)
-        info = {"versions": versions()}
+        if scenario:
+            require_same_names(data.populations, scenario)
+        measured = estimate(data.in_order(scenario.names) if scenario else data, max_lag)
+        info: dict[str, Any] = {"versions": versions()}
+        if data.trial_ends:
+            count = len(data.trial_ends) + 1
+            info["trials"] = {"count": count, "mean_subtracted": data.subtracts_trial_mean}
     elif isinstance(data, Result) and data.estimate and max_lag is None:
         measured = data.estimate
         info = {
-            key: data.info[key] for key in ("versions", "timing", "simulation") if key in data.info
+            key: data.info[key]
+            for key in ("versions", "timing", "simulation", "trials")
+            if key in data.info
         }
     else:
         raise InputError("analyze needs an Activity, or a Result with an estimate and no max_lag.")
-    result = Result(estimate=measured, info=info)
+    result = Result(estimate=measured, info=info, counts=data.counts)
     if scenario is None:
         return result
     _require_same_network(measured, scenario)

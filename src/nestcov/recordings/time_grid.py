@@ -1,0 +1,52 @@
+"""Finds the grid that spike times lie on, as a simulation's step or a sampling rate makes it."""
+
+import warnings
+
+import numpy as np
+
+from nestcov.errors import NestcovWarning
+from nestcov.support.arrays import Floats
+
+_FEWEST_GAPS = 30
+_MOST_POINTS_PER_BIN = 200
+"""On a finer grid, one point more or less in a bin does not matter."""
+_ROUNDING = 0.2
+"""Of the grid's step. Printing and single precision move times by less."""
+
+
+def grid_step(times: Floats) -> float | None:
+    gaps = np.sort(np.diff(np.unique(times)))
+    gaps = gaps[gaps > 1e-7]
+    if len(gaps) < _FEWEST_GAPS:
+        return None
+    for step in gaps[0] / np.arange(1, 5):
+        # The longer gaps give the step more exactly, once the shorter ones have counted them.
+        for reach in (4.5, 16.5, 64.5, 256.5):
+            near = gaps[gaps < reach * step]
+            step = near.sum() / np.round(near / step).sum()
+        if len(near) >= _FEWEST_GAPS and _lie_on(near, step):
+            return float(step)
+    return None
+
+
+def _lie_on(times: Floats, step: float) -> bool:
+    return bool(np.abs(times / step - np.round(times / step)).max() < _ROUNDING)
+
+
+def edge_tolerance(times: Floats, width: float, start: float) -> float:
+    """In bins: half the grid's step if the bins' edges lie on it. Warns if the bins do not fit."""
+    step = grid_step(times)
+    if step is None or width / step > _MOST_POINTS_PER_BIN:
+        return 0.0
+    points = max(round(width / step), 1)
+    if abs(width / step - points) > 0.002 * points and not _lie_on(
+        times - times[0], width / points
+    ):
+        message = (
+            f"The times lie on a grid of {step:.6g} ms, which bins of {width:g} ms do not fit. "
+            "Some bins then hold more of its points than others, and that looks like a covariance. "
+            f"Use a multiple of the grid, such as {points * step:.6g} ms."
+        )
+        warnings.warn(message, NestcovWarning, stacklevel=6)
+        return 0.0
+    return 0.5 / points if _lie_on(times - start, width / points) else 0.0
