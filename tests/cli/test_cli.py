@@ -72,7 +72,7 @@ def test_earlier_result_is_kept(cli, tmp_path):
         ("run lif --set neuron.sigma=2 --set neuron.mu=30", "No Poisson drive"),
         ("run rate-output --set network.delay=10", "unstable"),
         ("theory lif --set analysis.linearization=measured", "needs NEST"),
-        ("analyze spikes.csv", "--populations"),
+        ("analyze spikes.csv --check", "--scenario"),
         ("analyze spikes.csv --populations E=1-5", "No such file"),
         ("presets lfi", "lif"),
     ],
@@ -95,7 +95,7 @@ def test_theory_needs_neither_nest_nor_compiler():
 
 
 def test_printed_preset_is_a_scenario_file(cli, tmp_path):
-    assert len(cli("presets")[1].splitlines()) == 6
+    assert len(cli("presets")[1].splitlines()) == 9
     (tmp_path / "mine.toml").write_text(cli("presets", "hawkes")[1])
     assert nestcov.load_scenario(tmp_path / "mine.toml") == nestcov.load_scenario("hawkes")
 

@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 import nestcov
 from nestcov import InputError, read_recording
+from nestcov.recordings import events
 
 from helpers import fresh_kernel
 
+pytestmark = pytest.mark.filterwarnings("ignore:Only . of the 8 listed")
 POPULATIONS = {"E": range(1, 6), "I": range(6, 9)}
 SPAN = {"bin_width": 0.2, "start": 0, "stop": 40}
 spike_lists = st.lists(st.tuples(st.integers(1, 8), st.integers(0, 399)), min_size=1, max_size=30)
@@ -182,7 +184,7 @@ def test_absurd_span_is_refused_before_memory_is_spent():
         nestcov.from_spikes([1, 2], [0, 1e15], POPULATIONS, time_unit="ms")
 
 
-def test_memory_does_not_follow_the_file_size(tmp_path):
+def test_memory_does_not_follow_the_file_size(tmp_path, monkeypatch):
     def peak(repeats):
         (tmp_path / "long.csv").write_text(
             "id,time_ms\n" + "1,0.50000000\n7,39.1000000\n" * repeats
@@ -194,4 +196,5 @@ def test_memory_does_not_follow_the_file_size(tmp_path):
         assert activity.sums.sum() == 2 * repeats
         return highest
 
+    monkeypatch.setattr(events, "_KEPT_IN_MEMORY", 1000)
     assert peak(480_000) < 1.2 * peak(160_000)

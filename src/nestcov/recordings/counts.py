@@ -61,33 +61,48 @@ def _piles(
 ) -> Iterator[tuple[Integers, Integers]]:
     """The window and the neuron of each spike, in piles of whole windows that fit into memory."""
     length = int(windows.edges[-1]) // side_by_side
+    per_pile = length // _PILES + 1
+    cells = per_pile * side_by_side * size
+    kind = np.min_scalar_type(cells)
     with contextlib.ExitStack() as stack:
         files = [stack.enter_context(tempfile.SpooledTemporaryFile(2**20)) for _ in range(_PILES)]
         for chunk in events:
-            bins = windows.bins_of(chunk)
-            trial, window = np.divmod(bins[bins >= 0], length)
-            keys = (window * side_by_side + trial) * size + chunk.ids[bins >= 0]
-            piles = (window // (length // _PILES + 1)).astype(np.uint8)
+            rows, neurons = windows.bins_of(chunk), chunk.ids
+            if rows.min(initial=0) < 0:
+                rows, neurons = rows[rows >= 0], neurons[rows >= 0]
+            if side_by_side > 1:
+                rows = rows % length * side_by_side + rows // length
+            keys = rows * size + neurons
+            piles = keys // cells
+            keys = (keys - piles * cells).astype(kind)
+            order = np.argsort(piles.astype(np.uint8), kind="stable")
             ends = np.cumsum(np.bincount(piles, minlength=_PILES))[:-1]
-            for file, part in zip(
-                files, np.split(keys[np.argsort(piles, kind="stable")], ends), strict=True
-            ):
+            for file, part in zip(files, np.split(keys[order], ends), strict=True):
                 write_arrays(file, [part])
         for file in files:
             file.seek(0)
-            if len(keys := np.frombuffer(file.read(), np.int64)):
-                yield np.divmod(np.sort(keys), size)
+            if len(keys := np.frombuffer(file.read(), kind).astype(np.int64)):
+                rows = keys // size
+                yield rows, keys - rows * size
 
 
 def _products(rows: Integers, neurons: Integers, size: int) -> Floats:
-    """The sum over the windows of the counts' outer product. ``rows`` is sorted."""
-    firsts = np.flatnonzero(np.diff(rows, prepend=-1))
-    pointers = np.append(firsts, len(rows))
-    counts = scipy.sparse.csr_array((np.ones(len(rows)), neurons, pointers), (len(firsts), size))
-    if _SPARSE_COST * float((np.diff(pointers) ** 2).sum()) < len(firsts) * size**2:
+    """The sum over the windows of the counts' outer product."""
+    rows = rows - rows.min()
+    if (cells := (int(rows.max()) + 1) * size) <= min(_DENSE_CELLS, 10 * len(rows)):
+        return _squared(np.bincount(rows * size + neurons, minlength=cells).reshape(-1, size))
+    _, rows, spikes = np.unique(rows, return_inverse=True, return_counts=True)
+    counts = scipy.sparse.csr_array((np.ones(len(rows)), (rows, neurons)), (len(spikes), size))
+    if _SPARSE_COST * float((spikes**2).sum()) < len(spikes) * size**2:
         return (counts.T.tocsr() @ counts).toarray()
     step, products = max(_DENSE_CELLS // size, 1), np.zeros((size, size))
-    for first in range(0, len(firsts), step):
-        dense = counts[first : first + step].toarray()
-        products += dense.T @ dense
+    for first in range(0, len(spikes), step):
+        products += _squared(counts[first : first + step].toarray())
     return products
+
+
+def _squared(counts: Floats) -> Floats:
+    """Single precision is twice as fast, and exact for whole numbers below 2²⁴."""
+    is_small = len(counts) * float(counts.max()) ** 2 < 2**24
+    exact = counts.astype(np.float32 if is_small else np.float64)
+    return (exact.T @ exact).astype(float)

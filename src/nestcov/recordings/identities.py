@@ -103,9 +103,13 @@ class Identities:
 
     def events(self) -> Iterator[Events]:
         rows = 0
+        by_name: dict[str, _FurtherColumn] = {}  # a column may change only from file to file
         for table in self._tables:
             ignored = table.columns.of("", *{"population"} - set(self._dividing))
-            further = {index: _FurtherColumn(table.columns.names[index]) for index in ignored}
+            names = {index: table.columns.names[index] for index in ignored}
+            further = {
+                n: by_name.setdefault(name, _FurtherColumn(name)) for n, name in names.items()
+            }
             for chunk in table.chunks():
                 events = self._events_of(table, chunk, rows - (self._ends or [0])[-1])
                 for index, column in further.items():

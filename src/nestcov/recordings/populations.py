@@ -100,7 +100,10 @@ class Membership:
 
     def places(self, ids: Integers) -> Integers:
         """Each ID's number, or -1 if it is in no population."""
-        index = ids - self._sorted[0] if self._is_contiguous else np.searchsorted(self._sorted, ids)
+        first, last = self._sorted[[0, -1]]
+        if self._is_contiguous and len(ids) and first <= ids.min() and ids.max() <= last:
+            return self._order[ids - first]
+        index = ids - first if self._is_contiguous else np.searchsorted(self._sorted, ids)
         index = np.clip(index, 0, len(self.ids) - 1)
         return np.where(self._sorted[index] == ids, self._order[index], -1)
 

@@ -61,9 +61,14 @@ class Stretches:
     def bins_of(self, events: Events) -> Integers:
         """-1 for an event outside all."""
         trials, edges = 0 if events.trials is None else events.trials, self.edges
-        within = np.floor((events.times - self.starts[trials]) / self.width + self.tolerance)
-        is_inside = (within >= 0) & (within < np.diff(edges)[trials])
-        return np.where(is_inside, edges[trials] + within, -1).astype(np.int64)
+        bins = events.times - self.starts[trials]
+        bins /= self.width
+        bins += self.tolerance
+        np.floor(bins, out=bins)
+        is_outside = (bins < 0) | (bins >= np.diff(edges)[trials])
+        bins += edges[trials]
+        bins[is_outside] = -1
+        return bins.astype(np.int64)
 
 
 class Survey:

@@ -122,9 +122,11 @@ def _find_header(
                 )
                 if is_sentence and hints.columns:
                     return None
+                advice = " Numbers with decimal commas need quotes, or ';' between the columns."
+                has_commas = "," in lines[number] and line.count(",") > lines[number].count(",")
                 raise InputError(
                     f"{path}, line {index + 1}: {line.strip()[:60]!r} does not fit the header, "
-                    f"{lines[number].strip()[:60]!r}."
+                    f"{lines[number].strip()[:60]!r}.{advice * has_commas}"
                 )
         elif len(fields) > 1 and all(map(NUMBER.fullmatch, fields)):
             return None
