@@ -32,20 +32,25 @@ if TYPE_CHECKING:
     from nestcov.simulation.network import build_network
     from nestcov.simulation.recorder import Recorder
     from nestcov.support.ranks import is_root
+    from nestcov.support.signals import Interrupted
     from nestcov.workflows.analysis import analyze
+    from nestcov.workflows.fitting import fit
     from nestcov.workflows.response import measure_response
     from nestcov.workflows.running import run
     from nestcov.workflows.store import Store
+    from nestcov.workflows.sweeping import sweep
 
 # Imported on first use, so that install() does not wait for SciPy, xarray and Matplotlib.
 _HOMES = {
     "Activity": "estimation.activity",
+    "Interrupted": "support.signals",
     "Recorder": "simulation.recorder",
     "Result": "results.result",
     "Scenario": "scenario",
     "Store": "workflows.store",
     "analyze": "workflows.analysis",
     "build_network": "simulation.network",
+    "fit": "workflows.fitting",
     "from_device": "recordings.devices",
     "from_signals": "recordings.arrays",
     "from_spike_trains": "recordings.spike_trains",
@@ -59,6 +64,7 @@ _HOMES = {
     "reset_kernel": "simulation.kernel",
     "run": "workflows.running",
     "scenario_from_kernel": "simulation.from_kernel",
+    "sweep": "workflows.sweeping",
 }
 
 __all__ = [
@@ -66,6 +72,7 @@ __all__ = [
     "BuildError",
     "DivergenceError",
     "InputError",
+    "Interrupted",
     "NestcovError",
     "NestcovWarning",
     "Recorder",
@@ -76,6 +83,7 @@ __all__ = [
     "WorkingPointError",
     "analyze",
     "build_network",
+    "fit",
     "from_device",
     "from_signals",
     "from_spike_trains",
@@ -90,6 +98,7 @@ __all__ = [
     "reset_kernel",
     "run",
     "scenario_from_kernel",
+    "sweep",
     "theory",
 ]
 

@@ -33,6 +33,10 @@ class NotConvergedError(TheoryLimitError, WorkingPointError):
     """A self-consistent theory found no solution."""
 
 
+class WriteError(InputError):
+    """A file could not be written. What was there before is whole."""
+
+
 class BuildError(NestcovError):
     """The NEST module could not be built or loaded."""
 

@@ -209,3 +209,10 @@ def test_missing_neurons_and_unfitting_bins_are_pointed_out(tmp_path):
         read_recording(tmp_path / "spikes.csv", "A=0-99")
     with pytest.warns(NestcovWarning, match=r"grid of 0\.1 ms, which bins of 0\.25"):
         read_recording(tmp_path / "spikes.csv", "A=0-5", bin_width=0.25)
+
+
+@pytest.mark.parametrize("row", ["sig1a,n/a", "sig1a,", "Total,1234.5"])
+def test_first_row_of_a_named_unit_is_not_passed_over(tmp_path, row):
+    (tmp_path / "spikes.csv").write_text(rows("sig{id}a,{ms}", f"unit,time_ms\n{row}\n"))
+    with pytest.raises(InputError, match="line 2"):
+        read_recording(tmp_path / "spikes.csv")

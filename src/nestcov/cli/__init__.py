@@ -1,33 +1,35 @@
-"""The command line. Exit status: 0 done, 1 --check failed, 2 bad input, 3 any other failure."""
+"""The command line. Exit status: 0 done, 1 --check failed, 2 bad input, 3 any other failure,
+130 and 143 interrupted."""
 
 import os
 import sys
 import traceback
 import warnings
 
-from nestcov.errors import InputError, NestcovError, NestcovWarning
-from nestcov.support import ranks
+from nestcov.errors import InputError, NestcovError, NestcovWarning, WriteError
+from nestcov.support import ranks, signals
 
 _INTERRUPTED = 130
 
 
 def main() -> None:
+    signals.interrupt_on_termination()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", NestcovWarning)
             warnings.showwarning = _WarningPrinter()
             status = _dispatch()
         sys.stdout.flush()
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         _say("interrupted.")
-        ranks.abort(_INTERRUPTED)
+        ranks.abort(getattr(stop, "exit_status", _INTERRUPTED))
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
     except NestcovError as error:
         # All ranks raise these together, so one report is enough.
         _say(f"error: {error}")
-        status = 2 if isinstance(error, InputError) else 3
+        status = 2 if isinstance(error, InputError) and not isinstance(error, WriteError) else 3
     except Exception as error:
         if os.environ.get("NESTCOV_DEBUG"):
             traceback.print_exc()
@@ -52,8 +54,10 @@ def _dispatch() -> int:
         with ranks.quiet_unless_root():
             app(prog_name="nestcov")
     except SystemExit as end:
-        if end.code == _INTERRUPTED:  # Typer turns Ctrl-C into this
-            raise KeyboardInterrupt from None
+        cause: BaseException | None = end
+        while cause := cause and cause.__context__:  # Typer turns an interruption into an exit
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
         return int(end.code or 0)
     return 0
 

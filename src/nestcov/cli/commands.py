@@ -2,17 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+from nestcov.cli import studies
+from nestcov.cli.options import Changes, Check, Json, Out, Overwrite, Source, scenario_of
 from nestcov.errors import InputError
 from nestcov.extension.pynest import join_ranks
-from nestcov.support import ranks
-
-if TYPE_CHECKING:
-    from nestcov.scenario import Scenario
+from nestcov.support import ranks, signals
 
 app = typer.Typer(
     help="Covariances in recurrent networks: simulated in NEST, and checked against linear theory.",
@@ -22,20 +21,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Source = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name or a TOML file.")]
-Changes = Annotated[
-    list[str] | None,
-    Option(
-        "--set", metavar="KEY=VALUE", help="Override a key, such as network.delay=3. Repeatable."
-    ),
-]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Write result.nc and covariance.png here.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result in that folder.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
-Check = Annotated[
-    bool, Option("--check", help="Exit with status 1 unless the verdict is 'agrees'.")
-]
 
 
 def _show_version(is_asked: bool) -> None:
@@ -53,12 +38,6 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-def _load(source: str, changes: list[str] | None) -> "Scenario":
-    from nestcov.scenario.loading import load_scenario, parse_change
-
-    return load_scenario(source, dict(parse_change(change) for change in changes or []))
 
 
 @app.command()
@@ -82,21 +61,27 @@ def run(
     check: Check = False,
 ) -> None:
     """Simulate, estimate, predict and compare."""
-    from nestcov.cli.output import Destination, report
+    from nestcov.cli.output import Destination, report, report_partial
     from nestcov.cli.progress import progress_display
     from nestcov.workflows import running
 
     join_ranks()
     with ranks.in_unison():
-        scenario = _load(source, changes)
+        scenario = scenario_of(source, changes)
         destination = Destination(
             out or Path("out", Path(source).stem), overwrite, may_move=out is None
         )
-    with progress_display() as progress:
-        result = running.run(
-            scenario, threads=threads, stock=stock, allow_unstable=allow_unstable, progress=progress
-        )
-    raise typer.Exit(report(result, destination, as_json, check))
+    options = {"stock": stock, "allow_unstable": allow_unstable}
+    try:
+        with progress_display() as progress:
+            result = running.run(scenario, threads=threads, progress=progress, **options)
+    except signals.Interrupted as stop:
+        if stop.has_result:
+            report_partial(stop, destination, as_json)
+        raise
+    with signals.deferred():  # there is nothing left to stop
+        status = report(result, destination, as_json, check)
+    raise typer.Exit(status)
 
 
 @app.command()
@@ -113,7 +98,7 @@ def theory(
     from nestcov.cli.progress import progress_display
     from nestcov.workflows.analysis import theory_result
 
-    scenario = _load(source, changes)
+    scenario = scenario_of(source, changes)
     destination = Destination(out, overwrite) if out else None
     with progress_display() as progress:
         result = theory_result(scenario, threads, progress)
@@ -185,7 +170,7 @@ def analyze(
 
     if source is None and (changes or check):
         raise InputError("analyze needs --scenario for --set and --check.")
-    scenario = _load(source, changes) if source else None
+    scenario = scenario_of(source, changes) if source else None
     if bin_width is None:
         bin_width = scenario.analysis.bin_width if scenario else 1.0
     if max_lag is None:
@@ -223,6 +208,10 @@ def analyze(
     raise typer.Exit(
         report(analysis.analyze(activity, scenario, max_lag=max_lag), destination, as_json, check)
     )
+
+
+app.command()(studies.sweep)
+app.command()(studies.fit)
 
 
 @app.command()

@@ -3,13 +3,18 @@
 import itertools
 import json
 import os
-import tempfile
+import signal
+import sys
+import warnings
 from pathlib import Path
+from typing import NoReturn
 
 from nestcov.cli.summary import print_summary
-from nestcov.errors import InputError
+from nestcov.errors import InputError, WriteError
 from nestcov.results.result import Result
 from nestcov.support import ranks
+from nestcov.support.atomic import require_writable, rescue
+from nestcov.support.signals import Interrupted
 
 _RESULT, _PLOT = "result.nc", "covariance.png"
 
@@ -28,6 +33,8 @@ class Destination:
 
     def __init__(self, folder: Path, overwrite: bool, may_move: bool = False) -> None:
         self._overwrite = overwrite
+        self.files: list[Path] = []
+        """Those that have been written."""
         self.folder = _next_free(folder) if may_move and not overwrite else folder
         if not ranks.is_root():
             return
@@ -37,23 +44,26 @@ class Destination:
             )
         if blocked := [name for name in (_RESULT, _PLOT) if (self.folder / name).is_dir()]:
             raise InputError(f"Cannot write {self.folder / blocked[0]}: it is a folder.")
-        try:
-            existing = next(
-                each
-                for each in (self.folder, *self.folder.absolute().parents)
-                if each.exists() or each.is_symlink()
-            )
-            with tempfile.TemporaryDirectory(dir=existing):
-                pass
-        except OSError as error:
-            raise InputError(f"Cannot write to {self.folder}: {error.strerror}.") from None
+        require_writable(self.folder)
 
-    def write(self, result: Result) -> list[Path]:
+    def write(self, result: Result) -> None:
         if not self._overwrite:  # another run may have finished there in the meantime
             self.folder = _next_free(self.folder)
-        result.save(self.folder / _RESULT, self._overwrite)
+        try:
+            result.save(self.folder / _RESULT, self._overwrite)
+        except WriteError as error:
+            self._rescue(result, error)
+        self.files.append(self.folder / _RESULT)
         result.plot(self.folder / _PLOT)
-        return [self.folder / _RESULT, self.folder / _PLOT]
+        self.files.append(self.folder / _PLOT)
+
+    def _rescue(self, result: Result, error: WriteError) -> NoReturn:
+        from nestcov.results.file import file_content
+
+        if path := rescue(file_content(result)):
+            self.files.append(path)
+            raise WriteError(f"{error} The result is kept in {path}.") from None
+        raise WriteError(f"{error} The result was printed as JSON in its place.") from None
 
 
 def report(
@@ -61,12 +71,49 @@ def report(
 ) -> int:
     """Write and print the result, and return the exit status."""
     if ranks.is_root():
-        files: list[Path] = []
+        files = destination.files if destination else []
         try:
-            files = destination.write(result) if destination else []
+            if destination:
+                destination.write(result)
+        except WriteError:
+            as_json = as_json or not files
+            raise
         finally:  # the numbers are shown even if the disk is full
             if as_json:
                 print(json.dumps(result.to_dict() | {"files": [str(file) for file in files]}))
             else:
                 print_summary(result, files)
     return int(check and result.verdict != "agrees")
+
+
+def report_partial(stop: Interrupted, destination: Destination, as_json: bool) -> None:
+    """Write and print what an interrupted run has simulated."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    if ranks.count() == 1:
+        if stop.result:
+            report(stop.result, destination, as_json)
+        return
+    # mpirun kills its ranks a second after SIGTERM, or as soon as one of them ends. So they wait
+    # for a process that it does not know of.
+    if ranks.is_root():
+        sys.stdout.flush()
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
+            child = os.fork()
+        if child == 0:
+            _report_alone(stop, destination, as_json)
+        os.waitpid(child, 0)
+    ranks.gather(None)
+
+
+def _report_alone(stop: Interrupted, destination: Destination, as_json: bool) -> NoReturn:
+    try:
+        os.setsid()
+        with warnings.catch_warnings(action="ignore"):  # nobody may be left to read them
+            if stop.result:
+                report(stop.result, destination, as_json)
+        sys.stdout.flush()
+    except WriteError as error:
+        print(f"nestcov: error: {error}", file=sys.stderr, flush=True)
+    finally:
+        os._exit(0)

@@ -55,6 +55,11 @@ def _remarks(result: Result) -> Iterator[str]:
     info = result.info
     if (count := len(result.covariances.populations)) > _MOST_SHOWN:
         yield f"shown: the first {_MOST_SHOWN} of {count} populations"
+    if result.is_partial and result.estimate:
+        yield f"partial: interrupted after {result.estimate.duration / 1000:g} s"
+    for key, fitted in result.parameters.items():
+        error = "(undetermined)" if fitted["error"] is None else f"± {fitted['error']:.2g}"
+        yield f"fitted: {key} = {fitted['value']:.5g} {error}"
     if trials := info.get("trials"):
         yield f"trials: {trials['count']:,}" + ", less their mean" * trials["mean_subtracted"]
     if counts := result.counts:

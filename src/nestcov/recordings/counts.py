@@ -101,8 +101,8 @@ def _products(rows: Integers, neurons: Integers, size: int) -> Floats:
     return products
 
 
-def _squared(counts: Floats) -> Floats:
+def _squared(counts: Floats | Integers) -> Floats:
     """Single precision is twice as fast, and exact for whole numbers below 2²⁴."""
     is_small = len(counts) * float(counts.max()) ** 2 < 2**24
-    exact = counts.astype(np.float32 if is_small else np.float64)
+    exact: Floats = counts.astype(np.float32 if is_small else np.float64)
     return (exact.T @ exact).astype(float)

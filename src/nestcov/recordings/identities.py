@@ -18,6 +18,7 @@ _OF_ONE_SPIKE = re.compile(
     r"(spike.?)?(amp|peak|trough|height|width|energy|snr|isi|depth|pc|feat|score|prob|[xyz]$)",
     re.IGNORECASE,
 )
+_SUMMARY = re.compile(r"\s*((grand )?totals?|sum|mean|average):?\s*", re.IGNORECASE)
 _UNSORTED = -1
 
 
@@ -147,6 +148,9 @@ class Identities:
             return values
 
         ids = chunk[columns.of("id")[0]] if table.has_names else numbers("id").astype(np.int64)
+        if table.has_names and any(_SUMMARY.fullmatch(str(each)) for each in pd.unique(ids)):
+            row = next(n for n, each in enumerate(ids) if _SUMMARY.fullmatch(str(each)))
+            raise InputError(f"{table.place_of(first_row + row)}: this sums up rows. Remove it.")
         if self._is_coded:
             dividing = [chunk[index] for role in self._dividing for index in columns.of(role)]
             is_unsorted = not table.has_names and ids == _UNSORTED

@@ -116,7 +116,7 @@ def _find_header(
         elif fields and number is not None and not line.lstrip().startswith("%"):
             if fitted := _fitted(lines[number], line):
                 return number, index, *fitted
-            if re.match(r'\s*"?[-+]?\d', line):
+            if re.search(r"\d", line) and line.lstrip()[0] != "#":
                 is_sentence = (
                     lines[number].lstrip()[:1] in "#%" and _numbers_in(line, delimiter_of(line)) > 1
                 )

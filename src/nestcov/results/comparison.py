@@ -1,6 +1,6 @@
 """How well an estimate and a prediction agree, and whether the data can tell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from nestcov.linear.covariances import Covariances, Estimate
 from nestcov.support.arrays import Floats, Numbers
 
-Verdict = Literal["agrees", "deviates", "inconclusive"]
+Verdict = Literal["agrees", "deviates", "inconclusive", "fitted"]
 
 _CONFIDENCE = 1.7
 """Standard errors for 95 % on one side, by Student's t for 32 blocks."""
@@ -152,6 +152,19 @@ def compare(
         deciding_duration=duration,
         reason=_reason(verdict, errors, tolerance, duration),
     )
+
+
+def as_fitted(comparison: Comparison) -> Comparison:
+    """A theory that was fitted to an estimate can fail against it, but cannot be confirmed."""
+    limit = max(comparison.tolerance, 2 * comparison.statistical_error)
+    is_bad = comparison.verdict == "deviates" or not comparison.systematic_error <= limit
+    reason = (
+        "even the best fit is bad, so the scenario does not describe these data"
+        if is_bad
+        else "the scenario was fitted to these data, so they cannot confirm it"
+    )
+    verdict: Verdict = "deviates" if is_bad else "fitted"
+    return replace(comparison, verdict=verdict, reason=reason, deciding_duration=None)
 
 
 def _rounded_up(value: float) -> float:

@@ -45,6 +45,16 @@ class Contents:
     def verdict(self) -> Verdict | None:
         return self.comparison.verdict if self.comparison else None
 
+    @property
+    def is_partial(self) -> bool:
+        """Whether the simulation was interrupted, and this is of the time until then."""
+        return bool(self.info.get("partial"))
+
+    @property
+    def parameters(self) -> Mapping[str, Mapping[str, float | None]]:
+        """The ``value`` and ``error`` of each key that was fitted to the estimate."""
+        return dict(self.info.get("parameters", {}))
+
     def to_dict(self) -> dict[str, Any]:
         """What --json prints: plain lists and numbers, with None for NaN."""
         shown = self.covariances

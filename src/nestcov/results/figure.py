@@ -1,6 +1,7 @@
 """The picture of a result."""
 
 import itertools
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -51,6 +52,8 @@ def plot_result(result: Contents) -> Figure:
     ]
     if len(names) == 1:
         groups = [groups[0] + groups[1], groups[2]]
+    if result.parameters:
+        groups.insert(1, [partial(_draw_residual, result, within, pair) for pair in pairs])
     if result.counts:
         groups.append([partial(draw, result.counts) for draw in (_draw_matrix, _draw_histogram)])
     columns = min(max(map(len, groups)), 3 if len(names) <= _MOST_IN_PAIRS else 4)
@@ -108,6 +111,16 @@ def _draw_covariance(
     )
 
 
+def _draw_residual(result: Contents, within: Numbers, pair: tuple[int, int], axes: Axes) -> None:
+    estimate, theory, index = result.estimate, result.theory, (*pair, within)
+    assert estimate and theory
+    lags, residual = estimate.lags[within], estimate.cross_covariance - theory.cross_covariance
+    draw_estimate(axes, lags, residual[index], estimate.standard_error[index], COLORS[0])
+    axes.axhline(0, color=COLORS[1], ls="--")
+    axes.set_title(" – ".join(estimate.populations[a] for a in pair), parse_math=False)
+    axes.set(xlabel="lag (ms)", ylabel="estimate − fit")
+
+
 def _draw_spectrum(result: Contents, population: int, axes: Axes) -> None:
     shown = result.covariances
     assert shown.frequencies is not None and shown.power_spectrum is not None
@@ -129,6 +142,7 @@ def _draw_matrix(counts: Counts, axes: Axes) -> None:
     np.fill_diagonal(values, np.nan)
     reach = max(np.percentile(pairs, 99.5), 1e-9) if len(pairs) else 1.0
     image = axes.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    axes.locator_params(integer=True)
     axes.figure.colorbar(image, ax=axes)
     axes.set(title=f"correlation of counts in {counts.window:g} ms", xlabel="neuron, in order")
 
@@ -146,6 +160,13 @@ def _title(result: Contents) -> str:
         title = f"{scenario.sizes.sum():,} {scenario.neuron.model} neurons"
     if (comparison := result.comparison) and np.isfinite(comparison.relative_error):
         title += f": relative error {100 * comparison.relative_error:.1f} %, {comparison.verdict}"
+    title += " (partial run)" * result.is_partial
+    if result.parameters:
+        values = (
+            f"{key} = {each['value']:.4g}" + (f" ± {each['error']:.2g}" if each["error"] else "?")
+            for key, each in result.parameters.items()
+        )
+        title += "\n" + textwrap.fill(", ".join(v.replace(" ", "\xa0") for v in values), 90)
     if (count := len(result.covariances.populations)) > _MOST_SHOWN:
         title += f" (first {_MOST_SHOWN} of {count} populations)"
     return title

@@ -29,7 +29,11 @@ C = TypeVar("C", bound=Covariances)
 
 def write_result(result: Contents, path: Path, overwrite: bool) -> None:
     if ranks.is_root():
-        write_whole(path, _to_dataset(result).to_netcdf(engine="h5netcdf"), overwrite)
+        write_whole(path, file_content(result), overwrite)
+
+
+def file_content(result: Contents) -> bytes:
+    return bytes(_to_dataset(result).to_netcdf(engine="h5netcdf"))
 
 
 def _to_dataset(result: Contents) -> xr.Dataset:

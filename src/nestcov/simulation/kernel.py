@@ -91,8 +91,11 @@ def borrowed_kernel() -> Iterator[None]:
                     nest.Install(module)
 
 
-def advance(duration: float, after_piece: Callable[[float], None], in_slices: bool = False) -> None:
+def advance(
+    duration: float, after_piece: Callable[[float], bool | None], in_slices: bool = False
+) -> None:
     """Simulate ``duration`` ms, and call ``after_piece`` with the fraction done now and then.
+    That ends the simulation early by returning True.
 
     Pieces are whole slices of the shortest delay, which NEST's own rate neurons need. Their
     length follows the clock, and has no effect on the result. ``in_slices`` keeps it at one.
@@ -108,7 +111,8 @@ def advance(duration: float, after_piece: Callable[[float], None], in_slices: bo
             _run(steps * resolution)
             speedup = _SECONDS_PER_PIECE / (time.perf_counter() - started)
             done += steps
-            after_piece(done / total)
+            if after_piece(done / total):
+                return
             if not in_slices:
                 slices = ranks.from_root(max(1, int(slices * min(speedup, 2))))
     finally:

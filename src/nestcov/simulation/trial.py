@@ -15,6 +15,7 @@ from nestcov.simulation.network import build_network
 from nestcov.simulation.recorder import Recorder
 from nestcov.support import ranks
 from nestcov.support.grid import steps_in
+from nestcov.support.signals import StopRequest
 
 _HIGHEST_RATE = 20_000.0
 """In Hz. An unstable network that passes it has diverged."""
@@ -49,8 +50,8 @@ class Trial:
         )
         self._timing = {"connect_s": time.perf_counter() - started, "simulate_s": 0.0}
 
-    def record(self, duration: float) -> Activity:
-        """Go on until ``duration`` ms after the warm-up, and give all of that time."""
+    def record(self, duration: float, stop: StopRequest | None = None) -> Activity:
+        """Go on until ``duration`` ms after the warm-up or a stop, and give all of that time."""
         settings, analysis = self._scenario.simulation, self._scenario.analysis
         stage = "simulating on" if nest.biological_time else "simulating"
         started, end = time.perf_counter(), settings.warmup + duration
@@ -58,11 +59,12 @@ class Trial:
             end = math.ceil(end / nest.min_delay - 1e-9) * nest.min_delay
         self._recorder.reserve(end - settings.warmup)
 
-        def after_piece(fraction: float) -> None:
+        def after_piece(fraction: float) -> bool:
             if self._may_explode:
                 _require_bounded_rate()
             self._recorder.collect()
             self._progress(stage, fraction)
+            return bool(stop and stop.on_any_rank())
 
         advance(end - nest.biological_time, after_piece, in_slices=self._may_explode)
         self._timing["simulate_s"] += time.perf_counter() - started

@@ -2,11 +2,12 @@
 
 import contextlib
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from nestcov.errors import InputError
+from nestcov.errors import InputError, WriteError
 
 
 def refusal_to_replace(path: Path) -> InputError:
@@ -26,7 +27,7 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
             _claim(temporary, path)
         temporary.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+        raise WriteError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -45,3 +46,24 @@ def write_whole(path: Path, content: bytes | memoryview, overwrite: bool) -> Non
     """HDF5 crashes when one of its writes fails, so its files are made in memory first."""
     with atomic_path(path, overwrite) as temporary:
         temporary.write_bytes(content)
+
+
+def require_writable(folder: Path) -> None:
+    """Checks a folder that need not exist yet, and leaves no trace."""
+    try:
+        places = (folder, *folder.absolute().parents)
+        existing = next(each for each in places if each.exists() or each.is_symlink())
+        with tempfile.TemporaryDirectory(dir=existing):
+            pass
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+
+
+def rescue(content: bytes) -> Path | None:
+    """Another place for a result that its own disk does not take."""
+    for folder in (tempfile.gettempdir, Path.home):
+        with contextlib.suppress(WriteError, OSError, RuntimeError):
+            path = Path(folder(), f"nestcov-{uuid.uuid4().hex[:8]}.nc")
+            write_whole(path, content, overwrite=False)
+            return path
+    return None

@@ -31,6 +31,12 @@ def _launch() -> tuple[int, int]:
     return 1, 0
 
 
+def environment_of_one_rank() -> dict[str, str]:
+    """For a child process, which must not take itself for a rank of its parent's job."""
+    launcher = "OMPI_COMM_", "OMPI_MCA_orte", "OMPI_MCA_ess", "PMI_", "PMIX_", "SLURM_"
+    return {name: value for name, value in os.environ.items() if not name.startswith(launcher)}
+
+
 def count() -> int:
     """The number of ranks."""
     return _world().size if _is_joined() else _launch()[0]

@@ -15,7 +15,7 @@ from nestcov.linear.stability import leading_mode
 from nestcov.mean_field.measured import MEASURED, MeasuredResponse
 from nestcov.mean_field.working_point import Linearization
 from nestcov.recordings.populations import require_same_names
-from nestcov.results.comparison import compare
+from nestcov.results.comparison import as_fitted, compare
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import Progress, ignore_progress
@@ -24,6 +24,8 @@ from nestcov.support.grid import DEFAULT_MAX_LAG
 from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.theory.prediction import continuous, predict_binned, prediction_scatter
 from nestcov.workflows.response_cache import cached_response
+
+FIT_KEYS = "fitted", "parameters", "undetermined"
 
 
 def versions() -> dict[str, str]:
@@ -80,6 +82,8 @@ class Expectation:
             self.correlation_time,
             self.scatter,
         )
+        if result.parameters:
+            comparison = as_fitted(comparison)
         info = {**result.info, **self.description}
         return replace(result, theory=self.theory, comparison=comparison, info=info)
 
@@ -101,7 +105,7 @@ def expectation(
     return Expectation(theory, description, slowest, scatter)
 
 
-def _require_same_network(measured: Estimate, scenario: Scenario) -> None:
+def require_same_network(measured: Estimate, scenario: Scenario) -> None:
     unit = measured.unit
     require_same_names(measured.populations, scenario)
     if measured.populations != scenario.names:
@@ -148,7 +152,7 @@ def analyze(
         measured = data.estimate
         info = {
             key: data.info[key]
-            for key in ("versions", "timing", "simulation", "trials")
+            for key in ("versions", "timing", "simulation", "trials", "partial")
             if key in data.info
         }
     else:
@@ -156,12 +160,13 @@ def analyze(
     result = Result(estimate=measured, info=info, counts=data.counts)
     if scenario is None:
         return result
-    _require_same_network(measured, scenario)
+    require_same_network(measured, scenario)
     result = replace(result, scenario=scenario, response=response)
     kept = None
     if isinstance(data, Result) and data.scenario and response is None:
         if _has_same_neurons_and_input(data.scenario, scenario):
-            result = replace(result, response=data.response)
+            fit = {key: data.info[key] for key in FIT_KEYS if key in data.info}
+            result = replace(result, response=data.response, info=info | fit)
             if stored := _stored_expectation(data, scenario):
                 return stored.judge(result)
         kept = _kept_linearization(data, result)

@@ -15,9 +15,14 @@ _WITHOUT_EFFECT = ("cli", "plotting.py", "recordings")
 @cache
 def code_version() -> str:
     """Changes with any code that can change a result. Plotting cannot."""
-    digest = hashlib.sha256(
-        f"{sources_digest()} {inspect_nest().version} {metadata.version('nestml')}".encode()
-    )
+    versions = f"{own_code_version()} {inspect_nest().version} {metadata.version('nestml')}"
+    return hashlib.sha256(versions.encode()).hexdigest()
+
+
+@cache
+def own_code_version() -> str:
+    """Of nestcov alone, and so needs no NEST."""
+    digest = hashlib.sha256(sources_digest().encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         if path.relative_to(_PACKAGE).parts[0] not in _WITHOUT_EFFECT:
             digest.update(path.read_bytes())

@@ -34,6 +34,7 @@ from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.simulation import pilot
 from nestcov.simulation.probe import GROUPS, NEURONS, SAMPLE, probe
+from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 from nestcov.support.memory import require_memory
 
@@ -42,6 +43,8 @@ _STEPS_PER_LAG = 5
 _FEWEST_SPIKES = 1000
 """In a generation."""
 _SETTLED = 0.1
+_RINGING = 0.05
+"""Of the squared rate."""
 _USUAL_MEMORY = 20.0
 """In ms."""
 # In units of the neurons' memory:
@@ -94,17 +97,33 @@ class Generations:
             "Use a longer simulation.resolution.",
         )
         # Regular firing makes the response ring at the firing rate.
-        widest = min(memory / 4, HZ_TIMES_MS / (16 * self._rates.max() + 1e-9))
+        self._widest = min(memory / 4, HZ_TIMES_MS / (16 * self._rates.max() + 1e-9))
         self._offset = scenario.neuron.step_offset(units)
-        self._times = response_knots(step, _LONGEST_LAG * memory, widest, self._offset < 0)
-        self._lags = np.arange(0, self._times[-1], _STEPS_PER_LAG * step)
+        self._reach_to(_LONGEST_LAG * memory)
         self._time_constants = np.geomspace(
             max((memory - slow) / 40, step), 2 * memory, _EXPONENTIALS
         )
         self._model: LinearModel | None = None
-        self._common = np.zeros((len(units), len(self._lags)))
         self._latest: list[_Single] = []
         self._sources: list[surrogate.Sources] = []
+
+    def _reach_to(self, lag: float) -> None:
+        self._times = response_knots(self._step, lag, self._widest, self._offset < 0)
+        self._lags = np.arange(0, self._times[-1], _STEPS_PER_LAG * self._step)
+        self._common = np.zeros((len(self._units), len(self._lags)))
+
+    def lengthen_for(self, response: MeasuredResponse) -> bool:
+        """Doubles the lags if its autocovariance still rings, as that of regular firing does."""
+        longer = min(2 * self._times[-1], self.duration / 4)
+        if longer < 1.2 * self._times[-1]:
+            return False
+        parts = np.array_split(response.autocovariance[:, len(self._lags) // 2 :], 8, axis=1)
+        noise = np.mean([np.diff(each).var(axis=1) / 2 / each.shape[1] for each in parts], axis=0)
+        ringing = np.var([each.mean(axis=1) for each in parts], axis=0) - 4 * noise
+        if not ranks.from_root((ringing > (_RINGING * response.rate**2) ** 2).any()):
+            return False
+        self._reach_to(longer)
+        return True
 
     @property
     def duration(self) -> float:

@@ -70,6 +70,7 @@ def _settle(generations: Generations, show: Callable[[float], None]) -> None:
             partial(part_of, show, done, max(_FEWEST_SETTLING, done + 1))
         )
         is_settled = ranks.from_root(generations.is_near(response))
+        is_settled &= not generations.lengthen_for(response)
         generations.adopt(response)
         rates.append(response.rate.mean())
         if is_settled and done + 1 >= _FEWEST_SETTLING:

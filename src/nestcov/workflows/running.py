@@ -4,10 +4,12 @@ import contextlib
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from nestcov.errors import NestcovWarning, TheoryLimitError, UnstableNetworkError
+from nestcov.errors import InputError, NestcovWarning, TheoryLimitError, UnstableNetworkError
+from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate, estimate_bytes, require_long_enough
 from nestcov.estimation.spectra import frequencies_of
 from nestcov.extension.pynest import join_ranks
@@ -25,7 +27,7 @@ from nestcov.simulation.kernel import (
 )
 from nestcov.simulation.limits import check_memory, check_times
 from nestcov.simulation.trial import Trial
-from nestcov.support import ranks
+from nestcov.support import ranks, signals
 from nestcov.support.grid import steps_in
 from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.workflows.analysis import Expectation, expectation, response_for, versions
@@ -51,6 +53,8 @@ def run(
         allow_unstable: Simulate even if the theory finds no stable state. The result then holds
             only the estimate.
         progress: Called with the name of a stage and the fraction of it that is done.
+
+    Ctrl-C or SIGTERM during the simulation raises `Interrupted`, which holds the partial result.
     """
     scenario = load_scenario(scenario)
     check_threads(threads)
@@ -70,49 +74,91 @@ def run(
                 scenario, threads=threads, progress=progress
             )
         expected = _predict(scenario, response, bins)
-    with borrowed_kernel():
-        trial = Trial(scenario, threads, stock, expected is None, progress)
-        measured = _record(scenario, trial, expected)
-        info = trial.info()
-    recorded = round(measured.duration / analysis.bin_width)
-    planned, found = (frequencies_of(n, analysis.bin_width) for n in (bins, recorded))
-    if expected and not np.array_equal(planned, found):
-        # A very short run that went on has gained finer frequencies.
-        expected = _predict(scenario, response, recorded)
-    info["versions"] = versions() | info["versions"]
-    result = Result(scenario=scenario, estimate=measured, info=info, response=response)
-    return expected.judge(result) if expected else result
+    with contextlib.ExitStack() as stack:
+        with borrowed_kernel():
+            trial = Trial(scenario, threads, stock, expected is None, progress)
+            stop = stack.enter_context(signals.deferred())
+            activity, measured = _record(scenario, trial, expected, stop)
+            info = trial.info()
+        info["versions"] = versions() | info["versions"]
+        begun = Result(scenario=scenario, info=info, response=response)
+        if measured is None:
+            raise signals.Interrupted(stop.number, lambda: _partial(begun, activity, expected))
+        result = _judged(replace(begun, estimate=measured), expected)
+        if stop.on_any_rank():
+            raise signals.Interrupted(stop.number, lambda: result)
+    return result
 
 
-def _record(scenario: Scenario, trial: Trial, expected: Expectation | None) -> Estimate:
-    """For the duration, and then on until the precision. The theory gives only the error's unit."""
+def _judged(result: Result, expected: Expectation | None) -> Result:
+    scenario, measured = result.scenario, result.estimate
+    assert scenario and measured
+    if expected is None:
+        return result
+    if not np.array_equal(
+        np.asarray(expected.theory.frequencies), np.asarray(measured.frequencies)
+    ):
+        # The frequencies of a very short run depend on its length.
+        bins = round(measured.duration / measured.bin_width)
+        expected = _predict(scenario, result.response, bins)
+    return expected.judge(result)
+
+
+def _partial(begun: Result, activity: Activity, expected: Expectation | None) -> Result | None:
+    """It needs no other rank."""
+    assert begun.scenario
+    max_lag = begun.scenario.analysis.max_lag
+    try:
+        require_long_enough(len(activity.sums), activity.bin_width, max_lag)
+    except InputError:
+        return None
+    measured, info = estimate(activity, max_lag), {**begun.info, "partial": True}
+    return _judged(replace(begun, estimate=measured, info=info), expected)
+
+
+def _record(
+    scenario: Scenario, trial: Trial, expected: Expectation | None, stop: signals.StopRequest
+) -> tuple[Activity, Estimate | None]:
+    """For the duration, and then on until the precision. After a stop there is no estimate yet."""
+    duration: float | None = scenario.simulation.duration
+    while duration:
+        activity = trial.record(duration, stop)
+        if stop.on_any_rank():
+            return activity, None
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            measured = estimate(activity, scenario.analysis.max_lag)
+        duration = _next_duration(scenario, duration, measured, expected)
+    for doubt in doubts:
+        warnings.warn(doubt.message, stacklevel=3)
+    return activity, measured
+
+
+def _next_duration(
+    scenario: Scenario, duration: float, so_far: Estimate, expected: Expectation | None
+) -> float | None:
+    """None if the run ends here. The theory gives only the error's unit."""
     settings, analysis = scenario.simulation, scenario.analysis
-    duration = settings.duration
-    activity = trial.record(duration)
+    if not settings.precision:
+        return None
     of_response = (
         theory_error(expected.theory, expected.scatter, analysis.window) if expected else 0
     )
-    while settings.precision:
-        with warnings.catch_warnings(action="ignore", category=NestcovWarning):
-            so_far = estimate(activity, analysis.max_lag)
-        error = recording_error(so_far, expected.theory if expected else so_far, analysis.window)
-        # No length of the run makes up for a response that is too noisy.
-        wanted = math.sqrt(max(settings.precision**2 - of_response**2, settings.precision**2 / 4))
-        if not ranks.from_root(error > wanted) or duration >= settings.longest:
-            if (reached := math.hypot(error, of_response)) > settings.precision:
-                cause = "simulation.max_duration" if error > wanted else "the measured response"
-                message = (
-                    f"After {duration / 1000:g} s the statistical error is {100 * reached:.3g} %, "
-                    f"and {cause} keeps it from reaching {100 * settings.precision:.3g} %."
-                )
-                warnings.warn(message, NestcovWarning, stacklevel=3)
-            break
-        # The error of a short run is itself uncertain, so it is checked on the way.
-        stretch = ranks.from_root(min(1.1 * (error / wanted) ** 2, _LONGEST_STRETCH))
-        bins = math.ceil(stretch * duration / analysis.bin_width)
-        duration = min(bins * analysis.bin_width, settings.longest)
-        activity = trial.record(duration)
-    return estimate(activity, analysis.max_lag)
+    error = recording_error(so_far, expected.theory if expected else so_far, analysis.window)
+    # No length of the run makes up for a response that is too noisy.
+    wanted = math.sqrt(max(settings.precision**2 - of_response**2, settings.precision**2 / 4))
+    if not ranks.from_root(error > wanted) or duration >= settings.longest:
+        if (reached := math.hypot(error, of_response)) > settings.precision:
+            cause = "simulation.max_duration" if error > wanted else "the measured response"
+            message = (
+                f"After {duration / 1000:g} s the statistical error is {100 * reached:.3g} %, "
+                f"and {cause} keeps it from reaching {100 * settings.precision:.3g} %."
+            )
+            warnings.warn(message, NestcovWarning, stacklevel=4)
+        return None
+    # The error of a short run is itself uncertain, so it is checked on the way.
+    stretch = ranks.from_root(min(1.1 * (error / wanted) ** 2, _LONGEST_STRETCH))
+    bins = math.ceil(stretch * duration / analysis.bin_width)
+    return min(bins * analysis.bin_width, settings.longest)
 
 
 def _predict(scenario: Scenario, response: MeasuredResponse | None, bins: int) -> Expectation:

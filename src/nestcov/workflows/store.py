@@ -20,6 +20,7 @@ from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support import ranks
 from nestcov.support.arrays import Numbers
 from nestcov.support.atomic import atomic_path
+from nestcov.support.signals import Interrupted
 from nestcov.workflows.code_version import code_version
 from nestcov.workflows.running import run
 
@@ -63,9 +64,15 @@ class Store:
         path = self._path(scenario, "run", ".nc")
         result: Result | None = self._fetch(path, load_result)
         if result is None:
-            result = run(
-                scenario, threads=self.threads, allow_unstable=allow_unstable, progress=progress
-            )
+            try:
+                result = run(
+                    scenario, threads=self.threads, allow_unstable=allow_unstable, progress=progress
+                )
+            except Interrupted as stop:
+                if stop.result:
+                    suffix = "-partial" * stop.result.is_partial
+                    stop.result.save(path.with_stem(path.stem + suffix), overwrite=True)
+                raise
             result.save(path, overwrite=True)
         return result
 

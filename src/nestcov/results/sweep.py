@@ -1,0 +1,179 @@
+"""The points of a sweep, and the one dataset that holds them all."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from nestcov.linear.covariances import PAIR
+from nestcov.plotting import save_figure
+from nestcov.results.contents import Contents, plain
+from nestcov.results.sweep_figure import plot_sweep
+from nestcov.scenario import Scenario
+from nestcov.support.atomic import write_whole
+
+FORMAT_VERSION = 1
+_ERRORS = "relative_error", "statistical_error", "systematic_error"
+_NUMBERS = *_ERRORS, "spectral_radius", "mode_frequency", "mode_damping", "duration"
+_ARRAYS = {
+    "mean": ("population",),
+    "mean_error": ("population",),
+    "cross_covariance": PAIR,
+    "standard_error": PAIR,
+    "power_spectrum": ("population", "frequency"),
+}
+_UNITS = {"mode_frequency": "Hz", "mode_damping": "1/ms", "duration": "ms"}
+_UNITS |= {"lag": "ms", "frequency": "Hz"}
+
+
+@dataclass
+class Outcome:
+    """What came of one scenario, in a form that JSON holds."""
+
+    failure: str = ""
+    instability: str = ""
+    verdict: str | None = None
+    file: str = ""
+    warnings: list[str] = field(default_factory=list)
+    numbers: dict[str, float | None] = field(default_factory=dict)
+    axes: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Any] = field(default_factory=dict)
+
+
+def outcome_of(result: Contents, begun: Outcome) -> Outcome:
+    if result.is_partial:
+        return begun
+    shown, numbers = result.covariances, dict(begun.numbers)
+    if mode := result.info.get("leading_mode"):
+        numbers["spectral_radius"] = result.info["spectral_radius"]
+        numbers |= {"mode_frequency": mode["frequency_hz"], "mode_damping": mode["damping_per_ms"]}
+    if result.comparison:
+        numbers |= {name: asdict(result.comparison)[name] for name in _ERRORS}
+    if result.estimate:
+        numbers["duration"] = result.estimate.duration
+    axes = {"population": shown.populations, "lag": shown.lags, "frequency": shown.frequencies}
+    arrays = {
+        f"{prefix}_{name}": getattr(part, name)
+        for prefix, part in (("theory", result.theory), ("estimate", result.estimate))
+        for name in _ARRAYS
+        if hasattr(part, name)
+    }
+    return replace(begun, verdict=result.verdict, numbers=numbers, axes=axes, arrays=arrays)
+
+
+@dataclass
+class Point:
+    changes: dict[str, Any]
+    seed: int
+    outcome: Outcome = field(default_factory=lambda: Outcome(failure="It was interrupted."))
+    is_kept: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        outcome = self.outcome
+        return {
+            "changes": self.changes,
+            "seed": self.seed,
+            "status": "failed" if outcome.failure else "kept" if self.is_kept else "computed",
+            "relative_error": outcome.numbers.get("relative_error"),
+            "verdict": outcome.verdict,
+            "unstable": bool(outcome.instability),
+            "reason": outcome.failure or outcome.instability,
+            "warnings": outcome.warnings,
+            "file": outcome.file,
+        }
+
+
+class Sweep:
+    """What `nestcov.sweep` returns. See docs/studies.md."""
+
+    def __init__(
+        self, scenario: Scenario, axes: Mapping[str, list[Any]], points: list[Point]
+    ) -> None:
+        self._scenario, self._axes, self._points = scenario, axes, points
+        self.files: list[Path] = []
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """As --json lists them."""
+        return list(plain([point.to_dict() for point in self._points]))
+
+    @cached_property
+    def data(self) -> xr.Dataset:
+        """The content of sweep.nc."""
+        data = xr.Dataset(coords={key: _coordinate(each) for key, each in self._axes.items()})
+        keys, shape = list(self._axes), [len(each) for each in self._axes.values()]
+        rows, outcomes = self.points, [point.outcome for point in self._points]
+        for name in ("status", "verdict", "reason", "file"):
+            data[name] = keys, np.array([row[name] or "" for row in rows], object).reshape(shape)
+        data["unstable"] = keys, np.reshape([row["unstable"] for row in rows], shape)
+        for name in _NUMBERS:
+            data[name] = (
+                keys,
+                np.array([o.numbers.get(name) for o in outcomes], float).reshape(shape),
+            )
+        data = data.assign(_joined_arrays(outcomes, keys, shape))
+        for name in ("estimate_mean", "estimate_cross_covariance"):
+            if name in data and shape[-1] > 1:
+                count, deviations = data[name].count("seed"), data[name] - data[name].mean("seed")
+                variance = (deviations**2).sum("seed") / (count - 1).where(count > 1)
+                data[f"{name}_scatter"] = variance**0.5
+        for name in _UNITS.keys() & data.variables.keys():
+            data[name].attrs["units"] = _UNITS[name]
+        return data.assign_attrs(
+            format="nestcov sweep",
+            format_version=FORMAT_VERSION,
+            varied=json.dumps(keys[:-1]),
+            activity_unit="Hz" if self._scenario.neuron.signal == "spikes" else "1",
+            scenario=self._scenario.model_dump_json(exclude_none=True),
+        )
+
+    def plot(self) -> Figure:
+        """Along the first key that has several values, or a map over the first two."""
+        return plot_sweep(self.data)
+
+    def write(self, folder: Path) -> None:
+        write_whole(folder / "sweep.nc", self.data.to_netcdf(engine="h5netcdf"), overwrite=True)
+        save_figure(self.plot(), folder / "sweep.png")
+        self.files = [folder / "sweep.nc", folder / "sweep.png"]
+
+
+def _coordinate(values: list[Any]) -> np.ndarray:
+    if all(isinstance(each, int | float) and not isinstance(each, bool) for each in values):
+        return np.array(values)
+    return np.array(
+        [each if isinstance(each, str) else json.dumps(each) for each in values], object
+    )
+
+
+def _joined_arrays(
+    outcomes: list[Outcome], keys: list[str], shape: list[int]
+) -> dict[str, xr.DataArray]:
+    """Where points differ in their lags or populations, each has NaN at those of the others."""
+
+    def labels(outcome: Outcome, dimension: str) -> list[Any]:
+        own = outcome.axes[dimension.partition("_")[0]]
+        return list(own) if dimension.startswith("population") else np.round(own, 9).tolist()
+
+    joined = {}
+    for name in dict.fromkeys(name for outcome in outcomes for name in outcome.arrays):
+        dimensions = _ARRAYS[name.partition("_")[2]]
+        holders = {n: outcome for n, outcome in enumerate(outcomes) if name in outcome.arrays}
+        places = {}
+        for dimension in dimensions:
+            seen = dict.fromkeys(x for o in outcomes if o.axes for x in labels(o, dimension))
+            order = seen if dimension.startswith("population") else sorted(seen)
+            places[dimension] = {label: place for place, label in enumerate(order)}
+        values = np.full((len(outcomes), *map(len, places.values())), np.nan)
+        for n, outcome in holders.items():
+            own = np.ix_(*([places[d][x] for x in labels(outcome, d)] for d in dimensions))
+            values[n][own] = np.array(outcome.arrays[name], float)
+        coordinates = {d: _coordinate(list(each)) for d, each in places.items()}
+        values = values.reshape(*shape, *values.shape[1:])
+        joined[name] = xr.DataArray(values, coordinates, [*keys, *dimensions])
+    return joined

@@ -1,0 +1,78 @@
+"""The prediction as a smooth function of some keys of a scenario."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nestcov.errors import InputError
+from nestcov.linear.covariances import Covariances, array_fields
+from nestcov.scenario import Scenario
+from nestcov.scenario.messages import suggestion
+from nestcov.support.arrays import Floats
+
+
+def _numbers(value: Any, key: str = "") -> dict[str, float]:
+    """By dotted key. A list of plain numbers has no keys."""
+    if isinstance(value, list | tuple):
+        value = {
+            each.get("name", n): each for n, each in enumerate(value) if isinstance(each, dict)
+        }
+    if isinstance(value, dict):
+        parts = (_numbers(each, f"{key}.{name}".lstrip(".")) for name, each in value.items())
+        return {name: number for part in parts for name, number in part.items()}
+    return {key: value} if isinstance(value, int | float) and not isinstance(value, bool) else {}
+
+
+class FreeKeys:
+    """A delay is a whole number of steps, and a size one of neurons. Between two such values, the
+    prediction is interpolated."""
+
+    def __init__(self, scenario: Scenario, keys: Sequence[str]) -> None:
+        known = _numbers(scenario.model_dump(exclude={"simulation", "analysis"}))
+        if not keys or len(set(keys)) < len(keys):
+            raise InputError("Name each key to fit once, such as network.weight,network.delay.")
+        for key in keys:
+            if key not in known:
+                raise InputError(
+                    f"{key!r} is not a single number of this scenario's network or neurons; "
+                    f"{suggestion(key, list(known))}"
+                )
+        self.scenario, self.keys = scenario, tuple(keys)
+        self.start = np.array([known[key] for key in keys], dtype=float)
+        self._spacings = [
+            scenario.simulation.resolution
+            if key == "network.delay"
+            else isinstance(known[key], int) * 1
+            for key in keys
+        ]
+
+    def changes(self, values: Floats) -> dict[str, float]:
+        """With the nearest values that can be simulated."""
+        return {
+            key: round(max(round(value / spacing), 1) * spacing, 12) if spacing else value
+            for key, value, spacing in zip(self.keys, values.tolist(), self._spacings, strict=True)
+        }
+
+    def nodes(self, values: Floats) -> list[tuple[float, dict[str, float]]]:
+        """The changes whose predictions, with these shares, add up to that at the values."""
+        base, nodes = self.changes(values), []
+        for key, value, spacing in zip(self.keys, values.tolist(), self._spacings, strict=True):
+            if spacing and not math.isclose(value, base[key], rel_tol=1e-12):
+                step = -spacing if value < base[key] and base[key] > 1.5 * spacing else spacing
+                nodes.append(
+                    ((value - base[key]) / step, base | {key: round(base[key] + step, 12)})
+                )
+        return [(1 - sum(share for share, _ in nodes), base), *nodes]
+
+
+def mixture(parts: Sequence[tuple[float, Covariances]]) -> Covariances:
+    first = parts[0][1]
+    arrays: dict[str, Any] = {
+        name: sum(share * getattr(part, name) for share, part in parts)
+        for name in array_fields(Covariances)
+        if getattr(first, name) is not None
+    }
+    return replace(first, **arrays)

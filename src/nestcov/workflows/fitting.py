@@ -1,0 +1,214 @@
+"""Infers keys of a scenario from estimated covariances. See docs/studies.md for the method."""
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import least_squares
+
+from nestcov.errors import InputError, NestcovWarning
+from nestcov.estimation.whitening import Whitening
+from nestcov.linear.covariances import Estimate
+from nestcov.mean_field.measured import MEASURED
+from nestcov.results.result import Result
+from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.simulation.kernel import Progress, ignore_progress
+from nestcov.support.arrays import Floats
+from nestcov.theory.free_keys import FreeKeys, mixture
+from nestcov.theory.linearization import linearization_name, linearization_of
+from nestcov.theory.prediction import predict_binned
+from nestcov.workflows.analysis import Expectation, expectation, require_same_network, versions
+
+_FEWEST_BLOCKS = 8
+_DIFFERENCE = 1e-3
+_MOST_STEPS = 30
+_FURTHER_STARTS = 0.7, 1.4, 0.5
+_LARGEST_ERROR = 0.5
+"""Relative. A combination of keys that is known less well than this counts as undetermined."""
+
+
+class _Misfit:
+    """The prediction less the estimate, as a function of the keys in units of their start."""
+
+    def __init__(self, free: FreeKeys, estimate: Estimate) -> None:
+        self.free, self._estimate = free, estimate
+        self.scale = np.where(free.start == 0, 1.0, np.abs(free.start))
+        self._known: dict[tuple[float, ...], Floats] = {}
+        self.failure: InputError | None = None
+
+    def _predicted(self, changes: dict[str, float]) -> Floats:
+        estimate, key = self._estimate, tuple(changes.values())
+        if key not in self._known:
+            try:
+                scenario = self.free.scenario.replace(changes)
+                with warnings.catch_warnings(action="ignore"):
+                    linear = linearization_of(scenario, None, "analyze")
+                    theory = predict_binned(scenario, linear, estimate.lags, estimate.bin_width)
+                self._known[key] = np.nan_to_num(theory.cross_covariance)
+            except InputError as error:  # out of range, or unstable
+                self.failure = self.failure or error
+                self._known[key] = np.full(estimate.cross_covariance.shape, np.nan)
+        return self._known[key]
+
+    def __call__(self, x: Floats) -> Floats:
+        nodes = self.free.nodes(x * self.scale)
+        predicted = np.sum([share * self._predicted(changes) for share, changes in nodes], axis=0)
+        return predicted - np.nan_to_num(self._estimate.cross_covariance)
+
+    def slopes(self, x: Floats) -> Floats:
+        """By [key, a, b, lag]. Next to an instability they are taken on its other side."""
+        slopes = np.zeros((len(x), *self._estimate.cross_covariance.shape))
+        for slope, unit in zip(slopes, np.eye(len(x)), strict=True):
+            for step in (_DIFFERENCE, -_DIFFERENCE):
+                if np.isfinite(change := self(x + step * unit) - self(x)).all():
+                    slope[:] = change / step
+                    break
+        return slopes
+
+    def descend(self, x: Floats, weigh: Callable[[Floats], Floats]) -> tuple[Floats, float, bool]:
+        """The nearest minimum, its cost, and whether it was reached."""
+        found = least_squares(
+            lambda x: weigh(self(x)),
+            x,
+            lambda x: weigh(self.slopes(x)).T,
+            # No key changes its sign.
+            (np.where(self.free.start < 0, -np.inf, 0), np.where(self.free.start < 0, 0, np.inf)),
+            ftol=1e-5,
+            xtol=1e-4,
+            max_nfev=_MOST_STEPS,
+        )
+        return found.x, float(found.cost), bool(found.success)
+
+
+def fit(
+    result: Result,
+    scenario: ScenarioLike | None = None,
+    free: str | Sequence[str] = (),
+    *,
+    progress: Progress = ignore_progress,
+) -> Result:
+    """Fit the keys ``free`` to the result's cross-covariances, starting from the scenario's values.
+
+    The scenario is by default the result's own. The new result has the best fit as its theory, and
+    the values and their errors in ``parameters``.
+    """
+    estimate = result.estimate if isinstance(result, Result) else None
+    if estimate is None or not (scenario := scenario or result.scenario):
+        raise InputError("A fit needs a result with an estimate, and a scenario to start from.")
+    scenario = load_scenario(scenario)
+    _require_fittable(estimate, scenario)
+    keys = FreeKeys(
+        scenario, [k.strip() for k in free.split(",")] if isinstance(free, str) else free
+    )
+    misfit, whiten = _Misfit(keys, estimate), Whitening(estimate, scenario.analysis.window)
+    x = _rough_minimum(misfit, estimate, scenario, progress)
+    progress("fitting", 0.6)
+    x, _, has_converged = misfit.descend(x, whiten)
+    if not has_converged:
+        _warn("The fit has not converged. Start it again from these values.")
+    scatter = whiten(np.nan_to_num(estimate.blocks - estimate.cross_covariance))
+    errors, groups = _errors(whiten(misfit.slopes(x)), scatter, np.maximum(np.abs(x), 0.1))
+    undetermined = [[keys.keys[n] for n in group] for group in groups]
+    for names in undetermined:
+        _warn(
+            f"The data cannot tell {' and '.join(names)} apart. Fix one of them."
+            if len(names) > 1
+            else f"The data do not determine {names[0]}."
+        )
+    values = x * misfit.scale
+    parameters = {
+        key: {"value": value, "error": error if np.isfinite(error) else None}
+        for key, value, error in zip(
+            keys.keys, values.tolist(), (errors * misfit.scale).tolist(), strict=True
+        )
+    }
+    info = {
+        key: result.info[key] for key in ("simulation", "trials", "partial") if key in result.info
+    }
+    info |= {"fitted": True, "parameters": parameters, "undetermined": undetermined}
+    fitted = Result(estimate=estimate, counts=result.counts, info=info | {"versions": versions()})
+    return _with_theory(fitted, keys, values)
+
+
+def _require_fittable(estimate: Estimate, scenario: Scenario) -> None:
+    require_same_network(estimate, scenario)
+    if linearization_name(scenario, "analyze") == MEASURED:
+        raise InputError("A fit needs a theory with formulas, and cannot use a measured response.")
+    if len(estimate.blocks) < _FEWEST_BLOCKS:
+        raise InputError(
+            f"The recording is too short to fit: its errors come from {len(estimate.blocks)} "
+            f"blocks of time, and {_FEWEST_BLOCKS} are needed. Record longer, or lower max_lag."
+        )
+    if not np.nan_to_num(estimate.standard_error).any():
+        raise InputError("The recording has no cross-covariances to fit.")
+
+
+def _rough_minimum(
+    misfit: _Misfit, estimate: Estimate, scenario: Scenario, progress: Progress
+) -> Floats:
+    """With all lags weighed alike, which has fewer false minima. Further starts are tried for as
+    long as the fit is bad."""
+    within = np.abs(estimate.lags) <= scenario.analysis.window + 1e-9
+    size, noise = (
+        np.linalg.norm(np.nan_to_num(each[..., within]))
+        for each in (estimate.cross_covariance, estimate.standard_error)
+    )
+
+    def weigh(values: Floats) -> Floats:
+        return values[..., within].reshape(*values.shape[:-3], -1) / size
+
+    given = misfit.free.start / misfit.scale
+    factors = [np.ones(len(given)), *np.multiply.outer(_FURTHER_STARTS, np.ones(len(given)))]
+    factors += [1 + (f - 1) * unit for f in _FURTHER_STARTS for unit in np.eye(len(given))]
+    starts = (given * each for each in factors if np.isfinite(misfit(given * each)).all())
+    found: list[tuple[float, Floats]] = []
+    for start in itertools.islice(starts, len(_FURTHER_STARTS)):
+        progress("fitting", 0.2 * len(found))
+        x, cost, _ = misfit.descend(start, weigh)
+        found.append((cost, x))
+        if 2 * cost < scenario.analysis.tolerance**2 + 2 * (noise / size) ** 2:
+            break
+    if not found:
+        raise InputError(f"There is no prediction at the start, nor near it. {misfit.failure}")
+    return min(found, key=lambda each: each[0])[1]
+
+
+def _errors(slopes: Floats, scatter: Floats, sizes: Floats) -> tuple[Floats, list[list[int]]]:
+    """Standard errors from a fit to each block, and the groups of keys that have none.
+
+    ``slopes`` is by [key, number], and ``scatter`` by [block, number].
+    """
+    directions, strengths, patterns = np.linalg.svd(slopes * sizes[:, None], full_matrices=False)
+    count = len(scatter)
+    shifts = scatter @ patterns.T / np.maximum(strengths, 1e-100) / np.sqrt(count * (count - 1))
+    is_lost = np.linalg.norm(shifts, axis=0) > _LARGEST_ERROR
+    is_lost |= strengths <= _DIFFERENCE**1.5 * strengths.max()
+    errors = np.linalg.norm(shifts[:, ~is_lost] @ directions.T[~is_lost], axis=0) * sizes
+    # So that 1.96 errors hold 95 %, although they are themselves estimated.
+    errors *= stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)
+    is_linked = np.abs(directions[:, is_lost] @ directions[:, is_lost].T) > 0.02
+    errors[is_linked.diagonal()] = np.inf
+    groups = {tuple(np.flatnonzero(row).tolist()) for row in is_linked[is_linked.diagonal()]}
+    return errors, [list(group) for group in sorted(groups)]
+
+
+def _with_theory(fitted: Result, keys: FreeKeys, values: Floats) -> Result:
+    estimate = fitted.estimate
+    parts: list[tuple[float, Expectation]] = []
+    assert estimate
+    for share, changes in keys.nodes(values):
+        scenario = keys.scenario.replace(changes)
+        with warnings.catch_warnings(action="ignore") if parts else contextlib.nullcontext():
+            linear = linearization_of(scenario, None, "analyze")
+        grid = estimate.lags, estimate.bin_width, estimate.frequencies
+        parts.append((share, expectation(scenario, linear, None, *grid)))
+    expected = replace(parts[0][1], theory=mixture([(share, e.theory) for share, e in parts]))
+    return expected.judge(replace(fitted, scenario=keys.scenario.replace(keys.changes(values))))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, NestcovWarning, stacklevel=3)

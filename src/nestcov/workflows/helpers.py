@@ -1,0 +1,100 @@
+"""Processes that compute the points of a sweep, one at a time.
+
+NEST has one kernel for a process, and a crash takes the process with it. With each point in a
+helper, any executor will do, threads too, and a crash costs only its point.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+from nestcov.results.sweep import Outcome
+from nestcov.simulation.kernel import ignore_progress
+from nestcov.support import ranks
+from nestcov.workflows.points import Task, compute
+
+_lock = threading.Lock()
+_idle: list["subprocess.Popen[bytes]"] = []
+_busy: set["subprocess.Popen[bytes]"] = set()
+
+
+def _start(threads: int) -> "subprocess.Popen[bytes]":
+    environment = {"OPENBLAS_NUM_THREADS": str(threads)} | ranks.environment_of_one_rank()
+    environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", "from nestcov.workflows.helpers import serve; serve()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=environment,
+        process_group=0,  # Ctrl-C is for the parent, which passes it on
+    )
+
+
+def compute_apart(task: Task) -> tuple[Outcome, bytes | None]:
+    """What an executor runs."""
+    with _lock:
+        _idle[:] = [each for each in _idle if each.poll() is None]
+        helper = _idle.pop() if _idle else _start(task.threads)
+        _busy.add(helper)
+    assert helper.stdin and helper.stdout
+    try:
+        pickle.dump(task, helper.stdin)
+        helper.stdin.flush()
+        answer: tuple[Outcome, bytes | None] = pickle.load(helper.stdout)
+    except (OSError, EOFError, pickle.UnpicklingError):
+        return Outcome(failure=_cause(_end(helper))), None
+    finally:
+        with _lock:
+            _busy.discard(helper)
+    with _lock:
+        _idle.append(helper)
+    return answer
+
+
+def _end(helper: "subprocess.Popen[bytes]") -> int:
+    with contextlib.suppress(OSError), helper:  # closes its input, on which it ends
+        pass
+    return helper.wait()
+
+
+def _cause(status: int) -> str:
+    if status >= 0:
+        return f"Its process ended with status {status}."
+    hint = ", as when the memory runs out" * (-status == signal.SIGKILL)
+    return f"Its process was ended by {signal.Signals(-status).name}{hint}."
+
+
+def interrupt_all() -> None:
+    """Those that simulate answer with a partial result."""
+    with _lock:
+        for helper in _busy:
+            helper.terminate()
+
+
+def end_idle() -> None:
+    with _lock:
+        while _idle:
+            _end(_idle.pop())
+
+
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
+def serve() -> None:
+    """The life of a helper."""
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # NEST prints there
+    threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            task = pickle.load(sys.stdin.buffer)
+            pickle.dump(compute(task, ignore_progress), answers)
+            answers.flush()

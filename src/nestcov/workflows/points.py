@@ -1,0 +1,93 @@
+"""One point of a sweep: how it is computed, and how it is kept."""
+
+import contextlib
+import hashlib
+import json
+import warnings
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from nestcov.errors import NestcovError, NestcovWarning, UnstableNetworkError
+from nestcov.linear.stability import Mode
+from nestcov.results.contents import plain
+from nestcov.results.file import file_content
+from nestcov.results.result import Result
+from nestcov.results.sweep import Outcome, outcome_of
+from nestcov.scenario import Scenario
+from nestcov.simulation.kernel import Progress
+from nestcov.support.atomic import write_whole
+from nestcov.support.signals import Interrupted
+from nestcov.workflows.analysis import theory_result
+from nestcov.workflows.code_version import own_code_version
+from nestcov.workflows.running import run
+
+
+@dataclass(frozen=True)
+class Task:
+    scenario: Scenario
+    theory_only: bool
+    allow_unstable: bool
+    threads: int
+
+    @property
+    def name(self) -> str:
+        """Stands for all that the result depends on."""
+        how = "theory" if self.theory_only else self.threads
+        key = json.dumps([self.scenario.model_dump_json(), how, own_code_version()])
+        digest = hashlib.sha256(key.encode())
+        if matrix := self.scenario.network.matrix:
+            for part in (matrix.sparse.data, matrix.sparse.indices, matrix.sparse.indptr):
+                digest.update(part.tobytes())
+        return digest.hexdigest()[:20]
+
+
+def compute(task: Task, progress: Progress) -> tuple[Outcome, bytes | None]:
+    """The outcome, and the content of the result's file if there is one."""
+    outcome, result = Outcome(), None
+    with warnings.catch_warnings(record=True, action="always", category=NestcovWarning) as doubts:
+        try:
+            result = _result(task, outcome, progress)
+        except Interrupted as stop:
+            result = stop.result
+            outcome.failure = "It was interrupted." if not result or result.is_partial else ""
+        except NestcovError as error:
+            outcome.failure = str(error)
+        except Exception as error:
+            outcome.failure = f"{type(error).__name__}: {error}"
+    outcome.warnings = list(dict.fromkeys(str(doubt.message) for doubt in doubts))
+    if result is None:
+        return outcome, None
+    return outcome_of(result, outcome), file_content(result)
+
+
+def _result(task: Task, outcome: Outcome, progress: Progress) -> Result | None:
+    try:
+        if task.theory_only:
+            return theory_result(task.scenario, task.threads, progress)
+        return run(task.scenario, threads=task.threads, progress=progress)
+    except UnstableNetworkError as error:
+        mode = Mode(error.pole)
+        outcome.instability = str(error).partition(" To simulate it")[0]
+        outcome.numbers |= {"mode_frequency": mode.frequency, "mode_damping": mode.damping}
+    if task.theory_only or not task.allow_unstable:
+        return None
+    return run(task.scenario, threads=task.threads, allow_unstable=True, progress=progress)
+
+
+def keep(folder: Path, name: str, outcome: Outcome, content: bytes | None) -> None:
+    """The outcome is written last, and marks the point as done."""
+    if content:
+        outcome.file = f"points/{name}{'-partial' * bool(outcome.failure)}.nc"
+        write_whole(folder / outcome.file, content, overwrite=True)
+    text = json.dumps(plain(asdict(outcome)))
+    write_whole(folder / "points" / f"{name}.json", text.encode(), overwrite=True)
+
+
+def kept(folder: Path, name: str, task: Task) -> Outcome | None:
+    """None for a point that is missing, has failed, or is now asked to be simulated."""
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        outcome = Outcome(**json.loads((folder / "points" / f"{name}.json").read_bytes()))
+        needs_file = not outcome.instability or (task.allow_unstable and not task.theory_only)
+        if not outcome.failure and (not needs_file or (folder / outcome.file).is_file()):
+            return outcome
+    return None

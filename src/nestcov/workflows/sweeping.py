@@ -1,0 +1,172 @@
+"""Runs a scenario for every combination of some keys' values, and for several seeds."""
+
+import contextlib
+import itertools
+import math
+import os
+import queue
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from nestcov.errors import InputError, WriteError
+from nestcov.results.sweep import Outcome, Point, Sweep
+from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.scenario.changes import plain_copy
+from nestcov.simulation.kernel import MOST_THREADS, Progress, check_threads, ignore_progress
+from nestcov.support import ranks, signals
+from nestcov.support.atomic import require_writable, rescue
+from nestcov.support.memory import require_memory
+from nestcov.workflows import helpers
+from nestcov.workflows.points import Task, keep, kept
+
+MOST_POINTS = 100_000
+_SEED = "simulation.seed"
+_SECONDS_TO_STOP = 20.0
+"""Slurm kills a job 30 s after SIGTERM."""
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    out: str | os.PathLike[str],
+    seeds: int = 1,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    threads: int = 1,
+    theory_only: bool = False,
+    allow_unstable: bool = False,
+    progress: Progress = ignore_progress,
+) -> Sweep:
+    """Compute the points that ``out`` does not hold yet, and write sweep.nc and sweep.png there.
+
+    Args:
+        vary: The values of each dotted key, such as ``{"network.delay": [1, 2, 3]}``.
+        seeds: How many networks at each point. Their seeds count up from the scenario's.
+        jobs: Local processes. By default one, or with ``theory_only`` one for each core.
+        executor: Runs the points in place of those. It needs no access to ``out``.
+        threads: Of each simulation.
+        theory_only: Predict, and do not simulate.
+        allow_unstable: Also simulate the points that the theory finds unstable.
+
+    Ctrl-C or SIGTERM raises `Interrupted`, after all that is done has been written.
+    """
+    scenario, folder = load_scenario(scenario), Path(out)
+    axes = _checked_axes(vary or {}, seeds, scenario)
+    check_threads(threads)
+    if ranks.count() > 1:
+        raise InputError("A sweep does not run under mpirun. Use --jobs, or an executor.")
+    if jobs is not None and (executor or not 1 <= jobs <= MOST_THREADS):
+        raise InputError(f"Give 1 to {MOST_THREADS} jobs, or else an executor.")
+    points, tasks, names = [], {}, []
+    for *values, seed in itertools.product(*axes.values()):
+        points.append(point := Point(dict(zip(axes, values, strict=False)), seed))
+        try:
+            changed = scenario.replace(point.changes | ({} if theory_only else {_SEED: seed}))
+        except InputError as error:
+            point.outcome, name = Outcome(failure=str(error)), ""
+        else:
+            task = Task(changed, theory_only, allow_unstable, threads)
+            tasks[name := task.name] = task
+        names.append(name)
+    if not tasks:
+        raise InputError(points[0].outcome.failure)
+    require_writable(folder)
+    earlier = {name: found for name, task in tasks.items() if (found := kept(folder, name, task))}
+    missing = {name: task for name, task in tasks.items() if name not in earlier}
+    default_jobs = (
+        len(os.sched_getaffinity(0)) if theory_only and scenario.neuron.has_formula else 1
+    )
+    with signals.deferred() as stop:
+        new = _compute(missing, folder, executor, jobs or default_jobs, stop, progress)
+        for point, name in zip(points, names, strict=True):
+            point.is_kept = name in earlier
+            point.outcome = earlier.get(name) or new.get(name) or point.outcome
+        done = Sweep(scenario, axes, points)
+        done.write(folder)
+    if stop.number:
+        raise signals.Interrupted(stop.number, lambda: done)
+    return done
+
+
+def _checked_axes(
+    vary: Mapping[str, Iterable[Any]], seeds: int, scenario: Scenario
+) -> dict[str, list[Any]]:
+    if _SEED in vary or "seed" in vary or seeds < 1:
+        raise InputError("Give the number of seeds, 1 or more, with --seeds.")
+    axes = {}
+    for key, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"{key} needs a list of values.")
+        axes[key] = [plain_copy(each) for each in itertools.islice(values, MOST_POINTS + 1)]
+        if not axes[key]:
+            raise InputError(f"{key} needs at least one value.")
+    if (count := seeds * math.prod(map(len, axes.values()))) > MOST_POINTS:
+        raise InputError(f"A sweep can have up to {MOST_POINTS:,} points.")
+    for key, values in axes.items():
+        texts = [repr(float(v)) if isinstance(v, int | float) else str(v) for v in values]
+        if len(set(texts)) < len(texts):
+            raise InputError(f"{key} has one of its values twice.")
+    size = 200.0 * count * len(scenario.sizes) ** 2 * (len(scenario.lags) + 500)
+    require_memory(size, f"A sweep of {count:,} points", "Split it, or use a smaller max_lag.")
+    first = scenario.simulation.seed
+    return axes | {"seed": list(range(first, first + seeds))}
+
+
+def _compute(
+    tasks: dict[str, Task],
+    folder: Path,
+    executor: Executor | None,
+    jobs: int,
+    stop: signals.StopRequest,
+    progress: Progress,
+) -> dict[str, Outcome]:
+    """Each is written as soon as it is done."""
+    outcomes: dict[str, Outcome] = {}
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    pending: dict[Future[Any], str] = {}
+
+    def give_up() -> None:
+        for future in [future for future in pending if future.cancel()]:
+            del pending[future]
+        helpers.interrupt_all()
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(helpers.end_idle)
+        pool = executor or stack.enter_context(ThreadPoolExecutor(jobs))
+        stack.callback(give_up)
+        for name, task in tasks.items():
+            pending[future := pool.submit(helpers.compute_apart, task)] = name
+            future.add_done_callback(finished.put)
+        stage, deadline = f"computing {len(tasks):,} point{'s' * (len(tasks) > 1)}", math.inf
+        while pending and time.monotonic() < deadline:
+            progress(stage, len(outcomes) / len(tasks))
+            if stop.number and deadline == math.inf:
+                deadline = time.monotonic() + _SECONDS_TO_STOP
+                give_up()
+            with contextlib.suppress(queue.Empty):
+                future = finished.get(timeout=0.25)
+                if done := pending.pop(future, None):
+                    outcomes[done], content = _answer(future)
+                    _keep_or_rescue(folder, done, outcomes[done], content)
+    return outcomes
+
+
+def _answer(future: "Future[Any]") -> tuple[Outcome, bytes | None]:
+    try:
+        outcome, content = future.result()
+    except Exception as error:
+        return Outcome(failure=f"The executor failed: {type(error).__name__}: {error}"), None
+    return outcome, content
+
+
+def _keep_or_rescue(folder: Path, name: str, outcome: Outcome, content: bytes | None) -> None:
+    try:
+        keep(folder, name, outcome, content)
+    except WriteError as error:
+        if content and (path := rescue(content)):
+            raise WriteError(f"{error} That point is kept in {path}.") from None
+        raise
