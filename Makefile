@@ -4,6 +4,8 @@ THREADS ?= $(shell nproc | awk '{ print ($$1 > 8 ? 8 : $$1) }')
 NEST_VERSION := 3.10.0
 CPP_FILES = $(shell find src/nest_module benchmarks -name '*.h' -o -name '*.cpp')
 BIN := .venv/bin
+# Threads that spin while they wait would slow the other process down.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 .PHONY: demo setup test test-slow lint sanitize mpi test-mpi figures figures-quick networks accuracy bench
 .DELETE_ON_ERROR:
@@ -15,10 +17,10 @@ setup: .venv/has-nestcov
 	$(BIN)/python -c 'import nestcov; nestcov.install()'
 
 test: setup .venv/has-test
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 test-slow: setup .venv/has-test
-	$(BIN)/python -m pytest -m slow
+	$(PYTEST) -m slow
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -42,7 +44,7 @@ figures-quick: setup
 	$(BIN)/python experiments/all.py --threads $(THREADS) --quick
 
 networks: setup
-	for name in brunel renart microcircuit; do \
+	for name in brunel renart own_neurons microcircuit; do \
 	  $(BIN)/python experiments/$$name.py --threads $(THREADS) $(QUICK) || exit; \
 	done
 

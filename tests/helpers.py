@@ -1,8 +1,10 @@
 """What several test files share."""
 
 import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -157,3 +159,27 @@ def mixed_network(kind):
     return nestcov.load_scenario(
         tables, {"analysis.linearization": "diffusion" if is_lif else None}
     )
+
+
+def started(*arguments, until, cwd, env=None, launcher=()):
+    """A command that has printed ``until`` on stderr, and goes on."""
+    process = subprocess.Popen(
+        [*launcher, sys.executable, "-m", "nestcov", *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A background job ignores Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    next(line for line in process.stderr if until in line)
+    return process
+
+
+def wait_for(condition):
+    for _ in range(1200):
+        if found := condition():
+            return found
+        time.sleep(0.1)
+    raise TimeoutError

@@ -1,32 +1,14 @@
 import json
-import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import nestcov
-from nestcov.cli import main
 from nestcov.extension.nest_build import inspect_nest
 
 from helpers import command, flags, python
 
 QUICK = flags({"network.n_excitatory": 200, "simulation.duration": 300})
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
-    """Runs the command line in this process, which saves the start-up."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["nestcov", *arguments])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return end.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_run_prints_only_json_on_stdout(tmp_path):
@@ -122,24 +104,6 @@ def test_doctor_names_what_is_missing(cli, monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     status, out, _ = cli("doctor")
     assert (status, "Install g++" in out) == (3, True)
-
-
-def test_ctrl_c_ends_a_long_run_and_leaves_nothing(tmp_path):
-    arguments = [sys.executable, "-m", "nestcov", "run", "binary", "--set=simulation.duration=1e6"]
-    with subprocess.Popen(
-        arguments,
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(
-            signal.SIGINT, signal.SIG_DFL
-        ),  # a background job ignores it
-    ) as process:
-        next(line for line in process.stderr if "simulating" in line)
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=30)[1].strip() == "nestcov: interrupted."
-    assert process.returncode == 130
-    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.skipif(inspect_nest().has_mpi, reason="this NEST has MPI")

@@ -34,7 +34,7 @@ TWINS = {
     "iaf_cond_alpha": ("iaf_cond_alpha", 10, 300, LOOSE),
     "iaf_cond_beta": ("iaf_cond_beta", 2, 300, LOOSE),
     "iaf_cond_exp_sfa_rr": ("iaf_cond_exp_sfa_rr", 5, 900, LOOSE),
-    "iaf_chxk_2008": ("iaf_chxk_2008", 30, 1200, LOOSE),
+    "iaf_chxk_2008": ("iaf_chxk_2008", 60, 1400, LOOSE),
     "mat2_psc_exp": ("mat2_psc_exp", 300, 900, EXACT),
     "hh_psc_alpha": ("hh_psc_alpha", 100, 900, 0.05),
     "hh_cond_exp_traub": ("hh_cond_exp_traub", 2, 200, 0.05),
@@ -47,11 +47,16 @@ TWINS = {
 # Where the library's file is another model than NEST's, these settings make the two the same.
 OURS = {
     "iaf_cond_exp_sfa_rr": {"refr_T": 0.0},  # its adaptation stands still while it is refractory
-    "mat2_psc_exp": {"tau_1": 1e15, "tau_2": 1e15, "alpha_1": 3.0},  # and so do its thresholds
+    "mat2_psc_exp": {
+        "tau_1": 1e15,
+        "tau_2": 1e15,
+        "alpha_1": 3.0,
+        "refr_T": 0.0,
+    },  # and so do its thresholds
     "iaf_chxk_2008": {},
 }
 THEIRS = {name: {"V_peak": -50.4} for name in ("aeif_psc_exp", "aeif_psc_alpha")}  # fire at V_th
-THEIRS["mat2_psc_exp"] = {"omega": -51.0}  # which the library counts from rest
+THEIRS["mat2_psc_exp"] = {"omega": -51.0, "t_ref": 0.1}  # the library counts omega from rest
 
 
 @pytest.fixture

@@ -60,7 +60,7 @@ REFUSED = {
     },
     "function": {"V_m = 0 mV": "state variable V_m in a function", "emit_spike()": "in a function"},
     "update": {
-        'println("hello")': "println()",
+        'println("hello")': "strings",
         "V_m = V_missing": "V_missing is not defined",
         "V_m = mV": "A unit needs a number",
         "V_m += 1 ms": "in ms stands where one in mV",

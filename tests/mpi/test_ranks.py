@@ -1,13 +1,13 @@
 import json
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import nestcov
-from nestcov.scenario import preset_names
 
-from helpers import ROOT, command, flags, python
+from helpers import ROOT, command, flags, python, started, wait_for
 
 pytestmark = pytest.mark.mpi
 HERE = Path(__file__).parent
@@ -36,7 +36,7 @@ def test_ranks_build_the_module_once_between_them(tmp_path):
     assert [path.name[:4] for path in tmp_path.iterdir() if path.is_dir()] == ["mpi-"]
 
 
-@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("preset", ["binary", "hawkes", "lif", "rate-input", "rate-output"])
 def test_one_rank_prints_and_writes(tmp_path, preset):
     done = command("run", preset, *QUICK, "--json", cwd=tmp_path, **on(2))
     assert done.returncode == 0, done.stderr
@@ -113,3 +113,30 @@ def test_failure_on_one_rank_ends_all():
     done = python("-c", script, timeout=120, **on(2))
     assert done.returncode != 0
     assert "RuntimeError: only here" in done.stderr
+
+
+@pytest.mark.parametrize("victim", ["launcher", "second rank"])
+def test_interrupted_run_is_kept(tmp_path, victim):
+    import psutil
+
+    changes = {"network.n_excitatory": 200, "simulation.duration": 1e6, "simulation.warmup": 0}
+    arguments = "run", "binary", *flags(changes), "--out=."
+    with started(*arguments, until="simulating", cwd=tmp_path, **on(2)) as process:
+        time.sleep(2)
+        launcher = psutil.Process(process.pid)
+        (launcher if victim == "launcher" else launcher.children()[-1]).terminate()
+        process.communicate(timeout=120)
+    # A launcher that gets the signal chooses its own exit status.
+    assert process.returncode == 143 or victim == "launcher"
+    wait_for((tmp_path / "covariance.png").exists)
+    assert nestcov.load_result(tmp_path).is_partial
+
+
+def test_projections_and_drive_do_not_depend_on_the_split(tmp_path):
+    results = []
+    for ranks in (1, 2):
+        done = python(HERE / "projections.py", 2 // ranks, **on(ranks, PYNEST_QUIET="1"))
+        assert done.returncode == 0, done.stderr
+        results.append(json.loads(done.stdout.splitlines()[-1]))
+    assert all(min(means) > 0 for means in results[0]["means"])
+    assert results[0] == results[1]

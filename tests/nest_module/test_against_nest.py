@@ -65,7 +65,7 @@ def test_generators(nest, ours):
             silent.append(generator)
         elif generator.split("_")[0] in ("ac", "dc", "spike", "step"):
             assert_same(expected, twin, generator)
-    assert silent == ["step_rate_generator"]
+    assert silent == ["spike_dilutor", "step_rate_generator"]  # the first only passes spikes on
 
 
 @pytest.mark.parametrize("ours", TWINS)
@@ -92,7 +92,7 @@ def test_recorders(nest, ours):
     for recorder in of_type(nest, "recorder"):
         expected = outcome(nest, recorded, TWINS[ours], recorder)
         assert_same(outcome(nest, recorded, ours, recorder), expected, recorder)
-        working += [recorder] * (expected is not None and expected.any())
+        working += [recorder] * bool(expected is not None and expected.any())
     assert {"multimeter", "spike_recorder", "nestcov_recorder", "correlation_detector"} <= set(
         working
     )
@@ -191,8 +191,8 @@ def test_binary_neuron_may_feed_two_channels_of_a_detector(nest):
 def test_own_poisson_input_has_its_rates_and_signs(nest):
     drive = {"poisson_rates": [4000.0, 1000.0, 500.0], "poisson_weights": [1.0, -2.0, 3.0]}
     silent = {"V_th": 1e9, "tau_syn_ex": 1e12, "tau_syn_in": 1e12}
-    neurons = nest.Create("lif_neuron_nestml", 2000, drive | silent)
+    neurons = nest.Create("lif_neuron_nestml", 40_000, drive | silent)
     nest.Simulate(10.0)
     for values, mean, variance in ((neurons.I_syn_ex, 55, 85), (neurons.I_syn_in, -20, 40)):
-        assert abs(np.mean(values) - mean) < 4 * np.sqrt(variance / 2000)
-        assert abs(np.var(values) / variance - 1) < 4 * np.sqrt(2 / 2000)
+        assert abs(np.mean(values) - mean) < 4 * np.sqrt(variance / 40_000)
+        assert abs(np.var(values) / variance - 1) < 4 * np.sqrt(2 / 40_000)

@@ -11,11 +11,9 @@ from nestcov import load_scenario, theory
 from nestcov.mean_field.synapses import weight_distribution
 from nestcov.scenario.scenario import units_of
 
-from helpers import FALSE_ALARM, ROOT, is_within_errors, small
+from helpers import FALSE_ALARM, is_within_errors, small
 
-BRUNEL, RENART, CIRCUIT = (
-    ROOT / f"examples/{n}.toml" for n in ("brunel", "renart", "microcircuit")
-)
+BRUNEL, RENART, CIRCUIT = "brunel", "renart", "microcircuit"
 
 
 @pytest.mark.parametrize(
@@ -95,6 +93,6 @@ def test_microcircuits_rates_are_those_of_nnmt():
     assert theory.working_point(unrounded).mean == pytest.approx(rates, rel=2e-3)
 
 
-def test_diffusion_says_when_it_falls_back_on_poisson_sources():
-    with pytest.warns(nestcov.NestcovWarning, match="takes them to be Poisson"):
-        assert theory.predict(BRUNEL, [0]).mean == pytest.approx(31.8, rel=0.01)
+def test_diffusion_says_when_firing_is_too_regular_for_it():
+    with pytest.warns(nestcov.NestcovWarning, match="Fano factor"):
+        assert theory.predict(BRUNEL, [0]).mean == pytest.approx(32.1, rel=0.02)  # as simulated

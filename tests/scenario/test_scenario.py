@@ -23,7 +23,7 @@ TEXT = preset_text("binary")
 )
 def test_file_reads_alike_however_it_is_saved(tmp_path, preset, encoding, newline, title):
     path = tmp_path / "mine.toml"
-    path.write_text(title + preset_text(preset), encoding=encoding, newline=newline)
+    path.write_text(title + preset_text(preset), encoding, "replace", newline)
     assert load_scenario(path) == load_scenario(preset)
 
 

@@ -10,7 +10,9 @@ from nestcov.support.arrays import Floats
 
 _TAPERED = 0.5
 _POOLED_FREQUENCIES = 2.0
-FLOOR = 0.01
+_FLOOR = 0.01
+"""A share of the noise that counts as independent. It keeps the fit from resting on small
+differences between the pairs, where the theory is least exact."""
 
 
 class Whitening:
@@ -26,7 +28,7 @@ class Whitening:
         noise = np.einsum("bfi,bfj->fij", scatter, scatter) / (count * (count - 1))
         noise = gaussian_filter1d(noise, _POOLED_FREQUENCIES, axis=0, mode="mirror")
         own = np.einsum("fii->fi", noise)
-        noise += FLOOR * (own + 1e-9 * own.max())[..., None] * np.eye(own.shape[1])
+        noise += _FLOOR * (own + 1e-9 * own.max())[..., None] * np.eye(own.shape[1])
         self._weights = np.linalg.inv(np.linalg.cholesky(noise))
 
     def _transformed(self, values: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """result.nc: a result as labelled arrays. docs/results.md describes the format."""
 
+import contextlib
 import dataclasses
 import json
+import sys
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,7 +35,14 @@ def write_result(result: Contents, path: Path, overwrite: bool) -> None:
 
 
 def file_content(result: Contents) -> bytes:
-    return bytes(_to_dataset(result).to_netcdf(engine="h5netcdf"))
+    return netcdf_content(_to_dataset(result))
+
+
+def netcdf_content(data: xr.Dataset) -> bytes:
+    # Beside a Dask client, xarray would lock this buffer on the cluster, and fail.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+        return bytes(data.to_netcdf(engine="h5netcdf"))
 
 
 def _to_dataset(result: Contents) -> xr.Dataset:

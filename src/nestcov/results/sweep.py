@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from nestcov.linear.covariances import PAIR
 from nestcov.plotting import save_figure
 from nestcov.results.contents import Contents, plain
+from nestcov.results.file import netcdf_content
 from nestcov.results.sweep_figure import plot_sweep
 from nestcov.scenario import Scenario
 from nestcov.support.atomic import write_whole
@@ -138,7 +139,7 @@ class Sweep:
         return plot_sweep(self.data)
 
     def write(self, folder: Path) -> None:
-        write_whole(folder / "sweep.nc", self.data.to_netcdf(engine="h5netcdf"), overwrite=True)
+        write_whole(folder / "sweep.nc", netcdf_content(self.data), overwrite=True)
         save_figure(self.plot(), folder / "sweep.png")
         self.files = [folder / "sweep.nc", folder / "sweep.png"]
 

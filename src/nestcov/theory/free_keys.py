@@ -1,5 +1,6 @@
 """The prediction as a smooth function of some keys of a scenario."""
 
+import difflib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +11,6 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.linear.covariances import Covariances, array_fields
 from nestcov.scenario import Scenario
-from nestcov.scenario.messages import suggestion
 from nestcov.support.arrays import Floats
 
 
@@ -27,8 +27,8 @@ def _numbers(value: Any, key: str = "") -> dict[str, float]:
 
 
 class FreeKeys:
-    """A delay is a whole number of steps, and a size one of neurons. Between two such values, the
-    prediction is interpolated."""
+    """Delays, sizes and numbers of inputs are whole numbers of steps, neurons and synapses. Between
+    two such values, the prediction is interpolated."""
 
     def __init__(self, scenario: Scenario, keys: Sequence[str]) -> None:
         known = _numbers(scenario.model_dump(exclude={"simulation", "analysis"}))
@@ -36,18 +36,22 @@ class FreeKeys:
             raise InputError("Name each key to fit once, such as network.weight,network.delay.")
         for key in keys:
             if key not in known:
-                raise InputError(
-                    f"{key!r} is not a single number of this scenario's network or neurons; "
-                    f"{suggestion(key, list(known))}"
+                close = difflib.get_close_matches(key, known, n=1, cutoff=0.85)
+                advice = (
+                    f"did you mean {close[0]!r}?" if close else f"those are {', '.join(known)}."
                 )
+                raise InputError(f"{key!r} is not a single number of this scenario; {advice}")
         self.scenario, self.keys = scenario, tuple(keys)
         self.start = np.array([known[key] for key in keys], dtype=float)
-        self._spacings = [
-            scenario.simulation.resolution
-            if key == "network.delay"
-            else isinstance(known[key], int) * 1
-            for key in keys
-        ]
+        spacings = {
+            "network.delay": scenario.simulation.resolution,
+            "network.indegree": 1,
+            "network.p": 1 / int(scenario.sizes.min()),
+            "network.gamma": 1 / max(float(scenario.indegrees.max()), 1)
+            if "network.gamma" in keys
+            else 0,
+        }
+        self._spacings = [spacings.get(key, int(isinstance(known[key], int))) for key in keys]
 
     def changes(self, values: Floats) -> dict[str, float]:
         """With the nearest values that can be simulated."""

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 from scipy.optimize import least_squares
+from scipy.sparse.csgraph import connected_components
 
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.whitening import Whitening
@@ -29,6 +30,8 @@ _MOST_STEPS = 30
 _FURTHER_STARTS = 0.7, 1.4, 0.5
 _LARGEST_ERROR = 0.5
 """Relative. A combination of keys that is known less well than this counts as undetermined."""
+_CANCELLED = 0.05
+"""Where keys undo each other's effects to within this share, a fifth of that error is enough."""
 
 
 class _Misfit:
@@ -185,15 +188,19 @@ def _errors(slopes: Floats, scatter: Floats, sizes: Floats) -> tuple[Floats, lis
     directions, strengths, patterns = np.linalg.svd(slopes * sizes[:, None], full_matrices=False)
     count = len(scatter)
     shifts = scatter @ patterns.T / np.maximum(strengths, 1e-100) / np.sqrt(count * (count - 1))
-    is_lost = np.linalg.norm(shifts, axis=0) > _LARGEST_ERROR
+    along = np.linalg.norm(shifts, axis=0)
+    apart = np.abs(directions.T) @ np.linalg.norm(slopes * sizes[:, None], axis=1)
+    cancels = strengths < _CANCELLED * apart
+    is_lost = along > np.where(cancels, _LARGEST_ERROR / 5, _LARGEST_ERROR)
     is_lost |= strengths <= _DIFFERENCE**1.5 * strengths.max()
     errors = np.linalg.norm(shifts[:, ~is_lost] @ directions.T[~is_lost], axis=0) * sizes
     # So that 1.96 errors hold 95 %, although they are themselves estimated.
     errors *= stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)
     is_linked = np.abs(directions[:, is_lost] @ directions[:, is_lost].T) > 0.02
     errors[is_linked.diagonal()] = np.inf
-    groups = {tuple(np.flatnonzero(row).tolist()) for row in is_linked[is_linked.diagonal()]}
-    return errors, [list(group) for group in sorted(groups)]
+    lost = np.flatnonzero(is_linked.diagonal())
+    number, labels = connected_components(is_linked[np.ix_(lost, lost)])
+    return errors, [lost[labels == label].tolist() for label in range(number)]
 
 
 def _with_theory(fitted: Result, keys: FreeKeys, values: Floats) -> Result:

@@ -123,6 +123,8 @@ class Generations:
         if not ranks.from_root((ringing > (_RINGING * response.rate**2) ** 2).any()):
             return False
         self._reach_to(longer)
+        # The neurons start in step, and take as long to lose that.
+        self._warmup = max(self._warmup, round(1.5 * longer / self._step))
         return True
 
     @property
