@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-PARTS = ("against_stock", "scaling", "estimation", "recordings", "theory")
+PARTS = ("against_stock", "library", "scaling", "estimation", "recordings", "theory")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--only", choices=PARTS, help="run one part")

@@ -5,6 +5,7 @@ import nest
 import nestcov  # +
 
 nest.ResetKernel()
+nestcov.install()  # +
 neuron = {"tau_m": 20.0, "t_ref": 2.0, "E_L": 0.0, "V_m": 0.0, "V_reset": 10.0, "V_th": 20.0}
 excitatory = nest.Create("iaf_psc_delta", 800, neuron)
 inhibitory = nest.Create("iaf_psc_delta", 200, neuron)
@@ -16,7 +17,8 @@ for sources, weight in ((excitatory, 0.1), (inhibitory, -0.5)):
     nest.Connect(sources, neurons, rule, {"weight": weight, "delay": 1.5})
 
 populations = {"E": excitatory, "I": inhibitory}  # +
-scenario = nestcov.scenario_from_kernel(populations)  # +
 recorder = nestcov.Recorder(populations, start=200.0)  # +
 nest.Simulate(20_200.0)
-print(nestcov.analyze(recorder.activity(), scenario).comparison)  # +
+print(
+    nestcov.analyze(recorder.activity(), nestcov.scenario_from_kernel(populations)).comparison
+)  # +

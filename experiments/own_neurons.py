@@ -14,7 +14,7 @@ SYNAPSES = {"tau_syn_exc": 2.0, "tau_syn_inh": 4.0}
 NETWORKS: dict[str, tuple[dict[str, Any], float, float, list[tuple[float, float]]]] = {
     # parameters, the excitatory weight, g, and the drive's rates and weights
     "iaf_psc_alpha": ({}, 7.0, 5.0, [(8000, 15.0), (1500, -40.0)]),
-    "iaf_cond_exp": (SYNAPSES, 0.3, 6.0, [(6000, 0.7), (1000, -2.0)]),
+    "iaf_cond_exp": (SYNAPSES, 0.15, 6.0, [(6000, 0.7), (1000, -2.0)]),
     "aeif_cond_exp": (SYNAPSES, 0.4, 6.0, [(8000, 1.5), (1000, -3.0)]),
     "izhikevich": ({}, 0.15, 5.0, [(5000, 1.0), (500, -2.0)]),
 }

@@ -1,4 +1,4 @@
-"""Copies the output of `make figures` and `make accuracy` into the manual."""
+"""Copies the output of `make figures`, `make networks` and `make accuracy` into the manual."""
 
 import re
 import sys
@@ -30,6 +30,8 @@ if not (has_figures or ACCURACY.exists()):
 if has_figures:
     copy_images(sorted(FIGURES.glob("fig*.png")))
     copy_table(comparisons, DOCS / "figures.md")
+    networks = [FIGURES / f"{n}.png" for n in ("brunel", "renart", "microcircuit", "own_neurons")]
+    copy_images([path for path in networks if path.exists()])
 if ACCURACY.exists():
     copy_images([ACCURACY / "accuracy.png"])
     for name in ("near", "range"):

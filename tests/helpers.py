@@ -129,7 +129,8 @@ _DRIVE = [
 ]
 MIXED_NEURONS = {
     "binary": ({"model": "binary", "tau": 4.0, "theta": -0.5, "beta": 0.7}, 0.04, 0.3),
-    "hawkes": ({"model": "hawkes", "tau": 3.0, "base_rate": 60.0}, 0.015, 40.0),
+    # At a base rate of 60 Hz, the cut at zero costs 10 %, with spread or without.
+    "hawkes": ({"model": "hawkes", "tau": 3.0, "base_rate": 400.0}, 0.015, 40.0),
     "rate": ({"model": "rate_output", "tau": 4.0, "rho": 1.0}, 0.012, None),
     "lif": (_LIF | {"tau_s": 1.0, "drive": _DRIVE}, 0.15, 40.0),
     "delta": (_LIF | {"tau_s": 0.0, "drive": _DRIVE}, 0.15, 40.0),

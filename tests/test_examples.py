@@ -97,3 +97,9 @@ def test_own_models(examples, tmp_path, nest):
     nest.Connect(source, target, syn_spec={"synapse_model": "nestcov_rate_synapse", "weight": 1.5})
     nest.Simulate(10.0)
     assert target.rate == pytest.approx(np.tanh(1.5 * np.tanh(2.0)))
+
+
+def test_brunel_script_gets_a_verdict_from_five_lines(tmp_path):
+    script = CURRENT / "brunel_script.py"
+    assert len(re.findall(r"  # \+$", script.read_text(), re.MULTILINE)) == 5
+    assert "verdict='agrees'" in output_of(script, tmp_path)

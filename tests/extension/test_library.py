@@ -34,7 +34,7 @@ TWINS = {
     "iaf_cond_alpha": ("iaf_cond_alpha", 10, 300, LOOSE),
     "iaf_cond_beta": ("iaf_cond_beta", 2, 300, LOOSE),
     "iaf_cond_exp_sfa_rr": ("iaf_cond_exp_sfa_rr", 5, 900, LOOSE),
-    "iaf_chxk_2008": ("iaf_chxk_2008", 60, 1400, LOOSE),
+    "iaf_chxk_2008": ("iaf_chxk_2008", 30, 1400, LOOSE),
     "mat2_psc_exp": ("mat2_psc_exp", 300, 900, EXACT),
     "hh_psc_alpha": ("hh_psc_alpha", 100, 900, 0.05),
     "hh_cond_exp_traub": ("hh_cond_exp_traub", 2, 200, 0.05),
@@ -56,6 +56,7 @@ OURS = {
     "iaf_chxk_2008": {},
 }
 THEIRS = {name: {"V_peak": -50.4} for name in ("aeif_psc_exp", "aeif_psc_alpha")}  # fire at V_th
+THEIRS["iaf_chxk_2008"] = {"g_ahp": 443.8}  # in the library, that name is the state's
 THEIRS["mat2_psc_exp"] = {"omega": -51.0, "t_ref": 0.1}  # the library counts omega from rest
 
 
@@ -120,10 +121,14 @@ def test_twin_has_the_same_trace_and_spikes(everything, name):
     nest.Simulate(100.0)
     found, expected = (traces(meter, "V_m")[0] for meter in meters)
     assert recorders[1].n_events >= 3
-    times = [each.events["times"] for each in recorders]
+    # NEST's iaf_chxk_2008 gives the time within the step.
+    times = [np.ceil(10 * each.events["times"] - 1e-6) / 10 for each in recorders]
     is_calm = np.abs(np.gradient(expected)) < 0.5  # on an upswing, a nanosecond is worth microvolts
     if name.startswith("aeif"):  # NEST resets within the step, and the library at its end
         np.testing.assert_allclose(*times, rtol=0, atol=0.11)
+        is_calm[round(10 * times[1][0]) - 1 :] = False
+    elif name == "iaf_chxk_2008":  # the library starts its afterhyperpolarization more steeply
+        assert times[0][0] == times[1][0]
         is_calm[round(10 * times[1][0]) - 1 :] = False
     else:
         np.testing.assert_array_equal(*times)

@@ -33,3 +33,17 @@ def test_stock_models_give_the_same_means(kind):
     error = np.hypot(ours.mean_error, stock.mean_error)
     assert is_within_errors(ours.mean, stock.mean, error)
     assert not is_within_errors(ours.mean, 1.15 * stock.mean, error)
+
+
+def test_multapses_have_their_own_theory():
+    changes = {
+        "network.n_excitatory": 200,
+        "network.p": 0.6,
+        "network.weight": 0.025,
+        "network.g": 4.5,
+    }
+    changes |= {"network.rule": "fixed_indegree", "network.multapses": True, "network.delay": 1.0}
+    changes |= {"analysis.bin_width": 1, "simulation.resolution": 0.5}
+    result = nestcov.run(nestcov.load_scenario("rate-output", changes))
+    without = nestcov.analyze(result, result.scenario.replace({"network.multapses": False}))
+    assert (result.verdict, without.verdict) == ("agrees", "deviates")

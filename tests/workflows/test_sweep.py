@@ -38,7 +38,9 @@ def test_points_are_those_of_run_and_are_computed_once(tmp_path):
 
 
 def test_unstable_point_is_marked_and_simulated_on_request(tmp_path):
-    scenario = small("binary", {"analysis.linearization": "paper"}, excitatory=1000)
+    scenario = small(
+        "binary", {"network.g": 12, "analysis.linearization": "paper"}, excitatory=2000
+    )
     marked = nestcov.sweep(scenario, {DELAY: [1, 60]}, out=tmp_path)
     assert [point["unstable"] for point in marked.points] == [False, True]
     assert np.isnan(marked.data["estimate_mean"][1]).all()
