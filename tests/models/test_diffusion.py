@@ -94,3 +94,11 @@ def test_it_says_when_it_falls_back_on_poisson_sources(monkeypatch):
         assert (
             0.7 < theory.predict("lif", [0]).cross_covariance[0, 0, 0] / corrected[0, 0, 0] < 0.95
         )
+
+
+def test_synapse_may_be_as_slow_as_the_membrane():
+    equal, near = (
+        nestcov.theory.predict(nestcov.load_scenario("lif", {"neuron.tau_s": tau}), [0])
+        for tau in (20.0, 19.99)
+    )
+    np.testing.assert_allclose(equal.cross_covariance, near.cross_covariance, rtol=0.01)

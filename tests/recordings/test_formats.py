@@ -6,7 +6,6 @@ import gzip
 import lzma
 
 import h5py
-import libsonata
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,7 +65,6 @@ def test_tables_of_pandas(tmp_path, suffix, index):
         (rows("{id},{ms},{row}.25", "id,time_ms,amplitude\n"), {}),
         (rows("{id},{ms}", "a,b\n"), {"columns": "id,time", "time_unit": "ms"}),
         (rows("{id},{ms}", "0,1\n"), {"columns": "id,time", "time_unit": "ms"}),
-        (rows("{ms}\t{id}.0", "# variable = spikes\n# first_index = 0\n# dt = 0.1\n"), {}),
         ("".join(" ".join(map(str, each)) + "\n" for each in TRAINS), {"time_unit": "ms"}),
         (
             "".join(f"cell{n}," + ",".join(map(str, each)) + "\n" for n, each in enumerate(TRAINS)),
@@ -93,6 +91,14 @@ def test_numpy_files(tmp_path, kind):
     assert_reads(tmp_path / "named.npz", time_unit="s")
 
 
+def test_text_file_of_pynn(tmp_path):
+    from pyNN.recording.files import StandardTextFile
+
+    about = {"variable": "spikes", "first_index": 0, "last_index": 5, "dt": 0.1, "n": len(IDS)}
+    StandardTextFile(str(tmp_path / "spikes.dat"), "w").write(np.stack([MS, IDS], axis=1), about)
+    assert_reads(tmp_path / "spikes.dat")
+
+
 def test_pickle_is_not_loaded(tmp_path):
     np.save(tmp_path / "trains.npy", np.array(TRAINS, dtype=object))
     np.savez(tmp_path / "trains.npz", times=np.array(TRAINS, dtype=object))
@@ -102,19 +108,14 @@ def test_pickle_is_not_loaded(tmp_path):
 
 
 def test_sonata_keeps_apart_the_populations_that_share_ids(tmp_path):
-    expected = {"lgn": range(4, 6), "v1": range(4)}
-    with h5py.File(tmp_path / "spikes.h5", "w") as file:
-        for name, neurons in expected.items():
-            group, own = file.create_group(f"spikes/{name}"), np.isin(IDS, neurons)
-            group["node_ids"] = (IDS[own] - neurons[0]).astype(np.uint64)
-            group["timestamps"] = MS[own]
-            group["timestamps"].attrs["units"] = "ms"
-    # libsonata writes no reports, but it shows that this is one.
-    reader = libsonata.SpikeReader(str(tmp_path / "spikes.h5"))
-    table = [(t, name, n) for name in reader.get_population_names() for n, t in reader[name].get()]
-    assert len(table) == len(IDS)
-    columns = ["timestamps", "population", "node_ids"]
-    pd.DataFrame(table, columns=columns).to_csv(tmp_path / "spikes.csv", sep=" ", index=False)
+    from bmtk.utils.reports.spike_trains import SpikeTrains
+
+    expected, report = {"lgn": range(4, 6), "v1": range(4)}, SpikeTrains()
+    for name, neurons in expected.items():
+        own = np.isin(IDS, neurons)
+        report.add_spikes(IDS[own] - neurons[0], MS[own], population=name)
+    report.to_sonata(str(tmp_path / "spikes.h5"))
+    report.to_csv(str(tmp_path / "spikes.csv"))
     for name in ("spikes.h5", "spikes.csv"):
         assert_reads(tmp_path / name, expected)
         with pytest.raises(InputError, match="one ID means several neurons"):

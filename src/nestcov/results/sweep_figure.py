@@ -122,8 +122,10 @@ def _draw_maps(figure: Figure, data: xr.Dataset, across: str, up: str) -> None:
     styles: list[dict[str, Any]] = [{"cmap": "RdBu_r", "norm": shared} for _ in maps]
     if data["relative_error"].notnull().any():
         maps["relative error (%)"] = 100 * data["relative_error"]
-    elif "population" in data.coords and "theory_mean" in data:
+    elif "theory_mean" in data and (data["theory_mean"].fillna(0) != 0).any():
         maps[f"theory: mean of {first}"] = data["theory_mean"].sel(population=first)
+    else:
+        maps["spectral radius"] = data["spectral_radius"]
     maps["frequency of the leading mode (Hz)"] = data["mode_frequency"]
     maps["damping of the leading mode (1/ms)"] = data["mode_damping"]
     styles += [{"cmap": "YlGn"}] * 4

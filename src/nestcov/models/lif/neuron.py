@@ -48,8 +48,6 @@ class LifNeuron(Neuron):
     def _check(self) -> Self:
         if self.v_reset >= self.v_threshold:
             raise ValueError("v_reset must lie below v_threshold")
-        if abs(self.tau_s - self.tau_m) < 1e-6 * self.tau_m:
-            raise ValueError("tau_s must differ from tau_m")
         if 0 < self.tau_s < 1e-6:
             raise ValueError("tau_s must be 0, for δ synapses, or at least 1e-6")
         if self.drive is not None and {self.mu, self.sigma, self.drive_weights} != {None}:
