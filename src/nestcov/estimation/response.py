@@ -20,18 +20,29 @@ def response_knots(step: float, length: float, widest: float, is_sudden: bool) -
 
 
 def response_kernel(
-    inputs: Floats, outputs: Floats, knots: Floats, step: float, offset: float
+    inputs: Floats,
+    outputs: Floats,
+    knots: Floats,
+    step: float,
+    offset: float,
+    level: Floats | float = 1.0,
 ) -> Floats:
     """The least-squares kernel at the knots, per ms. It is linear between them, and ends at zero.
 
     Both arrays are spike counts by [group, step]. What all groups share is left out, since it is
     correlated with the other inputs. The kernel begins ``offset`` steps after a spike's arrival.
+
+    ``level`` is the inputs' relative rate by step. Their noise grows with it, and so would give the
+    moments of high rate too much say, although the neurons then respond differently.
     """
     steps, count = inputs.shape[1], round(knots[-1] / step)
     given, fired = (scipy.fft.rfft(each - each.mean(axis=0)) for each in (inputs, outputs))
     given[:, 0] = 0
+    weighed = scipy.fft.rfft(scipy.fft.irfft(given, steps) / level)
+    weighed[:, 0] = 0
     own, cross = (
-        scipy.fft.irfft((each * given.conj()).sum(axis=0), steps)[:count] for each in (given, fired)
+        scipy.fft.irfft((each * weighed.conj()).sum(axis=0), steps)[:count]
+        for each in (given, fired)
     )
     ages = step * (np.arange(count) - offset)
     basis = np.array([np.interp(ages, knots, row, left=0) for row in np.eye(len(knots))[:-1]]).T

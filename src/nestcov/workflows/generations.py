@@ -43,6 +43,7 @@ _STEPS_PER_LAG = 5
 _FEWEST_SPIKES = 1000
 """In a generation."""
 _SETTLED = 0.1
+_LOWEST_LEVEL = 0.3
 _RINGING = 0.05
 """Of the squared rate."""
 _USUAL_MEMORY = 20.0
@@ -192,8 +193,8 @@ class Generations:
             ),
         )
 
-    def _input(self, target: int, source: int, shared: Floats) -> Integers:
-        """Spikes by [group, step]."""
+    def _input(self, target: int, source: int, shared: Floats) -> tuple[Integers, Floats]:
+        """Spikes by [group, step], and their rate by step relative to its mean."""
         units, random, per_step = self._units, self._random, self._step / HZ_TIMES_MS
         scatter = np.array([each.scatter for each in self._latest] or [0.0] * len(units))
         static = np.sqrt(closure.static_variance(units, self._rates, scatter)[target, source])
@@ -210,7 +211,8 @@ class Generations:
             spikes = pool.spikes(chosen, random.choice(steps, len(chosen), p=delays.shares))
             expected = (indegree * (self._rates[source] + arriving) + offset) * per_step
             counts.append(surrogate.at_rate(spikes, expected, random))
-        return np.array(counts)
+        level = 1 + arriving / max(self._rates[source], 1e-9)
+        return np.array(counts), np.maximum(level, _LOWEST_LEVEL)
 
     def _measure(self, target: int, shared: Floats, show: Callable[[float], None]) -> _Single:
         units, to_hertz = self._units, HZ_TIMES_MS / self._step
@@ -226,8 +228,9 @@ class Generations:
             )
         sources = np.flatnonzero(units.summed_weights[target])
         counts = np.zeros((len(sources), GROUPS, self._steps), dtype=int)
-        for row, source in zip(counts, sources.tolist(), strict=True):
-            row[:] = self._input(target, source, shared)
+        levels = np.ones((len(sources), self._steps))
+        for n, source in enumerate(sources.tolist()):
+            counts[n], levels[n] = self._input(target, source, shared)
         weights = [units.drawn_weights[target, source].two_points() for source in sources.tolist()]
         record = probe(
             self._scenario, target, weights, counts, self._warmup, self._threads, self._random, show
@@ -245,7 +248,10 @@ class Generations:
         for half, groups in enumerate(np.split(np.arange(GROUPS), 2) if len(sources) else ()):
             given, fired = counts[:, groups] * 1.0, record.by_group[:, groups]
             found = np.array(
-                [response_kernel(x, y, *timing) for x, y in zip(given, fired, strict=True)]
+                [
+                    response_kernel(x, y, *timing, level)
+                    for x, y, level in zip(given, fired, levels, strict=True)
+                ]
             )
             kernels[half, sources] = found
             rests[half] = to_hertz * nonlinear_part(given, fired, found, *timing)
