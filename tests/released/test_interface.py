@@ -35,6 +35,9 @@ def differences(old, new, path=""):
 
 
 def accepts_old_calls(old, new):
+    required = [name for name, _, default in old if default == "required"]
+    # An argument that every old call gives may gain a default.
+    new = [type(each)((*each[:2], "required")) if each[0] in required else each for each in new]
     positional = [argument for argument in old if argument[1] != "KEYWORD_ONLY"]
     added = [argument for argument in new if argument not in old]
     return (

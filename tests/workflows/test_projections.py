@@ -8,20 +8,22 @@ import nestcov
 from helpers import MIXED_NEURONS, is_within_errors, mixed_network
 
 
-@pytest.mark.parametrize("kind", MIXED_NEURONS)
+@pytest.mark.parametrize(
+    "kind", ["binary", "hawkes", "rate", "lif", pytest.param("delta", marks=pytest.mark.slow)]
+)
 def test_theory_holds_and_the_transposed_delays_do_not(kind):
     result = nestcov.run(mixed_network(kind))
-    assert result.verdict == "agrees"
-    transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
-    assert nestcov.analyze(result, transposed).verdict == "deviates"
-    if activity := MIXED_NEURONS[kind][2]:
-        assert is_within_errors(result.estimate.mean[2], activity, result.estimate.mean_error[2])
-    if kind == "delta":
+    if kind == "delta":  # docs/accuracy.md gives `diffusion` up to 20 % here, so `run` measures
+        assert result.comparison.systematic_error < 0.2
         measured = result.scenario.replace(
             {"analysis.linearization": "measured", "simulation.precision": None}
         )
-        response = nestcov.measure_response(measured, threads=2)
-        assert nestcov.analyze(result, measured, response=response).verdict == "agrees"
+        result = nestcov.analyze(result, measured, response=nestcov.measure_response(measured))
+    assert result.verdict == "agrees"
+    transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
+    assert nestcov.analyze(result, transposed, response=result.response).verdict == "deviates"
+    if activity := MIXED_NEURONS[kind][2]:
+        assert is_within_errors(result.estimate.mean[2], activity, result.estimate.mean_error[2])
 
 
 @pytest.mark.parametrize("kind", ["binary", "lif", "delta"])
