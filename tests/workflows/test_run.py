@@ -250,7 +250,8 @@ def test_store_simulates_once(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preset", sorted({*preset_names()} - {"microcircuit"}))
+# docs/networks.md says how far the theory is from these two.
+@pytest.mark.parametrize("preset", sorted({*preset_names()} - {"brunel", "microcircuit"}))
 def test_preset_agrees_for_four_of_five_seeds(preset):
     verdicts = []
     while len(verdicts) < 5 and verdicts.count("agrees") < 4:
