@@ -19,14 +19,12 @@ NETWORK = {
     "analysis.max_lag": 30.0,
     "analysis.window": 15.0,
 }
-OMEGA = np.array([0.0, 0.1, 0.3, 0.6, 1.5])
+OMEGA = np.array([0.0, 0.1, 0.3, 0.6, 1.5, 3.0])
 
 
 @pytest.fixture(scope="module")
 def result():
-    # The precision makes the measurement long enough to tell a delay of one step.
-    scenario = load_scenario("lif", NETWORK | {"simulation.precision": 0.035})
-    return nestcov.run(scenario, threads=2)
+    return nestcov.run(load_scenario("lif", NETWORK), threads=2)
 
 
 def test_it_predicts_the_network(result):
