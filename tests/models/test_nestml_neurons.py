@@ -113,7 +113,7 @@ def test_our_lif_as_a_file_agrees_with_the_model_lif():
     lif = result.scenario
     in_nest = lif.neuron.in_nest(units_of(lif), stock=False)
     neuron = {"model": "nestml", "file": str(ROOT / "nestml_models/lif_neuron.nestml")}
-    neuron["parameters"] = {k: float(v) for k, v in in_nest.parameters[0].items() if k != "V_m"}
+    neuron["parameters"] = {k: np.ravel(v)[0] for k, v in in_nest.parameters.items()}
     weight = lif.network.weight * in_nest.weight_scale[0]
     as_file = nestcov.load_scenario(
         lif.model_dump() | {"neuron": neuron}, {"network.weight": weight}
