@@ -7,7 +7,7 @@ BIN := .venv/bin
 # Threads that spin while they wait would slow the other process down.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n 2 --dist loadgroup
 
-.PHONY: demo setup test test-slow lint sanitize mpi test-mpi figures figures-quick networks accuracy bench
+.PHONY: demo setup test test-slow test-builds lint sanitize mpi test-mpi figures figures-quick networks accuracy bench
 .DELETE_ON_ERROR:
 
 demo: setup
@@ -21,6 +21,9 @@ test: setup .venv/has-test
 
 test-slow: setup .venv/has-test
 	$(PYTEST) -m slow
+
+test-builds: .venv/has-test
+	sh scripts/test_builds.sh $(BIN)/python
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

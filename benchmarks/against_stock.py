@@ -1,4 +1,4 @@
-"""Each preset with our models and with NEST's, alternating, on two threads."""
+"""Each workload with our models and with NEST's, alternating on two threads, and in Brian 2."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,18 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.stats
 
-from common import median, one_run, print_table, with_spread
+from common import in_fresh_process, median, one_run, print_table, with_spread
+from workloads import WORKLOADS, Workload
 
-TIMES = {
-    "binary": (200.0, 1800.0),
-    "binary-large": (60.0, 90.0),
-    "hawkes": (60.0, 300.0),
-    "lif": (120.0, 120.0),
-    "rate-input": (20.0, 40.0),
-    "rate-output": (12.0, 12.0),
-}
-"""The warm-up and a window, in ms. Stock NEST runs one window, and ours many."""
-WINDOWS = {"binary": 10, "rate-input": 40, "rate-output": 40}
 Runs = list[dict[str, Any]]
 
 
@@ -32,28 +23,61 @@ def is_same_activity(ours: Runs, stock: Runs, is_sampled: bool) -> bool:
     return bool(abs(stock[0]["levels"][0] - levels[0]) < bound)
 
 
+def in_brian(workload: Workload, repeats: int) -> tuple[int, Runs, float]:
+    """Its better number of threads, the runs with that number, and their mean activity."""
+    times = {"warmup": workload.warmup, "duration": max(workload.window, 3 * workload.warmup)}
+    found = {
+        threads: in_fresh_process(
+            "brian_run.py", preset=workload.preset, threads=threads, runs=repeats, **times
+        )
+        for threads in (1, 2)
+    }
+    better = min(found, key=lambda threads: np.median(found[threads]["walls"]))
+    runs = [{"wall_per_second": wall} for wall in found[better]["walls"]]
+    return better, runs, found[better]["level"]
+
+
 def main(repeats: int) -> bool:
     measured: dict[str, tuple[Runs, Runs]] = {}
-    same: dict[str, bool] = {}
+    brian_rows: list[list[str]] = []
+    same: list[bool] = []
+
+    def compared(name: str, ours: Runs, peer: Runs) -> list[str]:
+        ratio = median(peer, "wall_per_second") / median(ours, "wall_per_second")
+        walls = [with_spread(runs, "wall_per_second") for runs in (peer, ours)]
+        return [f"`{name}`", *walls, f"{ratio:.1f}×"]
+
+    def checked(peer_level: float, our_level: float, is_same: bool) -> str:
+        same.append(is_same)
+        return f"{peer_level:.3g} / {our_level:.3g}, {'same' if is_same else 'DIFFERENT'}"
 
     def speeds() -> Iterator[list[str]]:
-        for preset, times in TIMES.items():
-            ours, stock = measured[preset] = [], []
+        for name, each in WORKLOADS.items():
+            ours, stock = measured[name] = [], []
+            times = each.warmup, each.window
             for _ in range(repeats):
-                ours.append(one_run(preset, times, WINDOWS.get(preset, 20)))
-                stock.append(one_run(preset, times, 1, stock=True))
-            ratio = median(stock, "wall_per_second") / median(ours, "wall_per_second")
-            same[preset] = is_same_activity(ours, stock, is_sampled="rate" not in preset)
-            levels = " / ".join(f"{runs[0]['levels'][0]:.3g}" for runs in (stock, ours))
-            walls = [with_spread(runs, "wall_per_second") for runs in (stock, ours)]
-            check = f"{levels}, {'same' if same[preset] else 'DIFFERENT'}"
-            yield [f"`{preset}`", *walls, f"{ratio:.1f}×", f"{times[1]:g} ms", check]
+                ours.append(one_run(each.preset, times, each.windows, changes=each.changes))
+                stock.append(one_run(each.preset, times, 1, stock=True, changes=each.changes))
+            is_same = is_same_activity(ours, stock, is_sampled="rate" not in name)
+            check = checked(stock[0]["levels"][0], ours[0]["levels"][0], is_same)
+            yield [*compared(name, ours, stock), f"{each.window:g} ms", check]
+            if each.has_brian_twin:
+                threads, runs, level = in_brian(each, repeats)
+                # This guards against unequal work. Brian's models differ within a time step.
+                mean = float(np.mean(ours[0]["levels"]))
+                check = checked(level, mean, bool(np.isclose(level, mean, rtol=0.05)))
+                brian_rows.append([*compared(name, ours, runs), str(threads), check])
 
     print_table(
         f"Wall seconds per simulated second: median (range) of {repeats} runs. Stock runs are "
         "short.",
         ["preset", "stock", "nestcov", "ratio", "stock run", "activity, stock / nestcov"],
         speeds(),
+    )
+    print_table(
+        "The same against Brian 2 in C++ standalone mode.",
+        ["preset", "Brian 2", "nestcov", "ratio", "its threads", "activity, Brian 2 / nestcov"],
+        brian_rows,
     )
     print_table(
         "Connection time in s, and peak memory in MB after the same simulated time.",
@@ -66,4 +90,4 @@ def main(repeats: int) -> bool:
             for preset, sides in measured.items()
         ),
     )
-    return all(same.values())
+    return all(same)

@@ -10,7 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from nestcov.extension.toolchain import target_architecture
+
 HERE = Path(__file__).parent
+
+
+def architecture_flags() -> list[str]:
+    """So that a peer is compiled for the same instructions as our module."""
+    return [f"-march={target_architecture()}"] if target_architecture() else []
+
+
+def instruction_set() -> str:
+    compiler = os.environ.get("CXX", "g++").split()
+    command = [*compiler, *architecture_flags(), "-dM", "-E", "-x", "c++", os.devnull]
+    macros = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    names = {"__AVX512F__": "AVX-512", "__AVX2__": "AVX2", "__AVX__": "AVX"}
+    return next((name for macro, name in names.items() if macro in macros), "plain instructions")
 
 
 def in_fresh_process(script: str, **settings: Any) -> dict[str, Any]:

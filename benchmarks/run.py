@@ -7,6 +7,8 @@ import re
 import sys
 from pathlib import Path
 
+from common import instruction_set
+
 PARTS = ("against_stock", "library", "scaling", "estimation", "recordings", "theory")
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -15,7 +17,8 @@ parser.add_argument("--repeats", type=int, choices=range(1, 100), default=3, met
 options = parser.parse_args()
 
 cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-print(f"{cpu[1] if cpu else 'Unknown CPU'}, {os.cpu_count()} cores")
+name = cpu[1] if cpu else "Unknown CPU"
+print(f"{name}, {os.cpu_count()} cores, built for {instruction_set()}")
 parts = [options.only] if options.only else PARTS
 failed = [part for part in parts if not importlib.import_module(part).main(options.repeats)]
 if failed:

@@ -10,7 +10,7 @@ import numpy as np
 
 import nestcov
 
-from common import HERE, median, one_run, print_table, with_spread
+from common import HERE, architecture_flags, median, one_run, print_table, with_spread
 
 PIECES = {
     "binary-large": (300.0, 8),
@@ -25,7 +25,7 @@ def bare_add_ns() -> float:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, "add_loop")
         compiler = os.environ.get("CXX", "g++").split()
-        flags = ["-std=c++20", "-O3", "-march=native", "-Wall", "-Wextra"]
+        flags = ["-std=c++20", "-O3", "-Wall", "-Wextra", *architecture_flags()]
         subprocess.run([*compiler, *flags, HERE / "add_loop.cpp", "-o", program], check=True)
         return float(subprocess.run([program], capture_output=True, check=True).stdout.split()[0])
 

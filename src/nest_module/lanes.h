@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #if defined(__AVX__)
 #include <immintrin.h>
@@ -31,6 +32,19 @@ inline Real splat(double value) {
 
 inline Real operator""_r(long double value) {
   return splat(static_cast<double>(value));
+}
+
+/// `lane_count` small whole numbers. GCC's own conversion would go lane by lane.
+inline Real from_bytes(const std::int8_t* bytes) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_cvtepi32_pd(0xff, _mm256_cvtepi8_epi32(_mm_loadu_si64(bytes)));
+#elif defined(__AVX__)
+  std::int32_t four = 0;
+  std::memcpy(&four, bytes, sizeof four);
+  return _mm256_cvtepi32_pd(_mm_cvtepi8_epi32(_mm_cvtsi32_si128(four)));
+#else
+  return Real{static_cast<double>(bytes[0]), static_cast<double>(bytes[1])};
+#endif
 }
 
 /// One truth value per lane.
@@ -67,12 +81,15 @@ public:
     return (lanes_[0] & 1) | (lanes_[1] & 2);
 #endif
   }
-  friend Real select(Mask mask, Real yes, Real no) { return mask.lanes_ ? yes : no; }
+  friend Real select(Mask mask, Real yes, Real no) {
+    return mask.lanes_ < 0 ? yes : no; // the CPU's blend looks at the sign alone
+  }
 #endif
 
   static Mask all() { return ~Mask{}; }
   static Mask only(size_t lane) { return from_bits(1U << lane); }
   bool any() const { return bits() != 0; }
+  bool is_full() const { return bits() == (1U << lane_count) - 1; }
   Mask operator~() const { return Mask(~lanes_); }
   Mask operator&(Mask other) const { return Mask(lanes_ & other.lanes_); }
   Mask operator|(Mask other) const { return Mask(lanes_ | other.lanes_); }
@@ -116,16 +133,29 @@ inline Real per_lane(Mask on, Function function, Arguments... arguments) {
   return result;
 }
 
+inline bool is_same(Real a, Real b) {
+  return std::memcmp(&a, &b, sizeof a) == 0;
+}
+
+/// Both give `a` if either is NaN.
 inline Real max(Real a, Real b) {
+#if defined(__AVX__) && !defined(__AVX512F__)
+  return _mm256_max_pd(b, a);
+#else
   return select(Mask::less(a, b), b, a);
+#endif
 }
 
 inline Real min(Real a, Real b) {
+#if defined(__AVX__) && !defined(__AVX512F__)
+  return _mm256_min_pd(b, a);
+#else
   return select(Mask::less(b, a), b, a);
+#endif
 }
 
 inline Real abs(Real a) {
-  return max(a, -a);
+  return reinterpret_cast<Real>(reinterpret_cast<Bits>(a) & ~(std::uint64_t{1} << 63));
 }
 
 inline Real clip(Real value, Real lowest, Real highest) {

@@ -88,6 +88,14 @@ void forget_announced_targets() {
   }
 }
 
+void RunHooks::hide_followers(bool are_hidden) {
+  if (std::exchange(are_followers_hidden_, are_hidden) != are_hidden) {
+    on_each_thread([&](size_t thread) {
+      thread_states[thread].each_pool([&](Pool& pool) { pool.hide_followers(are_hidden); });
+    });
+  }
+}
+
 void RunHooks::prepare() {
   forget_announced_targets();
   auto& mpi = kernel().mpi_manager;
@@ -108,6 +116,7 @@ void RunHooks::pre_run_hook() {
   if (kernel().node_manager.size() == 0) { // NEST also calls this when it registers the backend
     return;
   }
+  hide_followers(false); // a run that NEST broke off has not done so
   const bool is_rewired = kernel().mpi_manager.any_true(network_rewired.take());
   const bool is_edited = synapses_edited.take();
   const bool must_replay = is_rewired && current_step() > 0;
@@ -126,6 +135,7 @@ void RunHooks::pre_run_hook() {
       ring.resize(connections.get_min_delay() + connections.get_max_delay(),
                   state.neurons.size() / lane_count);
     }
+    state.has_frozen_neurons = false;
     state.each_pool([&](Pool& pool) { pool.prepare(reseed); });
     if (is_rewired || is_edited) {
       const double grid = weight_grid(state);
@@ -144,9 +154,11 @@ void RunHooks::pre_run_hook() {
     }
     has_foreign_sources_ = kernel().mpi_manager.any_true(is_found);
   }
+  hide_followers(true);
 }
 
 void RunHooks::post_run_hook() {
+  hide_followers(false);
   for (ThreadState& state : thread_states) {
     state.deliver_queued(delivery_horizon());
   }
@@ -159,6 +171,7 @@ void RunHooks::post_run_hook() {
 }
 
 void RunHooks::cleanup() {
+  hide_followers(false);
   // Once the user has connected more, NEST's addresses no longer say where a spike came from.
   if (has_foreign_sources_ && current_step() > listed_until_) {
     const long horizon = delivery_horizon();

@@ -37,6 +37,9 @@ public:
   void get_device_status(const nest::RecordingDevice&, Dictionary&) const override {}
 
 private:
+  void hide_followers(bool are_hidden);
+
+  bool are_followers_hidden_ = false;
   bool has_foreign_sources_ = false; ///< on any rank
   std::vector<Emission> held_by_nest_;
   long listed_until_ = 0;

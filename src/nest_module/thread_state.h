@@ -23,9 +23,25 @@ struct alignas(64) ThreadState {
   std::vector<std::unique_ptr<Projection>> projections; ///< by synapse model; null if unused
   /// Set from a tuned synapse's check until NEST stores it, unless its source is a device.
   bool storing_neuron_synapse = false;
+  bool has_frozen_neurons = false; ///< whose input waits in the inbox
+  size_t port_count = 0;           ///< of the model with the most
+  size_t pool_count = 0;
+  size_t pools_done = 0; ///< with the present steps
 
   void each_pool(auto work) { each_used(pools, work); }
   void each_projection(auto work) { each_used(projections, work); }
+
+  void pool_has_read(long first_step, long end_step) {
+    if (has_frozen_neurons || ++pools_done < pool_count) {
+      return;
+    }
+    pools_done = 0;
+    for (size_t port = 0; port < port_count; ++port) {
+      for (long step = end_step; step-- > first_step;) {
+        inbox[port].release(step);
+      }
+    }
+  }
 
   /// NEST has handed over all stamps up to `horizon`.
   void deliver_queued(long horizon) {

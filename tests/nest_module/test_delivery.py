@@ -25,6 +25,10 @@ def synapses_for(model):
     return "nestcov_synapse", "static_synapse"
 
 
+def bernoulli(p):
+    return {"rule": "pairwise_bernoulli", "p": p}
+
+
 def network(model, synapse, shortest, size=150, threads=2, **settings):
     """Has rows of every kind: dense and sparse, shared and own weights, and multapses."""
     nest = fresh_kernel(threads=threads, **settings)
@@ -37,7 +41,7 @@ def network(model, synapse, shortest, size=150, threads=2, **settings):
         nest.Connect(sources, neurons, rule, spec)
 
     third = size // 3
-    connect(neurons[:third], {"rule": "pairwise_bernoulli", "p": 0.7}, 0.25, 0.0)
+    connect(neurons[:third], bernoulli(0.7), 0.25, 0.0)
     connect(neurons[third : 2 * third], {"rule": "fixed_indegree", "indegree": 20}, -0.5, 1.1)
     shape = size, size - 2 * third
     connect(
@@ -89,6 +93,77 @@ def test_sparse_rate_network_equals_stock(delay):
     tuned, stock = map(run, synapses_for("rate"))
     assert np.std(stock) > 0.01
     np.testing.assert_allclose(tuned, stock, atol=1e-12)
+
+
+@pytest.mark.parametrize("p", [0.05, 0.3, 1.0])
+@pytest.mark.parametrize("size", [333, 1501])
+def test_rates_of_a_single_step_equal_stock(size, p):
+    def run(synapse):
+        nest = fresh_kernel()
+        neurons = nest.Create("rate_output_neuron_nestml", size)
+        spec = {"synapse_model": synapse, "weight": -0.01, "delay": 0.1}
+        nest.Connect(neurons[: min(450, size)], neurons, bernoulli(p), spec)
+        nest.Simulate(1.0)
+        return neurons.rate
+
+    tuned, stock = map(run, synapses_for("rate"))
+    assert np.std(stock) + abs(np.mean(stock)) > 1e-4
+    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+
+
+@pytest.mark.parametrize("kinds", [1, 12])
+@pytest.mark.parametrize("model", list(MODELS)[:2])
+def test_many_events_in_one_step_equal_stock(model, kinds):
+    """More than a byte counts, several from one source, and more weights than get bitmaps."""
+    parameters = {"c_2": 3e4} if "hawkes" in model else {"tau_m": 0.05}
+
+    def run(synapse):
+        nest = fresh_kernel()
+        sources, targets = nest.Create(model, 720, parameters), nest.Create(model, 301)
+        for kind in range(kinds):
+            spec = {"synapse_model": synapse, "weight": -(kind + 1) / 64}
+            nest.Connect(sources[kind::kinds], targets, bernoulli(0.9), spec)
+        nest.Simulate(4.0)
+        return targets.get(MODELS[model][1])
+
+    tuned, stock = map(run, synapses_for(model))
+    assert max(stock) < -1
+    np.testing.assert_allclose(tuned, stock, rtol=1e-12)
+
+
+@pytest.mark.parametrize("latest", [0.0, 2.0])
+@pytest.mark.parametrize("model", list(MODELS)[1:3])
+def test_spread_synapses_equal_stock_through_edits_and_freezing(model, latest):
+    """Long rows of one sign are read from NEST's table, and their input waits in lists."""
+    parameters, name, scale = MODELS[model]
+
+    def run(synapse):
+        nest = fresh_kernel(threads=2)
+        nest.set(min_delay=0.2, max_delay=2.5)
+        neurons, random = nest.Create(model, 203, parameters), np.random.default_rng(1)
+
+        def connect(sources, sign):
+            shape = len(neurons), len(sources)
+            weights = sign * scale * random.uniform(0, 0.1, shape)
+            delays = (0.2 + random.uniform(0, latest, shape)).round(1)
+            spec = {"synapse_model": synapse, "weight": weights, "delay": delays}
+            nest.Connect(sources, neurons, "all_to_all", spec)
+
+        connect(neurons[100:], -1)
+        connect(neurons[:100], 1)
+        nest.Simulate(20.1)
+        nest.GetConnections(neurons[:20], neurons[::3]).set(weight=-scale / 8, delay=0.9)
+        nest.Simulate(3.0)
+        neurons[50:53].set(frozen=True)
+        nest.Simulate(1.0)
+        assert np.flatnonzero(neurons.frozen).tolist() == [50, 51, 52]
+        neurons.set(frozen=False)
+        nest.Simulate(5.9)
+        return neurons.get(name)
+
+    tuned, stock = map(run, synapses_for(model))
+    assert np.std(stock) > 0.01
+    np.testing.assert_allclose(tuned, stock, atol=1e-9)
 
 
 @pytest.mark.parametrize("model", list(MODELS)[1:])

@@ -153,6 +153,27 @@ def test_lif_drive_is_poisson_and_independent(nest, mean):
         assert scipy.stats.pearsonr(a.ravel(), b.ravel()).pvalue > FALSE_ALARM
 
 
+@pytest.mark.parametrize("key", ["drive_rate_ex", "tau_m", "poisson_rates"])
+def test_neurons_do_not_take_on_their_neighbours_parameters(key):
+    """Equal blocks of neurons share one copy, and a table that only equal neurons can use."""
+
+    def potentials(changed):
+        nest = fresh_kernel()
+        driven = {"drive_rate_ex": 3e4, "poisson_rates": [9e3], "poisson_weights": [5.0]}
+        neurons = nest.Create(LIF, 43, driven)
+        nest.Simulate(30.0)
+        for index in changed:
+            neurons[index].set([{key: [7.0] if key == "poisson_rates" else 7.0}])
+        nest.Simulate(200.0)
+        return np.array(neurons.V_m)
+
+    some = [0, 9, *range(16, 24), 42]
+    none, every = potentials([]), potentials(range(43))
+    assert np.abs(none - every).min() > 0.1
+    expected = np.where(np.isin(range(43), some), every, none)
+    np.testing.assert_allclose(potentials(some), expected, atol=1e-10)
+
+
 def test_runaway_stops_with_a_message():
     nest = fresh_kernel(threads=2)
     neurons = nest.Create(HAWKES, 50, {"c_2": 100.0})

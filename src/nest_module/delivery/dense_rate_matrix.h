@@ -14,19 +14,16 @@ namespace nestcov {
 
 class DenseRateMatrix {
 public:
-  /// With narrower registers the groups get too small.
-  static constexpr bool pays_off = lane_count == 8;
-
-  DenseRateMatrix() = default;
-  DenseRateMatrix(size_t sources, size_t columns)
+  /// `each_synapse(work)` calls `work(source, column)`.
+  DenseRateMatrix(size_t sources, size_t columns, auto each_synapse)
       : blocks_(columns / lane_count), words_((sources + 63) / 64),
         choices_((blocks_ + tile - 1) / tile * tile * words_), rates_(words_ * 64),
-        sums_(words_ * groups_per_word * 2) {}
-
-  void connect(size_t source, size_t column) {
-    const size_t block = column / lane_count;
-    choices_[(block / tile * words_ + source / 64) * tile + block % tile][column % lane_count] |=
-        std::uint64_t{1} << (source % 64);
+        sums_(words_ * groups_per_word * 2) {
+    each_synapse([&](size_t source, size_t column) {
+      const size_t block = column / lane_count;
+      choices_[(block / tile * words_ + source / 64) * tile + block % tile][column % lane_count] |=
+          std::uint64_t{1} << (source % 64);
+    });
   }
 
   /// Where the caller puts each source's weighted rate before `add_to`.

@@ -16,7 +16,7 @@ public:
   Projection(size_t thread, nest::synindex model, const BlockVector<Synapse>& stored)
       : thread_(thread), model_(model), carries_rates_(Synapse::carries_rates),
         size_([&stored] { return stored.size(); }),
-        stored_([&stored](size_t n) { return stored[n].stored(); }) {}
+        stored_([&stored](size_t n) { return &stored[n].stored(); }) {}
 
   /// Each returns the number of synapses served, by which NEST finds the next source.
   size_t receive_spike(size_t synapse, long stamp, Inbox& inbox) {
@@ -57,7 +57,7 @@ public:
   template <class Work>
   void each_synapse(Work work) const {
     for (size_t n = 0, size = size_(); n < size; ++n) {
-      if (const StoredSynapse synapse = stored_(n); !synapse.is_removed) {
+      if (const StoredSynapse& synapse = *stored_(n); !synapse.is_removed) {
         work(synapse);
       }
     }
@@ -145,6 +145,40 @@ private:
     }
   }
 
+  using StoredRow = std::span<const StoredSynapse* const>;
+
+  /// Whether a copy would fall into so many segments that they save neither time nor memory.
+  static bool is_spread(StoredRow row) {
+    constexpr size_t shortest_run = 8;
+    size_t changes = 0;
+    for (size_t n = 1; n < row.size(); ++n) {
+      changes += row[n]->weight != row[n - 1]->weight || row[n]->delay != row[n - 1]->delay;
+    }
+    return changes * shortest_run > row.size();
+  }
+
+  /// Fails for binary targets, whose input needs the old weights after a change, and for targets
+  /// that count their spikes.
+  static bool find_stretches(StoredRow row, const std::vector<const Model*>& models,
+                             std::vector<Stretch>& stretches) {
+    stretches.clear();
+    for (const StoredSynapse* synapse : row) {
+      const Model& model = *models[synapse->column];
+      const Port port = model.port_for(synapse->receptor, synapse->weight);
+      if (model.signal == Signal::binary || model.counters[port] != no_port) {
+        return false;
+      }
+      if (stretches.empty() || stretches.back().port != port ||
+          stretches.back().first + stretches.back().size != synapse) {
+        stretches.push_back({synapse, 0, port});
+      }
+      ++stretches.back().size;
+      stretches.back().has_one_delay &= synapse->delay == stretches.back().first->delay;
+    }
+    constexpr size_t shortest_stretch = 4; // below that, a copy takes less memory
+    return (stretches.size() - 1) * shortest_stretch <= row.size();
+  }
+
   void build_rows(const std::vector<Neuron*>& neurons, double weight_grid, bool knows_sources) {
     // Asked once per neuron, because going to it for each synapse would miss the cache.
     std::vector<const Model*> models(neurons.size());
@@ -154,19 +188,30 @@ private:
     auto& connections = kernel().connection_manager;
     const size_t size = size_();
     rows_ = Rows(size, neurons.size(), !carries_rates_);
+    std::vector<const StoredSynapse*> row;
+    std::vector<Stretch> stretches;
     std::vector<Link> links;
     for (size_t n = 0, first = 0; n < size; ++n) {
-      const StoredSynapse synapse = stored_(n);
-      if (!synapse.is_removed) {
-        add_links(synapse, *models[synapse.column], weight_grid, links);
+      const StoredSynapse* synapse = stored_(n);
+      if (!synapse->is_removed) {
+        row.push_back(synapse);
       }
-      if (!synapse.has_next || n + 1 == size) {
-        const bool has_source = knows_sources && !links.empty();
-        rows_.add(first, has_source ? connections.get_source_node_id(thread_, model_, first) : 0,
-                  links);
+      if (synapse->has_next && n + 1 < size) {
+        continue;
+      }
+      const bool has_source = knows_sources && !row.empty();
+      const size_t source = has_source ? connections.get_source_node_id(thread_, model_, first) : 0;
+      if (!carries_rates_ && is_spread(row) && find_stretches(row, models, stretches)) {
+        rows_.add(first, source, stretches);
+      } else {
         links.clear();
-        first = n + 1;
+        for (const StoredSynapse* each : row) {
+          add_links(*each, *models[each->column], weight_grid, links);
+        }
+        rows_.add(first, source, links);
       }
+      row.clear();
+      first = n + 1;
     }
     rows_.finish(size);
   }
@@ -175,7 +220,7 @@ private:
   nest::synindex model_;
   bool carries_rates_;
   std::function<size_t()> size_;
-  std::function<StoredSynapse(size_t)> stored_;
+  std::function<const StoredSynapse*(size_t)> stored_;
   Rows rows_;
   SpikeQueue queue_;
   RateGather gather_;

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "delivery/dense_rate_matrix.h"
+#include "delivery/paired_rate_matrix.h"
 #include "delivery/rows.h"
 
 #include <cstring>
@@ -55,6 +56,8 @@ public:
   static constexpr size_t most_vectors = 4;
 
 private:
+  using LookUp = std::conditional_t<lane_count == 8, DenseRateMatrix, PairedRateMatrix>;
+
   struct Input {
     size_t row;
     const Segment* segment;
@@ -97,22 +100,30 @@ private:
   }
 
   bool try_dense(const Rows& rows, size_t columns, size_t synapses) {
-    constexpr size_t pairs_per_synapse = 32; // the two layouts are about as fast at this density
-    if (!DenseRateMatrix::pays_off || synapses * pairs_per_synapse < inputs_.size() * columns) {
+    // Below either, a table saves less than it costs.
+    constexpr size_t pairs_per_synapse = 32;
+    constexpr size_t fewest_targets = lane_count == 8 ? 0 : 32;
+    if (synapses * pairs_per_synapse < inputs_.size() * columns ||
+        synapses < inputs_.size() * fewest_targets) {
       return false;
     }
-    dense_.emplace(inputs_.size(), columns);
-    for (size_t input = 0; input < inputs_.size(); ++input) {
-      const Segment& segment = *inputs_[input].segment;
-      for (size_t n = 0; n < segment.size; ++n) {
-        if (n > 0 && rows.column(segment, n) == rows.column(segment, n - 1)) {
-          dense_.reset(); // one bit cannot hold a multapse
-          return false;
+    const auto each_synapse = [&](auto work) {
+      for (size_t input = 0; input < inputs_.size(); ++input) {
+        const Segment& segment = *inputs_[input].segment;
+        for (size_t n = 0; n < segment.size; ++n) {
+          work(input, rows.column(segment, n));
         }
-        dense_->connect(input, rows.column(segment, n));
       }
+    };
+    bool has_multapse = false; // which one bit cannot hold
+    std::pair<size_t, size_t> previous{inputs_.size(), 0};
+    each_synapse([&](size_t input, size_t column) {
+      has_multapse |= std::exchange(previous, {input, column}) == std::pair(input, column);
+    });
+    if (!has_multapse) {
+      dense_.emplace(inputs_.size(), columns, each_synapse);
     }
-    return true;
+    return !has_multapse;
   }
 
   /// `counts` is scratch space by column, zero before and after.
@@ -274,8 +285,8 @@ private:
   size_t lags_;
   std::vector<Input> inputs_;
   std::vector<Chunk> chunks_;
-  std::optional<DenseRateMatrix> dense_; ///< replaces the chunks
-  LargeVector<std::uint16_t> sources_;   ///< where each synapse finds its staged rates
+  std::optional<LookUp> dense_;        ///< replaces the chunks
+  LargeVector<std::uint16_t> sources_; ///< where each synapse finds its staged rates
   std::vector<double> weights_;
   LargeVector<Real> staged_; ///< the rates of one chunk
 };

@@ -1,6 +1,7 @@
 // A compact copy of one thread's synapses of one model, laid out for delivery.
 #pragma once
 
+#include "delivery/stored_synapse.h"
 #include "delivery/target_counter.h"
 #include "neurons/inbox.h"
 #include "neurons/neuron.h"
@@ -22,6 +23,7 @@ struct Link {
 /// Targets of one source that share a delay and a port, and lie within 65,536 columns.
 struct Segment {
   static constexpr size_t shared_weight = std::numeric_limits<size_t>::max();
+  static constexpr std::uint8_t no_bitmap = 255;
 
   size_t first_target; ///< or first word, of a bitmap
   size_t first_weight; ///< or `shared_weight`, if all have `weight`
@@ -31,7 +33,18 @@ struct Segment {
   std::uint16_t delay;
   Port port;
   bool is_binary;
-  bool is_bitmap;
+  std::uint8_t kind; ///< of its bitmap
+
+  bool is_bitmap() const { return kind != no_bitmap; }
+};
+
+/// Neighbours in NEST's own table that share a port. A row whose weights or delays are spread is
+/// read from there: a copy would be nearly as large, and no faster.
+struct Stretch {
+  const StoredSynapse* first;
+  std::uint32_t size;
+  Port port;
+  bool has_one_delay = true;
 };
 
 /// The synapses that NEST serves with one call: consecutive ones with the same source.
@@ -41,6 +54,7 @@ struct Row {
   std::uint32_t first_segment;
   std::uint32_t end_segment;
   std::uint32_t source_vp;
+  bool has_stretches;       ///< which its first and end segment then count
   int level = 0;            ///< the sum of the transitions delivered so far
   long connected_since = 0; ///< the step
 };
@@ -51,25 +65,30 @@ public:
 
   /// Sources of spikes with many targets get bitmaps over all `columns`.
   Rows(size_t synapses, size_t columns, bool allows_bitmaps)
-      : blocks_(columns / lane_count),
-        bitmap_words_(allows_bitmaps && TargetCounter::pays_off
-                          ? (columns - 1) / TargetCounter::columns_per_word + 1
-                          : 0) {
+      : counter_(allows_bitmaps ? columns : 0) {
     // Only the pages that get written take memory.
     targets_.reserve(synapses);
-    bitmaps_.reserve(bitmap_words_ ? synapses * sizeof(std::uint16_t) / sizeof(Bits) : 0);
+    bitmaps_.reserve(allows_bitmaps ? synapses * sizeof(std::uint16_t) / sizeof(Bits) : 0);
   }
 
   /// Append a row. `links` is reordered.
   void add(size_t first_synapse, size_t source, std::vector<Link>& links) {
-    const auto first_segment = static_cast<std::uint32_t>(segments_.size());
-    std::ranges::sort(links, [](const Link& a, const Link& b) {
+    const size_t first_segment = segments_.size();
+    const auto precedes = [](const Link& a, const Link& b) {
       return std::tuple(layout(a), a.weight, a.column) < std::tuple(layout(b), b.weight, b.column);
-    });
+    };
+    if (!std::ranges::is_sorted(links, precedes)) {
+      std::ranges::sort(links, precedes);
+    }
     each_run(std::span<const Link>(links), layout, [this](auto run) { add_segments(run); });
-    rows.push_back({first_synapse, source, first_segment,
-                    static_cast<std::uint32_t>(segments_.size()),
-                    static_cast<std::uint32_t>(kernel().vp_manager.node_id_to_vp(source))});
+    add_row(first_synapse, source, first_segment, segments_.size(), false);
+  }
+
+  /// Append a row that stays in NEST's table. None of its targets may be binary.
+  void add(size_t first_synapse, size_t source, std::span<const Stretch> stretches) {
+    const size_t first_stretch = stretches_.size();
+    stretches_.insert(stretches_.end(), stretches.begin(), stretches.end());
+    add_row(first_synapse, source, first_stretch, stretches_.size(), true);
   }
 
   /// Build the index for `row_of`, once all rows are there.
@@ -90,7 +109,11 @@ public:
   size_t end_of(size_t row) const { return starts_[row + 1]; }
 
   std::span<const Segment> segments_of(const Row& row) const {
-    return {segments_.data() + row.first_segment, segments_.data() + row.end_segment};
+    return row.has_stretches ? std::span<const Segment>() : part_of(segments_, row);
+  }
+
+  std::span<const Stretch> stretches_of(const Row& row) const {
+    return row.has_stretches ? part_of(stretches_, row) : std::span<const Stretch>();
   }
 
   size_t column(const Segment& segment, size_t n) const {
@@ -108,11 +131,29 @@ public:
     for (const Segment& segment : segments_of(row)) {
       deliver(segment, stamp, segment.is_binary ? transition : amount, inbox);
     }
+    if (amount != 0.0) { // a rebuild passes zero, when NEST's table may already have changed
+      deliver(stretches_of(row), stamp, amount, inbox);
+    }
+  }
+
+  static void deliver(std::span<const Stretch> stretches, long stamp, double factor, Inbox& inbox) {
+    for (const Stretch& stretch : stretches) {
+      InputRing& ring = inbox[stretch.port];
+      const std::span synapses(stretch.first, stretch.size);
+      if (!stretch.has_one_delay) {
+        ring.add_later(synapses, arrival_step(stamp, 0), factor);
+        continue;
+      }
+      double* input = ring.columns_at(arrival_step(stamp, stretch.first->delay));
+      for (const StoredSynapse& synapse : synapses) {
+        input[synapse.column] += factor * synapse.weight;
+      }
+    }
   }
 
   void deliver(const Segment& segment, long stamp, double factor, Inbox& inbox) {
-    if (segment.is_bitmap) {
-      deliver(std::array{bitmap(segment)}, segment, stamp, factor, inbox);
+    if (segment.is_bitmap()) {
+      deliver(std::array{bitmap(segment)}, {}, segment, stamp, factor, inbox);
       return;
     }
     double* input = inbox[segment.port].columns_at(arrival_step(stamp, segment.delay));
@@ -133,29 +174,62 @@ public:
   }
 
   /// Deliver through the bitmaps of several segments with the delay, port and weight of `like`.
-  void deliver(std::span<const Bits* const> bitmaps, const Segment& like, long stamp, double factor,
-               Inbox& inbox) {
+  void deliver(TargetCounter::Bitmaps adding, TargetCounter::Bitmaps subtracting,
+               const Segment& like, long stamp, double factor, Inbox& inbox) {
     Real* input = inbox[like.port].blocks_at(arrival_step(stamp, like.delay));
-    counter_.add(bitmaps, factor * like.weight, input, blocks_);
+    counter_.add(adding, subtracting, factor * like.weight, input);
   }
 
-  /// Start loading a segment's targets, which rarely are in the cache when its source fires.
-  void prefetch(const Segment& segment) const {
-    constexpr size_t line = 64;
-    constexpr size_t most_bytes = 32 * line;
-    const void* first = segment.is_bitmap ? static_cast<const void*>(bitmap(segment))
-                                          : &targets_[segment.first_target];
-    const size_t bytes = segment.is_bitmap ? bitmap_words_ * sizeof(Bits) : 2 * segment.size;
-    for (size_t offset = 0; offset < std::min(bytes, most_bytes); offset += line) {
-      __builtin_prefetch(static_cast<const char*>(first) + offset);
+  /// Start loading the description of a row's targets.
+  void prefetch_parts(const Row& row) const {
+    __builtin_prefetch(row.has_stretches ? static_cast<const void*>(stretches_of(row).data())
+                                         : segments_of(row).data());
+  }
+
+  /// Start loading a row's targets, which rarely are in the cache when its source fires.
+  void prefetch_targets(const Row& row) const {
+    for (const Segment& segment : segments_of(row)) {
+      if (segment.is_bitmap()) {
+        prefetch(bitmap(segment), counter_.words() * sizeof(Bits));
+      } else {
+        prefetch(&targets_[segment.first_target], segment.size * sizeof(std::uint16_t));
+      }
+    }
+    for (const Stretch& stretch : stretches_of(row)) {
+      constexpr size_t first_bytes = 1024; // the delivery itself fetches the rest
+      prefetch(stretch.first, std::min(stretch.size * sizeof(StoredSynapse), first_bytes));
     }
   }
+
+  /// Of bitmaps, by weight, delay and port. Each takes a pass over the input in every step.
+  static constexpr size_t most_kinds = 8;
 
   std::vector<Row> rows;
   size_t synapse_count = 0;
 
 private:
   static constexpr size_t column_bits = 16;
+  using Kind = std::tuple<double, long, Port, bool>; ///< weight, delay, port, and whether binary
+
+  static void prefetch(const void* first, size_t bytes) {
+    constexpr size_t line = 64;
+    constexpr size_t most_bytes = 32 * line;
+    for (size_t offset = 0; offset < std::min(bytes, most_bytes); offset += line) {
+      __builtin_prefetch(static_cast<const char*>(first) + offset);
+    }
+  }
+
+  template <class Part>
+  static std::span<const Part> part_of(const std::vector<Part>& parts, const Row& row) {
+    return {parts.data() + row.first_segment, parts.data() + row.end_segment};
+  }
+
+  void add_row(size_t first_synapse, size_t source, size_t first, size_t end, bool has_stretches) {
+    const size_t source_vp = kernel().vp_manager.node_id_to_vp(source);
+    rows.push_back({first_synapse, source, static_cast<std::uint32_t>(first),
+                    static_cast<std::uint32_t>(end), static_cast<std::uint32_t>(source_vp),
+                    has_stretches});
+  }
 
   static size_t layout(const Link& link) {
     return link.delay << 32 | (link.column >> column_bits) << 8 | link.port << 1 | link.is_binary;
@@ -185,22 +259,40 @@ private:
     }
   }
 
+  /// The number of the links' kind of bitmap, or `Segment::no_bitmap` if they need a list.
+  std::uint8_t bitmap_kind(std::span<const Link> links) {
+    // A bitmap must not be larger than the list, and cannot hold a multapse.
+    const size_t bytes = counter_.words() * sizeof(Bits);
+    if (bytes == 0 || bytes > links.size() * sizeof(std::uint16_t) ||
+        std::ranges::adjacent_find(links, {}, &Link::column) != links.end()) {
+      return Segment::no_bitmap;
+    }
+    const Link& first = links.front();
+    const Kind kind{first.weight, first.delay, first.port, first.is_binary};
+    const size_t place = std::ranges::find(kinds_, kind) - kinds_.begin();
+    if (place == most_kinds) {
+      return Segment::no_bitmap;
+    }
+    if (place == kinds_.size()) {
+      kinds_.push_back(kind);
+    }
+    return place;
+  }
+
   void add_segment(std::span<const Link> links, size_t first_weight) {
     const Link& first = links.front();
-    // A bitmap must not be larger than the list, and cannot hold a multapse.
-    const bool is_bitmap = first_weight == Segment::shared_weight && bitmap_words_ > 0 &&
-                           bitmap_words_ * sizeof(Bits) <= links.size() * sizeof(std::uint16_t) &&
-                           std::ranges::adjacent_find(links, {}, &Link::column) == links.end();
+    const std::uint8_t kind =
+        first_weight == Segment::shared_weight ? bitmap_kind(links) : Segment::no_bitmap;
+    const bool is_bitmap = kind != Segment::no_bitmap;
     const size_t first_target = is_bitmap ? bitmaps_.size() : targets_.size();
     segments_.push_back(
         {first_target, first_weight, first.weight, static_cast<std::uint32_t>(links.size()),
          static_cast<std::uint32_t>(first.column >> column_bits << column_bits),
-         static_cast<std::uint16_t>(first.delay), first.port, first.is_binary, is_bitmap});
+         static_cast<std::uint16_t>(first.delay), first.port, first.is_binary, kind});
     if (is_bitmap) {
-      bitmaps_.resize(first_target + bitmap_words_);
-      auto* bytes = reinterpret_cast<std::uint8_t*>(&bitmaps_[first_target]);
+      bitmaps_.resize(first_target + counter_.words());
       for (const Link& link : links) {
-        bytes[link.column / 8] |= 1 << (link.column % 8);
+        TargetCounter::mark(&bitmaps_[first_target], link.column);
       }
     } else {
       for (const Link& link : links) {
@@ -220,8 +312,8 @@ private:
   LargeVector<std::uint16_t> targets_;
   LargeVector<Bits> bitmaps_;
   std::vector<double> weights_;
-  size_t blocks_ = 0;
-  size_t bitmap_words_ = 0;
+  std::vector<Stretch> stretches_;
+  std::vector<Kind> kinds_;
   TargetCounter counter_;
   std::vector<std::uint32_t> starts_;  ///< the rows' first synapses, apart to stay in the cache
   std::vector<std::uint32_t> buckets_; ///< the row that holds the first synapse of each bucket

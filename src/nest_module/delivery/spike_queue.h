@@ -51,61 +51,62 @@ private:
     int count;
   };
 
-  /// Bitmaps that add the same value to the same step of the input.
+  /// The bitmaps of one kind that wait for the end of a step.
   struct Batch {
     const Segment* like = nullptr;
-    double factor = 0.0;
-    std::vector<const Bits*> bitmaps;
+    std::vector<const Bits*> adding;
+    std::vector<const Bits*> subtracting;
 
-    bool takes(const Segment& segment, double segment_factor) const {
-      return bitmaps.empty() || (segment.weight == like->weight && segment_factor == factor &&
-                                 segment.delay == like->delay && segment.port == like->port);
+    void flush(long stamp, Rows& rows, Inbox& inbox) {
+      if (like) {
+        rows.deliver(adding, subtracting, *std::exchange(like, nullptr), stamp, 1.0, inbox);
+        adding.clear();
+        subtracting.clear();
+      }
     }
   };
 
   void deliver_step(const std::vector<Entry>& entries, long stamp, Rows& rows, Inbox& inbox) {
-    const auto flush = [&](Batch& batch) {
-      if (!batch.bitmaps.empty()) {
-        rows.deliver(batch.bitmaps, *batch.like, stamp, batch.factor, inbox);
-        batch.bitmaps.clear();
-      }
-    };
     for (const Entry& entry : entries) {
-      __builtin_prefetch(rows.segments_of(rows.rows[entry.row]).data());
+      rows.prefetch_parts(rows.rows[entry.row]);
     }
     for (size_t n = 0; n < entries.size(); ++n) {
       constexpr size_t rows_ahead = 2;
       for (size_t next = n ? n + rows_ahead : 0; next <= n + rows_ahead && next < entries.size();
            ++next) {
-        for (const Segment& segment : rows.segments_of(rows.rows[entries[next].row])) {
-          rows.prefetch(segment);
-        }
+        rows.prefetch_targets(rows.rows[entries[next].row]);
       }
       Row& row = rows.rows[entries[n].row];
       const int count = entries[n].count;
       const int transition = transition_of(count);
       row.level += transition;
       for (const Segment& segment : rows.segments_of(row)) {
-        const double factor = segment.is_binary ? transition : count;
-        const auto takes = [&](const Batch& batch) { return batch.takes(segment, factor); };
-        const auto batch =
-            segment.is_bitmap ? std::ranges::find_if(batches_, takes) : batches_.end();
-        if (batch == batches_.end()) {
-          rows.deliver(segment, stamp, factor, inbox);
-          continue;
-        }
-        batch->like = &segment;
-        batch->factor = factor;
-        batch->bitmaps.push_back(rows.bitmap(segment));
-        if (batch->bitmaps.size() == TargetCounter::most_bitmaps) {
-          flush(*batch);
-        }
+        deliver_segment(segment, segment.is_binary ? transition : count, stamp, rows, inbox);
       }
+      Rows::deliver(rows.stretches_of(row), stamp, count, inbox);
     }
-    std::ranges::for_each(batches_, flush);
+    for (Batch& batch : batches_) {
+      batch.flush(stamp, rows, inbox);
+    }
   }
 
-  std::array<Batch, 8> batches_;
+  void deliver_segment(const Segment& segment, int factor, long stamp, Rows& rows, Inbox& inbox) {
+    constexpr int most_repeats = 8; // about as costly as a pass of its own
+    if (!segment.is_bitmap() || std::abs(factor) > most_repeats) {
+      return rows.deliver(segment, stamp, factor, inbox);
+    }
+    Batch& batch = batches_[segment.kind];
+    std::vector<const Bits*>& bitmaps = factor > 0 ? batch.adding : batch.subtracting;
+    for (int repeat = 0; repeat < std::abs(factor); ++repeat) {
+      batch.like = &segment;
+      bitmaps.push_back(rows.bitmap(segment));
+      if (bitmaps.size() == TargetCounter::most_bitmaps) {
+        batch.flush(stamp, rows, inbox);
+      }
+    }
+  }
+
+  std::array<Batch, Rows::most_kinds> batches_;
   std::vector<std::vector<Entry>> by_lag_;
   long first_stamp_ = 0;
   size_t slice_ = 0; ///< NEST delivers nothing in slice 0

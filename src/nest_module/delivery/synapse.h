@@ -4,6 +4,7 @@
 // once per source and thread, and the specializations below hand that call to a Projection.
 #pragma once
 
+#include "delivery/source_sort.h"
 #include "thread_state.h"
 
 namespace nestcov {
@@ -208,6 +209,16 @@ inline void Connector<nestcov::SpikeSynapse>::push_back(nestcov::SpikeSynapse&& 
 template <>
 inline void Connector<nestcov::RateSynapse>::push_back(nestcov::RateSynapse&& synapse) {
   nestcov::store_synapse(std::move(synapse), syn_id_, C_);
+}
+
+template <>
+inline void Connector<nestcov::SpikeSynapse>::sort_connections(BlockVector<Source>& sources) {
+  nestcov::SourceSort(sources, C_).run();
+}
+
+template <>
+inline void Connector<nestcov::RateSynapse>::sort_connections(BlockVector<Source>& sources) {
+  nestcov::SourceSort(sources, C_).run();
 }
 
 template <>

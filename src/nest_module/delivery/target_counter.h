@@ -1,12 +1,14 @@
 // Delivers many spikes of one weight at once, where each reaches a good share of the neurons.
 //
 // Such a source keeps its targets as a bitmap. Adding the bitmaps as binary numbers, one plane per
-// digit, counts the spikes for 512 neurons per instruction. Only the counts touch the input.
+// digit, counts the spikes for a whole register of bits at a time. Only the counts touch the input.
 #pragma once
 
 #include "lanes.h"
 
-#include <bit>
+#include <algorithm>
+#include <array>
+#include <cstring>
 #include <span>
 #include <vector>
 
@@ -14,87 +16,113 @@ namespace nestcov {
 
 class TargetCounter {
 public:
-  static constexpr size_t columns_per_word = 64 * lane_count;
-  /// Without mask registers, turning planes into sums costs more than a list of targets does.
-  static constexpr bool pays_off = lane_count == 8;
-  static constexpr size_t most_planes = 7;
-  static constexpr size_t most_bitmaps = (1 << most_planes) - 1;
+  using Bitmaps = std::span<const Bits* const>;
 
-  /// Add `value` to the input of each neuron, once for each bitmap that marks it.
-  void add(std::span<const Bits* const> bitmaps, double value, Real* input, size_t blocks) {
-    const size_t words = (blocks * lane_count + columns_per_word - 1) / columns_per_word;
-    planes_.resize(most_planes * words);
-    dispatch<most_planes>(bitmaps, value, input, blocks, words);
+  static constexpr size_t columns_per_word = 8 * sizeof(Bits);
+  /// Of either sign, since a count is one byte.
+  static constexpr size_t most_bitmaps = 120;
+
+  TargetCounter() = default;
+  explicit TargetCounter(size_t columns)
+      : blocks_(columns / lane_count), words_((columns + columns_per_word - 1) / columns_per_word),
+        counts_(8 * words_), empty_(words_) {}
+
+  size_t words() const { return words_; }
+
+  /// Neighbouring columns lie in neighbouring bytes, as their counts will.
+  static void mark(Bits* bitmap, size_t column) {
+    auto* bytes = reinterpret_cast<std::uint8_t*>(bitmap + column / columns_per_word);
+    bytes[column % sizeof(Bits)] |= 1 << (column % columns_per_word / sizeof(Bits));
+  }
+
+  /// Each neuron's input gains `value` for each of `adding` that marks it, and loses it for each
+  /// of `subtracting`.
+  void add(Bitmaps adding, Bitmaps subtracting, double value, Real* input) {
+    std::memset(counts_.data(), 0, counts_.size() * sizeof(Bytes));
+    count<+1>(adding);
+    count<-1>(subtracting);
+    const auto* counts = reinterpret_cast<const std::int8_t*>(counts_.data());
+    const size_t blocks = blocks_;
+#pragma GCC unroll 4
+    for (size_t block = 0; block < blocks; ++block) {
+      input[block] += value * from_bytes(counts + block * lane_count);
+    }
   }
 
 private:
-  template <size_t Planes>
-  void dispatch(std::span<const Bits* const> bitmaps, double value, Real* input, size_t blocks,
-                size_t words) {
-    if constexpr (Planes > 1) {
-      if (bitmaps.size() < 1 << (Planes - 1)) {
-        return dispatch<Planes - 1>(bitmaps, value, input, blocks, words);
-      }
-    }
-    count<Planes>(bitmaps, words);
-    // Counts are mostly far below the number of bitmaps, which leaves the top planes empty.
-    size_t planes = Planes;
-    while (planes > 1 && is_empty(planes - 1, words)) {
-      --planes;
-    }
-    expand<Planes>(planes, value, input, blocks, words);
-  }
+  using Bytes [[gnu::vector_size(sizeof(Bits))]] = std::uint8_t;
+  static constexpr size_t most_planes = 4;
+  using Planes = std::array<Bits, most_planes>;
 
-  template <size_t Planes>
-  void count(std::span<const Bits* const> bitmaps, size_t words) {
-    for (size_t word = 0; word < words; ++word) {
-      Bits digits[Planes] = {};
-      for (const Bits* bitmap : bitmaps) {
-        Bits carry = bitmap[word];
-        for (Bits& digit : digits) {
-          const Bits next = digit & carry;
-          digit ^= carry;
-          carry = next;
-        }
+  static constexpr size_t capacity(size_t planes) { return (size_t{1} << planes) - 1; }
+
+  template <int Sign>
+  void count(Bitmaps bitmaps) {
+    while (!bitmaps.empty()) {
+      const Bitmaps group = bitmaps.first(std::min(bitmaps.size(), capacity(most_planes)));
+      if (group.size() <= capacity(2)) {
+        count_group<Sign, 2>(group);
+      } else if (group.size() <= capacity(3)) {
+        count_group<Sign, 3>(group);
+      } else {
+        count_group<Sign, most_planes>(group);
       }
-      for (size_t plane = 0; plane < Planes; ++plane) {
-        planes_[plane * words + word] = digits[plane];
-      }
+      bitmaps = bitmaps.subspan(group.size());
     }
   }
 
-  bool is_empty(size_t plane, size_t words) const {
-    Bits any{};
-    for (size_t word = 0; word < words; ++word) {
-      any |= planes_[plane * words + word];
-    }
-    std::uint64_t bits = 0;
-    for (size_t lane = 0; lane < lane_count; ++lane) {
-      bits |= any[lane];
-    }
-    return bits == 0;
-  }
-
-  template <size_t Planes>
-  void expand(size_t planes, double value, Real* input, size_t blocks, size_t words) const {
-    if constexpr (Planes > 1) {
-      if (planes < Planes) {
-        return expand<Planes - 1>(planes, value, input, blocks, words);
+  template <int Sign, size_t Digits>
+  void count_group(Bitmaps group) {
+    std::array<const Bits*, capacity(Digits)> padded;
+    padded.fill(empty_.data());
+    std::ranges::copy(group, padded.begin());
+    Bytes* counts = counts_.data();
+    for (size_t word = 0, words = words_; word < words; ++word, counts += 8) {
+      const Planes nibbles = transposed(sum<Digits>(padded.data(), word));
+      for (size_t bit = 0; bit < 8; ++bit) {
+        const Bits both = nibbles[bit % 4];
+        const auto some = reinterpret_cast<Bytes>((both >> bit / 4 * 4) & 0x0f0f0f0f0f0f0f0f);
+        counts[bit] = Sign > 0 ? counts[bit] + some : counts[bit] - some;
       }
-    }
-    const auto* bytes = reinterpret_cast<const std::uint8_t*>(planes_.data());
-    for (size_t block = 0; block < blocks; ++block) {
-      Real sum = input[block];
-      for (size_t plane = 0; plane < Planes; ++plane) {
-        const unsigned byte = bytes[plane * words * sizeof(Bits) + block * lane_count / 8];
-        const Mask reached = Mask::from_bits(byte >> (block * lane_count % 8));
-        assign(sum, reached, sum + value * (1 << plane));
-      }
-      input[block] = sum;
     }
   }
 
-  std::vector<Bits> planes_;
+  /// The sum of `capacity(Digits)` bitmaps: that of two halves, with the last one as a carry.
+  template <size_t Digits>
+  [[gnu::always_inline]] static Planes sum(const Bits* const* bitmaps, size_t word) {
+    Planes planes{};
+    Bits carry = bitmaps[capacity(Digits) - 1][word];
+    if constexpr (Digits > 1) {
+      const Planes a = sum<Digits - 1>(bitmaps, word);
+      const Planes b = sum<Digits - 1>(bitmaps + capacity(Digits - 1), word);
+      for (size_t digit = 0; digit < Digits - 1; ++digit) {
+        const Bits either = a[digit] ^ b[digit];
+        planes[digit] = either ^ carry;
+        carry = (a[digit] & b[digit]) | (either & carry);
+      }
+    }
+    planes[Digits - 1] = carry;
+    return planes;
+  }
+
+  /// Afterwards each half byte of entry k holds the count for the bit k of that half byte.
+  [[gnu::always_inline]] static Planes transposed(Planes planes) {
+    const auto exchange = [&](size_t low, size_t distance, std::uint64_t kept) {
+      const Bits differing = ((planes[low] >> distance) ^ planes[low + distance]) & kept;
+      planes[low + distance] ^= differing;
+      planes[low] ^= differing << distance;
+    };
+    exchange(0, 1, 0x5555555555555555);
+    exchange(2, 1, 0x5555555555555555);
+    exchange(0, 2, 0x3333333333333333);
+    exchange(1, 2, 0x3333333333333333);
+    return planes;
+  }
+
+  size_t blocks_ = 0;
+  size_t words_ = 0;
+  std::vector<Bytes> counts_; ///< by column, with a sign
+  std::vector<Bits> empty_;   ///< fills up a group of bitmaps
 };
 
 } // namespace nestcov

@@ -5,6 +5,7 @@
 #include "dynamics/model.h"
 #include "dynamics/propagator.h"
 #include "dynamics/runge_kutta.h"
+#include "side_by_side.h"
 
 namespace nestcov {
 
@@ -36,7 +37,7 @@ public:
     }
   }
 
-  std::unique_ptr<Block> new_block() const override { return std::make_unique<OwnBlock>(); }
+  std::unique_ptr<Block> new_block() const override { return std::make_unique<LastingBlock>(); }
   std::unique_ptr<Block> copy_of(const Block& block) const override {
     return std::make_unique<OwnBlock>(static_cast<const OwnBlock&>(block));
   }
@@ -48,17 +49,17 @@ public:
   }
 
   void initialize(Block& block, Context& context, Mask on) const override {
-    Code::initialize(variables(block), context, on);
+    Code::initialize(variables(block), variables(block), context, on);
   }
   void calibrate(Block& block, Context& context, Mask on) const override {
-    Code::calibrate(variables(block), context, on);
+    Code::calibrate(variables(block), variables(block), context, on);
   }
   const char* broken_guard(Block& block, Context& context, Mask on,
                            bool is_calibrated) const override {
-    return Code::broken_guard(variables(block), context, on, is_calibrated);
+    return Code::broken_guard(variables(block), variables(block), context, on, is_calibrated);
   }
   void observe(Block& block, Context& context, Mask on) const override {
-    Code::observe(variables(block), context, on);
+    Code::observe(variables(block), variables(block), context, on);
   }
 
   void update(std::span<const std::unique_ptr<Block>> blocks, Context& given,
@@ -68,10 +69,18 @@ public:
       const size_t last = std::min(first + blocks_per_tile, blocks.size());
       for (long lag = slice.from; lag < slice.to && !context.fault; ++lag) {
         context.time = splat(slice.times[lag]);
-        std::array<Real*, Code::port_count> rings;
+        Rings rings;
         std::copy_n(slice.input.begin() + lag * rings.size(), rings.size(), rings.begin());
         for (size_t place = first; place < last; ++place) {
-          step(*blocks[place], place, lag, rings, context, slice);
+          Block& block = *blocks[place];
+          if (lag == slice.from) {
+            prefetch(*blocks[std::min(place + blocks_ahead, blocks.size() - 1)]);
+          }
+          if (block.pattern) [[likely]] {
+            step(block, *block.pattern, Mask::all(), place, lag, rings, context, slice);
+          } else {
+            context = step_some(block, place, lag, rings, context, slice);
+          }
         }
       }
       if (slice.surplus_spikes > most_surplus_spikes) {
@@ -84,20 +93,39 @@ public:
 private:
   using Variables = typename Code::Variables;
   using Input = std::array<Real, Code::port_count>;
+  using Rings = std::array<Real*, Code::port_count>;
 
-  /// A tile's variables stay in the first-level cache for all steps of a slice.
-  static constexpr size_t blocks_per_tile = 8;
+  /// A tile's state stays in the first-level cache for all steps of a slice.
+  static constexpr size_t blocks_per_tile = 16;
+  static constexpr size_t blocks_ahead = 6;
 
-  struct OwnBlock final : Block {
+  struct OwnBlock : Block {
     Variables variables{};
   };
+  struct LastingBlock final : OwnBlock, SideBySide<Block> {};
 
   static Variables& variables(Block& block) { return static_cast<OwnBlock&>(block).variables; }
 
-  [[gnu::always_inline]] static void step(Block& block, size_t place, long lag,
-                                          const std::array<Real*, Code::port_count>& rings,
-                                          Context& context, const Slice& slice) {
-    const Mask on = block.active;
+  [[gnu::always_inline]] static void prefetch(Block& block) {
+    constexpr size_t line = 64;
+    constexpr size_t state_bytes = std::min<size_t>(Code::state_size, 16) * sizeof(Real);
+    constexpr size_t bytes = line + sizeof(Real) + sizeof(RandomStreams) + state_bytes;
+    for (size_t offset = 0; offset < bytes; offset += line) {
+      __builtin_prefetch(reinterpret_cast<const char*>(&block.is_logged) + offset, 1);
+    }
+  }
+
+  /// Apart, so that the code for full blocks is compiled without the masks.
+  [[gnu::noinline, gnu::cold]] static Context step_some(Block& block, size_t place, long lag,
+                                                        Rings rings, Context context,
+                                                        const Slice& slice) {
+    step(block, block, block.active, place, lag, rings, context, slice);
+    return context;
+  }
+
+  [[gnu::always_inline]] static void step(Block& block, const Block& pattern, Mask on, size_t place,
+                                          long lag, const Rings& rings, Context& context,
+                                          const Slice& slice) {
     Input input{};
     for (size_t port = 0; port != input.size(); ++port) {
       if (rings[port]) {
@@ -108,10 +136,11 @@ private:
       }
     }
     if constexpr (Code::signal == Signal::spikes && !Code::synaptic.empty()) {
-      add_drive(block, input);
+      add_drive(pattern.drive, on, block.random, input);
     }
     context.random = &block.random;
-    const Real output = Code::update(variables(block), context, on, input);
+    const Variables& fixed = static_cast<const OwnBlock&>(pattern).variables;
+    const Real output = Code::update(variables(block), fixed, context, on, input);
 
     if constexpr (Code::signal == Signal::rate) {
       slice.rates[place * slice.times.size() + lag] = output;
@@ -126,15 +155,16 @@ private:
       }
     }
     if (block.is_logged) [[unlikely]] {
-      Code::observe(variables(block), context, on);
+      Code::observe(variables(block), variables(block), context, on);
       slice.log(block, slice.origin + lag);
     }
   }
 
-  [[gnu::always_inline]] static void add_drive(Block& block, Input& input) {
+  [[gnu::always_inline]] static void add_drive(const std::vector<Train>& drive, Mask on,
+                                               RandomStreams& random, Input& input) {
     constexpr Receptor receptor = Code::synaptic[0];
-    for (const Train& train : block.drive) {
-      const Real count = train.counts.draw(block.active & train.is_present, block.random);
+    for (const Train& train : drive) {
+      const Real count = train.counts.draw(on & train.is_present, random);
       const Real inhibitory = number(Mask::less(train.weight, Real{})) * count;
       add_spikes<receptor.positive>(input, count - inhibitory, train.weight);
       add_spikes<receptor.negative>(input, inhibitory, train.weight);

@@ -4,7 +4,7 @@
 // its own, and the runtime is built once.
 #pragma once
 
-#include "dynamics/random.h"
+#include "dynamics/poisson_table.h"
 #include "dynamics/vector.h"
 
 #include <memory>
@@ -41,6 +41,11 @@ struct Train {
   Mask is_present;
   Real weight{};
   PoissonTable counts;
+
+  bool operator==(const Train& other) const {
+    return is_present.bits() == other.is_present.bits() && is_same(weight, other.weight) &&
+           is_same(counts.mean(), other.counts.mean());
+  }
 };
 
 class ModelNeuron;
@@ -49,12 +54,17 @@ class ModelNeuron;
 struct Block {
   virtual ~Block() = default;
 
-  size_t index = 0;       ///< of the block in the thread's inbox
-  bool is_logged = false; ///< a multimeter watches one of the neurons
-  bool is_calibrated = false;
-  Mask active; ///< the lanes that hold a neuron which is not frozen
   std::vector<Train> drive;
   std::array<ModelNeuron*, lane_count> neurons{};
+  Mask active; ///< the lanes that hold a neuron which is not frozen
+  bool is_calibrated = false;
+
+  // Each step reads from here to the end of the model's state.
+  bool is_logged = false; ///< a multimeter watches one of the neurons
+  size_t index = 0;       ///< of the block in the thread's inbox
+  /// A block with the same parameters and drive, so that many blocks keep one copy in the cache.
+  /// Null unless all lanes are active.
+  const Block* pattern = nullptr;
   Real announced{}; ///< the binary states last sent
   RandomStreams random;
 };
@@ -101,6 +111,18 @@ public:
   virtual void update(std::span<const std::unique_ptr<Block>> blocks, Context& context,
                       const Slice& slice) const = 0;
 
+  /// Give each calibrated block its pattern.
+  void find_patterns(std::span<const std::unique_ptr<Block>> blocks) const {
+    Block* pattern = nullptr;
+    for (const auto& block : blocks) {
+      const bool is_full = block->active.is_full();
+      if (is_full && !(pattern && have_same_parameters(*pattern, *block))) {
+        pattern = block.get();
+      }
+      block->pattern = is_full ? pattern : nullptr;
+    }
+  }
+
   /// As in NESTML, several receptors count from 1, so that none is chosen by default.
   size_t first_receptor() const { return synaptic.size() > 1; }
 
@@ -117,6 +139,17 @@ public:
   std::span<const Receptor> currents;
   /// For each port, the one that counts its spikes, or `no_port`.
   std::span<const Port> counters;
+
+private:
+  bool have_same_parameters(Block& a, Block& b) const {
+    for (size_t n = 0; n < fields.size(); ++n) {
+      const bool is_fixed = fields[n].role == Role::parameter || fields[n].role == Role::internal;
+      if (is_fixed && (fields[n].is_vector || !is_same(scalar(a, n), scalar(b, n)))) {
+        return false;
+      }
+    }
+    return a.drive == b.drive;
+  }
 };
 
 } // namespace nestcov

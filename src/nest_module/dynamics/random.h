@@ -9,7 +9,6 @@
 #include <array>
 #include <numbers>
 #include <random>
-#include <vector>
 
 namespace nestcov {
 
@@ -84,44 +83,6 @@ private:
   }
 
   std::array<Bits, 4> state_{};
-};
-
-/// Poisson counts whose mean is fixed by the parameters, from a table of the distribution.
-class PoissonTable {
-public:
-  void calibrate(Mask on, Real mean) {
-    constexpr size_t longest_table = 48;
-    constexpr double covered_probability = 0.999;
-    mean_ = select(on, max(mean, Real{}), Real{});
-    cumulative_.clear();
-    Real term = per_lane(Mask::all(), [](double m) { return std::exp(-m); }, mean_);
-    // Lanes that the table cannot cover get no entries, so that they always take the slow path.
-    assign(term, Mask::less(splat(longest_table / 2.0), mean_), Real{});
-    Real sum = term;
-    do {
-      cumulative_.push_back(sum);
-      term *= mean_ / static_cast<double>(cumulative_.size());
-      sum += term;
-    } while ((truth(sum) & Mask::less(cumulative_.back(), splat(covered_probability))).any() &&
-             cumulative_.size() < longest_table);
-  }
-
-  Real draw(Mask on, RandomStreams& streams) const {
-    const Real u = streams.unit(on);
-    Real count{};
-    for (const Real& level : cumulative_) {
-      count += number(Mask::at_most(level, u));
-    }
-    const Mask beyond = on & Mask::at_most(cumulative_.back(), u);
-    if (beyond.any()) {
-      assign(count, beyond, per_lane(beyond, RandomStreams::poisson_quantile, mean_, u));
-    }
-    return count;
-  }
-
-private:
-  Real mean_{};
-  std::vector<Real> cumulative_;
 };
 
 } // namespace nestcov

@@ -10,14 +10,18 @@
 namespace nestcov {
 
 inline Real square_root(Real value) {
-  return per_lane(Mask::all(), [](double x) { return std::sqrt(x); }, value);
+  for (size_t lane = 0; lane < lane_count; ++lane) { // the compiler makes one instruction of it
+    value[lane] = std::sqrt(value[lane]);
+  }
+  return value;
 }
 
 /// Advance `values` by a substep of `h` from `time`, and return its error over the tolerance.
 /// Only the first `Controlled` values count for that. The others have an exact solution.
 template <size_t Controlled, size_t Size, class Slopes>
 [[gnu::always_inline]] inline Real try_substep(std::array<Real, Size>& values, Slopes& slopes,
-                                               Real time, Real h, Real tolerance, Mask on) {
+                                               Real time, Real h, Real whole_step, Real tolerance,
+                                               Mask on) {
   using State = std::array<Real, Size>;
   const auto moved = [&](auto change) __attribute__((always_inline)) {
     State result;
@@ -47,12 +51,26 @@ template <size_t Controlled, size_t Size, class Slopes>
     const Real gap = (37.0 / 378 - 2825.0 / 27648) * a[n] + (250.0 / 621 - 18575.0 / 48384) * c[n] +
                      (125.0 / 594 - 13525.0 / 55296) * d[n] - 277.0 / 14336 * e[n] +
                      (512.0 / 1771 - 0.25) * f[n];
-    error += abs(h * gap) / (tolerance + tolerance * abs(values[n])); // a sum keeps any NaN
+    // Where a value races, as towards a spike, an error only shifts it by a sliver of the step.
+    constexpr double most_leeway = 1000.0;
+    const Real size = 1.0 + abs(values[n]);
+    const Real scale = clip(abs(a[n]) * whole_step, size, most_leeway * size);
+    error += abs(h * gap) / (tolerance * scale); // a sum keeps any NaN
   }
   values = moved([&](size_t n) {
     return 37.0 / 378 * a[n] + 250.0 / 621 * c[n] + 125.0 / 594 * d[n] + 512.0 / 1771 * f[n];
   });
   return error;
+}
+
+/// The next substep's length over that of one with this error. `is_retry` if the one before failed.
+inline Real growth(Real error, Mask is_retry) {
+  const Real ideal = 0.85 / square_root(square_root(error));
+  // Before a spike, substeps must keep shrinking, and a bold growth would fail every second one.
+  const Real cautious = select(is_retry, splat(1.0), splat(2.0));
+  const Real most = select(Mask::less(error, splat(1e-9)), splat(100.0), cautious);
+  const Real least = splat(0.25);
+  return select(Mask::less(least, ideal), min(ideal, most), least); // the least for NaN
 }
 
 /// `substep` is the length to try first, and zero at the start. `slopes(values, time, mask)` gives
@@ -64,6 +82,7 @@ template <size_t Controlled, size_t Size, class Slopes>
   constexpr long most_substeps = 100'000;
   const Real whole_step = context.resolution;
   Real left = whole_step;
+  Mask has_failed;
   assign(substep, on & ~truth(substep), whole_step);
   for (long count = 0; on.any(); ++count) {
     if (count == most_substeps) [[unlikely]] {
@@ -72,7 +91,7 @@ template <size_t Controlled, size_t Size, class Slopes>
     const Real h = min(substep, left);
     std::array<Real, Size> tried = values;
     const Real error =
-        try_substep<Controlled>(tried, slopes, context.time - left, h, tolerance, on);
+        try_substep<Controlled>(tried, slopes, context.time - left, h, whole_step, tolerance, on);
     const Mask is_good = Mask::at_most(error, splat(1.0));
     for (size_t n = 0; n < Size; ++n) {
       assign(values[n], on & is_good, tried[n]);
@@ -80,12 +99,10 @@ template <size_t Controlled, size_t Size, class Slopes>
     // The end of the step may have cut a substep short, which says nothing of the next.
     const Mask keeps_length = is_good & (Mask::less(h, substep) | Mask::equal(h, whole_step));
     if ((on & ~keeps_length).any()) {
-      const Real factor = 0.85 / square_root(square_root(error));
-      const Real bounded =
-          select(Mask::less(splat(0.2), factor), min(factor, splat(5.0)), splat(0.2));
-      assign(substep, on & ~keeps_length, min(h * bounded, whole_step));
+      assign(substep, on & ~keeps_length, min(h * growth(error, has_failed), whole_step));
     }
     assign(left, is_good, left - h);
+    has_failed = ~is_good;
     on = on & truth(left);
   }
 }

@@ -3,13 +3,14 @@
 
 #include "neurons/model_status.h"
 #include "neurons/transition_decoder.h"
+#include "side_by_side.h"
 #include "thread_state.h"
 
 namespace nestcov {
 
 class ModelPool;
 
-class ModelNeuron final : public Neuron {
+class ModelNeuron final : public Neuron, public SideBySide<Neuron> {
 public:
   using nest::Node::handle;
   using nest::Node::handles_test_event;
@@ -57,6 +58,9 @@ public:
 
   /// Plastic synapses onto this neuron read its spike times.
   void archive_spike(long stamp) { set_spiketime(nest::Time::step(stamp)); }
+
+  /// NEST passes over a neuron that looks frozen, at a fraction of the cost of a call.
+  void hide(bool is_hidden) { set_frozen_(is_hidden && !led_pool); }
 
   /// Input that the neuron draws itself, which is much faster than a poisson_generator.
   std::vector<double> poisson_rates;

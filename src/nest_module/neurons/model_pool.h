@@ -20,6 +20,8 @@ public:
 
   ModelPool(size_t thread, const Model& model)
       : model_(model), thread_(thread), state_(thread_states[thread]) {
+    state_.port_count = std::max(state_.port_count, model.counters.size());
+    ++state_.pool_count;
     for (const Receptor& receptor : model.synaptic) {
       for (const Port port : {receptor.positive, receptor.negative}) {
         state_.inbox[port].open();
@@ -58,12 +60,18 @@ public:
     for (auto& block : blocks_) {
       prepare_block(*block);
     }
+    model_.find_patterns(blocks_);
     const long slice_steps = kernel().connection_manager.get_min_delay();
     times_.resize(slice_steps);
     input_.resize(slice_steps * model_.counters.size());
     if (model_.signal == Signal::rate) {
       rates_.resize(blocks_.size() * slice_steps);
-      outgoing_.resize(slice_steps);
+    }
+  }
+
+  void hide_followers(bool are_hidden) override {
+    for (const auto& block : blocks_) {
+      each_lane(block->active, [&](size_t lane) { block->neurons[lane]->hide(are_hidden); });
     }
   }
 
@@ -81,11 +89,12 @@ public:
     for (long lag = from; lag < to; ++lag) {
       times_[lag] = nest::Time(nest::Time::step(origin + lag + 1)).get_ms();
       for (size_t port = 0; port < ports; ++port) {
-        input_[lag * ports + port] = state_.inbox[port].blocks_at(origin + lag);
+        input_[lag * ports + port] = state_.inbox[port].to_read(origin + lag);
       }
     }
     model_.update(blocks_, context_,
                   {origin, from, to, times_, input_, events_, surplus_spikes_, rates_.data(), log});
+    state_.pool_has_read(origin + from, origin + to);
     if (context_.fault) {
       model_fault.report(context_.fault);
     } else if (surplus_spikes_ > most_surplus_spikes) {
@@ -124,6 +133,7 @@ private:
     ModelPool* unclaimed = this;
     for (size_t n = 0; n < size_; ++n) {
       ModelNeuron& neuron = neuron_at(n);
+      state_.has_frozen_neurons |= neuron.is_frozen();
       neuron.led_pool = neuron.is_frozen() ? nullptr : std::exchange(unclaimed, nullptr);
     }
   }
@@ -196,17 +206,24 @@ private:
   }
 
   void send_rates(long origin, long from, long to) {
+    const size_t lags = times_.size();
     for (size_t b = 0; b < blocks_.size(); ++b) {
-      const Real* rates = &rates_[b * times_.size()];
+      each_lane(blocks_[b]->active, [&](size_t lane) {
+        const auto* rates = reinterpret_cast<const double*>(&rates_[b * lags + from]) + lane;
+        for (const Tap& tap : outlets_.taps(b * lane_count + lane)) {
+          tap.sums->add_samples(tap.channel, origin + from, rates, lane_count, to - from);
+        }
+      });
+    }
+    // The threads' neurons alternate in NEST's buffer. Each thread starts elsewhere, so that they
+    // do not fight over its cache lines.
+    const size_t first = blocks_.size() * thread_ / thread_states.size();
+    for (size_t n = first; n < first + blocks_.size(); ++n) {
+      const size_t b = std::min(n, n - blocks_.size());
       each_lane(blocks_[b]->active, [&](size_t lane) {
         // NEST transmits what the last call of a slice wrote, so each call writes all of it.
-        for (long lag = 0; lag < to; ++lag) {
-          outgoing_[lag] = rates[lag][lane];
-        }
-        for (const Tap& tap : outlets_.taps(b * lane_count + lane)) {
-          tap.sums->add_samples(tap.channel, origin + from, &outgoing_[from], to - from);
-        }
-        outlets_.send_rates(b * lane_count + lane, outgoing_);
+        const auto* rates = reinterpret_cast<const double*>(&rates_[b * lags]) + lane;
+        outlets_.send_rates(b * lane_count + lane, rates, lane_count, lags);
       });
     }
     rates_origin_ = origin;
@@ -226,7 +243,6 @@ private:
   double surplus_spikes_ = 0.0; ///< in this slice
   std::vector<Event> events_;   ///< of the latest slice
   LargeVector<Real> rates_;     ///< of the latest slice, by block and lag
-  std::vector<double> outgoing_;
   long rates_origin_ = -1;
   size_t blocks_sent_ = 0;
 };

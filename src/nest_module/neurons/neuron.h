@@ -87,6 +87,8 @@ public:
   virtual ~Pool() = default;
   /// Take in what changed since the last run: parameters, recorders, frozen neurons, the seed.
   virtual void prepare(bool reseed) = 0;
+  /// For the length of a run, so that NEST calls only the neuron that leads the pool.
+  virtual void hide_followers(bool are_hidden) = 0;
   /// List the output with stamps after `horizon`.
   virtual void list_undelivered(long horizon, std::vector<Emission>& emissions) const = 0;
 };

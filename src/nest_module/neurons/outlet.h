@@ -99,21 +99,20 @@ public:
     }
   }
 
-  /// `rates` has one entry for each step of a slice.
-  void send_rates(size_t n, std::vector<double>& rates) const {
+  /// `rates` has one entry for each of a slice's `lags`, `stride` apart.
+  [[gnu::always_inline]] void send_rates(size_t n, const double* rates, size_t stride,
+                                         size_t lags) const {
     const Outlet& outlet = outlets_[n];
-    if (outlet.needs_nest) {
-      nest::DelayedRateConnectionEvent event;
-      event.set_coeffarray(rates);
-      kernel().event_delivery_manager.send_secondary(*outlet.neuron, event);
-      return;
+    if (outlet.needs_nest) [[unlikely]] {
+      return send_rates_through_nest(*outlet.neuron, rates, stride, lags);
     }
     RateBufferRequest request;
     kernel().event_delivery_manager.send(*outlet.neuron, request, 0);
     for (size_t p = outlet.first_position; p < outlet.end_position; ++p) {
       auto* bytes = reinterpret_cast<char*>(request.buffer + positions_[p]);
-      for (size_t lag = 0; lag < rates.size(); ++lag) {
-        std::memcpy(bytes + lag * sizeof(double), &rates[lag], sizeof(double)); // unaligned
+      for (size_t lag = 0; lag < lags; ++lag) {
+        std::memcpy(bytes + lag * sizeof(double), &rates[lag * stride],
+                    sizeof(double)); // unaligned
       }
     }
   }
@@ -134,6 +133,17 @@ private:
     void operator()() override { was_received = true; }
     bool was_received = false;
   };
+
+  [[gnu::noinline]] static void send_rates_through_nest(Neuron& neuron, const double* rates,
+                                                        size_t stride, size_t lags) {
+    std::vector<double> values(lags);
+    for (size_t lag = 0; lag < lags; ++lag) {
+      values[lag] = rates[lag * stride];
+    }
+    nest::DelayedRateConnectionEvent event;
+    event.set_coeffarray(values);
+    kernel().event_delivery_manager.send_secondary(neuron, event);
+  }
 
   static std::uint32_t size32(const auto& values) { return values.size(); }
 

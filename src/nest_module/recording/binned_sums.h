@@ -40,8 +40,8 @@ public:
     }
   }
 
-  /// Add the rates of `count` steps, beginning with `step`.
-  void add_samples(size_t channel, long step, const double* rates, long count) {
+  /// Add the rates of `count` steps, beginning with `step`. They lie `stride` apart.
+  void add_samples(size_t channel, long step, const double* rates, size_t stride, long count) {
     const long skipped = std::max(first_step() - step, 0L);
     count = std::min(count, stop - step);
     if (skipped >= count) {
@@ -60,7 +60,7 @@ public:
         sum += channels_;
         steps_left = width_;
       }
-      *sum += rates[n];
+      *sum += rates[n * stride];
     }
   }
 

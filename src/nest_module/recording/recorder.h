@@ -45,7 +45,7 @@ public:
     for (auto position = event.begin(); position != event.end();) {
       rates_.push_back(event.get_coeffvalue(position));
     }
-    sums_.add_samples(event.get_rport(), current_step(), &rates_[from], to - from);
+    sums_.add_samples(event.get_rport(), current_step(), &rates_[from], 1, to - from);
   }
 
   void get_status(Dictionary& status) const override {

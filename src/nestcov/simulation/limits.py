@@ -15,6 +15,7 @@ _LONGEST_DELAY_STEPS = 65_535
 # Measured peaks, with NEST's own tables; see docs/performance.md.
 _BYTES_PER_SYNAPSE = {"ours": 27, "ours, rates": 38, "stock": 28, "stock, rates": 52}
 _BYTES_FOR_SPREAD = 13
+"""Onto binary and rate neurons. Spiking ones read such synapses from NEST's own table."""
 _BYTES_PER_NEURON = {"ours": 4_000, "stock": 40_000}
 
 
@@ -66,7 +67,8 @@ def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -
     synapses = matrix.sparse.nnz if matrix else float(sizes @ scenario.indegrees.sum(axis=1))
     buffered_steps = 2 * units.longest_delay / simulation.resolution
     network = synapses * _BYTES_PER_SYNAPSE[side + ", rates" * is_rate]
-    network += synapses * _BYTES_FOR_SPREAD * (units.has_spread and not stock)
+    if units.has_spread and not stock and scenario.neuron.signal != "spikes":
+        network += synapses * _BYTES_FOR_SPREAD
     network += sizes.sum() * (_BYTES_PER_NEURON[side] + 32 * buffered_steps)
     require_memory(
         network / ranks.count(),

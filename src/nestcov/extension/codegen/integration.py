@@ -49,7 +49,7 @@ class Integration:
             for term, value in terms.items()
         ]
         results = [
-            f"{{{order.index(row)}, {order.index(term)}, v.{member}}},"
+            f"{{{order.index(row)}, {order.index(term)}, p.{member}}},"
             for (row, term), member in self.propagators.items()
         ]
         head = f"propagate(on, context.resolution, {len(order)}, {{"
@@ -68,7 +68,7 @@ class Integration:
         for term in terms:
             member = self.propagators.setdefault((variable, term), f"share{len(self.propagators)}")
             factor = "" if term == ONE else f" * {self._printer.number(term, mask)}"
-            products.append(f"v.{member}{factor}")
+            products.append(f"p.{member}{factor}")
         return " + ".join(products)
 
     def _adaptive(
@@ -92,7 +92,7 @@ class Integration:
             *indented([f"return {state}{{", *indented(slopes), "};"]),
             "};",
             f"integrate<{len(numeric)}>(context, {mask}, values, slopes, v.substep, "
-            f"v.error_tolerance, {fault});",
+            f"p.error_tolerance, {fault});",
             *(f"assign({each.value}, {mask}, values[{n}]);" for n, each in enumerate(numeric)),
         ]
 

@@ -63,18 +63,18 @@ def translate(source: Source) -> ModelCode:
     early_guards, late_guards = values.guards(ports.sizes)
     if integration.is_adaptive:
         variables += [Variable("error_tolerance", "parameter", REAL, "error_tolerance")]
-        members += ["Real substep"]
-        initialize += [f"v.error_tolerance = splat({DEFAULT_TOLERANCE});"]
-        is_tiny = "Mask::less(v.error_tolerance, splat(1e-13))"
+        members.insert(0, "Real substep")
+        initialize += [f"p.error_tolerance = splat({DEFAULT_TOLERANCE});"]
+        is_tiny = "Mask::less(p.error_tolerance, splat(1e-13))"
         early_guards += [f'if ((on & {is_tiny}).any()) return "error_tolerance >= 1e-13";']
     calibrate = [
         *values.calibration(),
         *(
-            f"assign(v.{name}, on, {Printer().number(n, 'on')});"
+            f"assign(p.{name}, on, {Printer().number(n, 'on')});"
             for n, name in ahead.values.items()
         ),
         *(
-            f"v.{name}.calibrate(on, {Printer().number(n, 'on')});"
+            f"p.{name}.calibrate(on, {Printer().number(n, 'on')});"
             for n, name in ahead.poisson_means.items()
         ),
         *integration.calibration(),

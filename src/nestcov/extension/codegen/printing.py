@@ -78,7 +78,7 @@ class Printer:
             and not all(p.kind == "constant" or p.kind in "+-*/" for p in node.parts)
             and kind not in _LEAVES
         ):
-            return "v." + self.ahead.values.setdefault(node, f"ahead{len(self.ahead.values)}")
+            return "p." + self.ahead.values.setdefault(node, f"ahead{len(self.ahead.values)}")
         if kind in _CONDITIONS:
             return f"number({self.truth(node, mask)})"
         if kind == "/" and self.may_round and operands[1].is_fixed and operands[0] != nodes.ONE:
@@ -113,11 +113,11 @@ class Printer:
                 return f"one_of(context, {mask}, {index}, {{{choices}}}, {quoted(value)})"
             case "function":
                 arguments = "".join(f", {self.number(each, mask)}" for each in operands)
-                return f"{value[0]}(v, context, {mask}{arguments})"
+                return f"{value[0]}(v, p, context, {mask}{arguments})"
             case "random" if value == "poisson" and self.ahead and operands[0].is_fixed:
                 tables = self.ahead.poisson_means
                 table = tables.setdefault(operands[0], f"poisson{len(tables)}")
-                return f"v.{table}.draw({mask}, *context.random)"
+                return f"p.{table}.draw({mask}, *context.random)"
             case "random":
                 return f"context.random->{value}({mask}, {self._listed(operands, mask)})"
         if value in _ON_VECTORS:

@@ -4,6 +4,7 @@ A branch becomes a narrower mask, and is skipped when no neuron of the vector ta
 """
 
 import itertools
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,11 @@ from nestcov.extension.codegen.printing import Printer, indented, quoted
 from nestcov.extension.codegen.source import Refusal, line_of, unsupported
 from nestcov.extension.codegen.symbols import Function, Symbols, Variable, name_of
 from nestcov.extension.codegen.units import INTEGER, REAL, Quantity
+
+_PLAIN_ASSIGNMENT = re.compile(r" *assign\((?!.*\w\().*")
+"""One that calls nothing, and so is harmless for the neurons that it does not apply to."""
+_MOST_UNGUARDED = 2
+"""So few cost less than a branch that the CPU cannot predict."""
 
 
 def sized(vector: Variable, action: str, mask: str, size: str, value: str, place: str) -> str:
@@ -48,6 +54,8 @@ class Statements:
     def branch(self, condition: str, body: Any) -> list[str]:
         mask = f"on{next(self._numbers)}"
         lines = indented(self.body(body, mask))
+        if len(lines) <= _MOST_UNGUARDED and all(map(_PLAIN_ASSIGNMENT.fullmatch, lines)):
+            return ["{", f"  [[maybe_unused]] const Mask {mask} = {condition};", *lines, "}"]
         return [f"if (const Mask {mask} = {condition}; {mask}.any()) {{", *lines, "}"]
 
     def function(self, name: str, function: Function) -> list[str]:
@@ -60,7 +68,7 @@ class Statements:
         self._function = function
         lines = self.body(tree.stmtsBody(), "on")
         self._scope, self._function = outer, None
-        parameters = ["const Variables& v", "Context& context", "Mask on"]
+        parameters = ["const Variables& v", "const Variables& p", "Context& context", "Mask on"]
         parameters += [f"Real {each.member}" for each in function.parameters]
         head = ", ".join(f"[[maybe_unused]] {each}" for each in parameters)
         start = ["Real result{};", "[[maybe_unused]] Mask running = on;"]

@@ -33,7 +33,9 @@ class Variable:
 
     @property
     def code(self) -> str:
-        return self.member if self.role == "local" else f"v.{self.member}"
+        """What stays fixed during a run is read from `p`, which equal neurons share."""
+        owner = {"parameter": "p.", "internal": "p.", "local": ""}.get(self.role, "v.")
+        return owner + self.member
 
     @property
     def node(self) -> Node:

@@ -1,0 +1,109 @@
+// Orders a thread's synapses by source, in place of NEST's general sort.
+//
+// Counting the sources gives each synapse its place at once. Synapses of one source keep the order
+// of their making, which mostly is that of their targets, so that the rows need no sorting either.
+#pragma once
+
+#include "nest_kernel.h"
+
+#include <bit>
+#include <numeric>
+
+namespace nestcov {
+
+template <class Synapse>
+class SourceSort {
+public:
+  SourceSort(BlockVector<nest::Source>& sources, BlockVector<Synapse>& synapses)
+      : sources_(sources), synapses_(synapses), size_(sources.size()) {}
+
+  void run() {
+    size_t lowest = std::numeric_limits<size_t>::max();
+    size_t highest = 0;
+    bool is_sorted = true;
+    for (size_t n = 0; n < size_; ++n) {
+      is_sorted &= number(n) >= highest;
+      lowest = std::min(lowest, number(n));
+      highest = std::max(highest, number(n));
+    }
+    if (is_sorted) {
+      return;
+    }
+    if (highest - lowest > size_) { // counting would take more memory than it is worth
+      return nest::sort(sources_, synapses_);
+    }
+    std::vector<std::uint32_t> places(highest - lowest + 2);
+    for (size_t n = 0; n < size_; ++n) {
+      ++places[number(n) - lowest + 1];
+    }
+    std::partial_sum(places.begin(), places.end(), places.begin());
+    // The source table holds the places meanwhile, so that the sort needs next to no memory.
+    for (size_t n = 0; n < size_; ++n) {
+      renumber(n, places[number(n) - lowest]++);
+    }
+    const size_t shift = std::bit_width(size_ / most_buckets);
+    move_to_buckets(shift);
+    move_within_buckets(size_t{1} << shift);
+    for (size_t n = 0, source = 0; n < size_; ++source) {
+      for (; n < places[source]; ++n) {
+        renumber(n, lowest + source);
+      }
+    }
+  }
+
+private:
+  /// Moving each synapse straight to its place would wait for the memory every time.
+  static constexpr size_t most_buckets = 256;
+  using Entry = std::pair<nest::Source, Synapse>;
+
+  size_t number(size_t n) const { return sources_[n].get_node_id(); }
+
+  void renumber(size_t n, size_t to) {
+    nest::Source source(to, sources_[n].is_primary());
+    if (sources_[n].is_disabled()) {
+      source.disable();
+    }
+    sources_[n] = source;
+  }
+
+  void move_to_buckets(size_t shift) {
+    constexpr size_t entries_ahead = 8;
+    std::array<size_t, most_buckets> next{};
+    for (size_t bucket = 0; bucket < most_buckets; ++bucket) {
+      next[bucket] = bucket << shift;
+    }
+    for (size_t bucket = 0; bucket < most_buckets; ++bucket) {
+      const size_t end = std::min((bucket + 1) << shift, size_);
+      // Each pass sends all it finds here to their buckets, and finds what was there in the next.
+      while (next[bucket] < end) {
+        for (size_t n = next[bucket]; n < end; ++n) {
+          const size_t place = next[number(n) >> shift]++;
+          std::swap(sources_[n], sources_[place]);
+          std::swap(synapses_[n], synapses_[place]);
+          const size_t ahead = std::min(place + entries_ahead, size_ - 1);
+          __builtin_prefetch(&sources_[ahead]);
+          __builtin_prefetch(&synapses_[ahead]);
+        }
+      }
+    }
+  }
+
+  void move_within_buckets(size_t bucket_size) {
+    std::vector<Entry> bucket(bucket_size);
+    for (size_t first = 0; first < size_; first += bucket_size) {
+      const size_t end = std::min(first + bucket_size, size_);
+      for (size_t n = first; n < end; ++n) {
+        bucket[number(n) - first] = {sources_[n], synapses_[n]};
+      }
+      for (size_t n = first; n < end; ++n) {
+        std::tie(sources_[n], synapses_[n]) = bucket[n - first];
+      }
+    }
+  }
+
+  BlockVector<nest::Source>& sources_;
+  BlockVector<Synapse>& synapses_;
+  size_t size_;
+};
+
+} // namespace nestcov

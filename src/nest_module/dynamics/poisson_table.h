@@ -1,0 +1,97 @@
+// Poisson counts whose mean is fixed by the parameters, from a table of the distribution.
+#pragma once
+
+#include "dynamics/random.h"
+
+#include <vector>
+
+namespace nestcov {
+
+class PoissonTable {
+public:
+  void calibrate(Mask on, Real mean) {
+    constexpr size_t longest_table = 48;
+    constexpr double covered_probability = 0.999;
+    mean_ = select(on, max(mean, Real{}), Real{});
+    cumulative_.clear();
+    Real term = per_lane(Mask::all(), [](double m) { return std::exp(-m); }, mean_);
+    // Lanes that the table cannot cover get no entries, so that they always take the slow path.
+    assign(term, Mask::less(splat(longest_table / 2.0), mean_), Real{});
+    Real sum = term;
+    do {
+      cumulative_.push_back(sum);
+      term *= mean_ / static_cast<double>(cumulative_.size());
+      sum += term;
+    } while ((truth(sum) & Mask::less(cumulative_.back(), splat(covered_probability))).any() &&
+             cumulative_.size() < longest_table);
+    is_silent_ = !truth(mean_).any();
+    guide_.clear();
+    draws_ = 0;
+  }
+
+  Real mean() const { return mean_; }
+
+  [[gnu::always_inline]] Real draw(Mask on, RandomStreams& streams) const {
+    const Real u = streams.unit(on);
+    if (is_silent_) {
+      return Real{};
+    }
+    if (!guide_.empty()) [[likely]] {
+      const Bits cells = reinterpret_cast<Bits>(u + 1.0) >> (52 - guide_bits) & (guide_size - 1);
+      std::uint64_t counts = 0;
+      for (size_t lane = 0; lane < lane_count; ++lane) {
+        counts |= std::uint64_t{guide_[cells[lane]]} << 8 * lane;
+      }
+      if ((counts & undecided * 0x0101010101010101U) == 0) [[likely]] {
+        return from_bytes(reinterpret_cast<const std::int8_t*>(&counts));
+      }
+    }
+    return search(on, u);
+  }
+
+private:
+  static constexpr size_t guide_bits = 12;
+  static constexpr size_t guide_size = 1 << guide_bits;
+  static constexpr std::uint8_t undecided = 0x80;
+
+  [[gnu::noinline]] Real search(Mask on, Real u) const {
+    if (++draws_ == draws_before_guide && is_same(mean_, splat(mean_[0]))) {
+      build_guide();
+    }
+    Real count{};
+    for (const Real& level : cumulative_) {
+      count += number(Mask::at_most(level, u));
+    }
+    const Mask beyond = on & Mask::at_most(cumulative_.back(), u);
+    if (beyond.any()) {
+      assign(count, beyond, per_lane(beyond, RandomStreams::poisson_quantile, mean_, u));
+    }
+    return count;
+  }
+
+  void build_guide() const {
+    guide_.assign(guide_size, undecided);
+    size_t cell = 0;
+    for (size_t count = 0; count < cumulative_.size(); ++count) {
+      const auto last =
+          std::min(static_cast<size_t>(cumulative_[count][0] * guide_size), guide_size);
+      for (; cell < last; ++cell) {
+        guide_[cell] = count;
+      }
+      cell = last + 1;
+    }
+  }
+
+  /// Only a table that is in use is worth the guide's time and memory.
+  static constexpr size_t draws_before_guide = 1000;
+
+  Real mean_{};
+  std::vector<Real> cumulative_;
+  /// Where all lanes have one mean: the count by the first bits of the uniform number, unless
+  /// the later bits matter. It gives what the search would.
+  mutable std::vector<std::uint8_t> guide_;
+  mutable size_t draws_ = 0;
+  bool is_silent_ = true;
+};
+
+} // namespace nestcov
