@@ -16,8 +16,6 @@ SMALL = {
     "analysis.max_lag": 30.0,
     "simulation.duration": 20_000.0,
 }
-ONE_STEP = pytest.mark.xfail(strict=True, reason="A delay of one step comes out too short.")
-TOO_NARROW = pytest.mark.xfail(strict=True, reason="The intervals cover 72 %.")
 
 
 def truth(scenario):
@@ -82,15 +80,7 @@ def test_bad_request_is_refused(result, scenario, free, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "preset",
-    [
-        pytest.param("binary", marks=ONE_STEP),
-        "hawkes",
-        pytest.param("rate-input", marks=ONE_STEP),
-        "rate-output",
-    ],
-)
+@pytest.mark.parametrize("preset", ["binary", "hawkes", "rate-input", "rate-output"])
 def test_presets_are_recovered_from_a_start_40_percent_off(preset):
     # The binary preset's delay is a tenth of its bins.
     result = nestcov.run(nestcov.load_scenario(preset, {"analysis.bin_width": 0.1}))
@@ -104,7 +94,7 @@ def test_presets_are_recovered_from_a_start_40_percent_off(preset):
 @pytest.mark.parametrize(
     ("preset", "changes"),
     [
-        pytest.param("rate-output", SMALL, marks=TOO_NARROW),
+        ("rate-output", SMALL),
         ("rate-input", SMALL),
         ("binary", {"network.delay": 1.0, "analysis.bin_width": 0.5}),
         ("hawkes", {"network.n_excitatory": 2000, "network.weight": 0.01}),

@@ -96,7 +96,7 @@ def test_exact_theory_also_holds_for_pairs_and_single_neurons(preset):
     result = nestcov.run(small(preset, changes | recording, excitatory=800))
     assert result.info["linearization"] == "self_consistent"
     by_name = judged_by(result, {"analysis.linearization": "exact"})
-    assert by_name.comparison == result.comparison
+    assert matches(by_name, "cross_covariance", "standard_error")
     assert matches(result, "cross_covariance", "standard_error")
     by_paper = judged_by(result, {"analysis.linearization": "paper"})
     if preset == "rate-input":  # output noise drowns the difference in the pairs

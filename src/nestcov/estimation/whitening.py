@@ -15,21 +15,40 @@ _FLOOR = 0.01
 differences between the pairs, where the theory is least exact."""
 
 
+def _smoothed(noise: Floats) -> Floats:
+    """By [frequency, part, part]."""
+    noise = gaussian_filter1d(noise, _POOLED_FREQUENCIES, axis=0, mode="mirror")
+    own = np.einsum("fii->fi", noise)
+    return noise + _FLOOR * (own + 1e-9 * own.max())[..., None] * np.eye(own.shape[1])
+
+
 class Whitening:
     """Neighbouring lags share their noise, but frequencies hardly do. The noise at each frequency
-    comes from the blocks' scatter."""
+    comes from the blocks' scatter.
+
+    Where a spectrum is high by chance, so is its scatter, and it would count for less. So each
+    block is weighed by the scatter of the others.
+    """
 
     def __init__(self, estimate: Estimate, window: float) -> None:
         self._within = np.abs(estimate.lags) <= window + 1e-9
         self._taper = tukey(self._within.sum() + 2, _TAPERED)[1:-1]
         self._is_known = np.isfinite(estimate.cross_covariance.sum(axis=-1))
         scatter = self._transformed(estimate.blocks - estimate.cross_covariance)
-        count = len(scatter)
-        noise = np.einsum("bfi,bfj->fij", scatter, scatter) / (count * (count - 1))
-        noise = gaussian_filter1d(noise, _POOLED_FREQUENCIES, axis=0, mode="mirror")
-        own = np.einsum("fii->fi", noise)
-        noise += _FLOOR * (own + 1e-9 * own.max())[..., None] * np.eye(own.shape[1])
-        self._weights = np.linalg.inv(np.linalg.cholesky(noise))
+        count, total = len(scatter), np.einsum("bfi,bfj->fij", scatter, scatter)
+        mean_weights, weighed = np.zeros_like(total), np.empty_like(scatter)
+        for block, own in enumerate(scatter):
+            others = total - count / (count - 1) * np.einsum("fi,fj->fij", own, own)
+            weights = np.linalg.inv(_smoothed(others / (count * (count - 2))))
+            mean_weights += weights / count
+            weighed[block] = np.einsum("fij,fj->fi", weights, own)
+        root = np.linalg.cholesky(mean_weights)
+        self._weights = root.swapaxes(1, 2)
+        white = np.einsum("fij,bfj->bfi", np.linalg.inv(root), weighed).reshape(count, -1)
+        self.shift: Floats = white.mean(axis=0)
+        """What weighing the blocks apart adds to the whitened estimate."""
+        self.scatter: Floats = white - self.shift
+        """Of the whitened blocks, by [block, number]."""
 
     def _transformed(self, values: Floats) -> Floats:
         """From [..., a, b, lag] to [..., frequency, part]."""

@@ -25,16 +25,40 @@ def private_autocovariance(variances: Floats, model: LinearModel, lags: Floats) 
     return np.concatenate(values)[index].T - _direct_echo(model, lags)
 
 
+def private_without_autapses(variances: Floats, model: LinearModel, lags: Floats) -> Floats:
+    """The same to all orders in the synapse that a neuron lacks onto itself.
+
+    Its share k of the population's response acts on all that is private to the neuron, so that
+    u = (S + |H|² V u) / |1 + k|². That matters in populations of a hundred neurons or fewer.
+    """
+    grid = _grid(_private_modes(variances, model)[0], model, 4 * model.delay.max())
+    lacking = np.einsum("faa->fa", model.response(grid.omega)) / model.sizes
+    low_pass = grid.low_pass(model.tau).T
+    uncoupled = model.noise * (low_pass if model.noise_site == "input" else 1 + 0 * low_pass)
+
+    def solved(gain: Floats) -> Floats:
+        loop = (gain * low_pass)[..., None] * variances
+        return np.linalg.solve(np.eye(model.size) - loop, (gain * uncoupled)[..., None])[..., 0]
+
+    first_order = solved(np.ones(1)) - 2 * lacking.real * uncoupled
+    rest = grid.curve((solved(np.abs(1 + lacking) ** -2) - first_order).T)
+    return private_autocovariance(variances, model, lags) + rest.mirrored_at(lags)
+
+
 def private_excess(variances: Floats, model: LinearModel) -> tuple[Floats, Floats]:
     """Lags, and what the private input adds to an uncoupled rate neuron's autocovariance."""
     rates, value = _private_modes(variances, model)
-    slowest = max(1 / np.linalg.eigvals(rates).real.min(), model.tau.max())
-    grid = TimeGrid(model.tau.min() / 100, 16 * slowest)
+    grid = _grid(rates, model)
     advance, values = scipy.linalg.expm(-rates * grid.step), []
     for _ in grid.times:
         values.append(value)
         value = advance @ value
     return grid.times, np.array(values).T - own_autocovariance(model, grid.times)
+
+
+def _grid(rates: Floats, model: LinearModel, further: float = 0.0) -> TimeGrid:
+    slowest = max(1 / np.linalg.eigvals(rates).real.min(), model.tau.max())
+    return TimeGrid(model.tau.min() / 100, 16 * slowest + further)
 
 
 def _private_modes(variances: Floats, model: LinearModel) -> tuple[Floats, Floats]:

@@ -9,7 +9,12 @@ import numpy as np
 from nestcov.errors import InputError, UnstableNetworkError
 from nestcov.linear.linear_model import LinearModel, NoiseSite
 from nestcov.mean_field import closure
-from nestcov.mean_field.bulk import bulk_radius, private_autocovariance, private_excess
+from nestcov.mean_field.bulk import (
+    bulk_radius,
+    private_autocovariance,
+    private_excess,
+    private_without_autapses,
+)
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.mean_field.time_grid import TimeGrid
@@ -103,7 +108,8 @@ class RateNeuron(Neuron):
                 model.noise_site,
                 noise_autocovariance=private_excess(variances, model),
             )
-        return replace(linear, model=model, private=partial(private_autocovariance, variances))
+        private = private_autocovariance if linearization == "exact" else private_without_autapses
+        return replace(linear, model=model, private=partial(private, variances))
 
     @classmethod
     def require_stable_neurons(cls, linear: Linearization) -> None:

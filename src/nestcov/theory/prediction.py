@@ -20,6 +20,7 @@ from nestcov.support.grid import is_on_grid
 from nestcov.theory.linearization import linearization_of
 from nestcov.theory.matrix import matrix_covariances
 from nestcov.theory.spectra import binned_spectrum, with_spectra
+from nestcov.theory.time_steps import stepped_echo
 
 _STEPS_PER_BIN_OFF_GRID = 20
 
@@ -80,21 +81,26 @@ def predict_binned(
     lags: Floats,
     bin_width: float,
     frequencies: Floats | None = None,
+    for_fit: bool = False,
 ) -> Covariances:
     """What an estimate from binned activity should show.
 
     Binning averages the covariance with a triangle, and turns the δ peak into a value at lag 0.
     Where the bins fit the simulation's grid, the delay is that of the time-stepped model.
+    ``for_fit`` adds a trace of those steps that only a fit can see.
     """
     resolution, model = scenario.simulation.resolution, linear.model
     steps = _STEPS_PER_BIN_OFF_GRID
-    if is_on_grid(bin_width, resolution):
+    if is_stepped := is_on_grid(bin_width, resolution):
         steps = round(bin_width / resolution)
         offset = scenario.neuron.step_offset(units_of(scenario))
         delay = np.maximum(model.delay + offset * resolution, 0)
         linear = replace(linear, model=model.with_delay(delay))
     reach = (len(lags) // 2 + 1) * steps - 1
     fine = _at_lags(scenario, linear, np.arange(-reach, reach + 1) * (bin_width / steps))
+    if for_fit and is_stepped and model.noise_site == "input" and not scenario.network.matrix:
+        trace = stepped_echo(linear.model, fine.lags, resolution)
+        fine = replace(fine, cross_covariance=fine.cross_covariance + trace)
     triangle = (steps - np.abs(np.arange(1 - steps, steps))) / steps**2
 
     def binned(values: Floats) -> Floats:

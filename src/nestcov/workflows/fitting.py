@@ -50,7 +50,9 @@ class _Misfit:
                 scenario = self.free.scenario.replace(changes)
                 with warnings.catch_warnings(action="ignore"):
                     linear = linearization_of(scenario, None, "analyze")
-                    theory = predict_binned(scenario, linear, estimate.lags, estimate.bin_width)
+                    theory = predict_binned(
+                        scenario, linear, estimate.lags, estimate.bin_width, for_fit=True
+                    )
                 self._known[key] = np.nan_to_num(theory.cross_covariance)
             except InputError as error:  # out of range, or unstable
                 self.failure = self.failure or error
@@ -72,10 +74,12 @@ class _Misfit:
                     break
         return slopes
 
-    def descend(self, x: Floats, weigh: Callable[[Floats], Floats]) -> tuple[Floats, float, bool]:
+    def descend(
+        self, x: Floats, weigh: Callable[[Floats], Floats], shift: Floats | float = 0.0
+    ) -> tuple[Floats, float, bool]:
         """The nearest minimum, its cost, and whether it was reached."""
         found = least_squares(
-            lambda x: weigh(self(x)),
+            lambda x: weigh(self(x)) - shift,
             x,
             lambda x: weigh(self.slopes(x)).T,
             # No key changes its sign.
@@ -110,11 +114,10 @@ def fit(
     misfit, whiten = _Misfit(keys, estimate), Whitening(estimate, scenario.analysis.window)
     x = _rough_minimum(misfit, estimate, scenario, progress)
     progress("fitting", 0.6)
-    x, _, has_converged = misfit.descend(x, whiten)
+    x, _, has_converged = misfit.descend(x, whiten, whiten.shift)
     if not has_converged:
         _warn("The fit has not converged. Start it again from these values.")
-    scatter = whiten(np.nan_to_num(estimate.blocks - estimate.cross_covariance))
-    errors, groups = _errors(whiten(misfit.slopes(x)), scatter, np.maximum(np.abs(x), 0.1))
+    errors, groups = _errors(whiten(misfit.slopes(x)), whiten.scatter, np.maximum(np.abs(x), 0.1))
     undetermined = [[keys.keys[n] for n in group] for group in groups]
     for names in undetermined:
         _warn(
