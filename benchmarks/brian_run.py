@@ -77,7 +77,7 @@ def lif(scenario: nestcov.Scenario, size: int) -> Parts:
     drive, sources = external_drive(units_of(scenario)), 10_000
     trains = [
         b2.PoissonInput(group, target, sources, rate / sources * Hz, weight * scale)
-        for weight, rate in zip(drive.weights[0], drive.rates[0], strict=True)
+        for weight, rate in zip(drive.weights[0].tolist(), drive.rates[0].tolist(), strict=True)
     ]
     return group, {"spike": f"{target} += w * {scale}"}, trains
 

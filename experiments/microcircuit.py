@@ -1,4 +1,4 @@
-"""The eight spectra of the cortical microcircuit. At full size it needs about 13 GB."""
+"""The eight spectra of the cortical microcircuit. At full size it needs about 9 GB."""
 
 import resource
 

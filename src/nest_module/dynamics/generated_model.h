@@ -69,11 +69,12 @@ public:
       const size_t last = std::min(first + blocks_per_tile, blocks.size());
       for (long lag = slice.from; lag < slice.to && !context.fault; ++lag) {
         context.time = splat(slice.times[lag]);
+        const bool is_cold = lag == slice.from && blocks.size() > cached_blocks;
         Rings rings;
         std::copy_n(slice.input.begin() + lag * rings.size(), rings.size(), rings.begin());
         for (size_t place = first; place < last; ++place) {
           Block& block = *blocks[place];
-          if (lag == slice.from) {
+          if (is_cold) {
             prefetch(*blocks[std::min(place + blocks_ahead, blocks.size() - 1)]);
           }
           if (block.pattern) [[likely]] {
@@ -98,6 +99,8 @@ private:
   /// A tile's state stays in the first-level cache for all steps of a slice.
   static constexpr size_t blocks_per_tile = 16;
   static constexpr size_t blocks_ahead = 6;
+  /// So few stay in the second-level cache from one slice to the next.
+  static constexpr size_t cached_blocks = 2048 / lane_count;
 
   struct OwnBlock : Block {
     Variables variables{};

@@ -32,21 +32,21 @@ public:
   Real mean() const { return mean_; }
 
   [[gnu::always_inline]] Real draw(Mask on, RandomStreams& streams) const {
-    const Real u = streams.unit(on);
+    const Bits bits = streams.next(on);
     if (is_silent_) {
       return Real{};
     }
     if (!guide_.empty()) [[likely]] {
-      const Bits cells = reinterpret_cast<Bits>(u + 1.0) >> (52 - guide_bits) & (guide_size - 1);
+      const volatile Bits cells = bits; // through memory, which is faster than lane by lane
       std::uint64_t counts = 0;
       for (size_t lane = 0; lane < lane_count; ++lane) {
-        counts |= std::uint64_t{guide_[cells[lane]]} << 8 * lane;
+        counts |= std::uint64_t{guide_[cells[lane] >> (64 - guide_bits)]} << 8 * lane;
       }
       if ((counts & undecided * 0x0101010101010101U) == 0) [[likely]] {
         return from_bytes(reinterpret_cast<const std::int8_t*>(&counts));
       }
     }
-    return search(on, u);
+    return search(on, RandomStreams::as_unit(bits));
   }
 
 private:

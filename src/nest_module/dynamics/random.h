@@ -22,8 +22,8 @@ public:
     }
   }
 
-  /// Uniform on [0, 1). Only the selected lanes advance.
-  Real unit(Mask on) {
+  /// Only the selected lanes advance.
+  [[gnu::always_inline]] Bits next(Mask on) {
     auto [a, b, c, d] = state_;
     const Bits output = rotate(a + d, 23) + a;
     const Bits carry = b << 17;
@@ -35,9 +35,16 @@ public:
     advance(state_[1], on, b);
     advance(state_[2], on, c ^ carry);
     advance(state_[3], on, rotate(d, 45));
-    constexpr std::uint64_t exponent_of_one = 0x3ffULL << 52;
-    return reinterpret_cast<Real>((output >> 12) | exponent_of_one) - 1.0;
+    return output;
   }
+
+  /// Uniform on [0, 1), from the high bits.
+  static Real as_unit(Bits bits) {
+    constexpr std::uint64_t exponent_of_one = 0x3ffULL << 52;
+    return reinterpret_cast<Real>((bits >> 12) | exponent_of_one) - 1.0;
+  }
+
+  Real unit(Mask on) { return as_unit(next(on)); }
 
   Real uniform(Mask on, Real offset, Real width) { return offset + width * unit(on); }
 

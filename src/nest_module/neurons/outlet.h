@@ -82,6 +82,10 @@ public:
   /// The three arrays behind an outlet are fetched in turn, as the one before it arrives.
   void prefetch_outlet(size_t n) const { __builtin_prefetch(&outlets_[n]); }
   void prefetch_list(size_t n) const {
+    constexpr size_t line = 64;
+    for (size_t offset = line; offset < sizeof(nest::ArchivingNode); offset += line) {
+      __builtin_prefetch(reinterpret_cast<const char*>(outlets_[n].neuron) + offset, 1); // archive
+    }
     __builtin_prefetch(outlets_[n].targets);
     __builtin_prefetch(taps_.data() + outlets_[n].first_tap);
   }
