@@ -136,6 +136,7 @@ void RunHooks::pre_run_hook() {
                   state.neurons.size() / lane_count);
     }
     state.has_frozen_neurons = false;
+    state.pools_done = 0;
     state.each_pool([&](Pool& pool) { pool.prepare(reseed); });
     if (is_rewired || is_edited) {
       const double grid = weight_grid(state);

@@ -5,6 +5,7 @@
 #include "neurons/neuron.h"
 
 #include <atomic>
+#include <typeinfo>
 
 namespace nestcov {
 
@@ -23,8 +24,9 @@ struct alignas(64) ThreadState {
   std::vector<std::unique_ptr<Projection>> projections; ///< by synapse model; null if unused
   /// Set from a tuned synapse's check until NEST stores it, unless its source is a device.
   bool storing_neuron_synapse = false;
-  bool has_frozen_neurons = false; ///< whose input waits in the inbox
-  size_t port_count = 0;           ///< of the model with the most
+  const std::type_info* neuron_type = nullptr; ///< of the latest tuned synapse's target
+  bool has_frozen_neurons = false;             ///< whose input waits in the inbox
+  size_t port_count = 0;                       ///< of the model with the most
   size_t pool_count = 0;
   size_t pools_done = 0; ///< with the present steps
 

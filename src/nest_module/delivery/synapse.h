@@ -163,16 +163,19 @@ private:
   }
 
   static const Neuron& served_target(nest::Node& target) {
-    const auto* neuron = dynamic_cast<const Neuron*>(&target);
-    if (!neuron) {
+    // A dynamic_cast for every synapse would take a tenth of the time of connecting.
+    const std::type_info*& known_type = thread_states[target.get_thread()].neuron_type;
+    if (&typeid(target) != known_type && !dynamic_cast<const Neuron*>(&target)) {
       throw nest::IllegalConnection(
           name() + " reaches only neurons of the nestcov module, not " + target.get_name() +
           ". Use " + (CarriesRates ? "rate_connection_delayed." : "static_synapse."));
     }
-    if (neuron->column() >= StoredSynapse::column_limit) {
+    known_type = &typeid(target);
+    const auto& neuron = static_cast<const Neuron&>(target);
+    if (neuron.column() >= StoredSynapse::column_limit) {
       throw nest::IllegalConnection(name() + " serves up to 4,194,304 neurons per thread.");
     }
-    return *neuron;
+    return neuron;
   }
 
   StoredSynapse stored_;
