@@ -22,7 +22,7 @@ CONSTRUCTS = Path(__file__).with_name("constructs.nestml")
 def edited_models(tmp_path_factory):
     """One build serves several tests."""
     path = tmp_path_factory.mktemp("a folder; $with #marks") / "copy.nestml"
-    path.write_text(GINZBURG.replace("(1 + tanh(", "(1 - tanh("), encoding="utf-16", newline="\r\n")
+    path.write_text(GINZBURG.replace("exp(-2 * ", "exp(2 * "), encoding="utf-16", newline="\r\n")
     return [path, CONSTRUCTS]
 
 
