@@ -14,8 +14,6 @@ from nestcov.support.subgroups import SUBGROUPS
 _LONGEST_DELAY_STEPS = 65_535
 # Measured peaks, with NEST's own tables; see docs/performance.md.
 _BYTES_PER_SYNAPSE = {"ours": 27, "ours, rates": 38, "stock": 28, "stock, rates": 52}
-_BYTES_FOR_SPREAD = 13
-"""Onto binary and rate neurons. Spiking ones read such synapses from NEST's own table."""
 _BYTES_PER_NEURON = {"ours": 4_000, "stock": 40_000}
 
 
@@ -58,6 +56,16 @@ def check_times(scenario: Scenario) -> None:
         _require_on_grid(key, value, simulation.resolution)
 
 
+def _bytes_for_spread(scenario: Scenario) -> int:
+    """Spread synapses are copied, unless they end on spiking neurons that only sum their weights.
+
+    A neuron from a file may count its spikes too, which is known only once it is translated.
+    """
+    if scenario.neuron.signal != "spikes":
+        return 13
+    return 17 if scenario.neuron.model_texts(units_of(scenario)) else 0
+
+
 def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -> None:
     """For this rank's share of the network, and with ``estimate_bytes`` the whole recording."""
     simulation, analysis = scenario.simulation, scenario.analysis
@@ -67,8 +75,8 @@ def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -
     synapses = matrix.sparse.nnz if matrix else float(sizes @ scenario.indegrees.sum(axis=1))
     buffered_steps = 2 * units.longest_delay / simulation.resolution
     network = synapses * _BYTES_PER_SYNAPSE[side + ", rates" * is_rate]
-    if units.has_spread and not stock and scenario.neuron.signal != "spikes":
-        network += synapses * _BYTES_FOR_SPREAD
+    if units.has_spread and not stock:
+        network += synapses * _bytes_for_spread(scenario)
     network += sizes.sum() * (_BYTES_PER_NEURON[side] + 32 * buffered_steps)
     require_memory(
         network / ranks.count(),
