@@ -1,7 +1,8 @@
 // A vector for arrays that are read all over, where address translation would cost most.
 #pragma once
 
-#include <cstddef>
+#include "cache_line.h"
+
 #include <new>
 #include <sys/mman.h>
 #include <vector>
@@ -20,7 +21,7 @@ struct HugePageAllocator {
   bool operator==(const HugePageAllocator&) const = default;
 
   static std::align_val_t alignment(size_t n) {
-    return std::align_val_t{n * sizeof(T) >= huge_page ? huge_page : 64};
+    return std::align_val_t{n * sizeof(T) >= huge_page ? huge_page : cache_line};
   }
 
   T* allocate(size_t n) {

@@ -1,5 +1,6 @@
 // The entry point that nest.Install looks for.
 
+#include "degree_rules.h"
 #include "delivery/synapse.h"
 #include "neurons/model_neuron.h"
 #include "recording/recorder.h"
@@ -67,6 +68,11 @@ public:
     models.register_node_model<Recorder>("nestcov_recorder");
     models.register_connection_model<AsSpikeSynapse>("nestcov_synapse");
     models.register_connection_model<AsRateSynapse>("nestcov_rate_synapse");
+    if (auto& rules = kernel().connection_manager;
+        !rules.valid_connection_rule("nestcov_indegree")) {
+      rules.register_conn_builder<DegreeRule<Degree::in>>("nestcov_indegree");
+      rules.register_conn_builder<DegreeRule<Degree::out>>("nestcov_outdegree");
+    }
     if (!kernel().io_manager.is_valid_recording_backend("nestcov")) {
       kernel().io_manager.register_recording_backend<RunHooks>("nestcov");
     }

@@ -8,7 +8,9 @@
 #include "nest_extension_interface.h"
 
 #include "archiving_node.h"
+#include "conn_builder.h"
 #include "connection.h"
+#include "connection_manager_impl.h"
 #include "device_node.h"
 #include "dict_util.h"
 #include "event_delivery_manager_impl.h"

@@ -4,6 +4,7 @@
 // address translation.
 #pragma once
 
+#include "cache_line.h"
 #include "large_vector.h"
 
 #include <algorithm>
@@ -20,7 +21,7 @@ class SideBySide {
 public:
   static void* operator new(size_t bytes) {
     // An odd stride keeps the objects out of each other's cache sets.
-    bytes = ((bytes + line - 1) / line | 1) * line;
+    bytes = ((bytes + cache_line - 1) / cache_line | 1) * cache_line;
     static thread_local Page* page = nullptr;
     if (!page || page->used + bytes > Allocator::huge_page) {
       Page* full = std::exchange(page, Page::with_room_for(bytes));
@@ -39,15 +40,14 @@ public:
 
 private:
   using Allocator = HugePageAllocator<char>;
-  static constexpr size_t line = 64;
 
   struct Page {
     size_t size;
-    size_t used = line;
+    size_t used = cache_line;
     std::atomic<size_t> users = 1; ///< its objects, and the thread while it fills the page
 
     static Page* with_room_for(size_t bytes) {
-      const size_t size = std::max(Allocator::huge_page, line + bytes);
+      const size_t size = std::max(Allocator::huge_page, cache_line + bytes);
       return new (Allocator().allocate(size)) Page{size};
     }
 

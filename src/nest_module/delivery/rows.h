@@ -1,6 +1,7 @@
 // A compact copy of one thread's synapses of one model, laid out for delivery.
 #pragma once
 
+#include "cache_line.h"
 #include "delivery/stored_synapse.h"
 #include "delivery/target_counter.h"
 #include "neurons/inbox.h"
@@ -212,11 +213,8 @@ private:
   using Kind = std::tuple<double, long, Port, bool>; ///< weight, delay, port, and whether binary
 
   static void prefetch(const void* first, size_t bytes) {
-    constexpr size_t line = 64;
-    constexpr size_t most_bytes = 32 * line;
-    for (size_t offset = 0; offset < std::min(bytes, most_bytes); offset += line) {
-      __builtin_prefetch(static_cast<const char*>(first) + offset);
-    }
+    constexpr size_t most_bytes = 32 * cache_line;
+    prefetch_bytes(first, std::min(bytes, most_bytes));
   }
 
   template <class Part>

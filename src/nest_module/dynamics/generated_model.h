@@ -1,6 +1,7 @@
 // Makes a `Model` of the struct that the templates write, and steps its blocks through a slice.
 #pragma once
 
+#include "cache_line.h"
 #include "dynamics/language.h"
 #include "dynamics/model.h"
 #include "dynamics/propagator.h"
@@ -110,12 +111,9 @@ private:
   static Variables& variables(Block& block) { return static_cast<OwnBlock&>(block).variables; }
 
   [[gnu::always_inline]] static void prefetch(Block& block) {
-    constexpr size_t line = 64;
     constexpr size_t state_bytes = std::min<size_t>(Code::state_size, 16) * sizeof(Real);
-    constexpr size_t bytes = line + sizeof(Real) + sizeof(RandomStreams) + state_bytes;
-    for (size_t offset = 0; offset < bytes; offset += line) {
-      __builtin_prefetch(reinterpret_cast<const char*>(&block.is_logged) + offset, 1);
-    }
+    constexpr size_t bytes = cache_line + sizeof(Real) + sizeof(RandomStreams) + state_bytes;
+    prefetch_bytes<true>(&block.is_logged, bytes);
   }
 
   /// Apart, so that the code for full blocks is compiled without the masks.

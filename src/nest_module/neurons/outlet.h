@@ -4,6 +4,7 @@
 // connections to devices. That misses the cache ten times, and costs more than the delivery.
 #pragma once
 
+#include "cache_line.h"
 #include "neurons/neuron.h"
 
 #include <cstring>
@@ -82,10 +83,8 @@ public:
   /// The three arrays behind an outlet are fetched in turn, as the one before it arrives.
   void prefetch_outlet(size_t n) const { __builtin_prefetch(&outlets_[n]); }
   void prefetch_list(size_t n) const {
-    constexpr size_t line = 64;
-    for (size_t offset = line; offset < sizeof(nest::ArchivingNode); offset += line) {
-      __builtin_prefetch(reinterpret_cast<const char*>(outlets_[n].neuron) + offset, 1); // archive
-    }
+    const char* archive = reinterpret_cast<const char*>(outlets_[n].neuron) + cache_line;
+    prefetch_bytes<true>(archive, sizeof(nest::ArchivingNode) - cache_line);
     __builtin_prefetch(outlets_[n].targets);
     __builtin_prefetch(taps_.data() + outlets_[n].first_tap);
   }

@@ -4,6 +4,9 @@ import contextlib
 import re
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
 
 from nestcov.errors import DivergenceError, InputError
 from nestcov.extension.loader import install_texts, installed_models, loaded_modules
@@ -11,6 +14,7 @@ from nestcov.extension.pynest import nest
 from nestcov.scenario import ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.support import ranks
+from nestcov.support.arrays import Integers
 from nestcov.support.grid import is_on_grid
 
 Progress = Callable[[str, float], None]
@@ -33,6 +37,14 @@ def check_threads(threads: int) -> None:
         raise InputError(
             f"The number of threads must lie between 1 and {MOST_THREADS}, not {threads}."
         )
+
+
+def ids_of(nodes: Any) -> Integers:
+    """Of a NodeCollection. Its own ``tolist`` reads each node's whole status, which is slow."""
+    first, last = nodes[0].global_id, nodes[-1].global_id
+    return (
+        np.arange(first, last + 1) if last - first + 1 == len(nodes) else np.array(nodes.tolist())
+    )
 
 
 def check_resolution(resolution: float) -> None:

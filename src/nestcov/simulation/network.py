@@ -1,4 +1,4 @@
-"""Builds a scenario's network in the NEST kernel, with NEST's own connection rules."""
+"""Builds a scenario's network in the NEST kernel."""
 
 import itertools
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.messages import suggestion
 from nestcov.scenario.scenario import units_of
 from nestcov.scenario.weight_matrix import WeightMatrix
-from nestcov.simulation.kernel import Progress, ignore_progress
+from nestcov.simulation.kernel import Progress, ids_of, ignore_progress
 from nestcov.simulation.limits import check_delays, check_memory
 from nestcov.support import ranks
 
@@ -90,7 +90,7 @@ def build_network(
     if scenario.network.matrix:
         calls = _matrix_calls(scenario.network.matrix, units, network, neurons)
     else:
-        calls = _random_calls(scenario, units, groups, listeners, neurons)
+        calls = _random_calls(scenario, units, groups, listeners, neurons, stock)
     in_use = synapse
     for index, (sources, targets, rule, settings) in enumerate(calls):
         held = max(ranks.gather(nest.GetDefaults(in_use, "num_connections")))
@@ -145,10 +145,16 @@ Call = tuple[Any, Any, Any, dict[str, Any]]
 
 
 def _random_calls(
-    scenario: Scenario, units: Units, groups: list[Any], listeners: list[Any], neurons: NestNeurons
+    scenario: Scenario,
+    units: Units,
+    groups: list[Any],
+    listeners: list[Any],
+    neurons: NestNeurons,
+    stock: bool,
 ) -> list[Call]:
     rule, degrees, indegrees = scenario.network.rule, scenario.degrees, scenario.indegrees
     repeats = scenario.network.multapses
+    prefix = "fixed" if stock else "nestcov"  # both rules draw the same network
     calls: list[Call] = []
     receivers = [(*pair, False) for pair in enumerate(groups)]
     receivers += [(*pair, True) for pair in enumerate(listeners)]
@@ -161,9 +167,9 @@ def _random_calls(
             spec |= {"p": p, "allow_multapses": True}  # NEST insists, though the rule makes none
         elif rule == "fixed_indegree" or is_auxiliary:
             # Any number of auxiliary neurons can have the right in-degree, but not out-degree.
-            spec |= {"rule": "fixed_indegree", "indegree": round(indegrees[a, b])}
+            spec |= {"rule": f"{prefix}_indegree", "indegree": round(indegrees[a, b])}
         else:
-            spec["outdegree"] = int(degrees[a, b])
+            spec |= {"rule": f"{prefix}_outdegree", "outdegree": int(degrees[a, b])}
         weight, width = (
             each[a, b] * neurons.weight_scale[a] for each in (units.given_weights, units.weight_std)
         )
@@ -202,7 +208,7 @@ def _drawn(mean: float, std: float, low: float, high: float) -> Any:
 def _matrix_calls(
     matrix: WeightMatrix, units: Units, network: Network, neurons: NestNeurons
 ) -> list[Call]:
-    entries, ids = matrix.sparse.tocoo(), np.array(network.neurons.tolist())
+    entries, ids = matrix.sparse.tocoo(), ids_of(network.neurons)
     delays = units.spread(units.given_delays[0])
     calls: list[Call] = []
     for first in range(0, entries.nnz, _SYNAPSES_PER_CALL):

@@ -10,7 +10,7 @@ from nestcov.mean_field.synapses import Distribution
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.simulation.binned_sums import BinnedSums
-from nestcov.simulation.kernel import advance, reset_kernel
+from nestcov.simulation.kernel import advance, ids_of, reset_kernel
 from nestcov.simulation.network import connect_generators, create
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
@@ -64,7 +64,7 @@ def probe(
     reset_kernel(scenario.replace({"simulation.seed": int(random.integers(1, 2**31))}), threads)
     neurons = scenario.neuron.in_nest(units_of(scenario), stock=False)
     nodes = create(neurons, target, NEURONS)
-    ids, groups, delay = np.array(nodes.tolist()), _groups(sources, random), _DELAY_STEPS * step
+    ids, groups, delay = ids_of(nodes), _groups(sources, random), _DELAY_STEPS * step
     nest.set(min_delay=delay, max_delay=delay)
     if ranks.count() > 1:
         # These few sources lie unevenly on the ranks, which NEST's compression cannot bear.

@@ -10,6 +10,7 @@ from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity, Layout
 from nestcov.extension.pynest import nest
 from nestcov.simulation.binned_sums import BinnedSums
+from nestcov.simulation.kernel import ids_of
 from nestcov.support.arrays import Integers
 from nestcov.support.grid import is_on_grid, steps_in
 from nestcov.support.subgroups import SUBGROUPS
@@ -105,7 +106,7 @@ def node_ids(populations: Mapping[str, Any], auxiliary: Mapping[str, Any]) -> In
         list(auxiliary) != list(populations) or len(set(map(len, auxiliary.values()))) > 1
     ):
         raise InputError("auxiliary needs equally many neurons for each of the populations.")
-    ids = np.concatenate([nodes.tolist() for nodes in collections])
+    ids = np.concatenate([ids_of(nodes) for nodes in collections])
     if len(np.unique(ids)) < len(ids):
         raise InputError("The populations overlap. Each neuron can belong to only one.")
     return ids
