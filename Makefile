@@ -2,6 +2,8 @@
 PYTHON ?= python3
 THREADS ?= $(shell nproc | awk '{ print ($$1 > 8 ? 8 : $$1) }')
 NEST_VERSION := 3.10.0
+# A file that names those of NEST's own models, one a line, which `make mpi` compiles. By default, all.
+NEST_MODELS ?=
 CPP_FILES = $(shell find src/nest_module benchmarks -name '*.h' -o -name '*.cpp')
 BIN := .venv/bin
 # Threads that spin while they wait would slow the other process down.
@@ -72,10 +74,11 @@ bench: setup .venv/has-bench
 # pip would take a NEST without MPI from its cache, whatever the options say.
 .venv-mpi/has-nest: | .venv-mpi/has-pip
 	@sh scripts/check_mpi_packages.sh .venv-mpi/bin/python
-	@echo "Compiling NEST $(NEST_VERSION) with MPI. On two cores this takes 15 to 30 minutes, once."
+	@echo "Compiling NEST $(NEST_VERSION) with MPI. With all models, two cores take 15 to 30 minutes, once."
 	.venv-mpi/bin/python -m pip install --quiet --disable-pip-version-check --no-cache-dir \
 	  --no-deps --force-reinstall --no-binary nest-simulator nest-simulator==$(NEST_VERSION) \
-	  --config-settings cmake.define.with-mpi=ON
+	  --config-settings cmake.define.with-mpi=ON \
+	  $(if $(NEST_MODELS),--config-settings "cmake.define.with-models=$$(paste -s -d ';' '$(NEST_MODELS)')")
 	@touch $@
 
 .venv-mpi/has-nestcov: pyproject.toml .venv-mpi/has-nest
