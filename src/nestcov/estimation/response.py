@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.fft
 import scipy.linalg
-from scipy.special import diric
 
 from nestcov.support.arrays import Floats, Integers
 
@@ -68,32 +67,3 @@ def spike_autocovariance(trains: list[Integers], steps: int, bin_steps: int, lag
     values = scipy.fft.irfft(power, size)[:lags] / (bins - np.arange(lags))
     values[0] -= mean
     return values / bin_steps**2
-
-
-def nonlinear_part(
-    inputs: Floats, outputs: Floats, kernels: Floats, knots: Floats, step: float, offset: float
-) -> Floats:
-    """The mean output less its mean and its linear response, in spikes per neuron, by step.
-
-    ``inputs`` and ``outputs`` are by [source, group, step], and ``kernels`` by [source, knot].
-    """
-    steps = inputs.shape[-1]
-    ages = step * (np.arange(steps) - offset)
-    sampled = [step * np.interp(ages, knots, each, left=0, right=0) for each in kernels]
-    linear = scipy.fft.rfft(inputs.mean(axis=1)) * scipy.fft.rfft(sampled)
-    rest = outputs[0].mean(axis=0) - scipy.fft.irfft(linear.sum(axis=0), steps)
-    return rest - rest.mean()
-
-
-def covariance_between_halves(signals: Floats, bin_steps: int, lags: int) -> Floats:
-    """Of periodic signals by [population, half, step], at multiples of the bin, by [a, b, lag].
-
-    What each half has of its own drops out.
-    """
-    steps = signals.shape[-1]
-    first, second = scipy.fft.rfft(signals).swapaxes(0, 1)
-    cross = first[:, None] * second.conj()
-    # Averaged over one bin, since the linear interpolation between the lags adds another.
-    binning = diric(2 * np.pi * scipy.fft.rfftfreq(steps), bin_steps)
-    values = scipy.fft.irfft((cross + cross.conj().swapaxes(0, 1)) * binning, steps) / (2 * steps)
-    return values[..., ::bin_steps][..., :lags]

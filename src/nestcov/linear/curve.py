@@ -45,8 +45,21 @@ class Curve:
 
     def mirrored_transform(self, omega: Floats) -> Floats:
         """The same for the curve together with its mirror image, whatever it starts at."""
+        return 2 * self.transform(omega).real - self._at_zero(omega)
+
+    def covariance_at(self, lags: Floats) -> Floats:
+        """For values by [a, b, lag]. At negative lags, a and b change places."""
+        values = self.mirrored_at(lags)
+        return np.where(lags < 0, values.swapaxes(0, 1), values)
+
+    def cross_spectrum(self, omega: Floats) -> Complexes:
+        """The transform of `covariance_at`, by [frequency, a, b]."""
+        later = self.transform(omega)
+        return later + later.conj().swapaxes(1, 2) - self._at_zero(omega)
+
+    def _at_zero(self, omega: Floats) -> Floats:
         triangle = self.step * np.sinc(omega * self.step / (2 * np.pi)) ** 2
-        return 2 * self.transform(omega).real - np.multiply.outer(triangle, self.values[..., 0])
+        return np.multiply.outer(triangle, self.values[..., 0])
 
     @cached_property
     def _sums(self) -> Complexes:

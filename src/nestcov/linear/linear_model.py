@@ -97,8 +97,6 @@ class LinearModel:
             and time that add to the exponentials. They begin and end at zero.
         delay_spread: Times from 0 that add to the delay, and their probabilities by target, source
             and time.
-        common_noise: Evenly spaced lags from 0, and the covariance by unit, unit and lag of further
-            output noise that all neurons of a unit share.
     """
 
     def __init__(
@@ -114,7 +112,6 @@ class LinearModel:
         noise_autocovariance: tuple[Floats, Floats] | None = None,
         further_response: tuple[Floats, Floats] | None = None,
         delay_spread: tuple[Floats, Floats] | None = None,
-        common_noise: tuple[Floats, Floats] | None = None,
     ) -> None:
         if noise_site not in ("input", "output"):
             raise InputError(f"noise_site must be 'input' or 'output', not {noise_site!r}.")
@@ -134,15 +131,6 @@ class LinearModel:
         self.noise_autocovariance = noise_autocovariance
         self._remainder = self._checked_curve(*further_response) if further_response else None
         self.delay_spread = self._checked_spread(*delay_spread) if delay_spread else None
-        self.common_noise = self._checked_noise(*common_noise) if common_noise else None
-
-    def _checked_noise(self, lags: Floats, values: Floats) -> Curve:
-        lags, values = finite_array("lags", lags), finite_array("common_noise", values)
-        if not _is_even(lags) or values.shape != (self.size, self.size, len(lags)):
-            raise InputError(
-                "common_noise needs evenly spaced lags from 0, and values by unit, unit and lag."
-            )
-        return Curve(lags[1], values)
 
     def _checked_spread(self, times: Floats, shares: Floats) -> tuple[Floats, Floats]:
         times, shares = finite_array("times", times), finite_array("delay_spread", shares)

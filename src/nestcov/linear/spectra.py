@@ -6,7 +6,6 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from nestcov.linear.common_noise import added_spectrum
 from nestcov.linear.linear_model import LinearModel, finite_array
 from nestcov.linear.projection import Projection, project
 from nestcov.linear.stability import MOST_MIXED_UNITS, require_stable
@@ -40,10 +39,7 @@ def cross_spectrum(
     else:
         responses = rows @ propagator(model, frequencies)
     weighted = responses * model.noise_spectrum(frequencies)[:, None, :]
-    spectrum = weighted @ responses.conj().swapaxes(1, 2)
-    if model.common_noise:
-        spectrum += added_spectrum(model, frequencies, rows)
-    return np.moveaxis(spectrum, 0, -1)
+    return np.moveaxis(weighted @ responses.conj().swapaxes(1, 2), 0, -1)
 
 
 def _projected_spectrum(reduced: Projection, omega: Floats) -> Complexes:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from nestcov.errors import InputError
 from nestcov.linear import fourier, large_network, small_network
-from nestcov.linear.common_noise import added_covariance
 from nestcov.linear.linear_model import MOST_UNITS, LinearModel, NoiseSite, finite_array
 from nestcov.linear.stability import require_stable
 from nestcov.support.arrays import Floats
@@ -65,8 +64,6 @@ def covariance(
         echo, common = _exactly(large_network, model, lags, rows, auto)
     else:
         echo, common = by_fourier(model, lags, rows, mode.damping)
-    if model.common_noise:
-        common = common + added_covariance(model, lags, rows, mode.damping)
     delta = (rows * model.intensity * (model.noise_site == "output")) @ rows.T
     auto, echo, common = (np.moveaxis(part, 0, -1) for part in (auto, echo, common))
     return CovarianceParts(lags, auto, echo, common, delta)

@@ -98,11 +98,7 @@ def static_variance(units: Units, mean: Floats, scatter: Floats) -> Floats:
 
 
 def linearization(
-    name: str,
-    units: Units,
-    grid: TimeGrid,
-    neurons: NeuronStatistics,
-    common_noise: tuple[Floats, Floats] | None = None,
+    name: str, units: Units, grid: TimeGrid, neurons: NeuronStatistics
 ) -> Linearization:
     response = neurons.response(units, grid)
     first, *further = neurons.kernels
@@ -117,7 +113,6 @@ def linearization(
         further_kernels=further,
         noise_autocovariance=(grid.times, grid.in_time(noise - uncoupled)),
         further_response=(grid.times, neurons.remainder.values) if neurons.remainder else None,
-        common_noise=common_noise,
     )
     private, own = grid.curve(neurons.private - peak), grid.curve(neurons.own - peak)
     return Linearization(

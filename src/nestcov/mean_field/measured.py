@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 
 from nestcov.errors import InputError
@@ -20,8 +19,6 @@ from nestcov.support.arrays import Floats
 
 MEASURED = "measured"
 """The linearization of any model whose response is measured."""
-_FEWEST_REPEATS = 3
-_LAGS_JUDGED_TOGETHER = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +44,6 @@ class MeasuredResponse:
     Without it, the exponentials are the response."""
     repeats: tuple["MeasuredResponse", ...] = ()
     """Independent measurements, of which this is the mean. Their scatter gives its error."""
-    nonlinear: Floats | None = None
-    """The covariance of what the populations do beyond their linear response to the input that
-    their neurons share, in Hz², by [population, population, lag]."""
 
     def kernel(self, times: Floats) -> Floats:
         """The response w h(t) at times after the delay, in 1/ms, by [target, source, time]."""
@@ -86,7 +80,7 @@ def exponential_weights(times: Floats, samples: Floats, time_constants: Floats) 
 
 
 def mean_of(repeats: Sequence[MeasuredResponse]) -> MeasuredResponse:
-    names: tuple[str, ...] = "rate", "weights", "autocovariance", "private", "samples", "nonlinear"
+    names: tuple[str, ...] = "rate", "weights", "autocovariance", "private", "samples"
     names = tuple(name for name in names if getattr(repeats[0], name) is not None)
     means = {name: np.mean([getattr(each, name) for each in repeats], axis=0) for name in names}
     return replace(repeats[0], repeats=tuple(repeats), **means)
@@ -129,21 +123,4 @@ def linearization(response: MeasuredResponse, units: Units) -> Linearization:
     )
     kernel = Kernel(samples[..., 0] * tau, np.full(len(units), tau))
     neurons = NeuronStatistics(response.rate, noise, "output", own, private, [kernel], remainder)
-    return closure.linearization(MEASURED, units, grid, neurons, _common_noise(response))
-
-
-def _common_noise(response: MeasuredResponse) -> tuple[Floats, Floats] | None:
-    """The nonlinear part, in so far as it stands out from the scatter between the repeats.
-
-    Where the populations fluctuate weakly there is none, and its estimate would only add noise.
-    """
-    if response.nonlinear is None or len(response.repeats) < _FEWEST_REPEATS:
-        return None
-    variance = np.array([each.nonlinear for each in response.repeats]).var(axis=0, ddof=1)
-    power, noise = (
-        gaussian_filter1d(each.sum(axis=(0, 1)), _LAGS_JUDGED_TOGETHER)
-        for each in (response.nonlinear**2, variance / len(response.repeats))
-    )
-    # Once it has sunk into the noise, it stays there.
-    kept = np.minimum.accumulate(np.maximum(1 - 2 * noise / (power + 1e-300), 0))
-    return (response.lags, kept * response.nonlinear) if kept[0] else None
+    return closure.linearization(MEASURED, units, grid, neurons)

@@ -10,7 +10,6 @@ import numpy as np
 import scipy.fft
 from scipy.special import ndtri
 
-from nestcov.linear.common_noise import source_spectrum
 from nestcov.linear.linear_model import LinearModel
 from nestcov.linear.spectra import propagator
 from nestcov.support.arrays import Floats, Integers
@@ -60,20 +59,11 @@ def poisson_trains(
     return [random.integers(steps, size=n) for n in random.poisson(mean * steps, count)]
 
 
-def network_effect(
-    model: LinearModel, noise: Floats, step: float, random: np.random.Generator
-) -> Floats:
+def network_effect(model: LinearModel, noise: Floats, step: float) -> Floats:
     """What the network adds to the activity of independent neurons, in Hz by [population, step]."""
     steps, spectrum = noise.shape[1], scipy.fft.rfft(noise).T
     omega = 2 * np.pi * scipy.fft.rfftfreq(steps, step)
-    sources = spectrum
-    if model.common_noise:
-        powers, patterns = np.linalg.eigh(source_spectrum(model, omega))
-        white = scipy.fft.rfft(random.normal(size=noise.shape)).T * np.sqrt(
-            np.maximum(powers, 0) / step
-        )
-        sources = spectrum + np.einsum("fab,fb->fa", patterns, white)
-    added = np.einsum("fab,fb->fa", propagator(model, omega), sources) - spectrum
+    added = np.einsum("fab,fb->fa", propagator(model, omega), spectrum) - spectrum
     added[0] = 0
     return scipy.fft.irfft(added.T, steps)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import LinearModel
 from nestcov.support.arrays import Floats
 
@@ -41,3 +42,6 @@ class Linearization:
     """Gives a neuron's autocovariance, where the theory has it directly."""
     point: WorkingPoint | None = None
     """Where it differs from the model's `working_points`."""
+    population: Curve | None = None
+    """The populations' covariance without the δ peak, by [a, b, lag from 0], where it is not that
+    of the linear model."""

@@ -17,7 +17,6 @@ _BY_REPEAT = {
     "autocovariance": (("population", "response_lag"), "Hz^2"),
     "private": (("population", "response_lag"), "Hz^2"),
     "samples": ((*_PAIR, "response_time"), "1/ms"),
-    "nonlinear": ((*_PAIR, "response_lag"), "Hz^2"),
 }
 
 

@@ -39,7 +39,7 @@ def predict(
 
 
 def continuous(scenario: Scenario, linear: Linearization, lags: Floats) -> Covariances:
-    return with_spectra(_at_lags(scenario, linear, lags), scenario, linear.model)
+    return with_spectra(_at_lags(scenario, linear, lags), scenario, linear)
 
 
 def _at_lags(scenario: Scenario, linear: Linearization, lags: Floats) -> Covariances:
@@ -54,6 +54,9 @@ def _at_lags(scenario: Scenario, linear: Linearization, lags: Floats) -> Covaria
     else:
         parts = covariance(model, lags)
         cross, common, population = parts.cross, parts.common_input, parts.total
+        if linear.population:
+            beyond = linear.population.covariance_at(lags) - population
+            cross, common, population = cross + beyond, common + beyond, population + beyond
         own = own_autocovariance(model, lags)
         if linear.private:
             # The population covariance stands. Less of it lies between distinct neurons.
@@ -115,7 +118,7 @@ def predict_binned(
             + np.diag(model.noise[list(scenario.analysis.neurons)])[..., None] * peak
         )
     if frequencies is not None:
-        spectrum = binned_spectrum(scenario, linear.model, frequencies, bin_width, steps)
+        spectrum = binned_spectrum(scenario, linear, frequencies, bin_width, steps)
         fine = replace(fine, frequencies=frequencies, cross_spectrum=spectrum)
     return replace(
         fine,

@@ -17,13 +17,7 @@ from nestcov.errors import (
     TheoryLimitError,
     UnstableNetworkError,
 )
-from nestcov.estimation.response import (
-    covariance_between_halves,
-    nonlinear_part,
-    response_kernel,
-    response_knots,
-    spike_autocovariance,
-)
+from nestcov.estimation.response import response_kernel, response_knots, spike_autocovariance
 from nestcov.linear.linear_model import LinearModel
 from nestcov.linear.time_domain import covariance
 from nestcov.mean_field import closure, measured, surrogate
@@ -74,8 +68,6 @@ class _Single:
     autocovariance: Floats
     scatter: float
     trains: list[Integers]
-    nonlinear: Floats
-    """In Hz, by [half of the neurons, step]."""
 
 
 class Generations:
@@ -159,9 +151,7 @@ class Generations:
         ]
         shared = np.array([each.activity() for each in self._sources]) / per_step
         shared = (
-            surrogate.network_effect(self._model, shared, self._step, self._random)
-            if self._model
-            else 0 * shared
+            surrogate.network_effect(self._model, shared, self._step) if self._model else 0 * shared
         )
         # Populations with the same neurons and the same input share one measurement.
         keys = [units.kind(a) for a in range(len(units))]
@@ -188,9 +178,6 @@ class Generations:
             private=own - self._common,
             times=self._times,
             samples=samples,
-            nonlinear=covariance_between_halves(
-                np.array([each.nonlinear for each in singles]), _STEPS_PER_LAG, len(self._lags)
-            ),
         )
 
     def _input(self, target: int, source: int, shared: Floats) -> tuple[Integers, Floats]:
@@ -219,12 +206,7 @@ class Generations:
         if (rate := units.external.get(target)) is not None:
             trains = surrogate.poisson_trains(rate / to_hertz, SAMPLE, self._steps, self._random)
             return _Single(
-                rate,
-                np.zeros((len(units), len(self._times))),
-                0 * self._lags,
-                0,
-                trains,
-                np.zeros((2, self._steps)),
+                rate, np.zeros((len(units), len(self._times))), 0 * self._lags, 0, trains
             )
         sources = np.flatnonzero(units.summed_weights[target])
         counts = np.zeros((len(sources), GROUPS, self._steps), dtype=int)
@@ -242,19 +224,15 @@ class Generations:
                 + " Choose another analysis.linearization."
                 * self._scenario.neuron.has_formula
             )
-        kernels, rests = np.zeros((2, len(units), len(self._times))), np.zeros((2, self._steps))
+        kernels = np.zeros((2, len(units), len(self._times)))
         timing = self._times, self._step, self._offset
-        # The halves' errors are independent, since each has its own kernels too.
+        # Groups can be compared only within a half, where they share the other sources' input.
         for half, groups in enumerate(np.split(np.arange(GROUPS), 2) if len(sources) else ()):
             given, fired = counts[:, groups] * 1.0, record.by_group[:, groups]
-            found = np.array(
-                [
-                    response_kernel(x, y, *timing, level)
-                    for x, y, level in zip(given, fired, levels, strict=True)
-                ]
-            )
-            kernels[half, sources] = found
-            rests[half] = to_hertz * nonlinear_part(given, fired, found, *timing)
+            kernels[half, sources] = [
+                response_kernel(x, y, *timing, level)
+                for x, y, level in zip(given, fired, levels, strict=True)
+            ]
         own = spike_autocovariance(record.trains, self._steps, _STEPS_PER_LAG, len(self._lags))
         # The sample's own rate differs a little from that of all the neurons.
         own *= (
@@ -264,10 +242,5 @@ class Generations:
             units.rule != "fixed_indegree" or units.weight_std.any()
         )
         return _Single(
-            record.rate * to_hertz,
-            kernels.mean(axis=0),
-            own - level,
-            max(level, 0),
-            record.trains,
-            rests,
+            record.rate * to_hertz, kernels.mean(axis=0), own - level, max(level, 0), record.trains
         )

@@ -29,6 +29,7 @@ from nestcov.models.lif.fokker_planck import Density
 from nestcov.models.lif.in_nest import has_delta_synapses
 from nestcov.models.lif.markov_chain import Chain
 from nestcov.models.lif.stationary import Membrane
+from nestcov.models.lif.swings import with_wide_swings
 from nestcov.support.arrays import Complexes, Floats, Numbers
 
 DIFFUSION = "diffusion"
@@ -233,7 +234,9 @@ def solve(units: Units) -> Linearization:
     if growing_modes(neurons.response(units, grid)):
         return for_poisson_sources
     with contextlib.suppress(NotConvergedError):
-        return closure.linearization(DIFFUSION, units, *_self_consistent(units, network, neurons))
+        grid, neurons = _self_consistent(units, network, neurons)
+        linear = closure.linearization(DIFFUSION, units, grid, neurons)
+        return with_wide_swings(linear, units, grid, neurons)
     warnings.warn(_POISSON, NestcovWarning, stacklevel=2)
     return for_poisson_sources
 

@@ -1,0 +1,57 @@
+"""What the diffusion theory does where the population rates swing by more than their mean."""
+
+import contextlib
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from nestcov.errors import NestcovWarning, NotConvergedError
+from nestcov.mean_field import cascade
+from nestcov.mean_field.closure import NeuronStatistics
+from nestcov.mean_field.time_grid import TimeGrid
+from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.working_point import Linearization
+from nestcov.models.lif.drive import external_drive, point_at, recurrent_input
+from nestcov.models.lif.in_nest import has_delta_synapses
+from nestcov.support.arrays import Floats
+
+_MOST_POPULATIONS = 16
+"""The cascade's time grows with the square of their number."""
+_LOWEST_RATE = 0.1
+"""In Hz. A population below it has too few spikes for its swings to matter."""
+_OFFSETS = np.linspace(-10, 40, 1001)
+"""Of mu, in units of sigma."""
+
+
+def with_wide_swings(
+    linear: Linearization, units: Units, grid: TimeGrid, neurons: NeuronStatistics
+) -> Linearization:
+    """δ synapses keep the linear model, since the rate formula misjudges their fast response."""
+    variances = grid.in_time(neurons.own - neurons.private)[:, 0]
+    is_wide = (variances > neurons.mean**2) & (neurons.mean > _LOWEST_RATE)
+    if not is_wide.any():
+        return linear
+    if not has_delta_synapses(units) and len(units) <= _MOST_POPULATIONS:
+        offset = units.resolution * units.neurons[0].step_offset(units)
+        with contextlib.suppress(NotConvergedError):
+            gains = _gains(units, neurons.mean)
+            found = cascade.population_covariance(units, grid, neurons, gains, offset)
+            linear = replace(linear, population=found)
+    outcome = (
+        "The covariances come from nonlinear population equations, and can be 20 % or more off."
+        if linear.population
+        else "A linear theory can then be far off."
+    )
+    message = f"The rate of {units.names[is_wide.argmax()]} swings by more than its mean. {outcome}"
+    warnings.warn(message, NestcovWarning, stacklevel=3)
+    return linear
+
+
+def _gains(units: Units, rates: Floats) -> Floats:
+    """The rate formula at the working point's sigma, by [population, mu]."""
+    drive, tau_m = external_drive(units), units.parameter("tau_m") / HZ_TIMES_MS
+    of_drive = [tau_m * (drive.rates * drive.weights**order).sum(axis=1) for order in (1, 2)]
+    mu, variance = np.add(recurrent_input(units, rates), of_drive)
+    sigma = np.sqrt(np.maximum(variance, 1e-12))
+    return np.array([point_at(units, mu + sigma * offset, sigma).mean for offset in _OFFSETS]).T
