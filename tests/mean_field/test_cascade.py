@@ -97,8 +97,8 @@ def test_it_comes_nearer_to_a_swinging_network_than_the_linear_model():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nestcov.NestcovWarning")
-def test_microcircuits_slow_peak_is_the_published_one():
-    """Bos, Diesmann and Helias (2016) find it at 64 Hz, and the linear model at 70 Hz."""
+def test_microcircuits_slow_peak_is_that_of_nnmt():
+    """NNMT finds it at 63 to 64 Hz and a simulation at 62 Hz. The linear model has 70 Hz."""
     predicted = theory.predict("microcircuit", [0.0])
     is_slow = predicted.frequencies < 150
     power = np.einsum("aaf->af", predicted.cross_spectrum).real[:, is_slow]

@@ -51,12 +51,12 @@ def _at_lags(scenario: Scenario, linear: Linearization, lags: Floats) -> Covaria
         cross, common, population, pairwise = matrix_covariances(scenario, model, lags)
         own = np.einsum("aat->at", population - np.nan_to_num(cross)) * sizes[:, None]
         own += np.einsum("aat->at", np.nan_to_num(cross))
+    elif linear.population and linear.private and linear.own:
+        population, common, own = linear.population.covariance_at(lags), None, linear.own(lags)
+        cross = population - np.diag(1 / sizes)[..., None] * linear.private(model, lags)
     else:
         parts = covariance(model, lags)
         cross, common, population = parts.cross, parts.common_input, parts.total
-        if linear.population:
-            beyond = linear.population.covariance_at(lags) - population
-            cross, common, population = cross + beyond, common + beyond, population + beyond
         own = own_autocovariance(model, lags)
         if linear.private:
             # The population covariance stands. Less of it lies between distinct neurons.
