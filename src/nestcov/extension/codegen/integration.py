@@ -65,7 +65,8 @@ class Integration:
             [*moving, *(t for each in moving for t in nodes.as_terms(slopes[each]))]
         )
         products = []
-        for term in terms:
+        # The next step waits for the variable itself, so that is added last.
+        for term in sorted(terms, key=lambda each: each == variable):
             member = self.propagators.setdefault((variable, term), f"share{len(self.propagators)}")
             factor = "" if term == ONE else f" * {self._printer.number(term, mask)}"
             products.append(f"p.{member}{factor}")

@@ -22,7 +22,7 @@ DEFAULT_TOLERANCE = 1e-6
 @dataclass(frozen=True)
 class ModelCode:
     name: str
-    route: str
+    is_adaptive: bool
     ports: Ports
     variables: list[Variable]
     members: list[str]
@@ -34,6 +34,11 @@ class ModelCode:
     late_guards: list[str]
     observe: list[str]
     update: list[str]
+    ahead: Ahead
+
+    @property
+    def route(self) -> str:
+        return "vectorized, " + ("adaptive" if self.is_adaptive else "exact")
 
 
 def translate(source: Source) -> ModelCode:
@@ -63,7 +68,6 @@ def translate(source: Source) -> ModelCode:
     early_guards, late_guards = values.guards(ports.sizes)
     if integration.is_adaptive:
         variables += [Variable("error_tolerance", "parameter", REAL, "error_tolerance")]
-        members.insert(0, "Real substep")
         initialize += [f"p.error_tolerance = splat({DEFAULT_TOLERANCE});"]
         is_tiny = "Mask::less(p.error_tolerance, splat(1e-13))"
         early_guards += [f'if ((on & {is_tiny}).any()) return "error_tolerance >= 1e-13";']
@@ -81,7 +85,7 @@ def translate(source: Source) -> ModelCode:
     ]
     return ModelCode(
         name=f"{source.name}_nestml",
-        route="vectorized, " + ("adaptive" if integration.is_adaptive else "exact"),
+        is_adaptive=integration.is_adaptive,
         ports=ports,
         variables=variables,
         members=members,
@@ -92,6 +96,7 @@ def translate(source: Source) -> ModelCode:
         late_guards=late_guards,
         observe=observe,
         update=update,
+        ahead=ahead,
     )
 
 

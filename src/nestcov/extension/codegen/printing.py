@@ -31,10 +31,14 @@ def indented(lines: list[str]) -> list[str]:
 
 @dataclass
 class Ahead:
-    """What is computed once, when the parameters are set."""
+    """What is computed once, when the parameters are set, and what is drawn before a step."""
 
     values: dict[Node, str] = field(default_factory=dict)
     poisson_means: dict[Node, str] = field(default_factory=dict)
+    draws: list[str] = field(default_factory=list)
+    """The table of each Poisson count that every neuron needs in every step."""
+    draws_later: bool = False
+    """Whether a step takes further random numbers, or calls a function, which might."""
 
 
 @dataclass(frozen=True)
@@ -112,19 +116,30 @@ class Printer:
                 index, choices = self.number(operands[0], mask), self._listed(operands[1:], mask)
                 return f"one_of(context, {mask}, {index}, {{{choices}}}, {quoted(value)})"
             case "function":
+                if self.ahead:
+                    self.ahead.draws_later = True
                 arguments = "".join(f", {self.number(each, mask)}" for each in operands)
                 return f"{value[0]}(v, p, context, {mask}{arguments})"
-            case "random" if value == "poisson" and self.ahead and operands[0].is_fixed:
-                tables = self.ahead.poisson_means
-                table = tables.setdefault(operands[0], f"poisson{len(tables)}")
-                return f"p.{table}.draw({mask}, *context.random)"
             case "random":
-                return f"context.random->{value}({mask}, {self._listed(operands, mask)})"
+                return self._random(node, mask)
         if value in _ON_VECTORS:
             return f"{value}({self._listed(operands, mask)})"
         name = value if value in _OURS else "std::log" if value == "ln" else f"std::{value}"
         function = f"[](auto... x) {{ return {name}(x...); }}"
         return f"per_lane({mask}, {function}, {self._listed(operands, mask)})"
+
+    def _random(self, node: Node, mask: str) -> str:
+        ahead, code = self.ahead, None
+        if ahead and node.value == "poisson" and node.operands[0].is_fixed:
+            tables = ahead.poisson_means
+            table = tables.setdefault(node.operands[0], f"poisson{len(tables)}")
+            if mask == "on":  # any branch or loop has a mask of its own
+                ahead.draws.append(table)
+                return f"input[port_count + {len(ahead.draws) - 1}]"
+            code = f"p.{table}.draw({mask}, *context.random)"
+        if ahead:
+            ahead.draws_later = True
+        return code or f"context.random->{node.value}({mask}, {self._listed(node.operands, mask)})"
 
     def _choice(self, node: Node, mask: str) -> str:
         condition, sides = self.truth(node.operands[0], mask), node.operands[1:]

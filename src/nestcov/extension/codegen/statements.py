@@ -68,7 +68,7 @@ class Statements:
         self._function = function
         lines = self.body(tree.stmtsBody(), "on")
         self._scope, self._function = outer, None
-        parameters = ["const Variables& v", "const Variables& p", "Context& context", "Mask on"]
+        parameters = ["const State& v", "const Variables& p", "Context& context", "Mask on"]
         parameters += [f"Real {each.member}" for each in function.parameters]
         head = ", ".join(f"[[maybe_unused]] {each}" for each in parameters)
         start = ["Real result{};", "[[maybe_unused]] Mask running = on;"]
