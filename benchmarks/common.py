@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nestcov.extension.toolchain import target_architecture
+from nestcov.extension.toolchain import find_compiler, target_architecture
 
 HERE = Path(__file__).parent
 
@@ -21,8 +21,7 @@ def architecture_flags() -> list[str]:
 
 
 def instruction_set() -> str:
-    compiler = os.environ.get("CXX", "g++").split()
-    command = [*compiler, *architecture_flags(), "-dM", "-E", "-x", "c++", os.devnull]
+    command = [*find_compiler().command, *architecture_flags(), "-dM", "-E", "-x", "c++", os.devnull]
     macros = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     names = {"__AVX512F__": "AVX-512", "__AVX2__": "AVX2", "__AVX__": "AVX"}
     return next((name for macro, name in names.items() if macro in macros), "plain instructions")

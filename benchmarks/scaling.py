@@ -1,6 +1,5 @@
 """How our time and memory grow with threads, synapses and duration."""
 
-import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import nestcov
+from nestcov.extension.toolchain import find_compiler
 
 from common import HERE, architecture_flags, median, one_run, print_table, with_spread
 
@@ -24,7 +24,7 @@ PIECES = {
 def bare_add_ns() -> float:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, "add_loop")
-        compiler = os.environ.get("CXX", "g++").split()
+        compiler = find_compiler().command
         flags = ["-std=c++20", "-O3", "-Wall", "-Wextra", *architecture_flags()]
         subprocess.run([*compiler, *flags, HERE / "add_loop.cpp", "-o", program], check=True)
         return float(subprocess.run([program], capture_output=True, check=True).stdout.split()[0])

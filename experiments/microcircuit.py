@@ -1,4 +1,4 @@
-"""The eight spectra of the cortical microcircuit. At full size it needs about 9 GB."""
+"""The eight spectra of the cortical microcircuit. At full size it needs about 8 GB."""
 
 import resource
 

@@ -36,15 +36,13 @@ def _stated_point(units: Units) -> WorkingPoint:
 
 def working_points(units: Units) -> list[WorkingPoint]:
     """The stated one first, or else the one reached from silence. Then any others."""
-    drive, tau_m = external_drive(units), units.parameter("tau_m") / HZ_TIMES_MS
+    drive = external_drive(units)
     stated = [_stated_point(units)] if is_stated(units) else []
     if stated and len(units) > MOST_UNITS:  # a search would take many times as long as the theory
         return stated
-    of_drive = [tau_m * (drive.rates * drive.weights**order).sum(axis=1) for order in (1, 2)]
 
     def at(rates: Floats) -> WorkingPoint:
-        mean, variance = np.add(recurrent_input(units, rates), of_drive)
-        return point_at(units, mean, np.sqrt(np.maximum(variance, 1e-12)))
+        return point_at(units, *total_input(units, drive, rates))
 
     levels = np.append(0, np.geomspace(0.1, 1e3, 5))
     found = fixed_points(lambda rates: at(rates).mean, len(units), levels)
@@ -59,6 +57,14 @@ def recurrent_input(units: Units, rates: Floats) -> tuple[Floats, Floats]:
     """The network's share of μ and of σ²."""
     tau_m = units.parameter("tau_m") / HZ_TIMES_MS
     return tau_m * (units.summed_weights @ rates), tau_m * (units.summed_squares @ rates)
+
+
+def total_input(units: Units, drive: Drive, rates: Floats) -> tuple[Floats, Floats]:
+    """μ and σ, from the network and the drive together."""
+    tau_m = units.parameter("tau_m") / HZ_TIMES_MS
+    of_drive = [tau_m * (drive.rates * drive.weights**order).sum(axis=1) for order in (1, 2)]
+    mean, variance = np.add(recurrent_input(units, rates), of_drive)
+    return mean, np.sqrt(np.maximum(variance, 1e-12))
 
 
 def _drive_for(units: Units, mean: Floats, variance: Floats) -> Drive:

@@ -10,9 +10,9 @@ from nestcov.errors import NestcovWarning, NotConvergedError
 from nestcov.mean_field import cascade
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization
-from nestcov.models.lif.drive import external_drive, point_at, recurrent_input
+from nestcov.models.lif.drive import external_drive, point_at, total_input
 from nestcov.models.lif.in_nest import has_delta_synapses
 from nestcov.support.arrays import Floats
 
@@ -50,8 +50,5 @@ def with_wide_swings(
 
 def _gains(units: Units, rates: Floats) -> Floats:
     """The rate formula at the working point's sigma, by [population, mu]."""
-    drive, tau_m = external_drive(units), units.parameter("tau_m") / HZ_TIMES_MS
-    of_drive = [tau_m * (drive.rates * drive.weights**order).sum(axis=1) for order in (1, 2)]
-    mu, variance = np.add(recurrent_input(units, rates), of_drive)
-    sigma = np.sqrt(np.maximum(variance, 1e-12))
+    mu, sigma = total_input(units, external_drive(units), rates)
     return np.array([point_at(units, mu + sigma * offset, sigma).mean for offset in _OFFSETS]).T
