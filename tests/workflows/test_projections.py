@@ -4,26 +4,45 @@ import numpy as np
 import pytest
 
 import nestcov
+from nestcov import theory
 
 from helpers import MIXED_NEURONS, is_within_errors, mixed_network
 
 
-@pytest.mark.parametrize(
-    "kind", ["binary", "hawkes", "rate", "lif", pytest.param("delta", marks=pytest.mark.slow)]
-)
+def with_smaller_swings(scenario):
+    """Four times the neurons, with the same inputs each, halve the swings of the rates."""
+    sizes = {f"populations.{each.name}.size": 4 * each.size for each in scenario.populations}
+    return scenario.replace(sizes)
+
+
+@pytest.mark.parametrize("kind", ["binary", "hawkes", "rate", "lif", "delta"])
 def test_theory_holds_and_the_transposed_delays_do_not(kind):
-    result = nestcov.run(mixed_network(kind))
-    if kind == "delta":  # docs/accuracy.md gives `diffusion` up to 20 % here, so `run` measures
-        assert result.comparison.systematic_error < 0.2
-        measured = result.scenario.replace(
-            {"analysis.linearization": "measured", "simulation.precision": None}
-        )
-        result = nestcov.analyze(result, measured, response=nestcov.measure_response(measured))
+    scenario = mixed_network(kind)
+    result = nestcov.run(with_smaller_swings(scenario) if kind == "delta" else scenario)
+    assert result.verdict == "agrees"
+    transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
+    assert nestcov.analyze(result, transposed).verdict == "deviates"
+    if activity := MIXED_NEURONS[kind][2]:
+        assert is_within_errors(result.estimate.mean[2], activity, result.estimate.mean_error[2])
+
+
+def test_delta_synapses_warn_of_swings_beyond_half_the_mean():
+    def warns(scenario):
+        with pytest.warns(nestcov.NestcovWarning) as caught:  # of its large weights, at least
+            theory.linearize(scenario)
+        return any("E swings by more than half its mean" in str(each.message) for each in caught)
+
+    assert warns(mixed_network("delta"))
+    assert not warns(with_smaller_swings(mixed_network("delta")))
+
+
+@pytest.mark.slow
+def test_measured_response_holds_with_spread_and_delta_synapses():
+    changes = {"analysis.linearization": "measured"}
+    result = nestcov.run(with_smaller_swings(mixed_network("delta")).replace(changes))
     assert result.verdict == "agrees"
     transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
     assert nestcov.analyze(result, transposed, response=result.response).verdict == "deviates"
-    if activity := MIXED_NEURONS[kind][2]:
-        assert is_within_errors(result.estimate.mean[2], activity, result.estimate.mean_error[2])
 
 
 @pytest.mark.parametrize("kind", ["binary", "lif", "delta"])

@@ -27,12 +27,17 @@ _OFFSETS = np.linspace(-10, 40, 1001)
 def with_wide_swings(
     linear: Linearization, units: Units, grid: TimeGrid, neurons: NeuronStatistics
 ) -> Linearization:
-    """δ synapses keep the linear model, since the rate formula misjudges their fast response."""
+    """δ synapses keep the linear model, since the rate formula misjudges their fast response.
+
+    That response also leaves the linear range sooner.
+    """
+    is_delta = has_delta_synapses(units)
+    share, bound = (0.5, "half its mean") if is_delta else (1.0, "its mean")
     variances = grid.in_time(neurons.own - neurons.private)[:, 0]
-    is_wide = (variances > neurons.mean**2) & (neurons.mean > _LOWEST_RATE)
+    is_wide = (variances > (share * neurons.mean) ** 2) & (neurons.mean > _LOWEST_RATE)
     if not is_wide.any():
         return linear
-    if not has_delta_synapses(units) and len(units) <= _MOST_POPULATIONS:
+    if not is_delta and len(units) <= _MOST_POPULATIONS:
         offset = units.resolution * units.neurons[0].step_offset(units)
         with contextlib.suppress(NotConvergedError):
             gains = _gains(units, neurons.mean)
@@ -43,7 +48,7 @@ def with_wide_swings(
         if linear.population
         else "A linear theory can then be far off."
     )
-    message = f"The rate of {units.names[is_wide.argmax()]} swings by more than its mean. {outcome}"
+    message = f"The rate of {units.names[is_wide.argmax()]} swings by more than {bound}. {outcome}"
     warnings.warn(message, NestcovWarning, stacklevel=3)
     return linear
 
