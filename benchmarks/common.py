@@ -21,7 +21,8 @@ def architecture_flags() -> list[str]:
 
 
 def instruction_set() -> str:
-    command = [*find_compiler().command, *architecture_flags(), "-dM", "-E", "-x", "c++", os.devnull]
+    compiler = find_compiler().command
+    command = [*compiler, *architecture_flags(), "-dM", "-E", "-x", "c++", os.devnull]
     macros = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     names = {"__AVX512F__": "AVX-512", "__AVX2__": "AVX2", "__AVX__": "AVX"}
     return next((name for macro, name in names.items() if macro in macros), "plain instructions")
