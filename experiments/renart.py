@@ -18,7 +18,7 @@ def of_size(size: int) -> Scenario:
     preset = nestcov.load_scenario("renart")
     changes = {f"populations.{name}.size": size for name in preset.names}
     weights = preset.weights * np.sqrt(preset.sizes[0] / size)
-    scenario = preset.replace(changes | {"network.weight": weights})
+    scenario = preset.replace(changes | {"network.weight": weights, "simulation.duration": 50_000})
     return reduced(scenario) if OPTIONS.quick else scenario
 
 
