@@ -111,6 +111,27 @@ def test_rates_of_a_single_step_equal_stock(size, p):
     np.testing.assert_allclose(tuned, stock, atol=1e-12)
 
 
+@pytest.mark.parametrize("delay", [0.5, 0.8, 1.7])
+@pytest.mark.parametrize(("targets", "indegree"), [(1, 900), (6, 3000), (203, 120), (203, 700)])
+def test_rates_of_many_steps_equal_stock(targets, indegree, delay):
+    """Sources that fill several chunks, multapses, and targets whose in-degrees differ widely."""
+
+    def run(synapse):
+        nest = fresh_kernel()
+        sources = nest.Create("rate_output_neuron_nestml", 1000)
+        neurons = nest.Create("rate_output_neuron_nestml", targets + 2)
+        spec = {"synapse_model": synapse, "weight": -0.01, "delay": delay}
+        rule = {"rule": "fixed_indegree", "indegree": indegree}
+        nest.Connect(sources, neurons[2:], rule, spec)
+        nest.Connect(sources[:7], neurons[1:], syn_spec=spec | {"weight": 0.03})
+        nest.Simulate(6.0)
+        return neurons.rate
+
+    tuned, stock = map(run, synapses_for("rate"))
+    assert np.abs(stock).max() > 1e-3
+    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+
+
 @pytest.mark.parametrize("kinds", [1, 12])
 @pytest.mark.parametrize("model", list(MODELS)[:2])
 def test_many_events_in_one_step_equal_stock(model, kinds):

@@ -1,15 +1,16 @@
 // Sums a slice of rates over the synapses of one delay, as a sparse matrix product.
 //
-// Every source sends in every slice, so the work is ordered by target: a target's sum stays in
-// registers while it runs over those of its sources that are in the cache.
+// Every source sends in every slice, so the work is ordered by target. The rates of a chunk of
+// sources are staged in the cache, and a target's sum stays in registers while it runs over them.
 #pragma once
 
 #include "delivery/dense_rate_matrix.h"
 #include "delivery/paired_rate_matrix.h"
+#include "delivery/rate_runs.h"
+#include "delivery/rate_teams.h"
 #include "delivery/rows.h"
 
 #include <cstring>
-#include <numeric>
 #include <optional>
 
 namespace nestcov {
@@ -18,26 +19,26 @@ namespace nestcov {
 class RateMatrix {
 public:
   RateMatrix(long delay, bool has_own_weights, long lags)
-      : delay_(delay), has_own_weights_(has_own_weights), lags_(lags) {}
+      : delay_(delay), has_own_weights_(has_own_weights), lags_(lags),
+        vectors_(std::min(std::bit_ceil((lags_ + lane_count - 1) / lane_count), most_vectors)) {}
 
   void add(size_t row, const Segment& segment) {
     inputs_.push_back({row, &segment, has_own_weights_ ? 1.0 : segment.weight});
+    synapses_ += segment.size;
   }
 
   void finish(const Rows& rows, size_t columns) {
-    size_t synapses = 0;
-    for (const Input& input : inputs_) {
-      synapses += input.segment->size;
-    }
-    if (lags_ == 1 && !has_own_weights_ && try_dense(rows, columns, synapses)) {
-      return;
-    }
-    const size_t chunk_size = inputs_per_chunk(columns, synapses);
-    staged_.resize(chunk_size * doubles_per_input() / lane_count + 1);
-    sources_.reserve(synapses);
-    std::vector<size_t> counts(columns);
-    for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
-      add_chunk(rows, first, std::min(first + chunk_size, inputs_.size()), counts);
+    if (suits_look_up(rows, columns)) {
+      look_up_.emplace(inputs_.size(), columns, [&](auto work) {
+        each_synapse(rows, 0, inputs_.size(),
+                     [&](size_t input, size_t column, double) { work(input, column); });
+      });
+    } else if (suits_teams(columns)) {
+      vectors_ = RateTeams::vectors;
+      add_chunks(rows, RateTeams::sources_per_chunk, teams_.emplace(columns, synapses_));
+    } else {
+      add_chunks(rows, chunk_for_runs(columns),
+                 runs_.emplace(columns, synapses_, has_own_weights_));
     }
   }
 
@@ -45,34 +46,32 @@ public:
   void deliver(const unsigned* rates, const std::vector<std::ptrdiff_t>& offsets, long stamp,
                InputRing& ring, LargeVector<Real>& sums) {
     const Slice slice{rates, offsets, arrival_step(stamp, delay_), ring, sums};
-    if (dense_) {
-      stage(slice, {0, inputs_.size(), 0, {}}, 0, 1, 1, dense_->rates());
-      dense_->add_to(ring.blocks_at(slice.first_arrival));
+    if (look_up_) {
+      stage<1>(slice, 0, inputs_.size(), 0, look_up_->rates());
+      look_up_->add_to(ring.blocks_at(slice.first_arrival));
+    } else if (lags_ == 1) {
+      double* input = ring.columns_at(slice.first_arrival);
+      each_staged_chunk<1>(slice, 0,
+                           [&](size_t chunk) { runs_->add_step(chunk, staged(), input); });
+    } else if (vectors_ == 1) {
+      deliver_tiles<1>(slice);
+    } else if (vectors_ == 2) {
+      deliver_tiles<2>(slice);
     } else {
-      has_own_weights_ ? deliver<true>(slice) : deliver<false>(slice);
+      deliver_tiles<most_vectors>(slice);
     }
   }
 
   static constexpr size_t most_vectors = 4;
 
 private:
-  using LookUp = std::conditional_t<lane_count == 8, DenseRateMatrix, PairedRateMatrix>;
+  static constexpr bool has_wide_registers = lane_count == 8;
+  using LookUp = std::conditional_t<has_wide_registers, DenseRateMatrix, PairedRateMatrix>;
 
   struct Input {
     size_t row;
     const Segment* segment;
     double factor;
-  };
-  /// The synapses from one chunk's sources onto one target.
-  struct Run {
-    std::uint32_t column;
-    std::uint32_t size;
-  };
-  struct Chunk {
-    size_t first_input;
-    size_t end_input;
-    size_t first_synapse;
-    std::vector<Run> runs;
   };
   struct Slice {
     const unsigned* rates;
@@ -82,180 +81,112 @@ private:
     LargeVector<Real>& sums; ///< by column and vector; zero between calls
   };
 
-  size_t tile_vectors() const {
-    return std::min(std::bit_ceil((lags_ + lane_count - 1) / lane_count), most_vectors);
+  size_t doubles_per_input() const { return lags_ == 1 ? 1 : vectors_ * lane_count; }
+  double* staged() { return reinterpret_cast<double*>(staged_.data()); }
+
+  /// Calls `work(input, column, weight)`. A shared weight is left to the staging.
+  void each_synapse(const Rows& rows, size_t first, size_t last, auto work) const {
+    for (size_t input = first; input < last; ++input) {
+      const Segment& segment = *inputs_[input].segment;
+      for (size_t n = 0; n < segment.size; ++n) {
+        work(input, rows.column(segment, n), has_own_weights_ ? rows.own_weight(segment, n) : 1.0);
+      }
+    }
   }
 
-  size_t doubles_per_input() const { return lags_ == 1 ? 1 : tile_vectors() * lane_count; }
-
-  /// As many as the first-level cache holds. In a sparse network a target would find only one or
-  /// two of its sources among so few, and fetching its sum would cost more than a slower cache.
-  size_t inputs_per_chunk(size_t columns, size_t synapses) const {
-    constexpr size_t cached_doubles = 4096;
-    constexpr size_t most_doubles = std::numeric_limits<std::uint16_t>::max();
-    constexpr size_t shortest_run = 8;
-    const size_t cached = cached_doubles / doubles_per_input();
-    const size_t for_one_source = inputs_.size() * columns / synapses;
-    return cached >= shortest_run * for_one_source ? cached : most_doubles / doubles_per_input();
-  }
-
-  bool try_dense(const Rows& rows, size_t columns, size_t synapses) {
+  bool suits_look_up(const Rows& rows, size_t columns) const {
     // Below either, a table saves less than it costs.
     constexpr size_t pairs_per_synapse = 32;
-    constexpr size_t fewest_targets = lane_count == 8 ? 0 : 32;
-    if (synapses * pairs_per_synapse < inputs_.size() * columns ||
-        synapses < inputs_.size() * fewest_targets) {
+    constexpr size_t fewest_targets = has_wide_registers ? 0 : 32;
+    if (lags_ > 1 || has_own_weights_ || synapses_ * pairs_per_synapse < inputs_.size() * columns ||
+        synapses_ < inputs_.size() * fewest_targets) {
       return false;
     }
-    const auto each_synapse = [&](auto work) {
-      for (size_t input = 0; input < inputs_.size(); ++input) {
-        const Segment& segment = *inputs_[input].segment;
-        for (size_t n = 0; n < segment.size; ++n) {
-          work(input, rows.column(segment, n));
-        }
-      }
-    };
     bool has_multapse = false; // which one bit cannot hold
     std::pair<size_t, size_t> previous{inputs_.size(), 0};
-    each_synapse([&](size_t input, size_t column) {
+    each_synapse(rows, 0, inputs_.size(), [&](size_t input, size_t column, double) {
       has_multapse |= std::exchange(previous, {input, column}) == std::pair(input, column);
     });
-    if (!has_multapse) {
-      dense_.emplace(inputs_.size(), columns, each_synapse);
-    }
     return !has_multapse;
   }
 
-  /// `counts` is scratch space by column, zero before and after.
-  void add_chunk(const Rows& rows, size_t first, size_t last, std::vector<size_t>& counts) {
-    Chunk chunk{first, last, sources_.size(), {}};
-    const auto each_synapse = [&](auto work) {
-      for (size_t input = first; input < last; ++input) {
-        const Segment& segment = *inputs_[input].segment;
-        for (size_t n = 0; n < segment.size; ++n) {
-          work(input - first, segment, n, rows.column(segment, n));
-        }
-      }
-    };
-    each_synapse([&](size_t, const Segment&, size_t, size_t column) {
-      if (counts[column]++ == 0) {
-        chunk.runs.push_back({static_cast<std::uint32_t>(column), 0});
-      }
-    });
-    for (Run& run : chunk.runs) {
-      run.size = counts[run.column];
-    }
-    // Runs of equal length follow each other, so that the CPU predicts where each loop ends.
-    std::ranges::sort(chunk.runs, {}, [](Run run) { return std::pair(run.size, run.column); });
-    size_t end = sources_.size();
-    for (const Run& run : chunk.runs) {
-      counts[run.column] = std::exchange(end, end + run.size);
-    }
-    sources_.resize(end);
-    weights_.resize(has_own_weights_ ? end : 0);
-    each_synapse([&](size_t input, const Segment& segment, size_t n, size_t column) {
-      const size_t synapse = counts[column]++;
-      sources_[synapse] = input * doubles_per_input();
-      if (has_own_weights_) {
-        weights_[synapse] = rows.own_weight(segment, n);
-      }
-    });
-    for (const Run& run : chunk.runs) {
-      counts[run.column] = 0;
-    }
-    chunk.runs.shrink_to_fit();
-    chunks_.push_back(std::move(chunk));
+  /// Whether a target finds enough of its sources in a chunk to pay for fetching its sum.
+  bool has_long_runs(size_t chunk_size, size_t columns) const {
+    constexpr size_t shortest_run = 8;
+    return chunk_size >= shortest_run * (inputs_.size() * columns / synapses_);
   }
 
-  template <bool OwnWeights>
-  void deliver(const Slice& slice) {
-    if (lags_ == 1) {
-      deliver_step<OwnWeights>(slice);
-    } else if (tile_vectors() == 1) {
-      deliver_tiles<OwnWeights, 1>(slice);
-    } else if (tile_vectors() == 2) {
-      deliver_tiles<OwnWeights, 2>(slice);
-    } else {
-      deliver_tiles<OwnWeights, most_vectors>(slice);
+  bool suits_teams(size_t columns) const {
+    return !has_wide_registers && !has_own_weights_ && vectors_ >= RateTeams::vectors &&
+           has_long_runs(RateTeams::sources_per_chunk, columns);
+  }
+
+  /// As many inputs as the first-level cache holds. A sparse network is better off with a slower
+  /// cache.
+  size_t chunk_for_runs(size_t columns) const {
+    constexpr size_t cached_doubles = 4096;
+    constexpr size_t most_doubles = std::numeric_limits<std::uint16_t>::max();
+    const size_t cached = cached_doubles / doubles_per_input();
+    return has_long_runs(cached, columns) ? cached : most_doubles / doubles_per_input();
+  }
+
+  void add_chunks(const Rows& rows, size_t chunk_size, auto& method) {
+    chunk_size_ = chunk_size;
+    const size_t width = doubles_per_input();
+    staged_.resize(chunk_size * width / lane_count + most_vectors); // with zeros at the end
+    for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
+      method.add_chunk([&](auto work) {
+        each_synapse(rows, first, std::min(first + chunk_size, inputs_.size()),
+                     [&](size_t input, size_t column, double weight) {
+                       work((input - first) * width, column, weight);
+                     });
+      });
     }
   }
 
-  /// Copy a chunk's rates for some lags into `staged`, times their shared weights.
-  void stage(const Slice& slice, const Chunk& chunk, size_t first_lag, size_t lags, size_t stride,
+  /// Copy some inputs' rates for up to `Width` lags into `staged`, times their shared weights.
+  template <size_t Width>
+  void stage(const Slice& slice, size_t first, size_t last, size_t first_lag,
              double* staged) const {
-    for (size_t n = chunk.first_input; n < chunk.end_input; ++n, staged += stride) {
-      const auto* rates =
-          reinterpret_cast<const char*>(slice.rates + slice.offsets[inputs_[n].row]);
+    constexpr size_t inputs_ahead = 16;
+    const size_t lags = Width == 1 ? 1 : std::min(Width, lags_ - first_lag);
+    const auto rates_of = [&](size_t n) {
+      return reinterpret_cast<const char*>(slice.rates + slice.offsets[inputs_[n].row]) +
+             first_lag * sizeof(double);
+    };
+    for (size_t n = first; n < last; ++n, staged += Width) {
+      if constexpr (Width > 1) {
+        prefetch_bytes(rates_of(std::min(n + inputs_ahead, inputs_.size() - 1)),
+                       Width * sizeof(double) + 1);
+      }
+      const char* rates = rates_of(n);
       const double factor = inputs_[n].factor;
       for (size_t lag = 0; lag < lags; ++lag) {
         double rate;
-        std::memcpy(&rate, rates + (first_lag + lag) * sizeof rate, sizeof rate); // unaligned
+        std::memcpy(&rate, rates + lag * sizeof rate, sizeof rate); // unaligned
         staged[lag] = factor * rate;
       }
     }
   }
 
-  /// A slice of one step has no lags to vectorize over.
-  template <bool OwnWeights>
-  void deliver_step(const Slice& slice) {
-    auto* staged = reinterpret_cast<double*>(staged_.data());
-    double* input = slice.ring.columns_at(slice.first_arrival);
-    for (const Chunk& chunk : chunks_) {
-      stage(slice, chunk, 0, 1, 1, staged);
-      size_t synapse = chunk.first_synapse;
-      const auto term = [&](size_t n) {
-        return OwnWeights ? weights_[n] * staged[sources_[n]] : staged[sources_[n]];
-      };
-      for (const Run run : chunk.runs) {
-        std::array<double, 8> partial{}; // independent sums hide the latency of an addition
-        const size_t end = synapse + run.size;
-        for (; synapse + partial.size() <= end; synapse += partial.size()) {
-          for (size_t n = 0; n < partial.size(); ++n) {
-            partial[n] += term(synapse + n);
-          }
-        }
-        for (; synapse < end; ++synapse) {
-          partial[0] += term(synapse);
-        }
-        input[run.column] += std::reduce(partial.begin(), partial.end());
-      }
+  template <size_t Width>
+  void each_staged_chunk(const Slice& slice, size_t first_lag, auto work) {
+    for (size_t chunk = 0, first = 0; first < inputs_.size(); ++chunk, first += chunk_size_) {
+      stage<Width>(slice, first, std::min(first + chunk_size_, inputs_.size()), first_lag,
+                   staged());
+      work(chunk);
     }
   }
 
-  template <bool OwnWeights, size_t Vectors>
+  template <size_t Vectors>
   void deliver_tiles(const Slice& slice) {
     constexpr size_t width = Vectors * lane_count;
-    auto* staged_rates = reinterpret_cast<double*>(staged_.data());
     for (size_t first_lag = 0; first_lag < lags_; first_lag += width) {
-      const size_t lags = std::min(width, lags_ - first_lag);
-      for (const Chunk& chunk : chunks_) {
-        stage(slice, chunk, first_lag, lags, width, staged_rates);
-        sum_chunk<OwnWeights, Vectors>(chunk, staged_rates, slice.sums.data());
-      }
-      move_to_ring<Vectors>(slice, first_lag, lags);
-    }
-  }
-
-  template <bool OwnWeights, size_t Vectors>
-  void sum_chunk(const Chunk& chunk, const double* staged, Real* sums) const {
-    constexpr size_t runs_ahead = 8;
-    size_t synapse = chunk.first_synapse;
-    for (size_t r = 0; r < chunk.runs.size(); ++r) {
-      const Run ahead = chunk.runs[std::min(r + runs_ahead, chunk.runs.size() - 1)];
-      std::array<Real, Vectors> sum{};
-      for (size_t v = 0; v < Vectors; ++v) {
-        __builtin_prefetch(&sums[ahead.column * Vectors + v]);
-      }
-#pragma GCC unroll 2
-      for (const size_t end = synapse + chunk.runs[r].size; synapse < end; ++synapse) {
-        const auto* rates = reinterpret_cast<const Real*>(staged + sources_[synapse]);
-        for (size_t v = 0; v < Vectors; ++v) {
-          sum[v] += OwnWeights ? weights_[synapse] * rates[v] : rates[v];
-        }
-      }
-      for (size_t v = 0; v < Vectors; ++v) {
-        sums[chunk.runs[r].column * Vectors + v] += sum[v];
-      }
+      each_staged_chunk<width>(slice, first_lag, [&](size_t chunk) {
+        teams_ ? teams_->add_tile(chunk, staged(), slice.sums.data())
+               : runs_->add_tile<Vectors>(chunk, staged(), slice.sums.data());
+      });
+      move_to_ring<Vectors>(slice, first_lag, std::min(width, lags_ - first_lag));
     }
   }
 
@@ -283,12 +214,15 @@ private:
   long delay_;
   bool has_own_weights_;
   size_t lags_;
+  size_t vectors_; ///< of lags, in a tile
+  size_t synapses_ = 0;
+  size_t chunk_size_ = 0;
   std::vector<Input> inputs_;
-  std::vector<Chunk> chunks_;
-  std::optional<LookUp> dense_;        ///< replaces the chunks
-  LargeVector<std::uint16_t> sources_; ///< where each synapse finds its staged rates
-  std::vector<double> weights_;
   LargeVector<Real> staged_; ///< the rates of one chunk
+  // One of these three does the sums.
+  std::optional<LookUp> look_up_;
+  std::optional<RateTeams> teams_;
+  std::optional<RateRuns> runs_;
 };
 
 } // namespace nestcov
