@@ -300,3 +300,18 @@ def test_install_is_safe_to_repeat(nest):
     nest.local_num_threads = 2
     nestcov.install()
     assert len(nest.Create("lif_neuron_nestml", 3)) == 3
+
+
+def test_kernel_counts_every_spike():
+    nest = fresh_kernel(threads=2)
+    neurons = nest.Create("hawkes_neuron_nestml", 50, {"c_2": 3e3})
+    nest.Connect(neurons, neurons, syn_spec={"synapse_model": "nestcov_synapse", "weight": 0.0})
+    nest.Simulate(5.0)
+    unwatched = nest.local_spike_counter
+
+    nest = fresh_kernel(threads=2)
+    neurons = nest.Create("hawkes_neuron_nestml", 50, {"c_2": 3e3})
+    recorder = nest.Create("spike_recorder")
+    nest.Connect(neurons, recorder)
+    nest.Simulate(5.0)
+    assert unwatched == nest.local_spike_counter == recorder.n_events > 100

@@ -20,14 +20,14 @@ public:
 
   /// Each returns the number of synapses served, by which NEST finds the next source.
   size_t receive_spike(size_t synapse, long stamp, Inbox& inbox) {
-    if (synapse >= rows_.synapse_count) { // misrouted by a rewiring
+    if (synapse >= rows_.index.synapses()) { // misrouted by a rewiring
       return 0;
     }
-    const size_t row = rows_.row_of(synapse);
+    const size_t row = rows_.index.row_of(synapse);
     if (stamp > backlog.latest_stamp || rows_.rows[row].source == 0) {
       queue_.add(rows_, row, stamp, inbox);
     }
-    return rows_.end_of(row) - synapse;
+    return rows_.index.end_of(row) - synapse;
   }
 
   size_t receive_rates(size_t synapse, nest::DelayedRateConnectionEvent& event, Inbox& inbox) {
@@ -43,7 +43,7 @@ public:
 
   /// Zero if it is unknown.
   size_t source_of(size_t synapse) const {
-    return synapse < rows_.synapse_count ? rows_.rows[rows_.row_of(synapse)].source : 0;
+    return synapse < rows_.index.synapses() ? rows_.rows[rows_.index.row_of(synapse)].source : 0;
   }
 
   /// Whether one of NEST's own neurons sends spikes through here.
@@ -213,7 +213,7 @@ private:
       row.clear();
       first = n + 1;
     }
-    rows_.finish(size);
+    rows_.index = RowIndex(rows_.rows, size);
   }
 
   size_t thread_;

@@ -34,13 +34,13 @@ public:
     if (offsets_.size() < rows.rows.size()) {
       offsets_.push_back(rates - first_rates_);
       if (offsets_.size() < rows.rows.size()) {
-        return rows.end_of(offsets_.size() - 1) - synapse;
+        return rows.index.end_of(offsets_.size() - 1) - synapse;
       }
     }
     for (auto& [key, matrix] : matrices_) {
       matrix.deliver(first_rates_, offsets_, event.get_stamp().get_steps(), inbox[0], sums_);
     }
-    return rows.synapse_count - synapse;
+    return rows.index.synapses() - synapse;
   }
 
 private:

@@ -2,63 +2,14 @@
 #pragma once
 
 #include "cache_line.h"
-#include "delivery/stored_synapse.h"
+#include "delivery/row_index.h"
 #include "delivery/target_counter.h"
 #include "neurons/inbox.h"
 #include "neurons/neuron.h"
 
-#include <bit>
 #include <span>
 
 namespace nestcov {
-
-/// One synapse on its way from NEST's tables into ours.
-struct Link {
-  long delay;
-  Port port;
-  bool is_binary; ///< the target is a binary neuron
-  size_t column;
-  double weight;
-};
-
-/// Targets of one source that share a delay and a port, and lie within 65,536 columns.
-struct Segment {
-  static constexpr size_t shared_weight = std::numeric_limits<size_t>::max();
-  static constexpr std::uint8_t no_bitmap = 255;
-
-  size_t first_target; ///< or first word, of a bitmap
-  size_t first_weight; ///< or `shared_weight`, if all have `weight`
-  double weight;
-  std::uint32_t size;
-  std::uint32_t first_column; ///< the targets count from here
-  std::uint16_t delay;
-  Port port;
-  bool is_binary;
-  std::uint8_t kind; ///< of its bitmap
-
-  bool is_bitmap() const { return kind != no_bitmap; }
-};
-
-/// Neighbours in NEST's own table that share a port. A row whose weights or delays are spread is
-/// read from there: a copy would be nearly as large, and no faster.
-struct Stretch {
-  const StoredSynapse* first;
-  std::uint32_t size;
-  Port port;
-  bool has_one_delay = true;
-};
-
-/// The synapses that NEST serves with one call: consecutive ones with the same source.
-struct Row {
-  size_t first_synapse; ///< NEST's local connection ID
-  size_t source;        ///< node ID, or zero if NEST has dropped its source table
-  std::uint32_t first_segment;
-  std::uint32_t end_segment;
-  std::uint32_t source_vp;
-  bool has_stretches;       ///< which its first and end segment then count
-  int level = 0;            ///< the sum of the transitions delivered so far
-  long connected_since = 0; ///< the step
-};
 
 class Rows {
 public:
@@ -92,23 +43,6 @@ public:
     add_row(first_synapse, source, first_stretch, stretches_.size(), true);
   }
 
-  /// Build the index for `row_of`, once all rows are there.
-  void finish(size_t synapses) {
-    synapse_count = synapses;
-    for (const Row& row : rows) {
-      starts_.push_back(row.first_synapse);
-    }
-    starts_.push_back(synapses);
-    bucket_shift_ = std::bit_width(synapses / (2 * rows.size() + 1));
-    for (size_t row = 0, synapse = 0; synapse < synapses; synapse += size_t{1} << bucket_shift_) {
-      row = walk(row, synapse);
-      buckets_.push_back(row);
-    }
-  }
-
-  size_t row_of(size_t synapse) const { return walk(buckets_[synapse >> bucket_shift_], synapse); }
-  size_t end_of(size_t row) const { return starts_[row + 1]; }
-
   std::span<const Segment> segments_of(const Row& row) const {
     return row.has_stretches ? std::span<const Segment>() : part_of(segments_, row);
   }
@@ -132,6 +66,7 @@ public:
     for (const Segment& segment : segments_of(row)) {
       deliver(segment, stamp, segment.is_binary ? transition : amount, inbox);
     }
+    deliver_bitmaps();
     if (amount != 0.0) { // a rebuild passes zero, when NEST's table may already have changed
       deliver(stretches_of(row), stamp, amount, inbox);
     }
@@ -154,7 +89,7 @@ public:
 
   void deliver(const Segment& segment, long stamp, double factor, Inbox& inbox) {
     if (segment.is_bitmap()) {
-      deliver(std::array{bitmap(segment)}, {}, segment, stamp, factor, inbox);
+      enqueue(std::array{bitmap(segment)}, {}, segment, stamp, factor, inbox);
       return;
     }
     double* input = inbox[segment.port].columns_at(arrival_step(stamp, segment.delay));
@@ -174,12 +109,15 @@ public:
     }
   }
 
-  /// Deliver through the bitmaps of several segments with the delay, port and weight of `like`.
-  void deliver(TargetCounter::Bitmaps adding, TargetCounter::Bitmaps subtracting,
+  /// For the bitmaps of several segments with the delay, port and weight of `like`.
+  void enqueue(TargetCounter::Bitmaps adding, TargetCounter::Bitmaps subtracting,
                const Segment& like, long stamp, double factor, Inbox& inbox) {
     Real* input = inbox[like.port].blocks_at(arrival_step(stamp, like.delay));
-    counter_.add(adding, subtracting, factor * like.weight, input);
+    counter_.enqueue(adding, subtracting, factor * like.weight, input);
   }
+
+  /// What goes through bitmaps reaches the input only now.
+  void deliver_bitmaps() { counter_.count(); }
 
   /// Start loading the description of a row's targets.
   void prefetch_parts(const Row& row) const {
@@ -190,9 +128,7 @@ public:
   /// Start loading a row's targets, which rarely are in the cache when its source fires.
   void prefetch_targets(const Row& row) const {
     for (const Segment& segment : segments_of(row)) {
-      if (segment.is_bitmap()) {
-        prefetch(bitmap(segment), counter_.words() * sizeof(Bits));
-      } else {
+      if (!segment.is_bitmap()) {
         prefetch(&targets_[segment.first_target], segment.size * sizeof(std::uint16_t));
       }
     }
@@ -206,7 +142,7 @@ public:
   static constexpr size_t most_kinds = 8;
 
   std::vector<Row> rows;
-  size_t synapse_count = 0;
+  RowIndex index; ///< to be made once all rows are there
 
 private:
   static constexpr size_t column_bits = 16;
@@ -222,11 +158,10 @@ private:
     return {parts.data() + row.first_segment, parts.data() + row.end_segment};
   }
 
-  void add_row(size_t first_synapse, size_t source, size_t first, size_t end, bool has_stretches) {
-    const size_t source_vp = kernel().vp_manager.node_id_to_vp(source);
-    rows.push_back({first_synapse, source, static_cast<std::uint32_t>(first),
-                    static_cast<std::uint32_t>(end), static_cast<std::uint32_t>(source_vp),
-                    has_stretches});
+  void add_row(size_t first_synapse, size_t source, std::uint32_t first, std::uint32_t end,
+               bool has_stretches) {
+    const std::uint32_t source_vp = kernel().vp_manager.node_id_to_vp(source);
+    rows.push_back({first, end, source_vp, has_stretches, 0, first_synapse, source});
   }
 
   static size_t layout(const Link& link) {
@@ -277,12 +212,12 @@ private:
     return place;
   }
 
-  void add_segment(std::span<const Link> links, size_t first_weight) {
+  void add_segment(std::span<const Link> links, std::uint32_t first_weight) {
     const Link& first = links.front();
     const std::uint8_t kind =
         first_weight == Segment::shared_weight ? bitmap_kind(links) : Segment::no_bitmap;
     const bool is_bitmap = kind != Segment::no_bitmap;
-    const size_t first_target = is_bitmap ? bitmaps_.size() : targets_.size();
+    const std::uint32_t first_target = is_bitmap ? bitmaps_.size() : targets_.size();
     segments_.push_back(
         {first_target, first_weight, first.weight, static_cast<std::uint32_t>(links.size()),
          static_cast<std::uint32_t>(first.column >> column_bits << column_bits),
@@ -299,13 +234,6 @@ private:
     }
   }
 
-  size_t walk(size_t row, size_t synapse) const {
-    while (end_of(row) <= synapse) {
-      ++row;
-    }
-    return row;
-  }
-
   std::vector<Segment> segments_;
   LargeVector<std::uint16_t> targets_;
   LargeVector<Bits> bitmaps_;
@@ -313,9 +241,6 @@ private:
   std::vector<Stretch> stretches_;
   std::vector<Kind> kinds_;
   TargetCounter counter_;
-  std::vector<std::uint32_t> starts_;  ///< the rows' first synapses, apart to stay in the cache
-  std::vector<std::uint32_t> buckets_; ///< the row that holds the first synapse of each bucket
-  size_t bucket_shift_ = 0;
 };
 
 } // namespace nestcov

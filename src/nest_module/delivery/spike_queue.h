@@ -43,6 +43,7 @@ public:
       deliver_step(entries, first_stamp_ + lag, rows, inbox);
       entries.clear();
     }
+    rows.deliver_bitmaps();
   }
 
 private:
@@ -59,7 +60,7 @@ private:
 
     void flush(long stamp, Rows& rows, Inbox& inbox) {
       if (like) {
-        rows.deliver(adding, subtracting, *std::exchange(like, nullptr), stamp, 1.0, inbox);
+        rows.enqueue(adding, subtracting, *std::exchange(like, nullptr), stamp, 1.0, inbox);
         adding.clear();
         subtracting.clear();
       }

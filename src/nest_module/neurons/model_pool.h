@@ -203,6 +203,7 @@ private:
       }
       outlets_.send_spikes(neuron, thread_, multiplicity(amount), stamp - 1 - origin);
     }
+    outlets_.report_spikes(thread_);
   }
 
   void send_rates(long origin, long from, long to) {

@@ -19,6 +19,12 @@ struct SpikesToNeurons {
   size_t multiplicity;
 };
 
+/// For NEST's count of spikes. All threads' counts share a cache line, so each adds once a slice.
+struct SpikeCount {
+  size_t thread;
+  size_t count;
+};
+
 /// Asks for the buffer that NEST will transmit at the end of the slice.
 struct RateBufferRequest {
   unsigned* buffer = nullptr;
@@ -29,12 +35,16 @@ struct RateBufferRequest {
 // As members of the manager, these may use its buffers.
 template <>
 inline void nest::EventDeliveryManager::send(Node&, nestcov::SpikesToNeurons& spikes, long lag) {
-  local_spike_counter_[spikes.thread] += spikes.multiplicity;
   for (const Target& target : spikes.targets) {
     for (size_t n = 0; n < spikes.multiplicity; ++n) {
       emitted_spikes_register_[spikes.thread]->emplace_back(target, lag, false);
     }
   }
+}
+
+template <>
+inline void nest::EventDeliveryManager::send(Node&, nestcov::SpikeCount& spikes, long) {
+  local_spike_counter_[spikes.thread] += spikes.count;
 }
 
 template <>
@@ -90,7 +100,7 @@ public:
   }
   void prefetch_targets(size_t n) const { __builtin_prefetch(outlets_[n].targets->data()); }
 
-  void send_spikes(size_t n, size_t thread, size_t multiplicity, long lag) const {
+  void send_spikes(size_t n, size_t thread, size_t multiplicity, long lag) {
     const Outlet& outlet = outlets_[n];
     if (outlet.needs_nest) {
       nest::SpikeEvent event;
@@ -99,6 +109,15 @@ public:
     } else {
       SpikesToNeurons spikes{thread, *outlet.targets, multiplicity};
       kernel().event_delivery_manager.send(*outlet.neuron, spikes, lag);
+      uncounted_spikes_ += multiplicity;
+    }
+  }
+
+  /// Must follow the calls of `send_spikes`.
+  void report_spikes(size_t thread) {
+    if (uncounted_spikes_ > 0) {
+      SpikeCount spikes{thread, std::exchange(uncounted_spikes_, 0)};
+      kernel().event_delivery_manager.send(neuron(0), spikes, 0);
     }
   }
 
@@ -153,6 +172,7 @@ private:
   std::vector<Outlet> outlets_;
   std::vector<Tap> taps_;
   std::vector<size_t> positions_; ///< of the neurons' rates in NEST's buffer
+  size_t uncounted_spikes_ = 0;
 };
 
 } // namespace nestcov
