@@ -33,26 +33,26 @@ public:
 
   [[gnu::always_inline]] Real draw(Mask on, RandomStreams& streams) const {
     const Bits bits = streams.next(on);
-    if (is_silent_) {
-      return Real{};
-    }
     if (!guide_.empty()) [[likely]] {
-      const volatile Bits cells = bits; // through memory, which is faster than lane by lane
-      std::uint64_t counts = 0;
+      // Through memory, which is faster than lane by lane.
+      const volatile Bits cells = bits >> (64 - guide_bits);
+      Counts counts = 0;
       for (size_t lane = 0; lane < lane_count; ++lane) {
-        counts |= std::uint64_t{guide_[cells[lane] >> (64 - guide_bits)]} << 8 * lane;
+        counts |= Counts{guide_[cells[lane]]} << 8 * lane;
       }
-      if ((counts & undecided * 0x0101010101010101U) == 0) [[likely]] {
+      if ((counts & static_cast<Counts>(undecided * 0x0101010101010101U)) == 0) [[likely]] {
         return from_bytes(reinterpret_cast<const std::int8_t*>(&counts));
       }
     }
-    return search(on, RandomStreams::as_unit(bits));
+    return is_silent_ ? Real{} : search(on, RandomStreams::as_unit(bits));
   }
 
 private:
   static constexpr size_t guide_bits = 12;
   static constexpr size_t guide_size = 1 << guide_bits;
   static constexpr std::uint8_t undecided = 0x80;
+  /// A byte for each lane.
+  using Counts = std::conditional_t<lane_count == 8, std::uint64_t, std::uint32_t>;
 
   [[gnu::noinline]] Real search(Mask on, Real u) const {
     if (++draws_ == draws_before_guide && is_same(mean_, splat(mean_[0]))) {
