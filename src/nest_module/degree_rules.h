@@ -22,7 +22,9 @@ public:
     }
   }
 
-  /// `use(id)` is called after each draw, and may take random numbers of its own.
+  const std::vector<size_t>& ids() const { return ids_; }
+
+  /// `use(place)` is called after each draw, and may take random numbers of its own.
   template <class Use>
   void draw(size_t node, nest::RngPtr random, Use use) {
     const size_t others = ids_.size() - (!allows_self_ && std::ranges::binary_search(ids_, node));
@@ -34,7 +36,7 @@ public:
       if (!is_taken_[place] && (allows_self_ || ids_[place] != node)) {
         is_taken_[place] = !allows_repeats_;
         taken_.push_back(place);
-        use(ids_[place]);
+        use(place);
       }
     }
     for (const size_t place : taken_) {
@@ -88,10 +90,16 @@ private:
   void draw_sources(size_t thread) {
     nest::RngPtr random = nest::get_vp_specific_rng(thread);
     Partners sources(*sources_, degree_, allow_autapses_, allow_multapses_);
+    std::vector<const nest::Node*> nodes;
+    for (const size_t id : sources.ids()) {
+      nodes.push_back(kernel().node_manager.get_node_or_proxy(id, thread));
+    }
     for (const auto& each : *targets_) {
       if (nest::Node* target = own_node(each.node_id, thread)) {
-        sources.draw(each.node_id, random,
-                     [&](size_t source) { single_connect_(source, *target, thread, random); });
+        sources.draw(each.node_id, random, [&](size_t place) {
+          __builtin_prefetch(nodes[place]); // arrives while NEST draws the weight and delay
+          single_connect_(sources.ids()[place], *target, thread, random);
+        });
       }
     }
   }
@@ -103,7 +111,7 @@ private:
     pairs.reserve(sources_->size() * degree_);
     for (const auto& each : *sources_) {
       targets.draw(each.node_id, nest::get_rank_synced_rng(),
-                   [&](size_t target) { pairs.emplace_back(each.node_id, target); });
+                   [&](size_t place) { pairs.emplace_back(each.node_id, targets.ids()[place]); });
     }
     return pairs;
   }

@@ -17,6 +17,15 @@ void each_used(auto& pointers, auto work) {
   }
 }
 
+struct SynapseKind {
+  bool carries_rates = false;
+  int source_model = 0;
+  const Model* target_model = nullptr;
+  size_t receptor = 0;
+
+  bool operator==(const SynapseKind&) const = default;
+};
+
 struct alignas(64) ThreadState {
   std::vector<Neuron*> neurons; ///< by column; null in the spare lanes of a block
   Inbox inbox;
@@ -25,8 +34,9 @@ struct alignas(64) ThreadState {
   /// Set from a tuned synapse's check until NEST stores it, unless its source is a device.
   bool storing_neuron_synapse = false;
   const std::type_info* neuron_type = nullptr; ///< of the latest tuned synapse's target
-  bool has_frozen_neurons = false;             ///< whose input waits in the inbox
-  size_t port_count = 0;                       ///< of the model with the most
+  SynapseKind checked_kind;        ///< of the latest tuned synapse that passed its check
+  bool has_frozen_neurons = false; ///< whose input waits in the inbox
+  size_t port_count = 0;           ///< of the model with the most
   size_t pool_count = 0;
   size_t pools_done = 0; ///< with the present steps
 

@@ -30,15 +30,21 @@ public:
     if (common.get_weight_recorder()) {
       throw nest::IllegalConnection(name() + " cannot report to a weight_recorder.");
     }
-    if (!CarriesRates && !source.has_proxies() && !is_binary_input(source, neuron)) {
+    ThreadState& state = thread_states[target.get_thread()];
+    const bool is_from_neuron = source.has_proxies();
+    if (!CarriesRates && !is_from_neuron && !is_binary_input(source, neuron)) {
       // A device's events take the ordinary way, and some devices count their targets here.
       stored_.receptor = source.send_test_event(target, receptor, get_syn_id(), false);
     } else {
-      check_source(source, neuron, receptor);
+      // The answer depends on the models alone, and most synapses follow one of their kind.
+      const SynapseKind kind{CarriesRates, source.get_model_id(), &neuron.model(), receptor};
+      if (kind != state.checked_kind) {
+        check_source(source, neuron, receptor);
+        state.checked_kind = kind;
+      }
       stored_.receptor = receptor;
     }
-    ThreadState& state = thread_states[target.get_thread()];
-    state.storing_neuron_synapse = source.has_proxies();
+    state.storing_neuron_synapse = is_from_neuron;
     stored_.column = neuron.column();
     synapses_edited.raise();
   }
