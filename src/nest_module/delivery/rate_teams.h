@@ -11,7 +11,9 @@
 #include <array>
 #include <bit>
 #include <bitset>
+#include <numeric>
 #include <span>
+#include <utility>
 
 namespace nestcov {
 
@@ -29,18 +31,17 @@ public:
 
   /// `each_synapse(work)` calls `work(place, column, weight)`, with ascending places.
   void add_chunk(auto each_synapse) {
-    std::vector<Target> targets(columns_);
-    std::vector<size_t> counts(columns_);
-    each_synapse([&](size_t, size_t column, double) { ++counts[column]; });
-    for (size_t column = 0; column < columns_; ++column) {
-      targets[column].column = column;
-      targets[column].places.reserve(counts[column]);
+    std::vector<std::uint32_t> ends(columns_);
+    each_synapse([&](size_t, size_t column, double) { ++ends[column]; });
+    std::vector<std::uint16_t> places(std::reduce(ends.begin(), ends.end(), size_t{0}));
+    std::vector<Target> targets;
+    for (std::uint32_t column = 0, first = 0; column < columns_; ++column) {
+      if (const std::uint32_t size = std::exchange(ends[column], first)) {
+        targets.push_back({column, {&places[first], size}});
+        first += size;
+      }
     }
-    each_synapse([&](size_t place, size_t column, double) {
-      targets[column].places.push_back(place);
-      targets[column].sources.set(place / width);
-    });
-    std::erase_if(targets, [](const Target& target) { return target.places.empty(); });
+    each_synapse([&](size_t place, size_t column, double) { places[ends[column]++] = place; });
     targets.resize((targets.size() + team_size - 1) / team_size * team_size);
     std::vector<Couple> couples = coupled(targets);
     // Teams of equal lengths follow each other, so that the CPU predicts where each loop ends.
@@ -75,19 +76,19 @@ public:
 private:
   static constexpr size_t team_size = 4;
   using Tile = std::array<Real, vectors>;
-  using Places = std::vector<std::uint16_t>;
+  using Places = std::span<std::uint16_t>;
+  using Sources = std::bitset<sources_per_chunk>;
 
   struct Target {
     std::uint32_t column = 0;
     Places places;
-    std::bitset<sources_per_chunk> sources;
   };
   struct Couple {
-    const Target* first;
-    const Target* second;
+    Target first; ///< with the places that the other lacks
+    Target second;
     Places common;
 
-    std::pair<size_t, size_t> lengths() const { return {common.size(), first->places.size()}; }
+    std::pair<size_t, size_t> lengths() const { return {common.size(), first.places.size()}; }
   };
   struct Team {
     std::array<std::uint32_t, team_size> columns;
@@ -122,59 +123,69 @@ private:
   }
 
   /// Each takes the partner with the most sources in common, among some with equally many.
-  /// The targets keep only the places that their partner lacks.
   static std::vector<Couple> coupled(std::vector<Target>& targets) {
-    constexpr std::ptrdiff_t most_candidates = 64;
-    const auto length = [](const Target& target) { return target.places.size(); };
-    std::ranges::stable_sort(targets, std::greater(), length);
+    const auto length = [&](size_t n) { return targets[n].places.size(); };
+    std::ranges::stable_sort(targets, std::greater(),
+                             [](const Target& each) { return each.places.size(); });
+    std::vector<Sources> sources(targets.size());
+    for (size_t n = 0; n < targets.size(); ++n) {
+      for (const size_t place : targets[n].places) {
+        sources[n].set(place / width);
+      }
+    }
     std::vector<Couple> couples;
-    for (auto first = targets.begin(); first != targets.end(); first += 2) {
-      const auto second = first + 1;
-      const auto last =
-          std::find_if(second, second + std::min(most_candidates, targets.end() - second),
-                       [&](const Target& each) { return length(each) != length(*second); });
-      auto best = second;
-      size_t most_common = 0;
-      for (auto each = second; each != last; ++each) {
-        if (const size_t common = (first->sources & each->sources).count(); common > most_common) {
-          most_common = common;
-          best = each;
+    for (size_t first = 0, second = 1; first < targets.size(); first += 2, second += 2) {
+      // No more candidates than synapses, so that the search costs about as much as their making.
+      constexpr size_t most_candidates = 64;
+      const size_t end =
+          std::min(second + std::min(length(first), most_candidates), targets.size());
+      size_t best = second;
+      for (size_t n = second, most = 0; n < end && length(n) == length(second); ++n) {
+        if (const size_t common = (sources[first] & sources[n]).count(); common > most) {
+          most = common;
+          best = n;
         }
       }
-      std::iter_swap(second, best);
-      couples.push_back({&*first, &*second, take_common(first->places, second->places)});
+      std::swap(targets[second], targets[best]);
+      std::swap(sources[second], sources[best]);
+      couples.push_back(couple_of(targets[first], targets[second]));
     }
     return couples;
   }
 
-  /// A multapse's place stands several times, and is common as often as both have it.
-  static Places take_common(Places& first, Places& second) {
-    Places common;
-    std::ranges::set_intersection(first, second, std::back_inserter(common));
-    for (Places* places : {&first, &second}) {
-      Places rest(places->size() - common.size());
-      std::ranges::set_difference(*places, common, rest.begin());
-      places->swap(rest);
+  /// Rearranges the places. That of a multapse is common as often as both have it.
+  static Couple couple_of(Target first, Target second) {
+    std::vector<std::uint16_t> common;
+    std::ranges::set_intersection(first.places, second.places, std::back_inserter(common));
+    const Places tail = first.places.last(common.size());
+    for (Places* places : {&first.places, &second.places}) {
+      size_t kept = 0;
+      for (size_t n = 0; n < places->size(); ++n) {
+        (*places)[kept] = (*places)[n];
+        kept += n - kept == common.size() || (*places)[n] != common[n - kept];
+      }
+      *places = places->first(kept);
     }
-    return common;
+    std::ranges::copy(common, tail.begin());
+    return {first, second, tail};
   }
 
   void add_team(const Couple& a, const Couple& b) {
-    const auto common_rounds = interleave({&a.common, &b.common});
+    const auto common_rounds = interleave({a.common, b.common});
     const auto own_rounds =
-        interleave({&a.first->places, &a.second->places, &b.first->places, &b.second->places});
+        interleave({a.first.places, a.second.places, b.first.places, b.second.places});
     chunks_.back().teams.push_back(
-        {{a.first->column, a.second->column, b.first->column, b.second->column},
+        {{a.first.column, a.second.column, b.first.column, b.second.column},
          common_rounds,
          own_rounds});
   }
 
   /// Appends the lists round by round, and returns the number of rounds.
-  std::uint32_t interleave(std::initializer_list<const Places*> lists) {
-    const size_t rounds = std::ranges::max(lists, {}, &Places::size)->size();
+  std::uint32_t interleave(std::initializer_list<Places> lists) {
+    const size_t rounds = std::ranges::max(lists, {}, &Places::size).size();
     for (size_t round = 0; round < rounds; ++round) {
-      for (const Places* list : lists) {
-        places_.push_back(round < list->size() ? (*list)[round] : zero_place);
+      for (const Places list : lists) {
+        places_.push_back(round < list.size() ? list[round] : zero_place);
       }
     }
     return rounds;
