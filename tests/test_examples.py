@@ -9,17 +9,17 @@ import nestcov
 
 from helpers import ROOT, is_within_errors, python
 
-CURRENT, RELEASED = ROOT / "examples", ROOT / "tests/released/examples"
+CURRENT = ROOT / "examples"
 
 
 def versions(*names):
-    def content(folder):
-        return [(folder / name).read_bytes() for name in names]
-
-    folders = {"released": RELEASED} | (
-        {} if content(CURRENT) == content(RELEASED) else {"current": CURRENT}
-    )
-    return pytest.mark.parametrize("examples", folders.values(), ids=list(folders))
+    """Each text of these files that a release or the present has, once."""
+    folders = {}
+    for folder in (CURRENT, *sorted((ROOT / "tests/released").glob("*/examples"))):
+        if all((folder / name).exists() for name in names):
+            folders[tuple((folder / name).read_bytes() for name in names)] = folder
+    labels = ["current" if each == CURRENT else each.parent.name for each in folders.values()]
+    return pytest.mark.parametrize("examples", folders.values(), ids=labels)
 
 
 def output_of(script, folder):
@@ -99,7 +99,8 @@ def test_own_models(examples, tmp_path, nest):
     assert target.rate == pytest.approx(np.tanh(1.5 * np.tanh(2.0)))
 
 
-def test_brunel_script_gets_a_verdict_from_five_lines(tmp_path):
-    script = CURRENT / "brunel_script.py"
+@versions("brunel_script.py")
+def test_brunel_script_gets_a_verdict_from_five_lines(examples, tmp_path):
+    script = examples / "brunel_script.py"
     assert len(re.findall(r"  # \+$", script.read_text(), re.MULTILINE)) == 5
     assert "verdict='agrees'" in output_of(script, tmp_path)

@@ -1,6 +1,7 @@
-"""Describes what a program can see of nestcov. `python surface.py FILE` saves that for a release.
+"""Describes what a program can see of nestcov. `python surface.py RELEASE` saves that.
 
-It uses public names only, so that it runs against any release.
+It uses public names only, so that it runs against any release. RELEASE is a folder beside this
+file that holds the release's scenarios.
 """
 
 import dataclasses
@@ -16,17 +17,33 @@ import typer
 import nestcov
 from nestcov.cli.commands import app
 
-SCENARIOS = Path(__file__).parent / "scenarios"
+HERE = Path(__file__).parent
 LINEARIZATIONS = {
-    "binary": ("averaged_slope", "slope_at_mean", "paper"),
-    "binary-large": ("averaged_slope",),
-    "hawkes": ("variance", "paper"),
-    "lif": ("paper",),
-    "rate-input": ("exact", "paper"),
-    "rate-output": ("exact", "paper"),
+    "87d1f93": {
+        "binary": ("averaged_slope", "slope_at_mean", "paper"),
+        "binary-large": ("averaged_slope",),
+        "hawkes": ("variance", "paper"),
+        "lif": ("paper",),
+        "rate-input": ("exact", "paper"),
+        "rate-output": ("exact", "paper"),
+    },
+    "cd72362": {
+        "binary": ("self_consistent",),
+        "binary-large": ("self_consistent",),
+        "brunel": ("diffusion",),
+        "hawkes": ("self_consistent",),
+        "lif": ("diffusion",),
+        "microcircuit": (),
+        "rate-input": ("self_consistent",),
+        "rate-output": ("self_consistent",),
+        "renart": ("self_consistent",),
+    },
 }
+"""Those that each release was the first to give for its scenarios."""
+WITHOUT_RUN = {"brunel", "microcircuit", "renart"}
+"""Their sizes cannot be cut by one key."""
 NEST_MODELS = (
-    *(f"{name}_neuron_nestml" for name in ("ginzburg", "hawkes", "lif")),
+    *(f"{name}_neuron_nestml" for name in ("ginzburg", "hawkes", "lif", "lif_delta")),
     *(f"rate_{site}_neuron_nestml" for site in ("input", "output")),
     *("nestcov_synapse", "nestcov_rate_synapse", "nestcov_recorder"),
 )
@@ -84,7 +101,7 @@ def python_names():
 
 def returned_attributes():
     """Of the objects whose classes have no public name."""
-    scenario = released("hawkes", "paper", SHORT)
+    scenario = released("87d1f93", "hawkes", "paper", SHORT)
     result = nestcov.run(scenario)
     nestcov.reset_kernel(scenario)
     objects = {
@@ -124,42 +141,51 @@ def nest_defaults():
     }
 
 
-def released(preset, linearization, changes=None):
+def released(release, preset, linearization, changes=None):
     changes = {"analysis.linearization": linearization} | (changes or {})
-    return nestcov.load_scenario(SCENARIOS / f"{preset}.toml", changes)
+    return nestcov.load_scenario(HERE / release / f"scenarios/{preset}.toml", changes)
 
 
-def scenario_values(preset):
+def scenario_values(release, preset):
     """With the defaults of all keys that the file leaves out."""
-    return json.loads(nestcov.load_scenario(SCENARIOS / f"{preset}.toml").model_dump_json())
+    scenario = nestcov.load_scenario(HERE / release / f"scenarios/{preset}.toml")
+    return json.loads(scenario.model_dump_json())
 
 
-def prediction(preset, linearization):
-    scenario = released(preset, linearization)
+def prediction(release, preset, linearization):
+    scenario = released(release, preset, linearization)
     found = nestcov.theory.predict(scenario, [-7.0, 0.0, 2.0, 12.0])
     arrays = vars(found) | dataclasses.asdict(nestcov.theory.working_point(scenario))
-    return {key: value.tolist() for key, value in arrays.items() if isinstance(value, np.ndarray)}
+    return {
+        key: value.tolist()
+        for key, value in arrays.items()
+        if isinstance(value, np.ndarray) and not np.iscomplexobj(value)
+    }
 
 
-def short_run(preset):
+def short_run(release, preset):
     """The JSON of a run. What changes from run to run is reduced to its keys."""
-    printed = nestcov.run(released(preset, LINEARIZATIONS[preset][0], SHORT)).to_dict()
+    scenario = released(release, preset, LINEARIZATIONS[release][preset][0], SHORT)
+    printed = nestcov.run(scenario).to_dict()
     return printed | {key: {name: {} for name in printed[key]} for key in ("timing", "versions")}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    release = sys.argv[1]
+    presets = LINEARIZATIONS[release]
     surface = {
         "python": python_names(),
         "attributes": returned_attributes(),
         "command line": command_line(),
         "nest": nest_defaults(),
-        "scenarios": {preset: scenario_values(preset) for preset in LINEARIZATIONS},
+        "scenarios": {preset: scenario_values(release, preset) for preset in presets},
         "predictions": {
-            preset: {name: prediction(preset, name) for name in names}
-            for preset, names in LINEARIZATIONS.items()
+            preset: {name: prediction(release, preset, name) for name in names}
+            for preset, names in presets.items()
         },
-        "runs": {preset: short_run(preset) for preset in LINEARIZATIONS},
+        "runs": {each: short_run(release, each) for each in presets if each not in WITHOUT_RUN},
     }
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in surface.items()]
-    Path(sys.argv[1]).write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    (HERE / release / "surface.json").write_text(text, encoding="utf-8")

@@ -1,14 +1,16 @@
-"""A program written against a release keeps working. The files beside this one never change."""
+"""A program written against a release keeps working. The releases' folders never change."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from released import surface
 
-RELEASED = json.loads((Path(__file__).parent / "87d1f93.json").read_text(encoding="utf-8"))
-PRESETS = list(RELEASED["runs"])
+RELEASED = {
+    release: json.loads((surface.HERE / release / "surface.json").read_text(encoding="utf-8"))
+    for release in surface.LINEARIZATIONS
+}
+each_release = pytest.mark.parametrize("old", RELEASED.values(), ids=list(RELEASED))
 
 pytestmark = pytest.mark.filterwarnings("ignore::nestcov.NestcovWarning")
 
@@ -58,38 +60,56 @@ def test_guards_notice_a_break():
     assert not accepts_old_calls([x, y], [x, [*y[:2], "2"]])
 
 
-def test_python_names_and_arguments():
+def each_preset(part):
+    pairs = [(name, preset) for name, old in RELEASED.items() for preset in old[part]]
+    return pytest.mark.parametrize(
+        ("release", "preset"), [(r, p) for r, p in pairs if RELEASED[r][part][p]]
+    )
+
+
+@each_release
+def test_python_names_and_arguments(old):
     now = surface.python_names()
-    assert set(RELEASED["python"]) - set(now) == set()
-    calls = {name: old for name, old in RELEASED["python"].items() if old is not None}
-    assert [name for name, old in calls.items() if not accepts_old_calls(old, now[name])] == []
+    assert set(old["python"]) - set(now) == set()
+    calls = {name: given for name, given in old["python"].items() if given is not None}
+    assert [name for name, given in calls.items() if not accepts_old_calls(given, now[name])] == []
 
 
-def test_attributes_of_returned_objects(nest):
+@each_release
+def test_attributes_of_returned_objects(old, nest):
     now = surface.returned_attributes()
-    for name, attributes in RELEASED["attributes"].items():
+    for name, attributes in old["attributes"].items():
         assert set(attributes) <= set(now[name]), name
 
 
-def test_commands_and_flags():
-    assert differences(RELEASED["command line"], surface.command_line()) == []
+@each_release
+def test_commands_and_flags(old):
+    assert differences(old["command line"], surface.command_line()) == []
 
 
-def test_nest_models_and_their_defaults(nest):
-    assert differences(RELEASED["nest"], surface.nest_defaults()) == []
+@each_release
+def test_nest_models_and_their_defaults(old, nest):
+    def with_sets(models):  # a model may gain recordables
+        return {
+            name: keys | {"recordables": dict.fromkeys(keys.get("recordables", ()), True)}
+            for name, keys in models.items()
+        }
+
+    assert differences(with_sets(old["nest"]), with_sets(surface.nest_defaults())) == []
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_scenario_files_mean_the_same(preset):
-    assert differences(RELEASED["scenarios"][preset], surface.scenario_values(preset)) == []
+@each_preset("scenarios")
+def test_scenario_files_mean_the_same(release, preset):
+    old = RELEASED[release]["scenarios"][preset]
+    assert differences(old, surface.scenario_values(release, preset)) == []
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_named_linearizations_keep_their_numbers(preset):
-    for name, old in RELEASED["predictions"][preset].items():
-        assert differences(old, surface.prediction(preset, name), name) == []
+@each_preset("predictions")
+def test_named_linearizations_keep_their_numbers(release, preset):
+    for name, old in RELEASED[release]["predictions"][preset].items():
+        assert differences(old, surface.prediction(release, preset, name), name) == []
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_same_seed_gives_the_same_json(preset):
-    assert differences(RELEASED["runs"][preset], surface.short_run(preset)) == []
+@each_preset("runs")
+def test_same_seed_gives_the_same_json(release, preset):
+    assert differences(RELEASED[release]["runs"][preset], surface.short_run(release, preset)) == []

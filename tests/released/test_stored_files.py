@@ -1,6 +1,7 @@
 """Results that a release stored open whole. The files are never made again."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -37,3 +38,17 @@ def test_saving_it_again_loses_nothing(name, tmp_path):
         xr.testing.assert_identical(new[variable], old[variable])
     for key in set(old.attrs) - {"format_version", "scenario"}:
         np.testing.assert_equal(new.attrs[key], old.attrs[key])
+
+
+def test_a_sweeps_folder_opens_and_is_not_touched_by_the_next_sweep(tmp_path):
+    folder = shutil.copytree(STORED / "sweep-1", tmp_path / "sweep")
+    old = xr.load_dataset(folder / "sweep.nc", decode_timedelta=False)
+    assert old.status.values.tolist() == [["computed", "computed"], ["failed", "failed"]]
+    for seed, file in enumerate(old.file.values[0]):
+        point = nestcov.load_result(folder / str(file))
+        np.testing.assert_array_equal(point.estimate.mean, old.estimate_mean[0, seed])
+    points = {path: path.read_bytes() for path in (folder / "points").iterdir()}
+    new = nestcov.sweep(STORED / "format-2-theory.toml", {"network.g": [5.0]}, out=folder).data
+    assert set(old.variables) <= set(new.variables)
+    np.testing.assert_allclose(new.estimate_mean[0, 0], old.estimate_mean[0, 0], rtol=1e-6)
+    assert all(path.read_bytes() == content for path, content in points.items())
