@@ -120,7 +120,7 @@ def _transport(
 def _ageing(t_ref: float) -> tuple[Floats, Floats, Floats]:
     """A delay line at Radau's points, which conserves probability: its generator, the shares of
     an inflow, and the outflow."""
-    nodes = (1 + legendre.legroots([0] * (_AGES - 1) + [-1, 1])) / 2
+    nodes = (1 + legendre.legroots([0] * (_AGES - 1) + [-1, 1]).real) / 2  # NumPy 2.5 gives complex
     powers = np.arange(1, _AGES + 1)
     integral = nodes[:, None] ** powers / powers @ np.linalg.inv(nodes[:, None] ** (powers - 1))
     shares, derivative = integral[-1], np.linalg.inv(integral)
