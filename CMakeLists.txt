@@ -34,21 +34,25 @@ foreach(key include_dir boost_include_dir has_new_string_abi has_mpi has_openmp)
   string(JSON nest_${key} GET "${nest_json}" ${key})
 endforeach()
 
-file(GLOB models CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/*.nestml")
 file(GLOB generator "${runtime}/templates/*" "${PROJECT_SOURCE_DIR}/src/nestcov/extension/codegen/*.py")
-add_custom_command(
-  OUTPUT "${generated}/models.cpp"
-  COMMAND ${python} -m nestcov.extension.codegen "${generated}/models.cpp"
-          ${models} ${NESTCOV_EXTRA_MODELS}
-  DEPENDS ${models} ${NESTCOV_EXTRA_MODELS} ${generator}
-  COMMENT "Generating C++ from NESTML"
-  VERBATIM)
+file(GLOB own_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/*.nestml")
+file(GLOB twin_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/twins/*.nestml")
+list(APPEND own_files ${NESTCOV_EXTRA_MODELS})
+foreach(kind own twin)
+  add_custom_command(
+    OUTPUT "${generated}/${kind}_models.cpp"
+    COMMAND ${python} -m nestcov.extension.codegen "${generated}/${kind}_models.cpp" ${${kind}_files}
+    DEPENDS ${${kind}_files} ${generator}
+    COMMENT "Generating C++ from NESTML"
+    VERBATIM)
+endforeach()
 
 # Two targets, so that the runtime compiles while the models are still being generated.
 add_library(runtime OBJECT "${runtime}/module.cpp" "${runtime}/run_hooks.cpp"
-            "${runtime}/under_way.cpp" "${runtime}/neurons/model_neuron.cpp")
+            "${runtime}/under_way.cpp" "${runtime}/python_calls.cpp"
+            "${runtime}/neurons/model_neuron.cpp" "${runtime}/twins/twin_neuron.cpp")
 set_target_properties(runtime PROPERTIES UNITY_BUILD ON) # parsing NEST's headers is most of the work
-add_library(models OBJECT "${generated}/models.cpp")
+add_library(models OBJECT "${generated}/own_models.cpp" "${generated}/twin_models.cpp")
 add_library(nestcovmodule MODULE $<TARGET_OBJECTS:runtime> $<TARGET_OBJECTS:models>)
 set_target_properties(nestcovmodule PROPERTIES PREFIX "")
 

@@ -1,17 +1,21 @@
 """What several test files share."""
 
+import ctypes
+import functools
 import os
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scipy.signal
 import scipy.stats
 
 import nestcov
+from nestcov.extension import loader
 
 ROOT = Path(__file__).parents[1]
 FALSE_ALARM = 1e-4
@@ -184,3 +188,26 @@ def wait_for(condition):
             return found
         time.sleep(0.1)
     raise TimeoutError
+
+
+def script_kernel(is_fast, threads=1, is_reset=True, **settings):
+    """An empty kernel as a script finds it, on the fast path or not. ResetKernel ends that."""
+    import nest
+
+    if is_reset:
+        nest.ResetKernel()
+        nest.set(local_num_threads=threads, **settings)
+    if is_fast:
+        with mock.patch.object(loader.wishes, "fast_path", True):
+            loader.load(_module())
+    return nest
+
+
+_module = functools.cache(loader.built_module)
+
+
+def routes():
+    """What has run fast since the last call, and the reason for each thing that has not."""
+    take = loader.calls(_module()).nestcov_take_routes
+    take.restype = ctypes.c_char_p
+    return {tuple(line.split("\t")) for line in take().decode().splitlines()}

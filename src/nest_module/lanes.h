@@ -158,6 +158,13 @@ inline Real abs(Real a) {
   return reinterpret_cast<Real>(reinterpret_cast<Bits>(a) & ~(std::uint64_t{1} << 63));
 }
 
+inline Real square_root(Real value) {
+  for (size_t lane = 0; lane < lane_count; ++lane) { // the compiler makes one instruction of it
+    value[lane] = std::sqrt(value[lane]);
+  }
+  return value;
+}
+
 inline Real clip(Real value, Real lowest, Real highest) {
   return min(max(value, lowest), highest);
 }

@@ -1,27 +1,18 @@
 // The entry point that nest.Install looks for.
 
-#include "degree_rules.h"
-#include "delivery/synapse.h"
-#include "neurons/model_neuron.h"
+#include "module.h"
+
 #include "recording/recorder.h"
+#include "rules/stand_in_rules.h"
 #include "run_hooks.h"
 #include "seed_watch.h"
+#include "twins/stand_ins.h"
 
-/// Defined in the generated code.
+/// Defined in the generated code. Each gives null past its last model.
 extern "C" const nestcov::Model* nestcov_own_models(size_t index);
+extern "C" const nestcov::Model* nestcov_twin_models(size_t index);
 
 namespace nestcov {
-
-/// The user's, from libraries of their own. They take the place of ours with the same name.
-std::vector<const Model*> added_models;
-std::set<std::string> registered_names;
-
-void register_model(const Model& model) {
-  if (registered_names.insert(model.name).second) {
-    ModelNeuron::being_registered = {&model, registered_names.size() - 1};
-    kernel().model_manager.register_node_model<ModelNeuron>(model.name);
-  }
-}
 
 template <class>
 using AsSpikeSynapse = SpikeSynapse;
@@ -45,6 +36,80 @@ void nest::ModelManager::register_connection_model<nestcov::AsRateSynapse>(
 
 namespace nestcov {
 
+namespace {
+
+std::set<std::string> registered_names;
+size_t pools_made = 0;
+bool has_own_models = false;
+
+/// The next `ModelNeuron` to be made without arguments is of this model, with a pool of its own.
+void announce(const Model& model) {
+  ModelNeuron::being_registered = {&model, pools_made++};
+}
+
+void register_model(const Model& model) {
+  if (registered_names.insert(model.name).second) {
+    announce(model);
+    kernel().model_manager.register_node_model<ModelNeuron>(model.name);
+  }
+}
+
+void register_own_models() {
+  for (const Model* model : wishes.added_models) {
+    register_model(*model);
+  }
+  if (std::exchange(has_own_models, true)) {
+    return;
+  }
+  for (size_t index = 0; nestcov_own_models(index); ++index) {
+    register_model(*nestcov_own_models(index));
+  }
+  auto& models = kernel().model_manager;
+  models.register_node_model<Recorder>("nestcov_recorder");
+  models.register_connection_model<AsSpikeSynapse>("nestcov_synapse");
+  models.register_connection_model<AsRateSynapse>("nestcov_rate_synapse");
+  if (auto& rules = kernel().connection_manager; !rules.valid_connection_rule("nestcov_indegree")) {
+    rules.register_conn_builder<DegreeRule<Degree::in>>("nestcov_indegree");
+    rules.register_conn_builder<DegreeRule<Degree::out>>("nestcov_outdegree");
+  }
+}
+
+const Model& generated_model(std::string_view name) {
+  for (const auto models : {nestcov_own_models, nestcov_twin_models}) {
+    for (size_t index = 0; models(index); ++index) {
+      if (models(index)->name == name) {
+        return *models(index);
+      }
+    }
+  }
+  throw nest::UnknownModelName(std::string(name));
+}
+
+void accelerate() {
+  if (std::exchange(is_accelerated, true)) {
+    return;
+  }
+  for (const Twin& twin : twins) {
+    announce(generated_model(twin.model));
+    stand_in(twin, std::make_shared<ModelNeuron>());
+  }
+  stand_in_for_synapse("static_synapse");
+  stand_in_for_synapse("static_synapse_hpc");
+  stand_in_for_rule<nest::FixedInDegreeBuilder>("fixed_indegree");
+  stand_in_for_rule<nest::BernoulliBuilder>("pairwise_bernoulli");
+}
+
+} // namespace
+
+void grant_wishes() {
+  if (wishes.own_models) {
+    register_own_models();
+  }
+  if (wishes.fast_path) {
+    accelerate();
+  }
+}
+
 class Module final : public nest::NESTExtensionInterface {
 public:
   /// NEST calls this again when the number of threads changes, which drops all models.
@@ -57,22 +122,10 @@ public:
     backlog = Backlog();
     kernel().random_manager.register_rng_type<SeedWatch>("");
     forget_announced_targets();
-    auto& models = kernel().model_manager;
     registered_names.clear();
-    for (const Model* model : added_models) {
-      register_model(*model);
-    }
-    for (size_t index = 0; nestcov_own_models(index); ++index) {
-      register_model(*nestcov_own_models(index));
-    }
-    models.register_node_model<Recorder>("nestcov_recorder");
-    models.register_connection_model<AsSpikeSynapse>("nestcov_synapse");
-    models.register_connection_model<AsRateSynapse>("nestcov_rate_synapse");
-    if (auto& rules = kernel().connection_manager;
-        !rules.valid_connection_rule("nestcov_indegree")) {
-      rules.register_conn_builder<DegreeRule<Degree::in>>("nestcov_indegree");
-      rules.register_conn_builder<DegreeRule<Degree::out>>("nestcov_outdegree");
-    }
+    pools_made = 0;
+    has_own_models = is_accelerated = false;
+    grant_wishes();
     if (!kernel().io_manager.is_valid_recording_backend("nestcov")) {
       kernel().io_manager.register_recording_backend<RunHooks>("nestcov");
     }
@@ -80,31 +133,6 @@ public:
 };
 
 } // namespace nestcov
-
-// Python calls these through ctypes. PyNEST would turn each of a recorder's sums into an object.
-extern "C" {
-
-/// The models to register at the next Install, or with `is_installed` also at once.
-[[gnu::visibility("default")]] void nestcov_use_models(const nestcov::Model* const* models,
-                                                       long count, bool is_installed) {
-  nestcov::added_models.assign(models, models + count);
-  for (long n = 0; is_installed && n < count; ++n) {
-    nestcov::register_model(*models[n]);
-  }
-}
-
-/// The number of bins that can be taken, or -1 if the recorder is gone.
-[[gnu::visibility("default")]] long nestcov_complete_bins(long node_id, long serial) {
-  const auto* recorder = nestcov::Recorder::find(node_id, serial);
-  return recorder ? static_cast<long>(recorder->complete_bins()) : -1;
-}
-
-/// Only after nestcov_complete_bins has offered at least that many bins.
-[[gnu::visibility("default")]] void nestcov_take_bins(long node_id, long serial, double* totals,
-                                                      long bins) {
-  nestcov::Recorder::find(node_id, serial)->take_bins(totals, bins);
-}
-}
 
 // libltdl derives this name from the library's file name.
 [[gnu::visibility("default")]] nestcov::Module nestcovmodule_LTX_module;

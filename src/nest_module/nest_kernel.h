@@ -33,6 +33,14 @@ inline long arrival_step(long stamp, long delay) {
   return stamp + delay - 1;
 }
 
+void each_used(auto& pointers, auto work) {
+  for (auto& pointer : pointers) {
+    if (pointer) {
+      work(*pointer);
+    }
+  }
+}
+
 /// Run `work(thread)` on each of NEST's threads, and rethrow the first failure afterwards.
 template <class Work>
 void on_each_thread(Work work) {

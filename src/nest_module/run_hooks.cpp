@@ -1,6 +1,6 @@
 #include "run_hooks.h"
 
-#include "delivery/synapse.h"
+#include "recording/listener.h"
 #include "seed_watch.h"
 #include "under_way.h"
 
@@ -9,10 +9,13 @@
 namespace nestcov {
 namespace {
 
+bool is_binary(const Neuron* neuron) {
+  return neuron && neuron->signal() == Signal::binary;
+}
+
 /// The finest power of two whose multiples a double holds exactly, up to twice the largest input
 /// that any binary neuron can have. With weights on this grid, the input never drifts.
 double weight_grid(ThreadState& state) {
-  const auto is_binary = [](const Neuron* n) { return n && n->signal() == Signal::binary; };
   double largest = std::numeric_limits<double>::min() * 0x1p53;
   if (std::ranges::any_of(state.neurons, is_binary)) {
     std::vector<double> loads(state.neurons.size());
@@ -33,15 +36,11 @@ bool has_undecodable_multapse() {
   if (connections.is_source_table_cleared()) {
     return false; // NEST's binary neurons cannot run without it in any case
   }
-  const auto is_binary = [](size_t id) { return prototype_of(id).sends_signal() == nest::BINARY; };
+  const auto sends_binary = [](size_t id) {
+    return prototype_of(id).sends_signal() == nest::BINARY;
+  };
   std::set<std::pair<size_t, size_t>> pairs;
   for (size_t model = 0; model < kernel().model_manager.get_num_connection_models(); ++model) {
-    const auto is_tuned = [model](const ThreadState& state) {
-      return model < state.projections.size() && state.projections[model];
-    };
-    if (std::ranges::any_of(thread_states, is_tuned)) {
-      continue;
-    }
     std::deque<nest::ConnectionID> found;
     connections.get_connections(found, nullptr, nullptr, model, nest::UNLABELED_CONNECTION);
     for (const nest::ConnectionID& connection : found) {
@@ -49,7 +48,8 @@ bool has_undecodable_multapse() {
       const size_t target = connection.get_target_node_id();
       const auto& node =
           *kernel().node_manager.get_node_or_proxy(target, connection.get_target_thread());
-      if (decodes_by_sender(node) && is_binary(source) && !pairs.emplace(source, target).second) {
+      if (decodes_by_sender(node) && sends_binary(source) &&
+          !pairs.emplace(source, target).second) {
         return true;
       }
     }
@@ -57,16 +57,48 @@ bool has_undecodable_multapse() {
   return false;
 }
 
-bool grows_tuned_synapses() {
-  Dictionary status;
-  kernel().sp_manager.get_status(status);
-  auto& models = kernel().model_manager;
-  const auto grown = status.get<Dictionary>(nest::names::structural_plasticity_synapses);
-  return std::ranges::any_of(grown, [&](const auto& entry) {
-    const auto settings = grown.get<Dictionary>(entry.first);
-    const auto name = settings.template get<std::string>(nest::names::synapse_model);
-    const auto& model = models.get_connection_model(models.get_synapse_model_id(name), 0);
-    return dynamic_cast<const nest::GenericConnectorModel<SpikeSynapse>*>(&model) != nullptr;
+/// Why the synapses of a tuned model must deliver one by one, or null.
+const char* obstacle_to_rows(nest::synindex model, size_t thread) {
+  if (kernel().sp_manager.is_structural_plasticity_enabled()) {
+    return "structural plasticity is on"; // which rebuilds NEST's tables in the middle of a run
+  }
+  const nest::ConnectorModel& defaults = kernel().model_manager.get_connection_model(model, thread);
+  return defaults.get_common_properties().get_weight_recorder() ? "it has a weight_recorder"
+                                                                : nullptr;
+}
+
+/// Returns whether any are new.
+bool give_up_obstructed_rows(size_t thread) {
+  bool are_new = false;
+  const auto& projections = thread_states[thread].projections;
+  for (nest::synindex model = 0; model < projections.size(); ++model) {
+    if (projections[model] && obstacle_to_rows(model, thread)) {
+      are_new |= projections[model]->give_up_rows();
+    }
+  }
+  return are_new;
+}
+
+void note_routes(size_t thread) {
+  int latest_model = -1;
+  for (const auto& entry : kernel().node_manager.get_local_nodes(thread)) {
+    const nest::Node& node = *entry.get_node();
+    const auto* ours = dynamic_cast<const Neuron*>(&node);
+    if (node.has_proxies() && (!ours || ours->is_served) &&
+        std::exchange(latest_model, node.get_model_id()) != node.get_model_id()) {
+      routes.note_stock(type_name(node), ours ? "" : "it has no twin");
+    }
+  }
+  const auto& projections = thread_states[thread].projections;
+  each_used(internals::between_neurons(thread), [&](const nest::ConnectorBase& connector) {
+    const nest::synindex model = connector.get_syn_id();
+    const char* reason = "it is no static_synapse";
+    if (model < projections.size() && projections[model]) {
+      reason = obstacle_to_rows(model, thread);
+      reason = reason ? reason : projections[model]->has_rows() ? "" : "its targets have no twin";
+    }
+    routes.note_stock(kernel().model_manager.get_connection_model(model, thread).get_name(),
+                      reason);
   });
 }
 
@@ -88,15 +120,57 @@ void forget_announced_targets() {
   }
 }
 
-void RunHooks::hide_followers(bool are_hidden) {
-  if (std::exchange(are_followers_hidden_, are_hidden) != are_hidden) {
-    on_each_thread([&](size_t thread) {
-      thread_states[thread].each_pool([&](Pool& pool) { pool.hide_followers(are_hidden); });
-    });
+void RunHooks::enter_run() {
+  is_in_run_ = true;
+  on_each_thread([&](size_t thread) {
+    thread_states[thread].each_pool([&](Pool& pool) { pool.hide_followers(true); });
+    generators_[thread].hide_idle(true);
+  });
+  for (auto& [number, listener] : listeners) {
+    listener.begin_run();
   }
 }
 
+void RunHooks::leave_run() {
+  if (!std::exchange(is_in_run_, false)) {
+    return;
+  }
+  on_each_thread([&](size_t thread) {
+    thread_states[thread].each_pool([&](Pool& pool) { pool.hide_followers(false); });
+    generators_[thread].hide_idle(false);
+  });
+  take_out_all_ears();
+  for (auto& [number, listener] : listeners) {
+    listener.end_run();
+  }
+  reached_ = current_step();
+}
+
+void RunHooks::rewind() {
+  backlog = Backlog();
+  held_by_nest_.clear();
+  listed_until_ = 0;
+  on_each_thread([&](size_t thread) {
+    thread_states[thread].each_pool([](Pool& pool) { pool.rewind(); });
+    thread_states[thread].each_projection([](Projection& projection) { projection.rewind(); });
+    generators_[thread].rewind(thread);
+  });
+}
+
+/// NEST has deleted the nodes by now, and is about to delete all that its tables hold.
+void RunHooks::finalize() {
+  take_out_all_ears();
+  listeners.clear();
+  thread_states.clear();
+  generators_.clear();
+  is_in_run_ = false;
+}
+
 void RunHooks::prepare() {
+  generators_.resize(thread_states.size());
+  if (is_accelerated) {
+    on_each_thread([&](size_t thread) { generators_[thread].latch(thread); });
+  }
   forget_announced_targets();
   auto& mpi = kernel().mpi_manager;
   if (mpi.any_true(builtin_binary_targeted.take() && has_undecodable_multapse())) {
@@ -104,19 +178,16 @@ void RunHooks::prepare() {
     refuse_to_run("A binary neuron of NEST's has two connections from the same source, and would "
                   "take its down transitions for up. Connect with allow_multapses off.");
   }
-  const bool has_projections = std::ranges::any_of(
-      thread_states, [](const ThreadState& state) { return !state.projections.empty(); });
-  if (kernel().sp_manager.is_structural_plasticity_enabled() &&
-      mpi.any_true(has_projections || grows_tuned_synapses())) {
-    refuse_to_run("nestcov's synapses cannot follow structural plasticity. Use static_synapse.");
-  }
 }
 
 void RunHooks::pre_run_hook() {
   if (kernel().node_manager.size() == 0) { // NEST also calls this when it registers the backend
     return;
   }
-  hide_followers(false); // a run that NEST broke off has not done so
+  leave_run(); // a run that NEST broke off has not done so
+  if (current_step() < reached_) {
+    rewind();
+  }
   const bool is_rewired = kernel().mpi_manager.any_true(network_rewired.take());
   const bool is_edited = synapses_edited.take();
   const bool must_replay = is_rewired && current_step() > 0;
@@ -128,24 +199,46 @@ void RunHooks::pre_run_hook() {
   const auto& connections = kernel().connection_manager;
   // Asked here, because in a parallel region this waits for all threads to ask.
   const bool knows_sources = !connections.is_source_table_cleared();
+  // Rebuilding takes as long as delivering some hundred steps one by one. So a script that edits
+  // weights more often than that does without rows.
+  constexpr long steps_worth_rebuilding = 200;
+  const bool are_rows_stale = is_edited || steps_since_edit_.has_value();
+  steps_since_edit_ = (is_edited ? 0 : steps_since_edit_.value_or(0)) + internals::steps_to_do();
+  if (is_rewired || !are_rows_stale || *steps_since_edit_ >= steps_worth_rebuilding) {
+    steps_since_edit_.reset();
+  }
+  const size_t connection_count = connections.get_num_connections();
+  const size_t node_count = kernel().node_manager.size();
+  const bool has_grown = connection_count != connections_seen_ || node_count != nodes_seen_;
+  connections_seen_ = connection_count;
+  nodes_seen_ = node_count;
 
   on_each_thread([&](size_t thread) {
     ThreadState& state = thread_states[thread];
+    generators_[thread].prepare(thread, is_edited || has_grown, reseed);
+    const bool has_given_up = give_up_obstructed_rows(thread);
     for (InputRing& ring : state.inbox) {
       ring.resize(connections.get_min_delay() + connections.get_max_delay(),
                   state.neurons.size() / lane_count);
     }
     state.has_frozen_neurons = false;
-    state.pools_done = 0;
+    state.pools_done = state.pool_count = 0;
     state.each_pool([&](Pool& pool) { pool.prepare(reseed); });
-    if (is_rewired || is_edited) {
+    if (is_rewired || are_rows_stale) {
       const double grid = weight_grid(state);
+      const bool may_wait = steps_since_edit_ && std::ranges::none_of(state.neurons, is_binary);
       state.each_projection([&](Projection& projection) {
+        if (may_wait && projection.stand_aside()) {
+          return;
+        }
         projection.rebuild(state.neurons, grid, horizon, knows_sources, state.inbox);
         if (must_replay) {
           projection.expect_backlog(horizon, state.inbox);
         }
       });
+    }
+    if (is_accelerated && (has_grown || has_given_up)) {
+      note_routes(thread);
     }
   });
   if (is_rewired) {
@@ -155,13 +248,16 @@ void RunHooks::pre_run_hook() {
     }
     has_foreign_sources_ = kernel().mpi_manager.any_true(is_found);
   }
-  hide_followers(true);
+  enter_run();
 }
 
 void RunHooks::post_run_hook() {
-  hide_followers(false);
+  leave_run();
+  std::string unstable;
   for (ThreadState& state : thread_states) {
     state.deliver_queued(delivery_horizon());
+    state.each_pool(
+        [&](Pool& pool) { unstable = unstable.empty() ? pool.unstable_model() : unstable; });
   }
   // Throwing during the update would leave the other threads waiting at a barrier.
   const char* fault = model_fault.take();
@@ -169,10 +265,13 @@ void RunHooks::post_run_hook() {
     throw nest::KernelException(std::string(fault ? fault : "A model has failed on another rank") +
                                 ". Call ResetKernel.");
   }
+  if (!unstable.empty()) {
+    throw nest::NumericalInstability(unstable);
+  }
 }
 
 void RunHooks::cleanup() {
-  hide_followers(false);
+  leave_run();
   // Once the user has connected more, NEST's addresses no longer say where a spike came from.
   if (has_foreign_sources_ && current_step() > listed_until_) {
     const long horizon = delivery_horizon();

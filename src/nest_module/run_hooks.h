@@ -1,7 +1,7 @@
 // What the module does on every rank before and after each run.
 #pragma once
 
-#include "thread_state.h"
+#include "delivery/generators.h"
 
 namespace nestcov {
 
@@ -18,7 +18,7 @@ public:
   void pre_run_hook() override;
   void post_run_hook() override;
   void cleanup() override;
-  void finalize() override { thread_states.clear(); }
+  void finalize() override;
 
   void initialize() override {}
   void post_step_hook() override {}
@@ -37,10 +37,18 @@ public:
   void get_device_status(const nest::RecordingDevice&, Dictionary&) const override {}
 
 private:
-  void hide_followers(bool are_hidden);
+  /// Lets NEST pass over the nodes whose work others do, and overhears its neurons.
+  void enter_run();
+  void leave_run();
+  void rewind();
 
-  bool are_followers_hidden_ = false;
-  bool has_foreign_sources_ = false; ///< on any rank
+  bool is_in_run_ = false;
+  std::vector<Generators> generators_; ///< by thread
+  size_t connections_seen_ = 0;
+  size_t nodes_seen_ = 0;
+  std::optional<long> steps_since_edit_; ///< while rows may wait for their rebuilding
+  long reached_ = 0;                     ///< the step at which the latest run ended
+  bool has_foreign_sources_ = false;     ///< on any rank
   std::vector<Emission> held_by_nest_;
   long listed_until_ = 0;
 };

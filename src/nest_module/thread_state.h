@@ -1,26 +1,19 @@
 // Everything that the module keeps for one of NEST's threads.
 #pragma once
 
+#include "delivery/other_targets.h"
 #include "delivery/projection.h"
 #include "neurons/neuron.h"
 
 #include <atomic>
-#include <typeinfo>
+#include <optional>
 
 namespace nestcov {
-
-void each_used(auto& pointers, auto work) {
-  for (auto& pointer : pointers) {
-    if (pointer) {
-      work(*pointer);
-    }
-  }
-}
 
 struct SynapseKind {
   bool carries_rates = false;
   int source_model = 0;
-  const Model* target_model = nullptr;
+  int target_model = -1;
   size_t receptor = 0;
 
   bool operator==(const SynapseKind&) const = default;
@@ -31,17 +24,25 @@ struct alignas(64) ThreadState {
   Inbox inbox;
   std::vector<std::unique_ptr<Pool>> pools;             ///< by neuron model; null if unused
   std::vector<std::unique_ptr<Projection>> projections; ///< by synapse model; null if unused
-  /// Set from a tuned synapse's check until NEST stores it, unless its source is a device.
-  bool storing_neuron_synapse = false;
-  const std::type_info* neuron_type = nullptr; ///< of the latest tuned synapse's target
+  OtherTargets other_targets;
+  /// By device: the synapses of a generator that are no feeds. Empty if none of them is one.
+  std::vector<std::optional<std::vector<std::uint32_t>>> sent_by_nest;
+  int target_model = -1;           ///< of the latest tuned synapse's target
+  bool is_target_ours = false;     ///< likewise
   SynapseKind checked_kind;        ///< of the latest tuned synapse that passed its check
   bool has_frozen_neurons = false; ///< whose input waits in the inbox
   size_t port_count = 0;           ///< of the model with the most
-  size_t pool_count = 0;
-  size_t pools_done = 0; ///< with the present steps
+  size_t pool_count = 0;           ///< of those that take steps
+  size_t pools_done = 0;           ///< with the present steps
 
   void each_pool(auto work) { each_used(pools, work); }
   void each_projection(auto work) { each_used(projections, work); }
+
+  /// Null unless a pool takes the steps of the synapse's target.
+  Neuron* served_target(const StoredSynapse& synapse) const {
+    Neuron* neuron = synapse.ends_elsewhere() ? nullptr : neurons[synapse.column];
+    return neuron && neuron->is_served ? neuron : nullptr;
+  }
 
   void pool_has_read(long first_step, long end_step) {
     if (has_frozen_neurons || ++pools_done < pool_count) {

@@ -20,6 +20,7 @@ from nestcov.errors import (
 if TYPE_CHECKING:
     from nestcov import plotting, theory
     from nestcov.estimation.activity import Activity
+    from nestcov.extension.fast_path import accelerate
     from nestcov.extension.loader import install
     from nestcov.recordings.arrays import from_signals, from_spikes
     from nestcov.recordings.devices import from_device
@@ -48,6 +49,7 @@ _HOMES = {
     "Result": "results.result",
     "Scenario": "scenario",
     "Store": "workflows.store",
+    "accelerate": "extension.fast_path",
     "analyze": "workflows.analysis",
     "build_network": "simulation.network",
     "fit": "workflows.fitting",
@@ -81,6 +83,7 @@ __all__ = [
     "Store",
     "UnstableNetworkError",
     "WorkingPointError",
+    "accelerate",
     "analyze",
     "build_network",
     "fit",

@@ -18,6 +18,52 @@ public:
         size_([&stored] { return stored.size(); }),
         stored_([&stored](size_t n) { return &stored[n].stored(); }) {}
 
+  /// Consecutive synapses, by NEST's local connection IDs.
+  struct Range {
+    std::uint32_t first;
+    std::uint32_t end;
+  };
+
+  /// Without rows, all its synapses deliver one by one, as NEST's do.
+  bool has_rows() const { return has_rows_; }
+  /// A synapse onto one of our neurons has been added.
+  void expect_own_target() { has_own_targets_ = true; }
+
+  /// Until ResetKernel, since the rows would have missed the transitions of binary sources.
+  /// Returns whether that is new.
+  bool give_up_rows() {
+    has_rows_ = owes_backlog_ = false;
+    rows_ = Rows();
+    gather_ = RateGather();
+    return !std::exchange(has_given_up_, true);
+  }
+
+  /// After an edit of weights or delays, large rows can stand aside until they are rebuilt. Returns
+  /// whether these do. None of the targets may be binary.
+  bool stand_aside() {
+    constexpr size_t fewest_synapses = 100'000;
+    const bool is_worth_it = !carries_rates_ && !owes_backlog_ && size_() >= fewest_synapses;
+    has_rows_ &= !is_worth_it;
+    return is_worth_it;
+  }
+
+  /// The synapses of this one's row whose targets no pool serves.
+  std::span<const Range> outside_rows(size_t synapse) const {
+    if (outside_.empty() || synapse >= rows_.index.synapses()) [[likely]] {
+      return {};
+    }
+    const size_t row = rows_.index.row_of(synapse);
+    return {outside_.data() + first_outside_[row], outside_.data() + first_outside_[row + 1]};
+  }
+
+  /// The clock has been set back, and NEST has dropped what was under way.
+  void rewind() {
+    owes_backlog_ = false;
+    for (Row& row : rows_.rows) {
+      row.connected_since = 0;
+    }
+  }
+
   /// Each returns the number of synapses served, by which NEST finds the next source.
   size_t receive_spike(size_t synapse, long stamp, Inbox& inbox) {
     if (synapse >= rows_.index.synapses()) { // misrouted by a rewiring
@@ -57,7 +103,8 @@ public:
   template <class Work>
   void each_synapse(Work work) const {
     for (size_t n = 0, size = size_(); n < size; ++n) {
-      if (const StoredSynapse& synapse = *stored_(n); !synapse.is_removed) {
+      if (const StoredSynapse& synapse = *stored_(n);
+          !synapse.is_removed && !synapse.ends_elsewhere()) {
         work(synapse);
       }
     }
@@ -68,6 +115,10 @@ public:
   /// the states. Weights onto binary neurons are rounded to multiples of `weight_grid`.
   void rebuild(const std::vector<Neuron*>& neurons, double weight_grid, long horizon,
                bool knows_sources, Inbox& inbox) {
+    has_rows_ = has_own_targets_ && !has_given_up_;
+    if (!has_rows_) {
+      return;
+    }
     std::unordered_map<size_t, Row> earlier;
     for (Row& row : rows_.rows) {
       earlier.emplace(identity(row), row);
@@ -91,7 +142,7 @@ public:
   /// After a rewiring, the backlog stands in for NEST's version of the output under way. It is
   /// delivered when that would have been, through the synapses as they are then.
   void expect_backlog(long horizon, Inbox& inbox) {
-    owes_backlog_ = true;
+    owes_backlog_ = has_rows_;
     for (Row& row : rows_.rows) {
       if (has_binary_source(row)) {
         set_level(row, backlog.earlier_state(row.source), horizon, inbox);
@@ -139,7 +190,8 @@ private:
       weight = std::abs(rounded - weight) <= largest_change * std::abs(weight) ? rounded : weight;
     }
     const Port port = model.port_for(synapse.receptor, weight);
-    links.push_back({synapse.delay, port, is_binary, synapse.column, weight});
+    // Made in place: a copy from the stack would wait for its narrow fields to be stored.
+    links.emplace_back(synapse.delay, port, is_binary, synapse.column, weight);
     if (model.counters[port] != no_port) {
       links.push_back({synapse.delay, model.counters[port], false, synapse.column, 1.0});
     }
@@ -179,11 +231,19 @@ private:
     return (stretches.size() - 1) * shortest_stretch <= row.size();
   }
 
+  void leave_outside(std::uint32_t synapse, bool begins_row) {
+    if (begins_row || outside_.empty() || outside_.back().end != synapse) {
+      outside_.push_back({synapse, synapse});
+    }
+    ++outside_.back().end;
+  }
+
   void build_rows(const std::vector<Neuron*>& neurons, double weight_grid, bool knows_sources) {
     // Asked once per neuron, because going to it for each synapse would miss the cache.
     std::vector<const Model*> models(neurons.size());
     for (size_t column = 0; column < neurons.size(); ++column) {
-      models[column] = neurons[column] ? &neurons[column]->model() : nullptr;
+      const Neuron* neuron = neurons[column];
+      models[column] = neuron && neuron->is_served ? &neuron->model() : nullptr;
     }
     auto& connections = kernel().connection_manager;
     const size_t size = size_();
@@ -191,9 +251,14 @@ private:
     std::vector<const StoredSynapse*> row;
     std::vector<Stretch> stretches;
     std::vector<Link> links;
+    const StoredSynapse* synapse = nullptr;
+    outside_.clear();
+    first_outside_.assign(1, 0);
     for (size_t n = 0, first = 0; n < size; ++n) {
-      const StoredSynapse* synapse = stored_(n);
-      if (!synapse->is_removed) {
+      synapse = n % max_block_size == 0 ? stored_(n) : synapse + 1; // NEST stores them in blocks
+      if (synapse->ends_elsewhere() || !models[synapse->column]) {
+        leave_outside(n, n == first);
+      } else if (!synapse->is_removed) {
         row.push_back(synapse);
       }
       if (synapse->has_next && n + 1 < size) {
@@ -211,6 +276,7 @@ private:
         rows_.add(first, source, links);
       }
       row.clear();
+      first_outside_.push_back(outside_.size());
       first = n + 1;
     }
     rows_.index = RowIndex(rows_.rows, size);
@@ -224,7 +290,12 @@ private:
   Rows rows_;
   SpikeQueue queue_;
   RateGather gather_;
+  std::vector<Range> outside_;
+  std::vector<std::uint32_t> first_outside_; ///< by row, and one more
   bool owes_backlog_ = false;
+  bool has_own_targets_ = false;
+  bool has_given_up_ = false;
+  bool has_rows_ = false;
 };
 
 } // namespace nestcov

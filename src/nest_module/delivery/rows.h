@@ -7,6 +7,7 @@
 #include "neurons/inbox.h"
 #include "neurons/neuron.h"
 
+#include <functional>
 #include <span>
 
 namespace nestcov {
@@ -26,13 +27,20 @@ public:
   /// Append a row. `links` is reordered.
   void add(size_t first_synapse, size_t source, std::vector<Link>& links) {
     const size_t first_segment = segments_.size();
+    const auto is_next = [](const Link& a, const Link& b) {
+      return layout(a) == layout(b) && a.weight == b.weight && a.column <= b.column;
+    };
     const auto precedes = [](const Link& a, const Link& b) {
       return std::tuple(layout(a), a.weight, a.column) < std::tuple(layout(b), b.weight, b.column);
     };
-    if (!std::ranges::is_sorted(links, precedes)) {
-      std::ranges::sort(links, precedes);
+    if (!links.empty() && std::ranges::adjacent_find(links, std::not_fn(is_next)) == links.end()) {
+      add_alike(links); // as most rows are
+    } else {
+      if (!std::ranges::is_sorted(links, precedes)) {
+        std::ranges::sort(links, precedes);
+      }
+      each_run(std::span<const Link>(links), layout, [this](auto run) { add_segments(run); });
     }
-    each_run(std::span<const Link>(links), layout, [this](auto run) { add_segments(run); });
     add_row(first_synapse, source, first_segment, segments_.size(), false);
   }
 
@@ -185,19 +193,17 @@ private:
     // A segment costs about as much memory and time as this many separate weights.
     constexpr size_t weights_per_segment = 8;
     if (distinct_weights == 1 || distinct_weights * weights_per_segment <= links.size()) {
-      each_run(links, weight, [this](auto run) { add_segment(run, Segment::shared_weight); });
+      each_run(links, weight, [this](auto run) { add_alike(run); });
     } else {
-      add_segment(links, weights_.size());
+      add_list(links, weights_.size());
       std::ranges::transform(links, std::back_inserter(weights_), weight);
     }
   }
 
   /// The number of the links' kind of bitmap, or `Segment::no_bitmap` if they need a list.
   std::uint8_t bitmap_kind(std::span<const Link> links) {
-    // A bitmap must not be larger than the list, and cannot hold a multapse.
     const size_t bytes = counter_.words() * sizeof(Bits);
-    if (bytes == 0 || bytes > links.size() * sizeof(std::uint16_t) ||
-        std::ranges::adjacent_find(links, {}, &Link::column) != links.end()) {
+    if (bytes == 0 || bytes > links.size() * sizeof(std::uint16_t)) { // larger than the list
       return Segment::no_bitmap;
     }
     const Link& first = links.front();
@@ -212,26 +218,40 @@ private:
     return place;
   }
 
-  void add_segment(std::span<const Link> links, std::uint32_t first_weight) {
-    const Link& first = links.front();
-    const std::uint8_t kind =
-        first_weight == Segment::shared_weight ? bitmap_kind(links) : Segment::no_bitmap;
-    const bool is_bitmap = kind != Segment::no_bitmap;
-    const std::uint32_t first_target = is_bitmap ? bitmaps_.size() : targets_.size();
-    segments_.push_back(
-        {first_target, first_weight, first.weight, static_cast<std::uint32_t>(links.size()),
-         static_cast<std::uint32_t>(first.column >> column_bits << column_bits),
-         static_cast<std::uint16_t>(first.delay), first.port, first.is_binary, kind});
-    if (is_bitmap) {
-      bitmaps_.resize(first_target + counter_.words());
-      for (const Link& link : links) {
-        TargetCounter::mark(&bitmaps_[first_target], link.column);
-      }
-    } else {
-      for (const Link& link : links) {
-        targets_.push_back(static_cast<std::uint16_t>(link.column));
+  /// For links that differ only in their columns, which ascend.
+  void add_alike(std::span<const Link> links) {
+    const std::uint8_t kind = bitmap_kind(links);
+    if (kind == Segment::no_bitmap) {
+      return add_list(links, Segment::shared_weight);
+    }
+    const size_t first_word = bitmaps_.size();
+    bitmaps_.resize(first_word + counter_.words());
+    repeats_.clear();
+    for (size_t n = 0; n < links.size(); ++n) {
+      TargetCounter::mark(&bitmaps_[first_word], links[n].column);
+      if (n > 0 && links[n].column == links[n - 1].column) { // a bitmap cannot hold a multapse
+        repeats_.push_back(links[n]);
       }
     }
+    add_segment(links.front(), links.size() - repeats_.size(), first_word, Segment::shared_weight,
+                kind);
+    if (!repeats_.empty()) {
+      add_list(repeats_, Segment::shared_weight);
+    }
+  }
+
+  void add_list(std::span<const Link> links, std::uint32_t first_weight) {
+    add_segment(links.front(), links.size(), targets_.size(), first_weight, Segment::no_bitmap);
+    for (const Link& link : links) {
+      targets_.push_back(static_cast<std::uint16_t>(link.column));
+    }
+  }
+
+  void add_segment(const Link& like, std::uint32_t size, std::uint32_t first_target,
+                   std::uint32_t first_weight, std::uint8_t kind) {
+    segments_.push_back({first_target, first_weight, like.weight, size,
+                         static_cast<std::uint32_t>(like.column >> column_bits << column_bits),
+                         static_cast<std::uint16_t>(like.delay), like.port, like.is_binary, kind});
   }
 
   std::vector<Segment> segments_;
@@ -240,6 +260,7 @@ private:
   std::vector<double> weights_;
   std::vector<Stretch> stretches_;
   std::vector<Kind> kinds_;
+  std::vector<Link> repeats_; ///< kept for its memory
   TargetCounter counter_;
 };
 

@@ -9,6 +9,10 @@ namespace nestcov {
 struct [[gnu::packed]] StoredSynapse {
   static constexpr size_t column_limit = 1 << 22;
   static constexpr long delay_limit = 1 << 16;
+  /// As the receptor: `column` is a place among the thread's other targets.
+  static constexpr std::uint8_t elsewhere = 255;
+
+  bool ends_elsewhere() const { return receptor == elsewhere; }
 
   double weight = 1.0;
   std::uint32_t column : 22 = 0; ///< of the target; holds the model's ID until there is a target

@@ -1,10 +1,10 @@
 // nestcov_synapse and nestcov_rate_synapse: static synapses whose delivery the module takes over.
 //
 // NEST creates, stores, sorts and reports them like any other. But it calls Connector::send only
-// once per source and thread, and the specializations below hand that call to a Projection.
+// once per source and thread, and connectors.h hands that call to a Projection.
+// Synapses onto any node but our neurons deliver one by one, as NEST's static_synapse does.
 #pragma once
 
-#include "delivery/source_sort.h"
 #include "thread_state.h"
 
 namespace nestcov {
@@ -24,44 +24,52 @@ public:
 
   const StoredSynapse& stored() const { return stored_; }
 
+  /// For a copy of a synapse onto one of our neurons.
+  void move_to(size_t column) { stored_.column = column; }
+
   void check_connection(nest::Node& source, nest::Node& target, size_t receptor,
-                        const CommonPropertiesType& common) {
-    const Neuron& neuron = served_target(target);
-    if (common.get_weight_recorder()) {
-      throw nest::IllegalConnection(name() + " cannot report to a weight_recorder.");
-    }
+                        const CommonPropertiesType&) {
     ThreadState& state = thread_states[target.get_thread()];
-    const bool is_from_neuron = source.has_proxies();
-    if (!CarriesRates && !is_from_neuron && !is_binary_input(source, neuron)) {
-      // A device's events take the ordinary way, and some devices count their targets here.
-      stored_.receptor = source.send_test_event(target, receptor, get_syn_id(), false);
-    } else {
+    const Neuron* neuron = as_ours(target, state);
+    size_t port = receptor;
+    if (CarriesRates || (neuron && (source.has_proxies() || is_binary_input(source, *neuron)))) {
       // The answer depends on the models alone, and most synapses follow one of their kind.
-      const SynapseKind kind{CarriesRates, source.get_model_id(), &neuron.model(), receptor};
+      const SynapseKind kind{CarriesRates, source.get_model_id(), target.get_model_id(), receptor};
       if (kind != state.checked_kind) {
-        check_source(source, neuron, receptor);
+        check_kind(source, target, neuron, receptor);
         state.checked_kind = kind;
       }
-      stored_.receptor = receptor;
+    } else { // some nodes count their connections here
+      port = ask_both(source, target, receptor);
     }
-    state.storing_neuron_synapse = is_from_neuron;
-    stored_.column = neuron.column();
+    if (neuron && port < StoredSynapse::elsewhere) {
+      stored_.receptor = port;
+      stored_.column = neuron->column();
+    } else {
+      stored_.receptor = StoredSynapse::elsewhere;
+      stored_.column = state.other_targets.place_of({&target, port});
+    }
     synapses_edited.raise();
   }
 
-  /// Only events from devices come this way.
+  /// For the events that do not go through rows.
   bool send(nest::Event& event, size_t thread, const CommonPropertiesType&) {
-    Neuron& target = *thread_states[thread].neurons[stored_.column];
-    if (target.signal() == Signal::binary && dynamic_cast<nest::SpikeEvent*>(&event)) {
-      // A port that no other connection has lets the target tell a multapse from a pair.
-      event.set_port(reinterpret_cast<size_t>(this));
-    }
     event.set_weight(stored_.weight);
     event.set_delay_steps(stored_.delay);
-    event.set_receiver(target);
-    event.set_rport(stored_.receptor);
+    event.set_receiver(*get_target(thread));
+    event.set_rport(port(thread));
     event();
     return true;
+  }
+
+  bool reaches_binary_neuron(size_t thread) const {
+    return !stored_.ends_elsewhere() &&
+           thread_states[thread].neurons[stored_.column]->signal() == Signal::binary;
+  }
+
+  size_t port(size_t thread) const {
+    return stored_.ends_elsewhere() ? thread_states[thread].other_targets[stored_.column].port
+                                    : stored_.receptor;
   }
 
   void get_status(Dictionary& status) const {
@@ -94,7 +102,7 @@ public:
   void set_delay(double delay) {
     const long steps = nest::Time::delay_ms_to_steps(delay);
     if (steps >= StoredSynapse::delay_limit) {
-      throw nest::BadDelay(delay, name() + " holds delays of up to 65,535 steps.");
+      throw nest::BadDelay(delay, "nestcov's synapses hold delays of up to 65,535 steps.");
     }
     stored_.delay = steps;
   }
@@ -117,7 +125,9 @@ public:
 
   double get_delay() const { return nest::Time::delay_steps_to_ms(stored_.delay); }
   nest::Node* get_target(size_t thread) const {
-    return thread_states[thread].neurons[stored_.column];
+    const ThreadState& state = thread_states[thread];
+    return stored_.ends_elsewhere() ? state.other_targets[stored_.column].node
+                                    : state.neurons[stored_.column];
   }
   nest::synindex get_syn_id() const { return stored_.column; }
   void set_syn_id(nest::synindex model) { stored_.column = model; }
@@ -136,11 +146,24 @@ public:
   }
 
 private:
-  /// Accepts spikes and nothing else, to find out what a source sends.
-  struct SpikeProbe : nest::ConnTestDummyNodeBase {
+  /// Accepts what static_synapse can carry, to find out what a source sends.
+  struct Probe : nest::ConnTestDummyNodeBase {
     using nest::ConnTestDummyNodeBase::handles_test_event;
-    size_t handles_test_event(nest::SpikeEvent&, size_t) override { return nest::invalid_port; }
-    size_t handles_test_event(nest::DSSpikeEvent&, size_t) override { return nest::invalid_port; }
+    static constexpr size_t none = nest::invalid_port;
+    bool got_spikes = false;
+    size_t handles_test_event(nest::SpikeEvent&, size_t) override { return note_spikes(); }
+    size_t handles_test_event(nest::DSSpikeEvent&, size_t) override { return note_spikes(); }
+    size_t handles_test_event(nest::CurrentEvent&, size_t) override { return none; }
+    size_t handles_test_event(nest::DSCurrentEvent&, size_t) override { return none; }
+    size_t handles_test_event(nest::RateEvent&, size_t) override { return none; }
+    size_t handles_test_event(nest::ConductanceEvent&, size_t) override { return none; }
+    size_t handles_test_event(nest::DoubleDataEvent&, size_t) override { return none; }
+    size_t handles_test_event(nest::DataLoggingRequest&, size_t) override { return none; }
+
+    size_t note_spikes() {
+      got_spikes = true;
+      return none;
+    }
   };
 
   static std::string name() { return CarriesRates ? "nestcov_rate_synapse" : "nestcov_synapse"; }
@@ -149,37 +172,56 @@ private:
     return std::clamp(nest::Time::delay_ms_to_steps(1.0), 1L, StoredSynapse::delay_limit - 1);
   }
 
-  static bool is_binary_input(const nest::Node& source, const Neuron& target) {
-    return target.signal() == Signal::binary && (source.sends_signal() & nest::BINARY);
+  /// Transitions from a device. The target need not count these, since it can tell them apart.
+  bool is_binary_input(nest::Node& source, const Neuron& target) const {
+    if (target.signal() != Signal::binary || !(source.sends_signal() & nest::BINARY)) {
+      return false;
+    }
+    Probe probe;
+    source.send_test_event(probe, 0, get_syn_id(), true);
+    return probe.got_spikes;
   }
 
-  void check_source(nest::Node& source, const Neuron& target, size_t receptor) const {
-    if ((target.signal() == Signal::rate) != CarriesRates || target.model().synaptic.empty()) {
+  /// NEST's own way to try a connection. Returns the target's port.
+  size_t ask_both(nest::Node& source, nest::Node& target, size_t receptor) const {
+    Probe probe;
+    source.send_test_event(probe, receptor, get_syn_id(), true);
+    const size_t port = source.send_test_event(target, receptor, get_syn_id(), false);
+    if (!(source.sends_signal() & target.receives_signal())) {
+      throw nest::IllegalConnection("Binary and spiking nodes cannot be connected.");
+    }
+    return port;
+  }
+
+  void check_kind(nest::Node& source, nest::Node& target, const Neuron* neuron,
+                  size_t receptor) const {
+    if (!neuron) {
+      throw nest::IllegalConnection(name() + " reaches only neurons of the nestcov module, not " +
+                                    target.get_name() + ". Use rate_connection_delayed.");
+    }
+    if ((neuron->signal() == Signal::rate) != CarriesRates || neuron->model().synaptic.empty()) {
       throw nest::IllegalConnection(target.get_name() + " takes no input from " + name() + ".");
     }
-    target.require_receptor(receptor);
+    neuron->require_receptor(receptor);
     if constexpr (CarriesRates) {
       nest::DelayedRateConnectionEvent event;
       source.sends_secondary_event(event);
     } else {
-      SpikeProbe probe;
+      Probe probe;
       source.send_test_event(probe, receptor, get_syn_id(), true);
-      target.require_same_signal(source);
+      neuron->require_same_signal(source);
     }
   }
 
-  static const Neuron& served_target(nest::Node& target) {
+  /// Null for any other node.
+  static const Neuron* as_ours(const nest::Node& target, ThreadState& state) {
     // A dynamic_cast for every synapse would take a tenth of the time of connecting.
-    const std::type_info*& known_type = thread_states[target.get_thread()].neuron_type;
-    if (&typeid(target) != known_type && !dynamic_cast<const Neuron*>(&target)) {
-      throw nest::IllegalConnection(
-          name() + " reaches only neurons of the nestcov module, not " + target.get_name() +
-          ". Use " + (CarriesRates ? "rate_connection_delayed." : "static_synapse."));
+    if (std::exchange(state.target_model, target.get_model_id()) != target.get_model_id()) {
+      state.is_target_ours = dynamic_cast<const Neuron*>(&target) != nullptr;
     }
-    known_type = &typeid(target);
-    const auto& neuron = static_cast<const Neuron&>(target);
-    if (neuron.column() >= StoredSynapse::column_limit) {
-      throw nest::IllegalConnection(name() + " serves up to 4,194,304 neurons per thread.");
+    const auto* neuron = state.is_target_ours ? static_cast<const Neuron*>(&target) : nullptr;
+    if (neuron && neuron->column() >= StoredSynapse::column_limit) {
+      throw nest::IllegalConnection("nestcov's synapses serve up to 4,194,304 neurons per thread.");
     }
     return neuron;
   }
@@ -190,65 +232,6 @@ private:
 using SpikeSynapse = TunedSynapse<false>;
 using RateSynapse = TunedSynapse<true>;
 
-/// NEST also keeps a connector for each device. Only the one between neurons gets a projection.
-template <class Synapse>
-void store_synapse(Synapse&& synapse, nest::synindex model, BlockVector<Synapse>& stored) {
-  stored.push_back(std::move(synapse));
-  const size_t thread = kernel().vp_manager.get_thread_id();
-  ThreadState& state = thread_states[thread];
-  if (std::exchange(state.storing_neuron_synapse, false)) {
-    if (state.projections.size() <= model) {
-      state.projections.resize(model + 1);
-    }
-    if (!state.projections[model]) {
-      state.projections[model] = std::make_unique<Projection>(thread, model, stored);
-    }
-  }
-}
+static_assert(sizeof(SpikeSynapse) == sizeof(StoredSynapse));
 
 } // namespace nestcov
-
-namespace nest {
-
-template <>
-inline void Connector<nestcov::SpikeSynapse>::push_back(nestcov::SpikeSynapse&& synapse) {
-  nestcov::store_synapse(std::move(synapse), syn_id_, C_);
-}
-
-template <>
-inline void Connector<nestcov::RateSynapse>::push_back(nestcov::RateSynapse&& synapse) {
-  nestcov::store_synapse(std::move(synapse), syn_id_, C_);
-}
-
-template <>
-inline void Connector<nestcov::SpikeSynapse>::sort_connections(BlockVector<Source>& sources) {
-  nestcov::SourceSort(sources, C_).run();
-}
-
-template <>
-inline void Connector<nestcov::RateSynapse>::sort_connections(BlockVector<Source>& sources) {
-  nestcov::SourceSort(sources, C_).run();
-}
-
-template <>
-inline size_t Connector<nestcov::SpikeSynapse>::send(const size_t thread, const size_t synapse,
-                                                     const std::vector<ConnectorModel*>&,
-                                                     Event& event) {
-  if (event.is_flush_event()) {
-    return 0;
-  }
-  nestcov::ThreadState& state = nestcov::thread_states[thread];
-  return state.projections[syn_id_]->receive_spike(synapse, event.get_stamp().get_steps(),
-                                                   state.inbox);
-}
-
-template <>
-inline size_t Connector<nestcov::RateSynapse>::send(const size_t thread, const size_t synapse,
-                                                    const std::vector<ConnectorModel*>&,
-                                                    Event& event) {
-  nestcov::ThreadState& state = nestcov::thread_states[thread];
-  return state.projections[syn_id_]->receive_rates(
-      synapse, static_cast<DelayedRateConnectionEvent&>(event), state.inbox);
-}
-
-} // namespace nest

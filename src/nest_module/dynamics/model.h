@@ -4,7 +4,7 @@
 // its own, and the runtime is built once.
 #pragma once
 
-#include "dynamics/poisson_table.h"
+#include "dynamics/own_input.h"
 #include "dynamics/vector.h"
 
 #include <memory>
@@ -36,18 +36,6 @@ struct Field {
   bool is_vector = false;
 };
 
-/// One Poisson train for each neuron of a block, onto its first receptor.
-struct Train {
-  Mask is_present;
-  Real weight{};
-  PoissonTable counts;
-
-  bool operator==(const Train& other) const {
-    return is_present.bits() == other.is_present.bits() && is_same(weight, other.weight) &&
-           is_same(counts.mean(), other.counts.mean());
-  }
-};
-
 class ModelNeuron;
 
 /// As many neurons as there are lanes. A model's own block adds its variables.
@@ -55,6 +43,7 @@ struct Block {
   virtual ~Block() = default;
 
   std::vector<Train> drive;
+  std::vector<Current> currents;
   std::array<ModelNeuron*, lane_count> neurons{};
   Mask active; ///< the lanes that hold a neuron which is not frozen
   bool is_calibrated = false;
@@ -63,6 +52,7 @@ struct Block {
   bool is_logged = false; ///< a multimeter watches one of the neurons
   size_t index = 0;       ///< of the block in the thread's inbox
   /// A block with the same parameters and drive, so that many blocks keep one copy in the cache.
+  /// Only the number of its currents is the same.
   /// Null unless all lanes are active.
   const Block* pattern = nullptr;
   Real announced{}; ///< the binary states last sent
@@ -148,7 +138,7 @@ private:
         return false;
       }
     }
-    return a.drive == b.drive;
+    return a.drive == b.drive && a.currents.size() == b.currents.size();
   }
 };
 

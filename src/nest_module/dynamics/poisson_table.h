@@ -9,6 +9,9 @@ namespace nestcov {
 
 class PoissonTable {
 public:
+  /// Beyond it, each draw is hundreds of times as slow.
+  static constexpr double highest_mean = 24.0;
+
   void calibrate(Mask on, Real mean) {
     constexpr size_t longest_table = 48;
     constexpr double covered_probability = 0.999;
@@ -16,7 +19,7 @@ public:
     cumulative_.clear();
     Real term = per_lane(Mask::all(), [](double m) { return std::exp(-m); }, mean_);
     // Lanes that the table cannot cover get no entries, so that they always take the slow path.
-    assign(term, Mask::less(splat(longest_table / 2.0), mean_), Real{});
+    assign(term, Mask::less(splat(highest_mean), mean_), Real{});
     Real sum = term;
     do {
       cumulative_.push_back(sum);

@@ -4,13 +4,21 @@
 // depends neither on its neighbours nor on how a run is cut into Simulate calls.
 #pragma once
 
-#include "lanes.h"
+#include "dynamics/normal.h"
 
 #include <array>
-#include <numbers>
 #include <random>
 
 namespace nestcov {
+
+/// The output function of SplitMix64 (Steele, Lea and Flood 2014), for a word or for `Bits`.
+template <class Word>
+Word scrambled(Word word) {
+  word += 0x9e3779b97f4a7c15U;
+  word = (word ^ word >> 30) * 0xbf58476d1ce4e5b9U;
+  word = (word ^ word >> 27) * 0x94d049bb133111ebU;
+  return word ^ word >> 31;
+}
 
 /// One xoshiro256++ generator (Blackman and Vigna) per lane.
 class RandomStreams {
@@ -50,11 +58,7 @@ public:
 
   Real normal(Mask on, Real mean, Real deviation) {
     const Real radial = unit(on);
-    const Real angular = unit(on);
-    const auto box_muller = [](double u, double v) {
-      return std::sqrt(-2.0 * std::log1p(-u)) * std::cos(2.0 * std::numbers::pi * v);
-    };
-    return mean + deviation * per_lane(on, box_muller, radial, angular);
+    return mean + deviation * standard_normal(radial, unit(on));
   }
 
   Real poisson(Mask on, Real mean) {

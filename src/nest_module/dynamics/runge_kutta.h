@@ -9,13 +9,6 @@
 
 namespace nestcov {
 
-inline Real square_root(Real value) {
-  for (size_t lane = 0; lane < lane_count; ++lane) { // the compiler makes one instruction of it
-    value[lane] = std::sqrt(value[lane]);
-  }
-  return value;
-}
-
 /// Advance `values` by a substep of `h` from `time`, and return its error over the tolerance.
 /// Only the first `Controlled` values count for that. The others have an exact solution.
 template <size_t Controlled, size_t Size, class Slopes>
@@ -74,11 +67,11 @@ inline Real growth(Real error, Mask is_retry) {
 }
 
 /// `substep` is the length to try first, and zero at the start. `slopes(values, time, mask)` gives
-/// the derivatives.
-template <size_t Controlled, size_t Size, class Slopes>
-[[gnu::always_inline]] inline void integrate(Context& context, Mask on,
-                                             std::array<Real, Size>& values, Slopes slopes,
-                                             Real& substep, Real tolerance, const char* fault) {
+/// the derivatives, and `after_substep(values, mask)` may reset the values.
+template <size_t Controlled, size_t Size, class Slopes, class Events>
+[[gnu::always_inline]] inline void
+integrate(Context& context, Mask on, std::array<Real, Size>& values, Slopes slopes, Real& substep,
+          Real tolerance, const char* fault, Events after_substep) {
   constexpr long most_substeps = 100'000;
   const Real whole_step = context.resolution;
   Real left = whole_step;
@@ -96,6 +89,7 @@ template <size_t Controlled, size_t Size, class Slopes>
     for (size_t n = 0; n < Size; ++n) {
       assign(values[n], on & is_good, tried[n]);
     }
+    after_substep(values, on & is_good);
     // The end of the step may have cut a substep short, which says nothing of the next.
     const Mask keeps_length = is_good & (Mask::less(h, substep) | Mask::equal(h, whole_step));
     if ((on & ~keeps_length).any()) {

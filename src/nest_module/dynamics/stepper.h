@@ -114,9 +114,11 @@ private:
     const size_t index = block.index;
     const Mask all = Mask::all();
     const double* times = slice.times.data();
+    const long origin = slice.origin;
     Real* const* rings = slice.input.data();
     const auto fill = [&](Input& input, long lag) __attribute__((always_inline)) {
-      read_input(input, rings + lag * Code::port_count, index, blocks_ahead, pattern, all, random);
+      read_input(input, rings + lag * Code::port_count, index, blocks_ahead, all);
+      add_own_input(input, block, pattern, origin + lag, all, random);
     };
     context.random = &random;
     for (long first = slice.from; first < slice.to; first += most_steps_at_once) {
@@ -155,7 +157,8 @@ private:
                                                    size_t place, long lag, Real* const* rings,
                                                    Context& context, const Slice& slice) {
     Input input;
-    read_input(input, rings, block.index, blocks_per_tile, pattern, on, block.random);
+    read_input(input, rings, block.index, blocks_per_tile, on);
+    add_own_input(input, block, pattern, slice.origin + lag, on, block.random);
     context.random = &block.random;
     const Real output = Code::update(variables(block), variables(pattern), context, on, input);
     send(output, block.announced, on, place, lag, slice);
@@ -165,11 +168,10 @@ private:
     }
   }
 
-  /// Takes a block's input out of the rings, and adds what it draws. Also starts loading that of
-  /// the block which lies `ahead`.
+  /// Takes a block's input out of the rings. Also starts loading that of the block which lies
+  /// `ahead`.
   [[gnu::always_inline]] static void read_input(Input& input, Real* const* rings, size_t index,
-                                                size_t ahead, const Block& pattern, Mask on,
-                                                RandomStreams& random) {
+                                                size_t ahead, Mask on) {
     for (size_t port = 0; port != Code::port_count; ++port) {
       input[port] = Real{};
       if (rings[port]) {
@@ -179,8 +181,17 @@ private:
         assign(waiting, on, Real{}); // as in NEST, a frozen neuron's input waits for it
       }
     }
+  }
+
+  [[gnu::always_inline]] static void add_own_input(Input& input, Block& block, const Block& pattern,
+                                                   long step, Mask on, RandomStreams& random) {
     if constexpr (Code::signal == Signal::spikes && !Code::synaptic.empty()) {
-      add_drive(pattern.drive, on, random, input);
+      add_drive(pattern.drive, step, on, random, input);
+    }
+    if constexpr (Code::signal == Signal::spikes && !Code::currents.empty()) {
+      if (!pattern.currents.empty()) {
+        add_currents(block.currents, step, input);
+      }
     }
     Code::draw(variables(pattern), on, random, input);
   }
@@ -201,14 +212,25 @@ private:
     }
   }
 
-  [[gnu::always_inline]] static void add_drive(const std::vector<Train>& drive, Mask on,
+  [[gnu::always_inline]] static void add_drive(const std::vector<Train>& drive, long step, Mask on,
                                                RandomStreams& random, Input& input) {
     constexpr Receptor receptor = Code::synaptic[0];
     for (const Train& train : drive) {
-      const Real count = train.counts.draw(on & train.is_present, random);
+      const Real count = train.draw(step, on, random);
       const Real inhibitory = number(Mask::less(train.weight, Real{})) * count;
       add_spikes<receptor.positive>(input, count - inhibitory, train.weight);
       add_spikes<receptor.negative>(input, inhibitory, train.weight);
+    }
+  }
+
+  [[gnu::always_inline]] static void add_currents(std::vector<Current>& currents, long step,
+                                                  Input& input) {
+    for (Current& current : currents) {
+      const Real value = current.at(step);
+      // An index that is not known here would keep all of the input out of the registers.
+      for (size_t receptor = 0; receptor < Code::currents.size(); ++receptor) {
+        input[Code::currents[receptor].positive] += receptor == current.receptor ? value : Real{};
+      }
     }
   }
 

@@ -89,13 +89,27 @@ void ModelNeuron::set_status(const Dictionary& status) {
   block_->is_calibrated = false;
 }
 
+void ModelNeuron::end_feeds(const std::vector<long>& ends) {
+  for (Feed& feed : feeds) {
+    if (const long end = ends[feed.device] + feed.delay; end < feed.until) {
+      feed.until = end;
+      block_->is_calibrated = false;
+    }
+  }
+  const long now = current_step();
+  if (std::erase_if(feeds,
+                    [&](const Feed& feed) { return feed.until <= std::max(now, feed.from); })) {
+    block_->is_calibrated = false;
+  }
+}
+
 size_t ModelNeuron::send_test_event(nest::Node& target, size_t receptor, nest::synindex,
                                     bool is_dummy) {
   if (signal() == Signal::rate) {
     throw nest::IllegalConnection("A rate neuron sends no spikes. Connect it with "
                                   "nestcov_rate_synapse or rate_connection_delayed.");
   }
-  if (signal() == Signal::binary && !is_dummy && decodes_by_sender(target)) {
+  if (signal() == Signal::binary && !is_dummy && !is_twin() && decodes_by_sender(target)) {
     builtin_binary_targeted.raise();
   }
   if (!is_dummy && !target.has_proxies() && !is_model_prototype()) {

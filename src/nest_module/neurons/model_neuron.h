@@ -10,7 +10,22 @@ namespace nestcov {
 
 class ModelPool;
 
-class ModelNeuron final : public Neuron, public SideBySide<Neuron> {
+/// One synapse from a generator, whose input the neuron makes itself. Times are in steps.
+struct Feed {
+  size_t device; ///< the generator's number on this thread
+  long delay;
+  long from; ///< the first step in which its input arrives
+  long until;
+  double weight;
+  double level; ///< a rate in Hz, or a current in pA
+  double deviation;
+  long interval;
+  std::uint64_t key; ///< of its noise
+  std::uint8_t receptor;
+  bool is_current;
+};
+
+class ModelNeuron : public Neuron, public SideBySide<Neuron> {
 public:
   using nest::Node::handle;
   using nest::Node::handles_test_event;
@@ -48,7 +63,7 @@ public:
   void handle(nest::DataLoggingRequest& request) override { logging_->logger.handle(request); }
 
   /// For the multimeter. `code` holds a field and, for a vector, an element.
-  double get_state_element(size_t code) const;
+  virtual double get_state_element(size_t code) const;
 
   void log(long step) {
     if (logging_) {
@@ -56,8 +71,12 @@ public:
     }
   }
 
-  /// Plastic synapses onto this neuron read its spike times.
-  void archive_spike(long stamp) { set_spiketime(nest::Time::step(stamp)); }
+  void add_feed(const Feed& feed) {
+    feeds.push_back(feed);
+    block_->is_calibrated = false;
+  }
+  /// `ends` has, by device, the step from which on it sends no more through its present feeds.
+  void end_feeds(const std::vector<long>& ends);
 
   /// NEST passes over a neuron that looks frozen, at a fraction of the cost of a call.
   void hide(bool is_hidden) { set_frozen_(is_hidden && !led_pool); }
@@ -65,8 +84,15 @@ public:
   /// Input that the neuron draws itself, which is much faster than a poisson_generator.
   std::vector<double> poisson_rates;
   std::vector<double> poisson_weights;
+  std::vector<Feed> feeds;
   /// NEST calls each neuron in turn. The one that has this set does the work of all.
   ModelPool* led_pool = nullptr;
+
+protected:
+  void set_initialized_() override;
+  void pre_run_hook() override;
+  void update(const nest::Time& origin, long from, long to) override;
+  Lane lane() const { return {model(), *block_, lane_}; }
 
 private:
   using Recordables = nest::DynamicRecordablesMap<ModelNeuron>;
@@ -77,13 +103,9 @@ private:
     nest::DynamicUniversalDataLogger<ModelNeuron> logger;
   };
 
-  void set_initialized_() override;
   void init_buffers_() override { clear_history(); }
-  void pre_run_hook() override;
-  void update(const nest::Time& origin, long from, long to) override;
 
   void initialize();
-  Lane lane() const { return {model(), *block_, lane_}; }
   bool has_drive() const { return signal() == Signal::spikes && !model().synaptic.empty(); }
   /// Their names, and their codes for `get_state_element`.
   std::map<std::string, size_t> recordables() const;

@@ -1,7 +1,7 @@
 // Updates all neurons of one model on one thread, and sends their output.
 #pragma once
 
-#include "neurons/model_neuron.h"
+#include "neurons/block_input.h"
 #include "neurons/outlet.h"
 #include "recording/binned_sums.h"
 
@@ -21,7 +21,6 @@ public:
   ModelPool(size_t thread, const Model& model)
       : model_(model), thread_(thread), state_(thread_states[thread]) {
     state_.port_count = std::max(state_.port_count, model.counters.size());
-    ++state_.pool_count;
     for (const Receptor& receptor : model.synaptic) {
       for (const Port port : {receptor.positive, receptor.negative}) {
         state_.inbox[port].open();
@@ -48,17 +47,17 @@ public:
   }
 
   void prepare(bool reseed) override {
-    nest::RngPtr generator = nest::get_vp_specific_rng(thread_);
-    const auto draw_word = [&] { return generator->ulrand(std::numeric_limits<size_t>::max()); };
     for (size_t n = reseed ? 0 : seeded_; n < size_; ++n) {
-      blocks_[n / lane_count]->random.seed(n % lane_count, draw_word);
+      seed(n);
     }
     seeded_ = size_;
     outlets_.clear();
     choose_leader();
     context_ = present_context();
+    BlockInput own_input(context_.resolution[0]);
+    keeps_nest_order_ = false;
     for (auto& block : blocks_) {
-      prepare_block(*block);
+      prepare_block(*block, own_input);
     }
     model_.find_patterns(blocks_);
     const long slice_steps = kernel().connection_manager.get_min_delay();
@@ -73,6 +72,20 @@ public:
     for (const auto& block : blocks_) {
       each_lane(block->active, [&](size_t lane) { block->neurons[lane]->hide(are_hidden); });
     }
+  }
+
+  void rewind() override {
+    events_.clear();
+    rates_origin_ = -1;
+  }
+
+  std::string unstable_model() override {
+    for (size_t n = 0; neuron_at(0).is_twin() && n < blocks_.size(); ++n) {
+      if (model_.broken_guard(*blocks_[n], context_, blocks_[n]->active, false)) {
+        return blocks_[n]->neurons[0]->get_name();
+      }
+    }
+    return "";
   }
 
   [[gnu::noinline]] void update(long origin, long from, long to) {
@@ -128,50 +141,50 @@ public:
   }
 
 private:
+  /// A twin takes no number from NEST, so the script's own draws are those of a stock run.
+  void seed(size_t n) {
+    RandomStreams& random = blocks_[n / lane_count]->random;
+    if (const ModelNeuron& neuron = neuron_at(n); neuron.is_twin()) {
+      std::uint64_t word = scrambled(internals::base_seed()) + neuron.get_node_id();
+      random.seed(n % lane_count, [&] { return word = scrambled(word); });
+    } else {
+      nest::RngPtr generator = nest::get_vp_specific_rng(thread_);
+      random.seed(n % lane_count,
+                  [&] { return generator->ulrand(std::numeric_limits<size_t>::max()); });
+    }
+  }
+
   /// NEST does not call a frozen neuron.
   void choose_leader() {
     ModelPool* unclaimed = this;
     for (size_t n = 0; n < size_; ++n) {
       ModelNeuron& neuron = neuron_at(n);
       state_.has_frozen_neurons |= neuron.is_frozen();
-      neuron.led_pool = neuron.is_frozen() ? nullptr : std::exchange(unclaimed, nullptr);
+      neuron.led_pool = is_active(neuron) ? std::exchange(unclaimed, nullptr) : nullptr;
     }
+    state_.pool_count += !unclaimed;
   }
 
-  void prepare_block(Block& block) {
+  static bool is_active(const ModelNeuron& neuron) {
+    return neuron.is_served && !neuron.is_frozen();
+  }
+
+  void prepare_block(Block& block, BlockInput& own_input) {
     Mask occupied;
     block.active = Mask{};
     for (size_t lane = 0; lane < lane_count && block.neurons[lane]; ++lane) {
+      ModelNeuron& neuron = *block.neurons[lane];
       occupied = occupied | Mask::only(lane);
-      outlets_.add(*block.neurons[lane]);
-      if (!block.neurons[lane]->is_frozen()) {
+      outlets_.add(neuron);
+      keeps_nest_order_ |= neuron.feeds_device && neuron.is_twin();
+      if (is_active(neuron)) {
         block.active = block.active | Mask::only(lane);
       }
     }
     if (!block.is_calibrated) {
       model_.calibrate(block, context_, occupied);
-      prepare_drive(block, occupied);
+      own_input.set_up(block, occupied, model_);
       block.is_calibrated = true;
-    }
-  }
-
-  void prepare_drive(Block& block, Mask occupied) const {
-    block.drive.clear();
-    for (size_t n = 0;; ++n) {
-      Train train;
-      Real rates{};
-      each_lane(occupied, [&](size_t lane) {
-        if (const ModelNeuron& neuron = *block.neurons[lane]; n < neuron.poisson_rates.size()) {
-          train.is_present = train.is_present | Mask::only(lane);
-          rates[lane] = neuron.poisson_rates[n];
-          train.weight[lane] = neuron.poisson_weights[n];
-        }
-      });
-      if (!train.is_present.any()) {
-        return;
-      }
-      train.counts.calibrate(train.is_present, rates * context_.resolution / 1000.0);
-      block.drive.push_back(std::move(train));
     }
   }
 
@@ -188,6 +201,10 @@ private:
   }
 
   void send_events(long origin, size_t first) {
+    if (keeps_nest_order_) {
+      std::ranges::sort(std::span(events_).subspan(first), {},
+                        [](const Event& event) { return std::pair(event.neuron, event.stamp); });
+    }
     const auto ahead = [&](size_t n) { return events_[std::min(n, events_.size() - 1)].neuron; };
     for (size_t n = first; n < events_.size(); ++n) {
       outlets_.prefetch_outlet(ahead(n + 12));
@@ -199,7 +216,7 @@ private:
       }
       // As in NEST's neurons, each spike counts, and so does a transition either way.
       for (double spike = 0.0; spike < std::abs(amount); ++spike) {
-        static_cast<ModelNeuron&>(outlets_.neuron(neuron)).archive_spike(stamp);
+        outlets_.archive_spike(neuron, stamp);
       }
       outlets_.send_spikes(neuron, thread_, multiplicity(amount), stamp - 1 - origin);
     }
@@ -238,6 +255,7 @@ private:
   size_t size_ = 0;
   size_t seeded_ = 0;
   Outlets outlets_;
+  bool keeps_nest_order_ = false; ///< of a slice's spikes, neuron by neuron, for a recorder
   Context context_;
   std::vector<double> times_;
   std::vector<Real*> input_;

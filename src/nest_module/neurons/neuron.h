@@ -23,6 +23,11 @@ public:
   /// The binary state that this neuron has last sent to its targets.
   virtual bool announced_state() const = 0;
 
+  /// Whether it stands in for one of NEST's models.
+  virtual bool is_twin() const { return false; }
+  /// The node that keeps this neuron's spike times for plastic synapses.
+  virtual nest::ArchivingNode& archive() { return *this; }
+
   /// The neuron's place in its thread's inbox.
   size_t column() const { return column_; }
 
@@ -40,6 +45,7 @@ public:
 
   std::vector<Tap> taps;
   bool feeds_device = false; ///< with spikes
+  bool is_served = true;     ///< by its pool; if not, a twin's original takes the steps
 
 protected:
   size_t column_ = 0;
@@ -89,6 +95,10 @@ public:
   virtual void prepare(bool reseed) = 0;
   /// For the length of a run, so that NEST calls only the neuron that leads the pool.
   virtual void hide_followers(bool are_hidden) = 0;
+  /// The clock has been set back, and NEST has dropped what was under way.
+  virtual void rewind() = 0;
+  /// The name of a twin's model if one of its neurons has left the bounds of its state, or empty.
+  virtual std::string unstable_model() = 0;
   /// List the output with stamps after `horizon`.
   virtual void list_undelivered(long horizon, std::vector<Emission>& emissions) const = 0;
 };

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "cache_line.h"
+#include "nest_internals.h"
 #include "neurons/neuron.h"
 
 #include <cstring>
@@ -63,7 +64,7 @@ public:
     const size_t thread = neuron.get_thread();
     const size_t local_id = kernel().vp_manager.node_id_to_lid(neuron.get_node_id());
     auto& connections = kernel().connection_manager;
-    Outlet outlet{&neuron, {}, size32(taps_), size32(positions_), 0, 0, false};
+    Outlet outlet{&neuron, &neuron.archive(), {}, size32(taps_), size32(positions_), 0, 0, false};
     taps_.insert(taps_.end(), neuron.taps.begin(), neuron.taps.end());
     if (neuron.signal() == Signal::rate) {
       DeviceProbe probe;
@@ -86,6 +87,11 @@ public:
 
   Neuron& neuron(size_t n) const { return *outlets_[n].neuron; }
 
+  /// Plastic synapses onto the neuron read its spike times.
+  void archive_spike(size_t n, long stamp) const {
+    (outlets_[n].archive->*address_of(internals::SetSpikeTime{}))(nest::Time::step(stamp), 0.0);
+  }
+
   std::span<const Tap> taps(size_t n) const {
     return {taps_.data() + outlets_[n].first_tap, taps_.data() + outlets_[n].end_tap};
   }
@@ -93,7 +99,7 @@ public:
   /// The three arrays behind an outlet are fetched in turn, as the one before it arrives.
   void prefetch_outlet(size_t n) const { __builtin_prefetch(&outlets_[n]); }
   void prefetch_list(size_t n) const {
-    const char* archive = reinterpret_cast<const char*>(outlets_[n].neuron) + cache_line;
+    const char* archive = reinterpret_cast<const char*>(outlets_[n].archive) + cache_line;
     prefetch_bytes<true>(archive, sizeof(nest::ArchivingNode) - cache_line);
     __builtin_prefetch(outlets_[n].targets);
     __builtin_prefetch(taps_.data() + outlets_[n].first_tap);
@@ -142,6 +148,7 @@ public:
 private:
   struct Outlet {
     Neuron* neuron;
+    nest::ArchivingNode* archive;
     const std::vector<nest::Target>* targets;
     std::uint32_t first_tap;
     std::uint32_t first_position;

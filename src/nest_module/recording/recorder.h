@@ -1,11 +1,11 @@
 // nestcov_recorder: sums the activity of groups of neurons into time bins, inside the kernel.
 //
-// Any neuron can be connected to it, with its channel as the receptor type. Ours can be tapped
-// instead, which saves the 32 kB that NEST reserves for each neuron's connections to devices.
+// Any neuron can be connected to it, with its channel as the receptor type. Python's Recorder
+// needs no device: see listener.h.
 #pragma once
 
 #include "neurons/neuron.h"
-#include "recording/binned_sums.h"
+#include "recording/events.h"
 
 namespace nestcov {
 
@@ -30,22 +30,9 @@ public:
     return channel;
   }
 
-  /// Devices get spikes with their multiplicity intact, so there are no pairs to decode.
-  void handle(nest::SpikeEvent& event) override {
-    const double count = event.get_multiplicity();
-    const double amount = sums_.signal == Signal::binary ? 2.0 * count - 3.0 : count;
-    sums_.add_event(event.get_rport(), event.get_stamp().get_steps(), amount);
-  }
-
-  /// The event spans a whole slice, even if this update covers only a part of it.
+  void handle(nest::SpikeEvent& event) override { record(sums_, event.get_rport(), event); }
   void handle(nest::DelayedRateConnectionEvent& event) override {
-    const long from = kernel().simulation_manager.get_from_step();
-    const long to = kernel().simulation_manager.get_to_step();
-    rates_.clear();
-    for (auto position = event.begin(); position != event.end();) {
-      rates_.push_back(event.get_coeffvalue(position));
-    }
-    sums_.add_samples(event.get_rport(), current_step(), &rates_[from], 1, to - from);
+    record(sums_, event.get_rport(), event);
   }
 
   void get_status(Dictionary& status) const override {
@@ -55,7 +42,6 @@ public:
     status[nest::names::start] = start_;
     status[nest::names::stop] = stop_;
     status["first_bin"] = sums_.first_bin();
-    status["serial"] = serial_.value;
     const size_t bins = is_model_prototype() ? 0 : complete_bins();
     std::vector<double> totals(bins * channels_);
     if (bins > 0) {
@@ -64,7 +50,6 @@ public:
     status["sums"] = std::move(totals);
     status["signal"] =
         std::string(std::array{"spikes", "binary", "rate"}[std::size_t(sums_.signal)]);
-    status["untapped"] = untapped_;
   }
 
   void set_status(const Dictionary& status) override {
@@ -81,34 +66,20 @@ public:
       }
       sums_.discard(bins);
     }
-    if (status.known("tap_neurons")) {
-      tap(status.get<std::vector<long>>("tap_neurons"),
-          status.get<std::vector<long>>("tap_channels"));
-    }
-  }
-
-  /// The recorder with this node ID and serial number, unless the kernel has been reset since.
-  static Recorder* find(size_t node_id, long serial) {
-    auto& nodes = kernel().node_manager;
-    auto* recorder = node_id > nodes.size()
-                         ? nullptr
-                         : dynamic_cast<Recorder*>(nodes.get_node_or_proxy(node_id, 0));
-    return recorder && recorder->serial_.value == serial ? recorder : nullptr;
-  }
-
-  size_t complete_bins() const { return sums_.complete_bins(current_step()); }
-
-  /// Add the first complete bins of all threads to `totals`, and forget them.
-  void take_bins(double* totals, size_t bins) {
-    each_copy([&](Recorder& copy) {
-      copy.sums_.add_to(totals, bins);
-      copy.sums_.discard(bins);
-    });
   }
 
 private:
-  void pre_run_hook() override {}
-  void update(const nest::Time&, long, long) override {}
+  size_t complete_bins() const { return sums_.complete_bins(current_step()); }
+
+  void pre_run_hook() override {
+    if (current_step() < reached_ && sums_.first_bin() + sums_.complete_bins(reached_) > 0) {
+      throw nest::BadProperty("The clock has been set back, and nestcov_recorder would add the "
+                              "new activity to bins that it has already filled.");
+    }
+  }
+  void update(const nest::Time& origin, long, long to) override {
+    reached_ = origin.get_steps() + to;
+  }
   void set_initialized_() override { configure(Dictionary()); }
 
   /// NEST keeps one copy of a device per thread, and asks the first for its status.
@@ -199,44 +170,6 @@ private:
     sums_.signal = signal;
   }
 
-  void tap(const std::vector<long>& node_ids, const std::vector<long>& channels) {
-    if (is_model_prototype() || node_ids.size() != channels.size()) {
-      throw nest::BadProperty("Give a created recorder one tap channel for each tap neuron.");
-    }
-    untapped_.clear();
-    for (size_t n = 0; n < node_ids.size(); ++n) {
-      if (node_ids[n] < 1 || static_cast<size_t>(node_ids[n]) > kernel().node_manager.size()) {
-        throw nest::UnknownNode(node_ids[n]);
-      }
-      // Going by the model gives every thread and rank the same answer, wherever the neuron is.
-      nest::Model& model = *kernel().modelrange_manager.get_model_of_node_id(node_ids[n]);
-      expect(signal_of(model));
-      nest::Node* node = kernel().node_manager.get_node_or_proxy(node_ids[n], get_thread());
-      if (!dynamic_cast<const Neuron*>(&model.get_prototype())) {
-        untapped_.push_back(node_ids[n]);
-      } else if (auto* neuron = dynamic_cast<Neuron*>(node)) {
-        admit(*neuron, neuron->signal(), channels[n]);
-        neuron->taps.push_back({&sums_, static_cast<size_t>(channels[n])});
-      }
-    }
-  }
-
-  static Signal signal_of(nest::Model& model) {
-    if (const auto* neuron = dynamic_cast<const Neuron*>(&model.get_prototype())) {
-      return neuron->signal();
-    }
-    if (!model.has_proxies()) {
-      throw nest::BadProperty(model.get_name() + " is a device. Only neurons can be recorded.");
-    }
-    try {
-      nest::DelayedRateConnectionEvent event;
-      model.sends_secondary_event(event); // NEST can only be asked by trying
-      return Signal::rate;
-    } catch (const nest::IllegalConnection&) {
-      return model.sends_signal() == nest::BINARY ? Signal::binary : Signal::spikes;
-    }
-  }
-
   /// An atomic that a new recorder does not inherit from its prototype.
   struct AdmittedSignal : std::atomic<int> {
     AdmittedSignal() : std::atomic<int>(no_signal) {}
@@ -244,15 +177,6 @@ private:
   };
   static constexpr int no_signal = -1;
 
-  /// Tells this recorder from any that had its node ID before a ResetKernel.
-  struct Serial {
-    Serial() = default;
-    Serial(const Serial&) {}
-    static inline std::atomic<long> latest = 0;
-    long value = ++latest;
-  };
-
-  Serial serial_;
   long channels_ = 1;
   double bin_width_ = 0.0; ///< zero stands for one step
   double origin_ = 0.0;
@@ -260,8 +184,7 @@ private:
   double stop_ = std::numeric_limits<double>::max();
   AdmittedSignal admitted_signal_; ///< read by the other threads while they connect
   BinnedSums sums_;
-  std::vector<double> rates_;
-  std::vector<long> untapped_; ///< those of the last tap_neurons that have to be connected
+  long reached_ = 0; ///< the step
 };
 
 } // namespace nestcov

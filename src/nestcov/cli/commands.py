@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from nestcov.cli import studies
+from nestcov.cli import script, studies
 from nestcov.cli.options import Changes, Check, Json, Out, Overwrite, Source, scenario_of
 from nestcov.errors import InputError
 from nestcov.extension.pynest import join_ranks
@@ -38,6 +38,9 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+app.command(context_settings=script.SETTINGS)(script.script)
 
 
 @app.command()

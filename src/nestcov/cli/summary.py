@@ -55,6 +55,9 @@ def _remarks(result: Result) -> Iterator[str]:
     info = result.info
     if (count := len(result.covariances.populations)) > _MOST_SHOWN:
         yield f"shown: the first {_MOST_SHOWN} of {count} populations"
+    if (script := info.get("script")) and result.estimate:
+        start = script["start_ms"]
+        yield f"analyzed: from {start:,.10g} to {start + result.estimate.duration:,.10g} ms"
     if result.is_partial and result.estimate:
         yield f"partial: interrupted after {result.estimate.duration / 1000:g} s"
     for key, fitted in result.parameters.items():
@@ -90,6 +93,8 @@ def _remarks(result: Result) -> Iterator[str]:
         )
     if result.comparison:
         yield from _verdict(result.comparison)
+    if "no_theory" in info:
+        yield f"no verdict: {info['no_theory']}"
 
 
 def _verdict(comparison: Comparison) -> Iterator[str]:

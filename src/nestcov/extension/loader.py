@@ -3,12 +3,15 @@
 import ctypes
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from nestcov.errors import BuildError
 from nestcov.extension.cache import ensure_module
 from nestcov.extension.compile import MODULE_FILE
-from nestcov.extension.pynest import nest
+from nestcov.extension.interception import is_suspended
+from nestcov.extension.pynest import errors_only, nest
 from nestcov.extension.recipe import make_recipe
 from nestcov.extension.user_models import ENTRY_POINT, ensure_libraries
 from nestcov.support import ranks
@@ -19,6 +22,19 @@ ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _installed: dict[str | None, ModelText] = {}
 """The user's models of the latest install, by their name in NEST."""
+
+
+@dataclass
+class _Wishes:
+    """What the module is to add to the kernel."""
+
+    fast_path: bool = False
+    own_models: bool = False
+    libraries: list[Path] = field(default_factory=list)
+    """Of the user's models."""
+
+
+wishes = _Wishes()
 
 
 def installed_models() -> list[ModelText]:
@@ -54,7 +70,7 @@ def install_texts(models: Sequence[ModelText]) -> None:
                 "NEST loads modules only into an empty kernel. Call nestcov.install() before "
                 "nest.Create, or after nest.ResetKernel()."
             )
-        _installed.clear()
+        _forget_models()
     # Of two with one name, the later counts.
     new = {nest_name(each.text): each for each in models}
     new = {
@@ -62,7 +78,7 @@ def install_texts(models: Sequence[ModelText]) -> None:
         for name, each in new.items()
         if name not in _installed or _installed[name].text != each.text
     }
-    if loaded and not new:
+    if loaded and not new and "nestcov_recorder" in nest.node_models:
         return
     if taken := [name for name in new if name in nest.node_models]:
         raise BuildError(
@@ -70,27 +86,68 @@ def install_texts(models: Sequence[ModelText]) -> None:
             "nest.ResetKernel() first."
         )
     with ranks.in_unison():
-        module = ensure_module(make_recipe())
+        module = built_module()
         libraries = ensure_libraries(module, [*_installed.values(), *new.values()])
-    if loaded and loaded != [str(module)]:
-        raise BuildError("Another build of the module is loaded. Call nest.ResetKernel() first.")
-    _use(module, libraries, is_installed=bool(loaded))
+    _require_no_other(module, loaded)
+    wishes.own_models, wishes.libraries = True, libraries
+    _wish(module, is_installed=bool(loaded))
     _installed.update(new)
     if not loaded:
         nest.Install(str(module))
 
 
-def _use(module: Path, libraries: list[Path], is_installed: bool) -> None:
+def built_module() -> Path:
+    """The module for this NEST and machine. It is built if the cache lacks it."""
+    return ensure_module(make_recipe())
+
+
+def load(module: Path) -> None:
+    """Load the module without a word, and without models under names of their own."""
+    loaded = loaded_modules()
+    _require_no_other(module, loaded)
+    if not loaded:
+        _forget_models()
+    _wish(module, is_installed=bool(loaded))
+    if not loaded:
+        with errors_only():
+            nest.Install(str(module))
+
+
+def kernel_calls() -> ctypes.PyDLL:
+    """The functions of python_calls.cpp. The module is installed if the kernel lacks it."""
+    if not loaded_modules():
+        install()
+    return calls(Path(loaded_modules()[0]))
+
+
+@cache
+def calls(library: Path) -> ctypes.PyDLL:
     try:
         # NEST reports any failure to load as "file not found", so the real loader is asked first.
-        runtime, *loaded = (ctypes.PyDLL(str(path), os.RTLD_NOW) for path in (module, *libraries))
+        return ctypes.PyDLL(str(library), os.RTLD_NOW)
     except OSError as error:
         raise BuildError(
             f"The module does not fit this NEST: {error}. Set CXX to the compiler that built NEST."
         ) from None
+
+
+def _forget_models() -> None:
+    _installed.clear()
+    wishes.own_models, wishes.libraries = False, []
+
+
+def _require_no_other(module: Path, loaded: list[str]) -> None:
+    if loaded and loaded != [str(module)]:
+        raise BuildError("Another build of the module is loaded. Call nest.ResetKernel() first.")
+
+
+def _wish(module: Path, is_installed: bool) -> None:
+    runtime = calls(module)
     model_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_size_t)
-    pointers = [model_of((ENTRY_POINT, library))(0) for library in loaded]
-    runtime.nestcov_use_models(
+    pointers = [model_of((ENTRY_POINT, calls(library)))(0) for library in wishes.libraries]
+    runtime.nestcov_wish(
+        ctypes.c_bool(wishes.own_models),
+        ctypes.c_bool(wishes.fast_path and not is_suspended()),
         (ctypes.c_void_p * len(pointers))(*pointers),
         ctypes.c_long(len(pointers)),
         ctypes.c_bool(is_installed),

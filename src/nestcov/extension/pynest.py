@@ -1,6 +1,9 @@
 """PyNEST, started on first use, so that importing nestcov needs no NEST."""
 
+import contextlib
 import os
+import sys
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -9,9 +12,7 @@ from nestcov.extension.nest_build import inspect_nest
 from nestcov.support import ranks
 
 
-@cache
-def _start() -> Any:
-    """Import NEST without its banner, and join the other ranks if there are any."""
+def require_nest_for_ranks() -> None:
     if not inspect_nest().has_mpi and ranks.count() > 1:
         raise BuildError(
             f"This job has {ranks.count()} ranks, but this NEST was built without MPI, as the "
@@ -19,7 +20,14 @@ def _start() -> Any:
             "install nestcov beside your cluster's NEST (docs/distributed.md). On one machine, "
             "threads do as well."
         )
-    os.environ.setdefault("PYNEST_QUIET", "1")
+
+
+@cache
+def _start() -> Any:
+    """Import NEST without its banner, and join the other ranks if there are any."""
+    require_nest_for_ranks()
+    if "nest" not in sys.modules:
+        os.environ.setdefault("PYNEST_QUIET", "1")
     import nest
 
     if nest.num_processes > 1:
@@ -44,6 +52,16 @@ class _Nest:
 
 nest: Any = _Nest()
 """Stands for the module `nest`."""
+
+
+@contextlib.contextmanager
+def errors_only() -> Iterator[None]:
+    """Within the block, NEST prints nothing less."""
+    verbosity, nest.verbosity = nest.verbosity, nest.VerbosityLevel.ERROR
+    try:
+        yield
+    finally:
+        nest.verbosity = verbosity
 
 
 def nest_version() -> str:

@@ -28,7 +28,7 @@ def sources_digest() -> str:
     root = source_root()
     files = [
         root / "CMakeLists.txt",
-        *sorted((root / "nestml_models").glob("*.nestml")),
+        *sorted((root / "nestml_models").rglob("*.nestml")),
         *sorted(path for path in (root / "src/nest_module").rglob("*") if path.is_file()),
         *sorted((_PACKAGE / "extension/codegen").glob("*.py")),
     ]

@@ -13,6 +13,7 @@ from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import WorkingPoint
 from nestcov.models.base import Drive, NestNeurons, Neuron, Train, poisson_source
+from nestcov.models.status import Status
 from nestcov.support.nestml_files import ModelText, nest_name
 from nestcov.support.tables import Unbounded
 
@@ -97,6 +98,21 @@ class NestmlNeuron(Neuron):
             own[a] = NestNeurons(str(nest_name(each.text)), given | drive, scale)
         own |= {a: poisson_source(rate, scale, stock) for a, rate in units.external.items()}
         return NestNeurons(own[0].model, {}, scale, Drive(*trains) if stock else None, own)
+
+    @classmethod
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+        assert status.source
+        parameters = {key: status[key] for key in status.parameters if key in status}
+        if "E_L" in parameters and "V_m" in status:  # the file's first value follows its own E_L
+            parameters["V_m"] = parameters["E_L"]
+        table = {
+            "model": "nestml",
+            "file": status.source.label,
+            "text": status.source.text,
+            "parameters": parameters,
+            "drive": [{"rate": rate, "weight": weight} for rate, weight in status.trains if rate],
+        }
+        return table, 1.0
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nestcov.errors import InputError
+from nestcov.support.nestml_files import ModelText
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,10 @@ class Status:
     """All that each parameter takes among the neurons."""
     trains: tuple[tuple[float, float], ...] = ()
     """The rate and NEST's weight of each Poisson train that every neuron gets."""
+    source: ModelText | None = None
+    """The NESTML of the model or of its twin, unless it is one of our own neurons."""
+    parameters: tuple[str, ...] = ()
+    """Those that this source declares."""
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -34,7 +39,7 @@ class Status:
 
     def require_no_trains(self) -> None:
         if self.trains:
-            raise self.refusal("these neurons get input from a poisson_generator")
+            raise self.refusal("these neurons get input from a poisson_generator, or poisson_rates")
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"No scenario describes {self.population} ({self.model}): {cause}.")

@@ -1,19 +1,29 @@
-"""The module's device nestcov_recorder, which sums neurons into channels and time bins."""
+"""The module's listener, which sums neurons into channels and time bins."""
 
 import ctypes
 import math
-from typing import Any
+import warnings
+import weakref
 
 import numpy as np
 
-from nestcov.errors import DivergenceError, InputError
-from nestcov.extension.loader import install, loaded_modules
+from nestcov.errors import DivergenceError, InputError, NestcovWarning
+from nestcov.extension.loader import kernel_calls
 from nestcov.extension.pynest import nest
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 
 _LARGEST_SUM = 1e30
 """No stationary activity comes near it, and its square is still far from overflow."""
+_SIGNALS = "spikes", "binary", "rate"
+"""In the order of dynamics/model.h."""
+_NEVER = 2**62
+
+
+def signal_of(node: int) -> str | None:
+    """What the neuron with this node ID sends. None for a device."""
+    number = kernel_calls().nestcov_signal_of(ctypes.c_long(node))
+    return _SIGNALS[number] if number >= 0 else None
 
 
 class BinnedSums:
@@ -27,19 +37,16 @@ class BinnedSums:
         start: float,
         stop: float = math.inf,
     ) -> None:
-        install()
-        self._channels = int(channels.max()) + 1
-        settings = {
-            "channels": self._channels,
-            "bin_width": bin_width,
-            "start": start,
-            "stop": stop,
-        }
-        device = nest.Create("nestcov_recorder", params=settings)
-        self._module = ctypes.PyDLL(loaded_modules()[0])
-        self._module.nestcov_complete_bins.restype = ctypes.c_long
-        self._handle = ctypes.c_long(device.global_id), ctypes.c_long(device.get("serial"))
-        self.signal = _attach(device, ids, channels)
+        self._module, self._channels = kernel_calls(), int(channels.max()) + 1
+        ids, channels = (np.ascontiguousarray(each, ctypes.c_long) for each in (ids, channels))
+        self.signal = _shared_signal(self._module, ids)
+        step = nest.resolution
+        times = [round(min(each / step, _NEVER)) for each in (start, stop, bin_width)]
+        numbers = map(ctypes.c_long, (len(ids), *times))
+        self._listener = ctypes.c_long(
+            self._module.nestcov_listen(ids.ctypes, channels.ctypes, *numbers)
+        )
+        weakref.finalize(self, self._module.nestcov_stop_listening, self._listener).atexit = False
         # Counts are whole numbers, which single precision holds exactly up to 2²⁴.
         largest = np.bincount(channels).max() * bin_width / nest.resolution
         dtype = np.float32 if self.signal != "rate" and largest < 2**23 else np.float64
@@ -53,12 +60,13 @@ class BinnedSums:
             self._sums = larger
 
     def collect(self) -> None:
-        bins = self._module.nestcov_complete_bins(*self._handle)
+        bins = self._module.nestcov_complete_bins(self._listener)
         if bins < 0:
             raise InputError("This recorder is gone. Call activity() before nest.ResetKernel().")
         local = np.zeros((bins, self._channels))
-        totals = local.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
-        self._module.nestcov_take_bins(*self._handle, totals, ctypes.c_long(bins))
+        if not self._module.nestcov_take_bins(self._listener, local.ctypes, ctypes.c_long(bins)):
+            message = "NEST's clock has been set back, and this recording ends before that."
+            warnings.warn(message, NestcovWarning, stacklevel=4)
         new = ranks.total(local)
         if not (np.abs(new) < _LARGEST_SUM).all():
             time = nest.biological_time
@@ -77,18 +85,18 @@ class BinnedSums:
         return self._sums[: self._bins]
 
 
-def _attach(device: Any, ids: Integers, channels: Integers) -> str:
-    """Route the neurons into their channels, and return the kind of signal that they send."""
-    try:
-        device.set(tap_neurons=ids.tolist(), tap_channels=channels.tolist())
-    except nest.NESTError as error:
-        raise InputError(str(error)) from None
-    foreign = np.isin(ids, device.get("untapped"))
-    signal = str(device.get("signal"))
-    # A device's delay counts towards the kernel's shortest, and so must not undercut it.
-    settings = {"delay": nest.min_delay} if sum(ranks.gather(nest.num_connections)) else {}
-    settings["synapse_model"] = "rate_connection_delayed" if signal == "rate" else "static_synapse"
-    for channel in np.unique(channels[foreign]).tolist():
-        nodes = nest.NodeCollection(np.sort(ids[foreign & (channels == channel)]).tolist())
-        nest.Connect(nodes, device, syn_spec=settings | {"receptor_type": channel})
-    return signal
+def _shared_signal(module: ctypes.PyDLL, ids: Integers) -> str:
+    if ids.min() < 1 or ids.max() > nest.network_size:
+        raise InputError("These neurons are not in the kernel. Has it been reset since?")
+    models = np.empty_like(ids)
+    module.nestcov_model_ids(ids.ctypes, models.ctypes, ctypes.c_long(len(ids)))
+    firsts = ids[np.unique(models, return_index=True)[1]].tolist()
+    signals = {signal_of(node): node for node in firsts}
+    if None in signals:
+        model = nest.NodeCollection([signals[None]]).model
+        raise InputError(f"{model} is a device. Only neurons can be recorded.")
+    if len(signals) > 1:
+        raise InputError(
+            "One recorder takes spikes, binary states or rates, but no mixture of them."
+        )
+    return str(next(iter(signals)))

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import DivergenceError, InputError
+from nestcov.extension.interception import suspended
 from nestcov.extension.loader import install_texts, installed_models, loaded_modules
-from nestcov.extension.pynest import nest
+from nestcov.extension.pynest import errors_only, nest
 from nestcov.scenario import ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.support import ranks
@@ -41,10 +42,7 @@ def check_threads(threads: int) -> None:
 
 def ids_of(nodes: Any) -> Integers:
     """Of a NodeCollection. Its own ``tolist`` reads each node's whole status, which is slow."""
-    first, last = nodes[0].global_id, nodes[-1].global_id
-    return (
-        np.arange(first, last + 1) if last - first + 1 == len(nodes) else np.array(nodes.tolist())
-    )
+    return np.array(nodes._to_array()["All"], dtype=np.int64)
 
 
 def check_resolution(resolution: float) -> None:
@@ -63,20 +61,11 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
     settings = scenario.simulation
     check_threads(threads)
     check_resolution(settings.resolution)
-    with _errors_only():
+    with errors_only():
         nest.ResetKernel()
         nest.set(local_num_threads=threads, resolution=settings.resolution)
         nest.set(rng_seed=settings.seed, use_wfr=False)
         install_texts(scenario.neuron.model_texts(units_of(scenario)))
-
-
-@contextlib.contextmanager
-def _errors_only() -> Iterator[None]:
-    verbosity, nest.verbosity = nest.verbosity, nest.VerbosityLevel.ERROR
-    try:
-        yield
-    finally:
-        nest.verbosity = verbosity
 
 
 @contextlib.contextmanager
@@ -89,9 +78,10 @@ def borrowed_kernel() -> Iterator[None]:
         )
     status, ours, models = nest.GetKernelStatus(), loaded_modules(), installed_models()
     status["tics_per_ms"] = round(status["tics_per_ms"])  # NEST gives a float, and takes an int
-    with _errors_only():
+    with errors_only():
         try:
-            yield
+            with suspended():  # `stock` means NEST's own models, even after accelerate()
+                yield
         finally:
             nest.ResetKernel()
             # NEST complains of its own default for data_path, the empty one.

@@ -1,4 +1,4 @@
-"""Records populations as binned sums, through the module's nestcov_recorder."""
+"""Records populations as binned sums, inside the kernel."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ class Recorder:
     """Sums the activity of any NodeCollections into time bins, inside the kernel.
 
     The neurons may be ours or NEST's, and must all send spikes, all binary transitions, or all
-    rates. Attach it after connecting the network. Under MPI, every rank makes the same calls.
+    rates. It adds no node and no connection to NEST. Under MPI, every rank makes the same calls.
 
     Args:
         populations: A NodeCollection for each name.

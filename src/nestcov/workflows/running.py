@@ -127,13 +127,13 @@ def _record(
             return activity, None
         with warnings.catch_warnings(record=True, action="always") as doubts:
             measured = estimate(activity, scenario.analysis.max_lag)
-        duration = _next_duration(scenario, duration, measured, expected)
+        duration = next_duration(scenario, duration, measured, expected)
     for doubt in doubts:
         warnings.warn(doubt.message, stacklevel=3)
     return activity, measured
 
 
-def _next_duration(
+def next_duration(
     scenario: Scenario, duration: float, so_far: Estimate, expected: Expectation | None
 ) -> float | None:
     """None if the run ends here. The theory gives only the error's unit."""

@@ -34,10 +34,13 @@ def rendered(models: Sequence[ModelCode], entry_point: str) -> str:
 
 
 def generate(files: Sequence[Path], output: Path) -> None:
-    """The module's own models. Of two with one name, the later counts."""
+    """Models of the module. Of two with one name, the later counts.
+
+    The function that lists them is named after the output: nestcov_own_models for own_models.cpp.
+    """
     models: dict[str, ModelCode] = {}
     for file in reversed(files):
         model = translated(file.name, read_small_text(file))
         models.setdefault(model.name, model)
     output.parent.mkdir(parents=True, exist_ok=True)
-    output.write_text(rendered(list(models.values()), "nestcov_own_models"), encoding="utf-8")
+    output.write_text(rendered(list(models.values()), f"nestcov_{output.stem}"), encoding="utf-8")

@@ -12,6 +12,8 @@ class Integration:
         self.propagators: dict[tuple[Node, Node], str] = {}
         """The member that holds how much of a term is in a variable after one step."""
         self.is_adaptive = False
+        self.events: list[tuple[Node, list[str]]] = []
+        """The conditions that are tested after each substep, and their bodies for the mask `met`."""
 
     def step(self, chosen: list[Node], mask: str, place: str) -> list[str]:
         """integrate_odes() for these variables, which leaves all others as they are.
@@ -92,10 +94,28 @@ class Integration:
             "    [[maybe_unused]] Real time, [[maybe_unused]] Mask going) {",
             *indented([f"return {state}{{", *indented(slopes), "};"]),
             "};",
+            f"const auto events = [&]([[maybe_unused]] {state}& y, [[maybe_unused]] Mask moved) {{",
+            *indented(self._events(numeric, names)),
+            "};",
             f"integrate<{len(numeric)}>(context, {mask}, values, slopes, v.substep, "
-            f"p.error_tolerance, {fault});",
+            f"p.error_tolerance, {fault}, events);",
             *(f"assign({each.value}, {mask}, values[{n}]);" for n, each in enumerate(numeric)),
         ]
+
+    def _events(self, numeric: list[Node], names: dict[Node, str]) -> list[str]:
+        """A body works on the state, so that holds the solver's values for so long."""
+        printer = self._printer.for_slopes({n: names[n] for n in names if n != nodes.TIME})
+        lines = []
+        for condition, body in self.events:
+            test = printer.truth(condition, "moved")
+            lines += [
+                f"if (const Mask met = moved & {test}; met.any()) [[unlikely]] {{",
+                *indented([f"assign({each.value}, met, {names[each]});" for each in numeric]),
+                *indented(body),
+                *indented([f"assign({names[each]}, met, {each.value});" for each in numeric]),
+                "}",
+            ]
+        return lines
 
     def _jumps(self, variables: list[Node], mask: str) -> list[str]:
         """None is stored until all are known, since one may depend on another's variable."""

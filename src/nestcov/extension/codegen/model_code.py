@@ -1,5 +1,6 @@
 """The pieces of C++ that the template puts together for one model."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,6 +118,9 @@ def _update(
 ) -> list[str]:
     """In NESTML's order: the update block, the spikes received, convolutions, conditions."""
     body, lines, conditions = symbols.source.body, [], []
+    for block in _by_priority(body.onConditionBlock()):
+        if _options(block).get("substeps") == "true":
+            integration.events.append(_event(symbols, statements, integration, block))
     for block in body.updateBlock():
         lines += statements.body(block.stmtsBody(), "on")
     for block in _by_priority(body.onReceiveBlock()):
@@ -132,14 +136,31 @@ def _update(
     return [*lines, *integration.convolutions(), *conditions, *held]
 
 
-def _by_priority(blocks: list[Any]) -> list[Any]:
-    def priority(block: Any) -> int:
-        given = {each.name.text: each.value.text for each in block.constParameter()}
-        if set(given) - {"priority"} or not given.get("priority", "0").isdigit():
-            raise Refusal("a handler takes only `priority`, a whole number.", block)
-        return int(given.get("priority", 0))
+def _event(
+    symbols: Symbols, statements: Statements, integration: Integration, block: Any
+) -> tuple[nodes.Node, list[str]]:
+    """A handler that also runs within a step, as the reset of NEST's adaptive neurons does."""
+    lines = statements.body(block.stmtsBody(), "met")
+    exact = [each.value for each in integration.equations.linear()]
+    if any(re.search(rf"{re.escape(name)}\b", line) for name in exact for line in lines):
+        raise unsupported("a variable with a linear equation in a handler with substeps", block)
+    return Scope(symbols, "update").truth(block.condition), lines
 
-    return sorted(blocks, key=priority, reverse=True)
+
+def _options(block: Any) -> dict[str, str]:
+    given = {each.name.text: each.value.text.lower() for each in block.constParameter()}
+    known = {"priority", "substeps"} if hasattr(block, "condition") else {"priority"}
+    if set(given) - known or not given.get("priority", "0").isdigit():
+        raise Refusal(
+            "a handler takes only `priority`, a whole number, and onCondition also "
+            "`substeps=true`.",
+            block,
+        )
+    return given
+
+
+def _by_priority(blocks: list[Any]) -> list[Any]:
+    return sorted(blocks, key=lambda block: int(_options(block).get("priority", 0)), reverse=True)
 
 
 def _ports_of(symbols: Symbols, ports: Ports, handler: Any) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
+from nestcov.extension.loader import wishes
 from nestcov.extension.pynest import join_ranks, nest
 from nestcov.models import MODELS, Neuron, Status
 from nestcov.scenario import Scenario, load_scenario
@@ -44,11 +45,12 @@ def scenario_from_kernel(
             table["activity"] = _relayed_rate(status, model, sample.count_onto(index))
         else:
             own = read[status.population][0]
-            table["neuron"] = {key: own[key] for key in own if own[key] != shared[key]}
+            table["neuron"] = _differing(own, shared)
         tables.append(table)
     scales = np.array([read.get(name, ({}, 0))[1] for name in populations])
     network = network_table(members, sample, scales)
-    is_stock = any(not status.model.endswith("_nestml") for status in inner)
+    ours = ("_nestml", "ginzburg_neuron") if wishes.fast_path else "_nestml"
+    is_stock = any(not status.model.endswith(ours) for status in inner)
     if network["multapses"] and model.signal == "binary" and is_stock:
         raise InputError(
             "NEST's own binary neurons decode two connections from one source wrongly. Connect "
@@ -61,13 +63,20 @@ def scenario_from_kernel(
     )
 
 
+def _differing(own: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
+    """A population with a NESTML file of its own shares no parameter with the others."""
+    has_own_file = own.get("text") != shared.get("text")
+    return {key: own[key] for key in own if own[key] != shared[key] or has_own_file}
+
+
 def _model_of(populations: list[Status]) -> type[Neuron]:
     known = {name: model for model in MODELS.values() for name in model.nest_models}
+    known |= {status.model: MODELS["nestml"] for status in populations if status.source}
     if not populations:
         raise InputError(f"All populations are of {_RELAY}, so there is no network.")
     for status in populations:
         if status.model not in known:
-            raise status.refusal(f"the known models are {', '.join(sorted(known))}")
+            raise status.refusal("it is none of nestcov's models, and has no twin")
         if known[status.model] is not known[populations[0].model]:
             raise status.refusal(f"it does not go with {populations[0].model} in one network")
     return known[populations[0].model]

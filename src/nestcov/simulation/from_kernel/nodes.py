@@ -1,16 +1,21 @@
 """The parameters of the kernel's neurons, and what its generators send them."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from nestcov.errors import InputError
+from nestcov.extension.fast_path import twin_file
+from nestcov.extension.loader import installed_models
 from nestcov.extension.pynest import nest
 from nestcov.models import Status
 from nestcov.simulation.from_kernel.connections import Members, columns_of
 from nestcov.support import ranks
+from nestcov.support.nestml_files import ModelText, nest_name
+from nestcov.support.text_files import read_small_text
 
 Trains = tuple[tuple[float, float], ...]
 
@@ -22,6 +27,8 @@ def status_of(name: str, nodes: Any, trains: Trains) -> Status:
         for value in compress(column, columns["local"]):
             if isinstance(value, np.ndarray):
                 local[key].add(tuple(value.tolist()))
+            elif isinstance(value, list | tuple) and all(isinstance(v, float) for v in value):
+                local[key].add(tuple(value))
             elif isinstance(value, str | int | float):
                 local[key].add(value)
     values: defaultdict[str, set[Any]] = defaultdict(set)
@@ -33,7 +40,27 @@ def status_of(name: str, nodes: Any, trains: Trains) -> Status:
     if len(models) > 1:
         raise status.refusal("a population has one model")
     status.require(frozen=False, ignore_and_spike=False)
-    return status
+    if "poisson_rates" in status:
+        own = zip(status["poisson_rates"], status["poisson_weights"], strict=True)
+        status = replace(status, trains=(*trains, *(train for train in own if train[0])))
+    return _with_source(status)
+
+
+def _with_source(status: Status) -> Status:
+    """For a neuron of the user's NESTML, and for one of NEST's whose twin is only that."""
+    sources = {nest_name(each.text): each for each in installed_models()}
+    if file := twin_file(status.model):
+        sources[status.model] = ModelText(file.name, read_small_text(file))
+    if status.model not in sources:
+        return status
+    from nestcov.extension.codegen.generator import translated  # takes a second to import
+
+    source = sources[status.model]
+    code = translated(source.label, source.text)
+    if code.ports.signal != "spikes" or len(code.ports.synaptic) != 1:
+        raise status.refusal("a neuron from a NESTML file must spike, and have one receptor")
+    names = tuple(each.nest_name for each in code.variables if each.role == "parameter")
+    return replace(status, source=source, parameters=names)
 
 
 def _original(model: str) -> str:

@@ -1,0 +1,178 @@
+// Takes over those members of NEST's Connector that store, sort and serve the tuned synapses.
+//
+// It must come before any other use of that class with them.
+#pragma once
+
+#include "delivery/source_sort.h"
+#include "delivery/synapse.h"
+#include "nest_internals.h"
+
+namespace nestcov {
+
+/// NEST also keeps a connector for each device. Only the one between neurons gets a projection.
+template <class Synapse>
+void store_synapse(Synapse&& synapse, const nest::ConnectorBase& connector, nest::synindex model,
+                   BlockVector<Synapse>& stored) {
+  const bool is_onto_ours = !synapse.stored().ends_elsewhere();
+  stored.push_back(std::move(synapse));
+  const size_t thread = kernel().vp_manager.get_thread_id();
+  if (internals::between_neurons(thread)[model] != &connector) {
+    return;
+  }
+  auto& projections = thread_states[thread].projections;
+  if (projections.size() <= model) {
+    projections.resize(model + 1);
+  }
+  if (!projections[model]) {
+    projections[model] = std::make_unique<Projection>(thread, model, stored);
+  }
+  if (is_onto_ours) {
+    projections[model]->expect_own_target();
+  }
+}
+
+/// Delivers an event from a neuron through single synapses.
+template <class Synapse>
+struct OneByOne {
+  nest::ConnectorBase& connector;
+  BlockVector<Synapse>& stored;
+  size_t thread;
+  const nest::CommonSynapseProperties& common;
+  nest::Event& event;
+
+  void send(size_t n) const {
+    if (Synapse& synapse = stored[n]; !synapse.is_disabled()) {
+      event.set_port(n);
+      synapse.send(event, thread, common);
+      if (common.get_weight_recorder()) {
+        connector.send_weight_event(thread, n, event, common);
+      }
+    }
+  }
+
+  /// Through all synapses of one source. Returns their number.
+  size_t send_row(size_t first) const {
+    size_t n = first;
+    for (const size_t size = stored.size(); n < size;) { // a rewiring may have misrouted the event
+      send(n);
+      if (!stored[n++].source_has_more_targets()) {
+        break;
+      }
+    }
+    return n - first;
+  }
+};
+
+} // namespace nestcov
+
+namespace nest {
+
+template <>
+inline void Connector<nestcov::SpikeSynapse>::push_back(nestcov::SpikeSynapse&& synapse) {
+  nestcov::store_synapse(std::move(synapse), *this, syn_id_, C_);
+}
+
+template <>
+inline void Connector<nestcov::RateSynapse>::push_back(nestcov::RateSynapse&& synapse) {
+  nestcov::store_synapse(std::move(synapse), *this, syn_id_, C_);
+}
+
+template <>
+inline void Connector<nestcov::SpikeSynapse>::sort_connections(BlockVector<Source>& sources) {
+  nestcov::SourceSort(sources, C_).run();
+}
+
+template <>
+inline void Connector<nestcov::RateSynapse>::sort_connections(BlockVector<Source>& sources) {
+  nestcov::SourceSort(sources, C_).run();
+}
+
+template <>
+inline void Connector<nestcov::SpikeSynapse>::get_synapse_status(const size_t thread,
+                                                                 const size_t synapse,
+                                                                 Dictionary& status) const {
+  C_[synapse].get_status(status);
+  status[names::rport] = static_cast<long>(C_[synapse].port(thread));
+  status[names::target] = static_cast<long>(C_[synapse].get_target(thread)->get_node_id());
+}
+
+template <>
+inline size_t Connector<nestcov::SpikeSynapse>::send(const size_t thread, const size_t synapse,
+                                                     const std::vector<ConnectorModel*>& models,
+                                                     Event& event) {
+  if (event.is_flush_event()) {
+    return 0;
+  }
+  nestcov::ThreadState& state = nestcov::thread_states[thread];
+  nestcov::Projection& projection = *state.projections[syn_id_];
+  const auto one_by_one = [&] {
+    return nestcov::OneByOne{*this, C_, thread, models[syn_id_]->get_common_properties(), event};
+  };
+  if (!projection.has_rows()) {
+    return one_by_one().send_row(synapse);
+  }
+  for (const auto [first, end] : projection.outside_rows(synapse)) {
+    const auto sender = one_by_one();
+    for (size_t n = first; n < end; ++n) {
+      sender.send(n);
+    }
+  }
+  return projection.receive_spike(synapse, event.get_stamp().get_steps(), state.inbox);
+}
+
+template <>
+inline size_t Connector<nestcov::RateSynapse>::send(const size_t thread, const size_t synapse,
+                                                    const std::vector<ConnectorModel*>& models,
+                                                    Event& event) {
+  nestcov::ThreadState& state = nestcov::thread_states[thread];
+  nestcov::Projection& projection = *state.projections[syn_id_];
+  if (!projection.has_rows()) {
+    const CommonSynapseProperties& common = models[syn_id_]->get_common_properties();
+    return nestcov::OneByOne{*this, C_, thread, common, event}.send_row(synapse);
+  }
+  return projection.receive_rates(synapse, static_cast<DelayedRateConnectionEvent&>(event),
+                                  state.inbox);
+}
+
+/// For events from a device, and from a neuron to its devices.
+template <>
+inline void Connector<nestcov::SpikeSynapse>::send_to_all(
+    const size_t thread, const std::vector<ConnectorModel*>& models, Event& event) {
+  if (event.is_flush_event()) {
+    return;
+  }
+  const CommonSynapseProperties& common = models[syn_id_]->get_common_properties();
+  const Node& source = event.get_sender();
+  const bool is_from_device = !source.has_proxies();
+  const bool may_be_transition = is_from_device && (source.sends_signal() & BINARY);
+  const auto send_one = [&](size_t n) {
+    // A port that no other connection has lets our binary neurons tell a multapse from a pair.
+    const bool is_decoded = may_be_transition && C_[n].reaches_binary_neuron(thread);
+    event.set_port(is_decoded ? reinterpret_cast<size_t>(&C_[n]) : n);
+    C_[n].send(event, thread, common);
+  };
+  const auto& sent_by_nest = nestcov::thread_states[thread].sent_by_nest;
+  const size_t device = is_from_device ? source.get_local_device_id() : sent_by_nest.size();
+  if (device < sent_by_nest.size() && sent_by_nest[device]) {
+    std::ranges::for_each(*sent_by_nest[device], send_one);
+    return;
+  }
+  for (size_t n = 0, size = C_.size(); n < size; ++n) {
+    send_one(n);
+  }
+}
+
+} // namespace nest
+
+namespace nestcov {
+namespace internals {
+NESTCOV_EXPOSE(StoredSynapses, nest::Connector<SpikeSynapse>::C_);
+} // namespace internals
+
+/// Null for any other synapse model.
+inline BlockVector<SpikeSynapse>* tuned_synapses_in(nest::ConnectorBase& connector) {
+  auto* tuned = dynamic_cast<nest::Connector<SpikeSynapse>*>(&connector);
+  return tuned ? &(tuned->*address_of(internals::StoredSynapses{})) : nullptr;
+}
+
+} // namespace nestcov

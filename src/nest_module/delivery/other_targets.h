@@ -1,0 +1,48 @@
+// The targets of one thread's tuned synapses that have no column: NEST's own neurons and devices.
+#pragma once
+
+#include "delivery/stored_synapse.h"
+
+#include <unordered_map>
+
+namespace nestcov {
+
+class OtherTargets {
+public:
+  struct Target {
+    nest::Node* node;
+    size_t port;
+
+    bool operator==(const Target&) const = default;
+  };
+
+  const Target& operator[](size_t place) const { return targets_[place]; }
+
+  /// Enters the target if it is new.
+  size_t place_of(const Target& target) {
+    if (latest_ < targets_.size() && targets_[latest_] == target) {
+      return latest_;
+    }
+    if (targets_.size() == StoredSynapse::column_limit) {
+      throw nest::IllegalConnection("nestcov's synapses reach up to 4,194,304 nodes per thread.");
+    }
+    const auto [entry, is_new] = places_.try_emplace(target, targets_.size());
+    if (is_new) {
+      targets_.push_back(target);
+    }
+    return latest_ = entry->second;
+  }
+
+private:
+  struct Hash {
+    size_t operator()(const Target& target) const {
+      return std::hash<const void*>()(target.node) + target.port;
+    }
+  };
+
+  std::vector<Target> targets_;
+  std::unordered_map<Target, size_t, Hash> places_;
+  size_t latest_ = 0; ///< most rules connect one target many times in a row
+};
+
+} // namespace nestcov

@@ -1,0 +1,74 @@
+// What Python calls through ctypes. PyNEST would turn each number into an object.
+//
+// ctypes takes a result for an int, unless it is told otherwise.
+
+#include "delivery/source_signs.h"
+#include "module.h"
+#include "recording/listener.h"
+#include "routes.h"
+
+#pragma GCC visibility push(default)
+extern "C" {
+
+/// Sets the wishes for the next Install, and with `is_installed` grants them at once.
+void nestcov_wish(bool own_models, bool fast_path, const nestcov::Model* const* models, long count,
+                  bool is_installed) {
+  nestcov::wishes = {own_models, fast_path, {models, models + count}};
+  if (is_installed) {
+    nestcov::grant_wishes();
+  }
+}
+
+const char* nestcov_take_routes() {
+  return nestcov::routes.take();
+}
+
+/// The number of the `Signal` that this node sends, or -1 for a device.
+int nestcov_signal_of(long node_id) {
+  const auto signal = nestcov::signal_of(node_id);
+  return signal ? static_cast<int>(*signal) : -1;
+}
+
+/// By node ID: the number of its model.
+void nestcov_model_ids(const long* ids, long* models, long count) {
+  for (long n = 0; n < count; ++n) {
+    models[n] = static_cast<long>(nest::kernel().modelrange_manager.get_model_id(ids[n]));
+  }
+}
+
+void nestcov_source_signs(std::uint8_t* signs, long count) {
+  nestcov::find_source_signs({signs, static_cast<size_t>(count)});
+}
+
+/// Returns the new listener's number. The neurons must all send one signal. Times are in steps.
+int nestcov_listen(const long* ids, const long* channels, long count, long start, long stop,
+                   long width) {
+  static int latest = 0;
+  const auto size = static_cast<size_t>(count);
+  nestcov::listeners.try_emplace(++latest, *nestcov::signal_of(ids[0]), std::span(ids, size),
+                                 std::span(channels, size), start, stop, width);
+  return latest;
+}
+
+void nestcov_stop_listening(long listener) {
+  if (const auto found = nestcov::listeners.find(listener); found != nestcov::listeners.end()) {
+    nestcov::take_out_all_ears(); // a run that NEST broke off has left them in
+    found->second.detach();
+    nestcov::listeners.erase(found);
+  }
+}
+
+/// The number of bins that can be taken, or -1 if the listener is gone.
+int nestcov_complete_bins(long listener) {
+  const auto found = nestcov::listeners.find(listener);
+  return found == nestcov::listeners.end() ? -1 : static_cast<int>(found->second.complete_bins());
+}
+
+/// Only after nestcov_complete_bins has offered at least that many bins. Returns whether the
+/// listener still records.
+int nestcov_take_bins(long listener, double* totals, long bins) {
+  nestcov::listeners.at(listener).take_bins(totals, bins);
+  return nestcov::listeners.at(listener).is_attached();
+}
+}
+#pragma GCC visibility pop

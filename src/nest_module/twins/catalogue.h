@@ -1,0 +1,54 @@
+// NEST's neurons that have a twin in nestml_models/, and what each twin lacks.
+#pragma once
+
+#include "nest_kernel.h"
+
+namespace nestcov {
+
+struct Twin {
+  const char* original;
+  /// The generated model. Its parameters and state go by the original's keys.
+  const char* model;
+  /// As in the original, potentials count from E_L. An input that just reaches the threshold from
+  /// rest would otherwise fire or not by a rounding error.
+  bool counts_from_rest = false;
+  /// What a neuron with this status asks for that the twin cannot do, or null.
+  const char* (*lack)(const Dictionary&) = [](const Dictionary&) -> const char* { return nullptr; };
+};
+
+inline const char* lack_of_iaf_psc_delta(const Dictionary& status) {
+  return status.get<bool>("ignore_and_spike")   ? "ignore_and_spike"
+         : status.get<bool>("refractory_input") ? "refractory_input"
+                                                : nullptr;
+}
+
+inline const char* lack_of_iaf_psc_exp(const Dictionary& status) {
+  return status.get<double>("delta") != 0.0 ? "the soft threshold delta" : nullptr;
+}
+
+inline const char* lack_of_pp_psc_delta(const Dictionary& status) {
+  const auto* jumps = std::get_if<std::vector<double>>(&status.at("q_sfa"));
+  const bool adapts = jumps ? std::ranges::any_of(*jumps, [](double jump) { return jump != 0.0; })
+                            : status.get<double>("q_sfa") != 0.0;
+  return adapts                                        ? "the adaptation q_sfa"
+         : status.get<bool>("dead_time_random")        ? "dead_time_random"
+         : status.get<double>("t_ref_remaining") > 0.0 ? "t_ref_remaining"
+                                                       : nullptr;
+}
+
+inline constexpr std::array twins{
+    Twin{"iaf_psc_delta", "lif_delta_neuron_nestml", true, lack_of_iaf_psc_delta},
+    Twin{"iaf_psc_exp", "lif_neuron_nestml", true, lack_of_iaf_psc_exp},
+    Twin{"iaf_psc_alpha", "iaf_psc_alpha_twin_nestml", true},
+    Twin{"iaf_cond_exp", "iaf_cond_exp_twin_nestml"},
+    Twin{"iaf_cond_alpha", "iaf_cond_alpha_twin_nestml"},
+    Twin{"aeif_cond_exp", "aeif_cond_exp_twin_nestml"},
+    Twin{"aeif_cond_alpha", "aeif_cond_alpha_twin_nestml"},
+    Twin{"aeif_psc_alpha", "aeif_psc_alpha_twin_nestml"},
+    Twin{"izhikevich", "izhikevich_twin_nestml"},
+    Twin{"hh_cond_exp_traub", "hh_cond_exp_traub_twin_nestml"},
+    Twin{"pp_psc_delta", "hawkes_neuron_nestml", false, lack_of_pp_psc_delta},
+    Twin{"ginzburg_neuron", "ginzburg_neuron_nestml"},
+};
+
+} // namespace nestcov

@@ -1,0 +1,84 @@
+"""Puts twins and tuned synapses in the place of NEST's own models, in every kernel from now on."""
+
+import ctypes
+import sys
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from nestcov.errors import BuildError
+from nestcov.extension import loader
+from nestcov.extension.interception import intercept
+from nestcov.extension.pynest import nest
+from nestcov.extension.recipe import source_root
+from nestcov.support import ranks
+
+_MOST_NAMED = 6
+_kept_module: Path | None = None
+
+
+def accelerate() -> None:
+    """Run NEST's own models on nestcov's fast path from now on, under their usual names.
+
+    Call it once, before ``nest.Create``. It outlasts ``nest.ResetKernel()``. After a simulation,
+    one line on stderr says what ran fast and what did not, whenever that has changed. See
+    docs/scripts.md for the models, and for what differs from a stock run.
+    """
+    if loader.wishes.fast_path:
+        return
+    if nest.network_size > 0:
+        raise BuildError(
+            "The fast path needs an empty kernel. Call nestcov.accelerate() before nest.Create, "
+            "or after nest.ResetKernel()."
+        )
+    keep_loaded(loader.built_module(), fast_path=True)
+    latest = ""
+
+    def report(call: Callable[[], Any], *arguments: Any) -> None:
+        nonlocal latest
+        call()
+        if (message := take_message()) not in ("", latest) and ranks.is_root():
+            print(f"nestcov: {message}", file=sys.stderr, flush=True)
+        latest = message or latest
+
+    intercept("simulate", report)
+    intercept("run", report)
+
+
+def keep_loaded(module: Path, fast_path: bool) -> None:
+    """Load the module unseen, now and after each ResetKernel. The kernel must be empty."""
+    global _kept_module
+    loader.wishes.fast_path = fast_path
+    loader.load(module)
+    if _kept_module is None:
+        _kept_module = module
+        intercept("reset_kernel", lambda call: (call(), loader.load(module))[0])
+
+
+def twin_file(model: str) -> Path | None:
+    """The NESTML file of this built-in model, where that is none of our own neurons."""
+    files = (source_root() / "nestml_models/twins").glob("*.nestml")
+    return next((file for file in files if file.stem == model), None)
+
+
+def take_message() -> str:
+    """What has run fast since the last call, what has not, and why. Empty if nothing has run."""
+    if _kept_module is None:
+        return ""
+    take = loader.calls(_kept_module).nestcov_take_routes
+    take.restype = ctypes.c_char_p
+    names: defaultdict[str, list[str]] = defaultdict(list)
+    for line in take().decode(errors="replace").split("\n")[:-1]:
+        name, _, reason = line.rpartition("\t")
+        names[reason].append(name)
+    if not names:
+        return ""
+    fast = f"Ran fast: {_listed(names.pop('', ['nothing']))}."
+    stock = "; ".join(f"{_listed(each)} ({reason})" for reason, each in names.items())
+    return f"{fast} Ran as stock NEST: {stock}." if stock else fast
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more

@@ -1,0 +1,98 @@
+"""Makes named populations of the neurons that a script has created."""
+
+import ctypes
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nestcov.extension.loader import kernel_calls
+from nestcov.extension.pynest import nest
+from nestcov.scenario.description import MOST_POPULATIONS
+from nestcov.simulation.binned_sums import signal_of
+from nestcov.simulation.script.names import variable_names
+from nestcov.support import ranks
+from nestcov.support.arrays import Integers
+
+_LONGEST_NAME = 36
+"""A scenario takes 40 characters, which leaves room for a number."""
+_EXCITES, _INHIBITS = 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The neurons of one call of Create, or a part of them."""
+
+    model: str
+    ids: Integers
+    sign: str = ""
+    """"E" or "I" for a part."""
+
+
+def populations_of(created: Sequence[Group], notes: list[str]) -> dict[str, Integers]:
+    """The node IDs by name. What is left out or merged is added to ``notes``."""
+    groups, signs = _of_main_signal(created, notes), _source_signs()
+    if sum(len(_split(each, signs)) for each in groups) > MOST_POPULATIONS:
+        notes.append(
+            f"The script has more than {MOST_POPULATIONS} groups of neurons, so those of one "
+            "model count as one."
+        )
+        groups = _merged(groups)
+    families = [_split(each, signs) for each in groups]
+    parts = [part for family in families for part in family]
+    wholes = [whole for whole, family in zip(groups, families, strict=True) if len(family) > 1]
+    named = [*parts, *wholes]
+    found = dict(zip(named, variable_names([each.ids for each in named]), strict=True))
+    populations: dict[str, Integers] = {}
+    for whole, family in zip(groups, families, strict=True):
+        for part in family:
+            name = found[part] or "_".join(filter(None, [found[whole] or whole.model, part.sign]))
+            populations[_unused(name, populations)] = part.ids
+    if len(populations) > MOST_POPULATIONS:
+        notes.append(f"Only the first {MOST_POPULATIONS} populations are recorded.")
+    return dict(itertools.islice(populations.items(), MOST_POPULATIONS))
+
+
+def _of_main_signal(groups: Sequence[Group], notes: list[str]) -> list[Group]:
+    by_signal = defaultdict(list)
+    for group in groups:
+        by_signal[signal_of(int(group.ids[0]))].append(group)
+    main = max(by_signal.values(), key=lambda some: sum(len(each.ids) for each in some))
+    if others := sorted({each.model for each in groups} - {each.model for each in main}):
+        notes.append(
+            f"{', '.join(others)} is left out: one analysis takes spikes, binary states or rates."
+        )
+    return main
+
+
+def _source_signs() -> Integers:
+    signs = np.zeros(nest.network_size + 1, np.uint8)
+    kernel_calls().nestcov_source_signs(signs.ctypes, ctypes.c_long(len(signs)))
+    return np.bitwise_or.reduce(ranks.gather(signs))
+
+
+def _split(group: Group, signs: Integers) -> list[Group]:
+    """A neuron that sends nothing counts as excitatory. With both signs in one, none is split."""
+    own = signs[group.ids]
+    if set(np.unique(own).tolist()) - {0} != {_EXCITES, _INHIBITS}:
+        return [group]
+    inhibits = own == _INHIBITS
+    return [
+        replace(group, ids=group.ids[~inhibits], sign="E"),
+        replace(group, ids=group.ids[inhibits], sign="I"),
+    ]
+
+
+def _merged(groups: Sequence[Group]) -> list[Group]:
+    by_model = defaultdict(list)
+    for group in groups:
+        by_model[group.model].append(group.ids)
+    return [Group(model, np.concatenate(ids)) for model, ids in by_model.items()]
+
+
+def _unused(name: str, taken: dict[str, Integers]) -> str:
+    stem = "".join(filter(str.isprintable, name))[:_LONGEST_NAME] or "neurons"
+    numbered = (f"{stem}_{number}" for number in itertools.count(2))
+    return next(each for each in itertools.chain([stem], numbered) if each not in taken)

@@ -1,0 +1,207 @@
+"""Turns the networks of a user's script into results."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from nestcov.errors import InputError, NestcovError, NestcovWarning
+from nestcov.estimation.activity import Activity
+from nestcov.estimation.estimators import estimate, estimate_bytes, require_long_enough
+from nestcov.extension.interception import suspended
+from nestcov.extension.pynest import errors_only, join_ranks, nest, nest_version
+from nestcov.mean_field.measured import MEASURED
+from nestcov.results.result import Result
+from nestcov.scenario import Scenario, load_scenario
+from nestcov.simulation.from_kernel import scenario_from_kernel
+from nestcov.simulation.kernel import Progress
+from nestcov.simulation.script.recording import Recording
+from nestcov.simulation.script.watcher import Watcher
+from nestcov.support import ranks, signals
+from nestcov.support.grid import lag_grid, steps_in
+from nestcov.support.memory import require_memory
+from nestcov.theory.linearization import linearization_name
+from nestcov.workflows.analysis import analyze
+from nestcov.workflows.response_cache import cached_response
+from nestcov.workflows.running import next_duration
+
+_KEYS = (
+    *(f"simulation.{key}" for key in ("duration", "precision", "max_duration", "warmup")),
+    *(f"analysis.{key}" for key in ("bin_width", "max_lag", "window", "tolerance", "sample")),
+    "analysis.linearization",
+)
+_ANY_NETWORK = {
+    "network": {"n_excitatory": 2, "gamma": 0, "p": 0.5, "weight": 0, "g": 0, "delay": 1},
+    "neuron": {"model": "rate_input", "tau": 1, "rho": 1},
+}
+
+
+@dataclass(eq=False)
+class ScriptNetwork:
+    """All that was taken from the kernel, which may be empty by now."""
+
+    activity: Activity
+    setup: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+    scenario: Scenario | None = None
+    no_theory: str = ""
+    """Why there is no scenario."""
+    is_partial: bool = False
+
+
+class ScriptAnalysis:
+    """Made before the script runs. ``changes`` has dotted keys of [simulation] and [analysis]."""
+
+    def __init__(
+        self,
+        changes: Mapping[str, Any],
+        stock: bool,
+        progress_display: Callable[[], AbstractContextManager[Progress]],
+    ) -> None:
+        for key in (key for key in changes if key not in _KEYS):
+            raise InputError(
+                f"A script makes its own network, so {key} cannot be set. These can: "
+                f"{', '.join(_KEYS)}."
+            )
+        self._changes, self._stock, self._progress_display = dict(changes), stock, progress_display
+        # The linearization can be checked only against the script's neurons.
+        self._settings = load_scenario(_ANY_NETWORK, changes | {"analysis.linearization": None})
+        self._goes_on = bool({"simulation.duration", "simulation.precision"} & set(changes))
+        analysis = self._settings.analysis
+        if self._goes_on:
+            bins = steps_in(self._settings.simulation.duration, analysis.bin_width)
+            require_long_enough(bins, analysis.bin_width, analysis.max_lag)
+        self.networks: list[ScriptNetwork] = []
+        self.stop_signal = 0
+        """Of Ctrl-C or SIGTERM, if one has cut a simulation short."""
+        self._watcher = Watcher(lambda: Recording(analysis.bin_width, analysis.sample), self._keep)
+        self._has_started = False
+
+    def start(self) -> None:
+        """Once NEST has been imported, and the module loaded."""
+        join_ranks()
+        self._watcher.start()
+        self._has_started = True
+
+    def finish(self) -> list[str]:
+        """After the script. Empties the kernel, and returns why some networks were lost."""
+        if self._has_started:
+            self._watcher.end_network()
+            with suspended(), errors_only():
+                nest.ResetKernel()
+        return self._watcher.failures
+
+    def _keep(self, recording: Recording) -> None:
+        start = recording.changed_at + self._settings.simulation.warmup
+        goes_on = self._goes_on and not self.stop_signal
+        if goes_on:
+            self._simulate_on(recording, start)
+        elif "simulation.warmup" not in self._changes:  # a short script keeps half of its time
+            start = min(start, (recording.changed_at + nest.biological_time) / 2)
+        setup = {"stock": self._stock, "threads": nest.local_num_threads, "ranks": ranks.count()}
+        network = ScriptNetwork(recording.activity(start), setup, recording.notes)
+        network.is_partial = goes_on and bool(self.stop_signal)
+        self.networks.append(network)
+        change = f"The script changed its network or its input, last at {recording.changed_at:g} ms"
+        if self._is_long_enough(network.activity):
+            network.notes += [f"{change}, so the time before is left out."] * bool(
+                recording.changed_at
+            )
+            self._describe(network, recording)
+        else:
+            network.activity = recording.activity()
+            network.no_theory = (
+                f"{change}, so the estimate mixes several states."
+                if recording.changed_at
+                else "The script's simulation is so short that the estimate includes its start."
+            )
+        if recording.is_cut_short:
+            network.notes.append("To bound the memory, the recording ends before the simulation.")
+
+    def _simulate_on(self, recording: Recording, start: float) -> None:
+        duration: float | None = self._settings.simulation.duration
+        with signals.deferred() as stop, self._progress_display() as progress:
+            while duration:
+                end = start + duration + recording.activity().bin_width
+                recording.simulate_until(end, progress, stop)
+                self.stop_signal = stop.on_any_rank()
+                if self.stop_signal or recording.is_cut_short:
+                    return
+                duration = self._next_duration(recording, start, duration)
+
+    def _next_duration(self, recording: Recording, start: float, duration: float) -> float | None:
+        """The theory needs an empty kernel, so the precision is relative to the estimate."""
+        if not self._settings.simulation.precision:
+            return None
+        so_far = estimate(recording.activity(start), self._settings.analysis.max_lag)
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            duration_to_come = next_duration(self._settings, duration, so_far, None)
+        recording.notes += [str(each.message) for each in doubts]
+        return duration_to_come
+
+    def _is_long_enough(self, activity: Activity) -> bool:
+        try:
+            require_long_enough(
+                len(activity.sums), activity.bin_width, self._settings.analysis.max_lag
+            )
+        except InputError:
+            return False
+        return True
+
+    def _describe(self, network: ScriptNetwork, recording: Recording) -> None:
+        activity = network.activity
+        duration = len(activity.sums) * activity.bin_width
+        times = {
+            "simulation.warmup": activity.start,
+            "simulation.duration": duration,
+            "simulation.max_duration": None,
+            "analysis.bin_width": activity.bin_width,
+        }
+        try:
+            network.scenario = scenario_from_kernel(recording.populations, self._changes | times)
+        except (InputError, nest.NESTError) as error:
+            network.no_theory = str(error)
+
+    def results(self, network: ScriptNetwork, progress: Progress) -> Iterator[Result]:
+        """The estimate, and then the estimate with its verdict or the reason why there is none.
+
+        Raises an `InputError` if there is not even an estimate.
+        """
+        activity, max_lag = network.activity, self._settings.analysis.max_lag
+        if not self._is_long_enough(activity):
+            raise InputError(
+                f"{len(activity.sums) * activity.bin_width:g} ms of simulation are too short for "
+                f"lags up to {max_lag:g} ms. --set simulation.duration=10000 simulates on."
+            )
+        count, lags = len(activity.populations), len(lag_grid(activity.bin_width, max_lag))
+        with ranks.in_unison():
+            what = f"The estimate for {count} populations"
+            require_memory(estimate_bytes(count, 0, lags), what, "Use a smaller analysis.max_lag.")
+        for note in network.notes:
+            warnings.warn(note, NestcovWarning, stacklevel=2)
+        result = analyze(activity, max_lag=max_lag)
+        info = {
+            "simulation": network.setup,
+            "versions": result.info["versions"] | {"nest": nest_version()},
+            "script": {"start_ms": activity.start},
+        } | ({"partial": True} if network.is_partial else {})
+        yield (result := replace(result, scenario=network.scenario, info=info))
+        reason = "The run was interrupted." if self.stop_signal else network.no_theory
+        if network.scenario and not reason:
+            try:
+                judged = _judged(result, network.scenario, network.setup["threads"], progress)
+            except NestcovError as error:
+                reason = str(error)
+            else:
+                yield replace(judged, info={**judged.info, **info})
+                return
+        yield replace(result, info=info | {"no_theory": reason})
+
+
+def _judged(result: Result, scenario: Scenario, threads: int, progress: Progress) -> Result:
+    """By the theory that `run` would use."""
+    with suspended():
+        is_measured = linearization_name(scenario, "run") == MEASURED
+        response = cached_response(scenario, threads, progress) if is_measured else None
+        return analyze(replace(result, scenario=None), scenario, response=response)

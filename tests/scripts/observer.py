@@ -1,0 +1,58 @@
+"""Runs a PyNEST script, and saves what its recorders hold: `observer.py OUT.npz SHIFT SCRIPT`.
+
+SHIFT is added to NEST's seed. It knows nothing of nestcov, so it serves both sides of a comparison.
+"""
+
+import runpy
+import sys
+from pathlib import Path
+
+import nest
+import numpy as np
+from nest.lib import hl_api_simulation
+
+MOST_VALUES = 200_000
+out, shift, *sys.argv = sys.argv[1:]
+api, recorders, found = hl_api_simulation.nestkernel, [], {}
+create, reset, configure = api.llapi_create, api.llapi_reset_kernel, api.llapi_set_kernel_status
+
+
+def created(model, size):
+    nodes = create(model, size)
+    if nest.GetDefaults(model).get("element_type") == "recorder":
+        recorders.extend(nodes)
+    return nodes
+
+
+def keep():
+    for recorder in recorders:
+        status = recorder.get()
+        label = f"{len(found):05} {status['model']}"
+        found[f"{label} n_events"] = np.array([status.get("n_events", 0)])
+        if events := status.get("events"):
+            order = np.lexsort((events["senders"], events["times"]))[:MOST_VALUES]
+            found.update({f"{label} {key}": np.asarray(events[key])[order] for key in events})
+    recorders.clear()
+
+
+def reset_and_shift():
+    keep()
+    reset()
+    configure({"rng_seed": nest.rng_seed + int(shift)})
+
+
+def configure_shifted(status):
+    seed = {"rng_seed": status["rng_seed"] + int(shift)} if "rng_seed" in status else {}
+    configure(dict(status) | seed)
+
+
+api.llapi_create = created
+if int(shift):
+    api.llapi_set_kernel_status = configure_shifted
+    configure({"rng_seed": nest.rng_seed + int(shift)})
+api.llapi_reset_kernel = reset_and_shift if int(shift) else lambda: (keep(), reset())
+np.random.seed(int(shift))  # noqa: NPY002, as the examples use NumPy's global stream
+sys.path.insert(0, str(Path(sys.argv[0]).parent))
+runpy.run_path(sys.argv[0], run_name="__main__")
+keep()
+np.savez(out, **found)
