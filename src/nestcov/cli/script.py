@@ -60,6 +60,7 @@ def script(
     if not no_analysis:
         from nestcov.cli.script_report import ScriptReport
 
+        ranks.require_mpi4py()
         folder = out or Path("out", Path(file).stem)
         report = ScriptReport(folder, out is None, overwrite, changes or [], stock, check)
     context.obj.append(_Script(file, source, arguments or [], built_module(), stock, report))

@@ -11,6 +11,7 @@ from nestcov.cli.progress import progress_display
 from nestcov.errors import InputError
 from nestcov.results.result import Result
 from nestcov.scenario.loading import parse_change
+from nestcov.simulation.kernel import Progress
 from nestcov.support import ranks, signals
 from nestcov.workflows.scripts import ScriptAnalysis, ScriptNetwork
 
@@ -73,5 +74,5 @@ class _NoEstimate(Exception):
     pass
 
 
-def _progress() -> contextlib.AbstractContextManager:
+def _progress() -> contextlib.AbstractContextManager[Progress]:
     return progress_display() if ranks.is_root() else contextlib.nullcontext(lambda *_: None)

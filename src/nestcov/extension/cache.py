@@ -75,7 +75,7 @@ def unwritable(folder: Path, error: OSError) -> BuildError:
 def _build(recipe: Recipe, compiler: Compiler, entry: Path) -> None:
     print(
         f"nestcov: building the NEST module for NEST {recipe.nest.version}. "
-        "This happens once and takes under a minute.",
+        "This happens once and takes about a minute.",
         file=sys.stderr,
         flush=True,
     )

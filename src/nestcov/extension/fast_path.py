@@ -51,9 +51,14 @@ def keep_loaded(module: Path, fast_path: bool) -> None:
     global _kept_module
     loader.wishes.fast_path = fast_path
     loader.load(module)
+
+    def reset_and_load(reset: Callable[[], Any]) -> None:
+        reset()
+        loader.load(module)
+
     if _kept_module is None:
         _kept_module = module
-        intercept("reset_kernel", lambda call: (call(), loader.load(module))[0])
+        intercept("reset_kernel", reset_and_load)
 
 
 def twin_file(model: str) -> Path | None:

@@ -4,6 +4,7 @@ import itertools
 import textwrap
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nestcov.linear.covariances import Counts
+from nestcov.models.nestml import NestmlNeuron
 from nestcov.plotting import COLORS, STYLE, draw_estimate
 from nestcov.results.contents import Contents
 from nestcov.support.arrays import Floats, Numbers
@@ -157,7 +159,9 @@ def _draw_histogram(counts: Counts, axes: Axes) -> None:
 def _title(result: Contents) -> str:
     title = "Recorded activity"
     if scenario := result.scenario:
-        title = f"{scenario.sizes.sum():,} {scenario.neuron.model} neurons"
+        neuron = scenario.neuron
+        name = Path(neuron.file).stem if isinstance(neuron, NestmlNeuron) else neuron.model
+        title = f"{scenario.sizes.sum():,} {name} neurons"
     if (comparison := result.comparison) and np.isfinite(comparison.relative_error):
         title += f": relative error {100 * comparison.relative_error:.1f} %, {comparison.verdict}"
     title += " (partial run)" * result.is_partial

@@ -1,6 +1,7 @@
 """Lets the ranks of an MPI job act as one. All of it also works on one rank."""
 
 import contextlib
+import importlib.util
 import io
 import os
 import sys
@@ -16,6 +17,7 @@ from nestcov.support.arrays import Floats
 
 T = TypeVar("T")
 
+_NO_MPI4PY = "Runs on several ranks need mpi4py. Run: pip install mpi4py"
 # Pairs of size and rank, as Open MPI, MPICH's launcher and Slurm's srun set them.
 _LAUNCHER_VARIABLES = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
@@ -51,12 +53,18 @@ def _is_joined() -> bool:
     return _world.cache_info().currsize > 0
 
 
+def require_mpi4py() -> None:
+    """On several ranks. It imports nothing, as that would start MPI."""
+    if count() > 1 and not importlib.util.find_spec("mpi4py"):
+        raise BuildError(_NO_MPI4PY)
+
+
 @cache
 def _world() -> Any:
     try:
         from mpi4py import MPI
     except ImportError:
-        raise BuildError("Runs on several ranks need mpi4py. Run: pip install mpi4py") from None
+        raise BuildError(_NO_MPI4PY) from None
     previous_hook = sys.excepthook
 
     def end_all_ranks(

@@ -66,7 +66,7 @@ class ScriptAnalysis:
             )
         self._changes, self._stock, self._progress_display = dict(changes), stock, progress_display
         # The linearization can be checked only against the script's neurons.
-        self._settings = load_scenario(_ANY_NETWORK, changes | {"analysis.linearization": None})
+        self._settings = load_scenario(_ANY_NETWORK, {**changes, "analysis.linearization": None})
         self._goes_on = bool({"simulation.duration", "simulation.precision"} & set(changes))
         analysis = self._settings.analysis
         if self._goes_on:
@@ -95,12 +95,13 @@ class ScriptAnalysis:
     def _keep(self, recording: Recording) -> None:
         start = recording.changed_at + self._settings.simulation.warmup
         goes_on = self._goes_on and not self.stop_signal
+        end = nest.biological_time
         if goes_on:
-            self._simulate_on(recording, start)
+            end = max(end, start + self._simulate_on(recording, start))
         elif "simulation.warmup" not in self._changes:  # a short script keeps half of its time
             start = min(start, (recording.changed_at + nest.biological_time) / 2)
         setup = {"stock": self._stock, "threads": nest.local_num_threads, "ranks": ranks.count()}
-        network = ScriptNetwork(recording.activity(start), setup, recording.notes)
+        network = ScriptNetwork(recording.activity(start, end), setup, recording.notes)
         network.is_partial = goes_on and bool(self.stop_signal)
         self.networks.append(network)
         change = f"The script changed its network or its input, last at {recording.changed_at:g} ms"
@@ -119,16 +120,19 @@ class ScriptAnalysis:
         if recording.is_cut_short:
             network.notes.append("To bound the memory, the recording ends before the simulation.")
 
-    def _simulate_on(self, recording: Recording, start: float) -> None:
-        duration: float | None = self._settings.simulation.duration
+    def _simulate_on(self, recording: Recording, start: float) -> float:
+        """Returns the duration that was aimed at in the end, in ms."""
+        duration = self._settings.simulation.duration
         with signals.deferred() as stop, self._progress_display() as progress:
-            while duration:
+            while True:
                 end = start + duration + recording.activity().bin_width
                 recording.simulate_until(end, progress, stop)
                 self.stop_signal = stop.on_any_rank()
                 if self.stop_signal or recording.is_cut_short:
-                    return
-                duration = self._next_duration(recording, start, duration)
+                    return duration
+                if not (longer := self._next_duration(recording, start, duration)):
+                    return duration
+                duration = longer
 
     def _next_duration(self, recording: Recording, start: float, duration: float) -> float | None:
         """The theory needs an empty kernel, so the precision is relative to the estimate."""

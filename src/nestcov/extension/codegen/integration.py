@@ -13,7 +13,7 @@ class Integration:
         """The member that holds how much of a term is in a variable after one step."""
         self.is_adaptive = False
         self.events: list[tuple[Node, list[str]]] = []
-        """The conditions that are tested after each substep, and their bodies for the mask `met`."""
+        """The conditions to test after each substep, and their bodies for the mask `met`."""
 
     def step(self, chosen: list[Node], mask: str, place: str) -> list[str]:
         """integrate_odes() for these variables, which leaves all others as they are.

@@ -122,12 +122,17 @@ class Recording:
                 recorders.set(origin=0.0, start=0.0, stop=0.0)
         self._recorders = []
 
-    def activity(self, start: float = 0.0) -> Activity:
-        """All whole bins from that time on, in ms."""
+    def activity(self, start: float = 0.0, end: float | None = None) -> Activity:
+        """The whole bins that begin between those times, in ms."""
         assert self._recorder
         whole = self._recorder.activity()
-        first = max(math.ceil(round((start - whole.start) / whole.bin_width, 6)), 0)
-        return replace(whole, sums=whole.sums[first:], start=whole.start + first * whole.bin_width)
+
+        def bin_from(time: float) -> int:
+            return max(math.ceil(round((time - whole.start) / whole.bin_width, 6)), 0)
+
+        first, last = bin_from(start), None if end is None else bin_from(end)
+        start = whole.start + first * whole.bin_width
+        return replace(whole, sums=whole.sums[first:last], start=start)
 
     @property
     def is_cut_short(self) -> bool:

@@ -39,14 +39,22 @@ class Watcher:
         intercept("create_spatial", lambda call, layer: self._create(call, layer["elements"]))
         intercept("simulate", self._run)
         intercept("run", self._run)
-        intercept("reset_kernel", lambda call: (self.end_network(), call())[1])
+        intercept("reset_kernel", self._reset)
         for name in (*_REWIRINGS, *_SETTINGS):
             intercept(name, functools.partial(self._change, name in _REWIRINGS))
 
     def end_network(self) -> None:
         if self._recording and self._recording.has_run:
-            self._unseen(lambda recording: (recording.finish(), self._on_end(recording)))
+            self._unseen(self._hand_over)
         self._start_anew()
+
+    def _hand_over(self, recording: Recording) -> None:
+        recording.finish()
+        self._on_end(recording)
+
+    def _reset(self, call: Call) -> Any:
+        self.end_network()
+        return call()
 
     def _start_anew(self) -> None:
         self._recording: Recording | None = self._new_recording()
