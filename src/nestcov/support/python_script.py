@@ -30,6 +30,8 @@ def run_as_main(file: str, source: bytes, arguments: Sequence[str]) -> None:
     """
     path = str(Path.cwd() / file)
     main = types.ModuleType("__main__")
+    if sys.version_info < (3, 14):
+        main.__annotations__ = {}
     main.__dict__.update(
         __file__=path,
         __cached__=None,

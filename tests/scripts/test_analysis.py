@@ -1,0 +1,132 @@
+"""What `nestcov script` makes of a script's networks."""
+
+import signal
+
+import numpy as np
+import pytest
+
+import nestcov
+
+from helpers import command, started
+
+START = """
+import nest
+nest.verbosity = nest.VerbosityLevel.ERROR
+"""
+HAWKES = """
+nest.resolution = 0.5
+nest.CopyModel("pp_psc_delta", "cell", {
+    "c_1": 1.0, "c_2": 0.0, "c_3": 0.0, "tau_m": 5.0, "C_m": 5.0, "I_e": 200.0, "V_m": 200.0,
+    "dead_time": 0.0, "with_reset": False})
+cells = nest.Create("cell", 200)
+rule = {"rule": "fixed_indegree"}
+nest.Connect(cells[:160], cells, rule | {"indegree": 32}, {"weight": 3.0, "delay": 2.0})
+nest.Connect(cells[160:], cells, rule | {"indegree": 8}, {"weight": -18.0, "delay": 2.0})
+"""
+UNKNOWN = """
+def build(model, synapse):
+    nest.ResetKernel()
+    layers = {"upper": nest.Create(model, 30), "lower": nest.Create(model, 20)}
+    for layer in layers.values():
+        nest.Connect(nest.Create("poisson_generator", params={"rate": 2e4}), layer,
+                     syn_spec={"weight": 30.0})
+    nest.Connect(layers["upper"], layers["lower"], syn_spec=synapse)
+    nest.Simulate(1000.0)
+build("iaf_psc_exp", "stdp_synapse")
+build("iaf_psc_exp_htum", "static_synapse")
+nest.ResetKernel()
+"""
+LAGS = "--set=analysis.max_lag=20", "--set=analysis.bin_width=1"
+
+
+def run(folder, text, *flags):
+    (folder / "mine.py").write_text(START + text)
+    return command("script", *flags, "mine.py", cwd=folder, env={"PYNEST_QUIET": "1"})
+
+
+@pytest.mark.parametrize("flags", [[], pytest.param(["--stock"], marks=pytest.mark.slow)])
+def test_verdict_after_simulating_on(tmp_path, flags):
+    ending = """
+spikes = nest.Create("spike_recorder", params={"record_to": "ascii"})
+nest.Connect(cells, spikes)
+nest.Simulate(100.0)
+print(spikes.n_events)
+"""
+    more = "--set=simulation.duration=400000", "--check"
+    done = run(tmp_path, HAWKES + ending, *LAGS, *more, *flags)
+    result = nestcov.load_result(tmp_path / "out/mine")
+    assert (done.returncode, result.verdict) == (0, "agrees"), done.stderr
+    assert result.estimate.populations == ("cells_E", "cells_I")
+    assert result.scenario.simulation.duration == 400_000
+    assert ("Ran fast" in done.stderr) != bool(flags)
+    assert (tmp_path / "out/mine/covariance.png").exists()
+    (file,) = tmp_path.glob("*.dat")  # it holds the script's own time, and no more
+    assert len(np.loadtxt(file, skiprows=3)) == int(done.stdout) > 0
+
+
+def test_each_network_has_an_estimate_and_the_reason_for_no_theory(tmp_path):
+    done = run(tmp_path, UNKNOWN, *LAGS, "--check")
+    assert done.returncode == 1
+    for number, cause in enumerate(["stdp_synapse", "iaf_psc_exp_htum"], 1):
+        result = nestcov.load_result(tmp_path / f"out/mine/network-{number}")
+        assert result.estimate.populations == ("upper", "lower")
+        assert result.estimate.mean.min() > 10
+        assert cause in result.info["no_theory"]
+        assert cause in done.stderr
+
+
+def test_estimate_counts_the_spikes_that_the_script_sees(tmp_path):
+    ending = """
+spikes = nest.Create("spike_recorder", params={"start": 499.5, "stop": 2499.5})
+nest.Connect(cells[:160], spikes)
+nest.Simulate(2500.0)
+print(spikes.n_events / 160 / 2)
+"""
+    done = run(tmp_path, HAWKES + ending, *LAGS, "--set=simulation.warmup=500")
+    result = nestcov.load_result(tmp_path / "out/mine")
+    assert result.estimate.mean[0] == pytest.approx(float(done.stdout), rel=1e-12)
+
+
+def test_time_before_a_change_is_left_out(tmp_path):
+    ending = "nest.Simulate(500.0)\ncells.I_e = 400.0\nnest.Simulate(2000.0)\n"
+    done = run(tmp_path, HAWKES + ending, *LAGS)
+    result = nestcov.load_result(tmp_path / "out/mine")
+    assert "last at 500 ms" in done.stderr
+    assert result.info["script"]["start_ms"] > 500
+    np.testing.assert_allclose(result.estimate.mean, result.theory.mean, rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("", "simulated no neurons"), (HAWKES + "nest.Simulate(20.0)", "simulation.duration=")],
+)
+def test_no_result_is_explained(tmp_path, text, cause):
+    done = run(tmp_path, text)
+    assert (done.returncode, cause in done.stderr) == (0, True), done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--set=network.g=4"], "network.g cannot be set"),
+        (["--set=simulation.duration=-1"], "simulation.duration"),
+        (["--no-analysis", "--check"], "--no-analysis"),
+        (["missing.py"], "Cannot read the script missing.py"),
+    ],
+)
+def test_bad_options_are_refused_before_the_script_runs(tmp_path, flags, cause):
+    done = run(tmp_path, "print('ran')", *flags)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_ctrl_c_while_simulating_on_keeps_the_estimate(tmp_path):
+    (tmp_path / "mine.py").write_text(f"{START}{HAWKES}nest.Simulate(2000.0)")
+    flags = *LAGS, "--set=simulation.duration=1e8"
+    process = started("script", *flags, "mine.py", until="simulating on", cwd=tmp_path)
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=120)
+    assert process.returncode == 128 + signal.SIGINT
+    assert nestcov.load_result(tmp_path / "out/mine").is_partial

@@ -1,0 +1,159 @@
+"""NEST's own examples give under `nestcov script` what they give under `python`."""
+
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from helpers import is_within_errors
+
+EXAMPLES = Path(importlib.util.find_spec("nest").origin).parent / "doc/examples/pynest"
+NAMES = sorted(str(each.relative_to(EXAMPLES))[:-3] for each in EXAMPLES.rglob("*.py"))
+QUICK = "brette_gerstner_fig_2c", "evaluate_tsodyks2_synapse", "multimeter_file"
+SHORTENED = (
+    *("artificial_synchrony", "astrocytes/astrocyte_brunel_bernoulli", "wang_decision_making"),
+    *("astrocytes/astrocyte_brunel_fixed_indegree", "brunel_exp_multisynapse_nest"),
+    *("brette_et_al_2007/cuba_stdp", "cross_check_mip_corrdet", "structural_plasticity"),
+    "gap_junctions_inhibitory_network",
+)
+"""These take minutes, so both sides simulate a tenth of their time."""
+SEEDS = 6
+TOLERANCE = 1e-3
+"""Of a trace's range. Both solvers of a nonlinear neuron keep the error of a step below 1e-3."""
+MOST_RECORDERS = 6
+
+
+@dataclass
+class Run:
+    status: int
+    printed: str
+    errors: str
+    seconds: float
+    megabytes: float
+    recorded: dict
+
+
+def observe(script, is_fast, shift=0, share=1.0):
+    out = script.with_name("observed.npz")
+    out.unlink(missing_ok=True)
+    first = ["-m", "nestcov", "script", "--no-analysis"] * is_fast
+    arguments = Path(__file__).with_name("observer.py"), out, shift, share, script
+    logs = script.with_name("observed.out"), script.with_name("observed.err")
+    start = time.perf_counter()
+    with logs[0].open("w") as stdout, logs[1].open("w") as stderr:
+        process = subprocess.Popen(
+            [sys.executable, *first, *map(str, arguments)],
+            cwd=script.parent,
+            env=os.environ | {"MPLBACKEND": "Agg"},
+            stdin=subprocess.DEVNULL,
+            stdout=stdout,
+            stderr=stderr,
+        )
+        _, process.returncode, used = os.wait4(process.pid, 0)
+    recorded = dict(np.load(out)) if out.exists() else {}
+    texts = (each.read_text() for each in logs)
+    seconds = time.perf_counter() - start
+    return Run(process.returncode, *texts, seconds, used.ru_maxrss / 1024, recorded)
+
+
+def is_same(ours, theirs):
+    return ours.keys() == theirs.keys() and all(
+        ours[key].shape == values.shape
+        and np.allclose(ours[key], values, 1e-9, tolerance_of(key, values), equal_nan=True)
+        for key, values in theirs.items()
+    )
+
+
+def tolerance_of(key, values):
+    is_exact = key.endswith(("times", "senders", "targets", "n_events")) or not values.size
+    return 1e-9 + (0 if is_exact else TOLERANCE * np.ptp(np.nan_to_num(values)))
+
+
+def words(printed):
+    """Without numbers, since some are times of day or durations."""
+    lines = (line for line in printed.splitlines() if "Real-time factor" not in line)
+    return re.findall(r"[A-Za-z_]{2,}", "\n".join(lines))
+
+
+def summary(recorded, is_by_recorder):
+    """Event counts and the means of traces, with the least error that each can have."""
+    groups = {}
+    for key, values in recorded.items():
+        if values.size and not key.endswith(("times", "senders", "targets", "ports", "receptors")):
+            groups.setdefault(key if is_by_recorder else key[6:], []).append(values)
+    return {
+        key: (
+            np.mean([each.mean() for each in some]),
+            1.0 if key.endswith("n_events") else tolerance_of(key, np.concatenate(some)),
+        )
+        for key, some in groups.items()
+    }
+
+
+def is_within_scatter(ours, theirs):
+    """Whether the stock run could be one more of our seeds."""
+    counts = {sum(key.endswith("n_events") for key in each) for each in (*ours, theirs)}
+    is_by_recorder = len(counts) == 1 and max(counts) <= MOST_RECORDERS
+    expected = summary(theirs, is_by_recorder)
+    summaries = [summary(each, is_by_recorder) for each in ours]
+    found = np.array([[each.get(key, [0])[0] for key in expected] for each in summaries])
+    values, least = np.array(list(expected.values())).T
+    error = np.maximum(found.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(ours)), least)
+    print(dict(zip(expected, zip(values, found.mean(axis=0), error, strict=True), strict=True)))
+    return is_within_errors(found.mean(axis=0), values, error, blocks=len(ours))
+
+
+def copy_of(name, folder):
+    """The examples write beside themselves."""
+    shutil.copytree(EXAMPLES, folder)
+    return folder / f"{name}.py"
+
+
+def runs_match(script, first, theirs, share=1.0):
+    if is_same(first.recorded, theirs.recorded):
+        return words(first.printed) == words(theirs.printed)
+    more = [observe(script, True, shift, share) for shift in range(1, SEEDS)]
+    assert not any(each.status for each in more)
+    runs = [each.recorded for each in (first, *more)]
+    is_random = not all(is_same(each, first.recorded) for each in runs)
+    return is_random and is_within_scatter(runs, theirs.recorded)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [each if each in QUICK else pytest.param(each, marks=pytest.mark.slow) for each in NAMES],
+)
+def test_example(name, tmp_path, nest, record_property):
+    script, share = copy_of(name, tmp_path / "examples"), 0.1 if name in SHORTENED else 1.0
+    theirs = observe(script, False, share=share)
+    if theirs.status:
+        assert name not in QUICK, theirs.errors
+        pytest.skip(f"{name} fails under python: {theirs.errors.strip().splitlines()[-1:]}")
+    shutil.rmtree(tmp_path / "examples")
+    ours = observe(copy_of(name, tmp_path / "examples"), True, share=share)
+    for key in ("seconds", "megabytes"):
+        record_property(key, [round(getattr(each, key), 1) for each in (theirs, ours)])
+    record_property("is_same", is_same(ours.recorded, theirs.recorded))
+    assert ours.status == 0, ours.errors
+    assert ours.megabytes <= 1.1 * theirs.megabytes + 100
+    assert runs_match(script, ours, theirs, share)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "right", "wrong"),
+    [("one_neuron", "376.0", "376.5"), ("BrodyHopfield", '"tau_m": 20.0', '"tau_m": 21.0')],
+)
+def test_another_model_is_told(name, right, wrong, tmp_path, nest):
+    script = copy_of(name, tmp_path / "examples")
+    theirs = observe(script, False)
+    script.write_text(script.read_text().replace(right, wrong))
+    assert not runs_match(script, observe(script, True), theirs)
