@@ -111,10 +111,17 @@ def is_within_scatter(ours, theirs):
     return is_within_errors(found.mean(axis=0), values, error, blocks=len(ours))
 
 
-def copy_of(name, folder):
-    """The examples write beside themselves."""
-    shutil.copytree(EXAMPLES, folder)
-    return folder / f"{name}.py"
+@pytest.fixture
+def copy_of(tmp_path, nest):
+    """Gives an example in a clean folder, since they write beside themselves."""
+
+    def copy(name):
+        shutil.rmtree(folder, ignore_errors=True)
+        return shutil.copytree(EXAMPLES, folder) / f"{name}.py"
+
+    folder = tmp_path / "examples"
+    yield copy
+    shutil.rmtree(folder)
 
 
 def runs_match(script, first, theirs, share=1.0):
@@ -131,14 +138,13 @@ def runs_match(script, first, theirs, share=1.0):
     "name",
     [each if each in QUICK else pytest.param(each, marks=pytest.mark.slow) for each in NAMES],
 )
-def test_example(name, tmp_path, nest, record_property):
-    script, share = copy_of(name, tmp_path / "examples"), 0.1 if name in SHORTENED else 1.0
+def test_example(name, copy_of, record_property):
+    script, share = copy_of(name), 0.1 if name in SHORTENED else 1.0
     theirs = observe(script, False, share=share)
     if theirs.status:
         assert name not in QUICK, theirs.errors
         pytest.skip(f"{name} fails under python: {theirs.errors.strip().splitlines()[-1:]}")
-    shutil.rmtree(tmp_path / "examples")
-    ours = observe(copy_of(name, tmp_path / "examples"), True, share=share)
+    ours = observe(copy_of(name), True, share=share)
     for key in ("seconds", "megabytes"):
         record_property(key, [round(getattr(each, key), 1) for each in (theirs, ours)])
     record_property("is_same", is_same(ours.recorded, theirs.recorded))
@@ -152,8 +158,8 @@ def test_example(name, tmp_path, nest, record_property):
     ("name", "right", "wrong"),
     [("one_neuron", "376.0", "376.5"), ("BrodyHopfield", '"tau_m": 20.0', '"tau_m": 21.0')],
 )
-def test_another_model_is_told(name, right, wrong, tmp_path, nest):
-    script = copy_of(name, tmp_path / "examples")
+def test_another_model_is_told(name, right, wrong, copy_of):
+    script = copy_of(name)
     theirs = observe(script, False)
     script.write_text(script.read_text().replace(right, wrong))
     assert not runs_match(script, observe(script, True), theirs)
