@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import importlib.machinery
 import os
 import signal
 import subprocess
@@ -18,6 +19,8 @@ import nestcov
 from nestcov.extension import loader
 
 ROOT = Path(__file__).parents[1]
+_NEST = importlib.machinery.PathFinder.find_spec("nest").origin
+NEST_EXAMPLES = Path(_NEST).parent / "doc/examples/pynest"
 FALSE_ALARM = 1e-4
 """The chance that a statistical check rejects the right model."""
 

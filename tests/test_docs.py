@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +12,7 @@ from nestcov.cli import main
 from nestcov.models import MODELS
 from nestcov.scenario.scenario import KEYS
 
-from helpers import ROOT
+from helpers import NEST_EXAMPLES, ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -19,6 +20,14 @@ BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 def text_of(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def run_script(line):
+    """It takes over its process. The long one is test_brunel_agrees, among the slow tests."""
+    words = [each.replace("$EXAMPLES", str(NEST_EXAMPLES)) for each in shlex.split(line)[1:]]
+    assert Path(words[-1]).exists()
+    if "simulation.duration=50000" not in words:
+        assert command(*words, env={"MPLBACKEND": "Agg"}).returncode == 0, line
 
 
 @pytest.mark.parametrize(
@@ -38,6 +47,9 @@ def test_code_runs(page, nest, tmp_path, monkeypatch):
             path.write_text(code, encoding="utf-8")
             assert nestcov.theory.predict(path).cross_covariance.any()
         for line in re.findall(r"^nestcov .*", code, re.MULTILINE) if language == "sh" else ():
+            if line.startswith("nestcov script"):
+                run_script(line)
+                continue
             monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
             with pytest.raises(SystemExit) as end:
                 main()

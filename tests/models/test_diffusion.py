@@ -13,7 +13,7 @@ from nestcov.models.lif import diffusion
 from nestcov.models.lif.fokker_planck import Density
 from nestcov.models.lif.stationary import Membrane
 
-from helpers import is_within_errors
+from helpers import is_within_errors, python
 
 NEURON = Membrane(tau_m=20.0, tau_s=2.0, t_ref=2.0, v_threshold=15.0, v_reset=0.0)
 WEIGHTS, OMEGA = Distribution.fixed(np.array([0.1, -0.6])), np.array([1e-4, 0.1, 0.5, 2.0])
@@ -102,3 +102,14 @@ def test_synapse_may_be_as_slow_as_the_membrane():
         for tau in (20.0, 19.99)
     )
     np.testing.assert_allclose(equal.cross_covariance, near.cross_covariance, rtol=0.01)
+
+
+def test_eigenvalues_may_be_complex_as_in_numpy_2_5():
+    code = (
+        "import numpy as np; real = np.linalg.eigvals\n"
+        "np.linalg.eigvals = lambda matrix: real(matrix).astype(complex)\n"
+        "import nestcov; print(nestcov.theory.working_point('lif').mean[0])"
+    )
+    done = python("-c", code)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(nestcov.theory.working_point("lif").mean[0])

@@ -140,3 +140,30 @@ def test_projections_and_drive_do_not_depend_on_the_split(tmp_path):
         results.append(json.loads(done.stdout.splitlines()[-1]))
     assert all(min(means) > 0 for means in results[0]["means"])
     assert results[0] == results[1]
+
+
+def test_script_does_not_depend_on_the_split(tmp_path):
+    results = []
+    for ranks in (1, 2):
+        options = f"--out={ranks}", "--set=simulation.duration=3000", "--set=analysis.max_lag=20"
+        theory = "--set=analysis.linearization=diffusion"
+        script = HERE / "plain_script.py", 2 // ranks
+        done = command("script", *options, theory, *script, cwd=tmp_path, **on(ranks))
+        assert done.returncode == 0, done.stderr
+        assert done.stdout.count("has run") == ranks
+        assert done.stderr.count("Ran fast: iaf_psc_delta, poisson_generator, static_syn") == 1
+        assert done.stderr.count("verdict:") == 1
+        results.append(nestcov.load_result(tmp_path / str(ranks)).estimate)
+    assert results[0].populations == results[1].populations == ("cells_E", "cells_I")
+    np.testing.assert_allclose(results[0].cross_covariance, results[1].cross_covariance, atol=1e-9)
+
+
+def test_script_that_fails_on_one_rank_ends_all(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import nest; nest.Create('iaf_psc_delta', 2)\n"
+        "if nest.Rank() == 1: raise RuntimeError('only here')\n"
+        "nest.Simulate(10.0)"
+    )
+    done = command("script", "mine.py", cwd=tmp_path, timeout=120, **on(2))
+    assert done.returncode != 0
+    assert "RuntimeError: only here" in done.stderr

@@ -124,3 +124,11 @@ def test_origin_and_stop_cut_out_a_part(nest, model):
     np.testing.assert_array_equal(part.activity().sums, whole.activity().sums[5:12])
     with pytest.raises(nestcov.InputError, match="stop lies before start"):
         nestcov.Recorder(neurons, start=40.0, stop=35.0)
+
+
+def test_recorder_adds_nothing_to_the_kernel(nest):
+    cells = nest.Create("iaf_psc_alpha", 5, {"I_e": 500.0})
+    recorder = nestcov.Recorder({"cells": cells})
+    nest.Simulate(100.0)
+    assert (nest.network_size, nest.num_connections) == (5, 0)
+    assert recorder.activity().population_means.any()

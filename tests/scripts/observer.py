@@ -6,6 +6,7 @@ of nestcov, so it serves both sides of a comparison.
 
 import math
 import random
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -63,4 +64,6 @@ np.random.seed(int(shift))  # noqa: NPY002, as the examples use NumPy's global s
 sys.path.insert(0, str(Path(sys.argv[0]).parent))
 runpy.run_path(sys.argv[0], run_name="__main__")
 keep()
-np.savez(out, **found)
+# The peak that `getrusage` gives would count the parent's memory too.
+peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+np.savez(out, megabytes=int(peak) / 1024, **found)

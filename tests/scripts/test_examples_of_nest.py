@@ -1,11 +1,7 @@
 """NEST's own examples give under `nestcov script` what they give under `python`."""
 
-import importlib.util
-import os
 import re
 import shutil
-import subprocess
-import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import is_within_errors
+import nestcov
 
-EXAMPLES = Path(importlib.util.find_spec("nest").origin).parent / "doc/examples/pynest"
+from helpers import NEST_EXAMPLES as EXAMPLES
+from helpers import command, is_within_errors, python
+
 NAMES = sorted(str(each.relative_to(EXAMPLES))[:-3] for each in EXAMPLES.rglob("*.py"))
 QUICK = "brette_gerstner_fig_2c", "evaluate_tsodyks2_synapse", "multimeter_file"
 SHORTENED = (
@@ -46,22 +44,12 @@ def observe(script, is_fast, shift=0, share=1.0):
     out.unlink(missing_ok=True)
     first = ["-m", "nestcov", "script", "--no-analysis"] * is_fast
     arguments = Path(__file__).with_name("observer.py"), out, shift, share, script
-    logs = script.with_name("observed.out"), script.with_name("observed.err")
     start = time.perf_counter()
-    with logs[0].open("w") as stdout, logs[1].open("w") as stderr:
-        process = subprocess.Popen(
-            [sys.executable, *first, *map(str, arguments)],
-            cwd=script.parent,
-            env=os.environ | {"MPLBACKEND": "Agg"},
-            stdin=subprocess.DEVNULL,
-            stdout=stdout,
-            stderr=stderr,
-        )
-        _, process.returncode, used = os.wait4(process.pid, 0)
-    recorded = dict(np.load(out)) if out.exists() else {}
-    texts = (each.read_text() for each in logs)
+    done = python(*first, *arguments, cwd=script.parent, env={"MPLBACKEND": "Agg"}, timeout=3600)
     seconds = time.perf_counter() - start
-    return Run(process.returncode, *texts, seconds, used.ru_maxrss / 1024, recorded)
+    recorded = dict(np.load(out)) if out.exists() else {}
+    megabytes = float(recorded.pop("megabytes", 0))
+    return Run(done.returncode, done.stdout, done.stderr, seconds, megabytes, recorded)
 
 
 def is_same(ours, theirs):
@@ -149,7 +137,7 @@ def test_example(name, copy_of, record_property):
         record_property(key, [round(getattr(each, key), 1) for each in (theirs, ours)])
     record_property("is_same", is_same(ours.recorded, theirs.recorded))
     assert ours.status == 0, ours.errors
-    assert ours.megabytes <= 1.1 * theirs.megabytes + 100
+    assert 0 < ours.megabytes <= 1.1 * theirs.megabytes + 100
     assert runs_match(script, ours, theirs, share)
 
 
@@ -163,3 +151,14 @@ def test_another_model_is_told(name, right, wrong, copy_of):
     theirs = observe(script, False)
     script.write_text(script.read_text().replace(right, wrong))
     assert not runs_match(script, observe(script, True), theirs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["brunel_alpha_nest", "brunel_delta_nest"])
+def test_brunel_agrees(name, tmp_path):
+    arguments = "script", "--set=simulation.duration=50000", "--check", EXAMPLES / f"{name}.py"
+    done = command(*arguments, cwd=tmp_path, env={"MPLBACKEND": "Agg"}, timeout=3600)
+    assert done.returncode == 0, done.stderr
+    result = nestcov.load_result(tmp_path / "out" / name)
+    assert result.comparison.systematic_error <= 0.1
+    print(done.stderr)

@@ -6,7 +6,7 @@ import pytest
 import nestcov
 from nestcov import InputError, scenario_from_kernel, theory
 
-from helpers import mixed_network, small
+from helpers import is_within_errors, listen, mixed_network, small
 
 RULES = "fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"
 
@@ -132,5 +132,53 @@ def test_refusal_names_the_cause(nest, plain, cause):
 
 
 def test_unknown_model_is_named(nest):
-    with pytest.raises(InputError, match=r"E \(izhikevich\).*iaf_psc_delta"):
-        scenario_from_kernel({"E": nest.Create("izhikevich", 3)})
+    with pytest.raises(InputError, match=r"E \(mat2_psc_exp\).*iaf_psc_delta"):
+        scenario_from_kernel({"E": nest.Create("mat2_psc_exp", 3)})
+
+
+@pytest.mark.parametrize(
+    ("model", "changed", "drive"),
+    [
+        ("iaf_psc_alpha", {"tau_syn_in": 0.7, "E_L": -68.0, "t_ref": 4.0}, 13.0),
+        ("iaf_cond_exp", {"E_in": -75.0, "V_th": -57.0}, 4.0),
+        ("aeif_cond_exp", {"b": 30.0, "tau_w": 20.0}, 20.0),
+        ("izhikevich", {"d": 2.0}, 0.7),
+    ],
+)
+def test_network_of_twins_comes_back_with_the_same_rate(nest, model, changed, drive):
+    def rates(cells):
+        spikes = listen(cells)
+        nest.Simulate(600.0)
+        late = spikes.events["senders"][spikes.events["times"] > 200]
+        counts = np.bincount(late - cells[0].global_id, minlength=len(cells))
+        return counts.mean(), counts.std() / np.sqrt(len(cells))
+
+    def built(parameters):
+        nest.ResetKernel()
+        cells = nest.Create(model, 60, parameters)
+        source = nest.Create("poisson_generator", params={"rate": 8000.0})
+        nest.Connect(source, cells, syn_spec={"weight": drive})
+        nest.Connect(cells, cells, {"rule": "fixed_indegree", "indegree": 10}, {"weight": -drive})
+        return cells
+
+    found = scenario_from_kernel({"cells": (cells := built(changed))})
+    expected, unchanged = rates(cells), rates(built({}))
+    nestcov.reset_kernel(found)
+    mean, error = rates(nestcov.build_network(found).neurons)
+    assert is_within_errors(mean, expected[0], np.hypot(error, expected[1]))
+    assert not is_within_errors(mean, unchanged[0], np.hypot(error, unchanged[1]))
+
+
+def test_neuron_from_a_nestml_file_comes_back(nest):
+    neuron = {
+        "model": "nestml",
+        "file": "iaf_psc_alpha",
+        "parameters": {"tau_m": 12.0},
+        "drive": [{"rate": 8000.0, "weight": 13.0}],
+    }
+    network = {"n_excitatory": 80, "gamma": 0.25, "p": 0.1, "weight": 4.0, "g": 5.0, "delay": 1.0}
+    scenario = nestcov.load_scenario({"neuron": neuron, "network": network})
+    found = read_back(scenario)
+    assert (found.neuron.text, found.neuron.drive) == (scenario.neuron.text, scenario.neuron.drive)
+    assert found.neuron.parameters["tau_m"] == 12
+    np.testing.assert_allclose(found.weights, scenario.weights)
