@@ -85,5 +85,8 @@ def take_message() -> str:
 
 
 def _listed(names: list[str]) -> str:
+    """Nodes come first, since a script can have dozens of copied synapse models."""
+    nodes = set(nest.node_models)
+    names = sorted(names, key=lambda name: name not in nodes)
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
