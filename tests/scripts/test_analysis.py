@@ -96,6 +96,20 @@ def test_time_before_a_change_is_left_out(tmp_path):
     np.testing.assert_allclose(result.estimate.mean, result.theory.mean, rtol=0.03)
 
 
+@pytest.mark.slow
+def test_formula_stands_in_for_a_response_that_cannot_be_measured(tmp_path):
+    text = """
+cells = nest.Create("iaf_psc_delta", 200)
+noise = nest.Create("poisson_generator", params={"rate": 1400.0})
+nest.Connect(noise, cells, syn_spec={"weight": 0.6})
+nest.Connect(cells, cells, {"rule": "fixed_indegree", "indegree": 20}, {"weight": -0.2})
+nest.Simulate(5000.0)
+"""
+    done = run(tmp_path, text, *LAGS)
+    assert "too rarely to measure their response. So the theory is 'diffusion'" in done.stderr
+    assert nestcov.load_result(tmp_path / "out/mine").info["linearization"] == "diffusion"
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [("", "simulated no neurons"), (HAWKES + "nest.Simulate(20.0)", "simulation.duration=")],

@@ -18,6 +18,8 @@ _MOST_SHOWN = 6
 def print_summary(result: Result, files: list[Path]) -> None:
     # Names and paths are the user's text, in which nothing is markup.
     console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:  # a log has no edge, at which long names would have to break
+        console.width = 200
     table = Table("", box=box.SIMPLE_HEAD, show_edge=False)
     if result.estimate:
         table.add_column(

@@ -154,6 +154,9 @@ class ScriptAnalysis:
         return True
 
     def _describe(self, network: ScriptNetwork, recording: Recording) -> None:
+        if sum(map(len, recording.populations.values())) == 1:
+            network.no_theory = "A single neuron has no cross-covariance."
+            return
         activity = network.activity
         duration = len(activity.sums) * activity.bin_width
         times = {
@@ -204,8 +207,16 @@ class ScriptAnalysis:
 
 
 def _judged(result: Result, scenario: Scenario, threads: int, progress: Progress) -> Result:
-    """By the theory that `run` would use."""
+    """By the theory that `run` would use, or by a formula where that cannot be measured."""
+    response = None
     with suspended():
-        is_measured = linearization_name(scenario, "run") == MEASURED
-        response = cached_response(scenario, threads, progress) if is_measured else None
+        try:
+            if linearization_name(scenario, "run") == MEASURED:
+                response = cached_response(scenario, threads, progress)
+        except NestcovError as error:
+            if (formula := linearization_name(scenario, "predict")) == MEASURED:
+                raise
+            cause = str(error).partition(". ")[0].removesuffix(".")
+            message = f"{cause}. So the theory is {formula!r}, which needs no measurement."
+            warnings.warn(message, NestcovWarning, stacklevel=2)
         return analyze(replace(result, scenario=None), scenario, response=response)

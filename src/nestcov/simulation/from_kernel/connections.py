@@ -15,7 +15,10 @@ from nestcov.support.arrays import Floats, Integers
 
 _SAMPLED_SYNAPSES = 300_000
 _FEWEST_SAMPLED = 50
-"""Neurons of each population."""
+"""Neurons of each population, as long as all these together stay within `_FEWEST_IN_ALL`."""
+_FEWEST_IN_ALL = 640
+_READ_AT_ONCE = 20_000
+"""Synapses. PyNEST takes 3 kB for the status of each."""
 _HARMLESS_KEYS = {"receptor", "synapse_label"}
 
 
@@ -85,8 +88,9 @@ class Members:
     def _sampled(self, end: str) -> Connections:
         share = _SAMPLED_SYNAPSES / max(sum(ranks.gather(nest.num_connections)), 1)
         random = np.random.default_rng(0)
+        fewest = min(_FEWEST_SAMPLED, -(-_FEWEST_IN_ALL // len(self.ids)))
         chosen = [
-            np.sort(random.permutation(ids)[: max(_FEWEST_SAMPLED, round(share * len(ids)))])
+            np.sort(random.permutation(ids)[: max(fewest, round(share * len(ids)))])
             for ids in self.ids
         ]
         return self._read(end, np.sort(np.concatenate(chosen)), chosen)
@@ -95,22 +99,28 @@ class Members:
         found = (
             nest.GetConnections(**{end: nest.NodeCollection(nodes.tolist())}) if len(nodes) else ()
         )
-        status = columns_of(found)
-        # A synapse model with one weight for all reports it only among its defaults.
-        models = status["synapse_model"]
-        common = {model: nest.GetDefaults(model).get("weight") for model in set(models)}
-        status["weight"] = [
-            common[model] if weight is None else weight
-            for weight, model in zip(status["weight"], models, strict=True)
-        ]
-        keys = "source", "target", "receptor", "weight", "delay"
-        local = np.nan_to_num(np.array([status[key] for key in keys], dtype=float))
+        firsts = range(0, max(len(found), 1), _READ_AT_ONCE)
+        local = np.hstack([_numbers_of(found[n : n + _READ_AT_ONCE]) for n in firsts])
         *places, weights, delays = np.hstack(ranks.gather(local))
         sources, targets, receptors = np.array(places, dtype=int)
         of_sources, of_targets = self._populations[sources], self._populations[targets]
         return Connections(
             sources, targets, receptors, weights, delays, of_sources, of_targets, sampled
         )
+
+
+def _numbers_of(synapses: Any) -> Floats:
+    """The rows are the source, target, receptor, weight and delay."""
+    status = columns_of(synapses)
+    # A synapse model with one weight for all reports it only among its defaults.
+    models = status["synapse_model"]
+    common = {model: nest.GetDefaults(model).get("weight") for model in set(models)}
+    status["weight"] = [
+        common[model] if weight is None else weight
+        for weight, model in zip(status["weight"], models, strict=True)
+    ]
+    keys = "source", "target", "receptor", "weight", "delay"
+    return np.nan_to_num(np.array([status[key] for key in keys], dtype=float))
 
 
 def columns_of(collection: Any) -> dict[str, Sequence[Any]]:
