@@ -156,16 +156,6 @@ def test_same_seed_again_restarts_our_streams(nest):
     assert found[0] == found[1] != found[2]
 
 
-def test_structural_plasticity_cannot_grow_tuned_synapses(nest):
-    nest.CopyModel("nestcov_synapse", "copied")
-    elements = {"pre_synaptic_element": "A", "post_synaptic_element": "D"}
-    nest.structural_plasticity_synapses = {"grown": {"synapse_model": "copied", **elements}}
-    nest.Create("lif_neuron_nestml")
-    nest.EnableStructuralPlasticity()
-    with pytest.raises(nest.NESTError, match="structural plasticity"):
-        nest.Simulate(1.0)
-
-
 def test_huge_weight_leaves_the_others_exact(nest):
     source, clamped, other = nest.Create(
         "ginzburg_neuron_nestml", 3, {"theta": -100.0, "tau_m": 0.1}

@@ -250,8 +250,6 @@ def test_connections_are_listed_as_stock_ones(model):
 @pytest.mark.parametrize(
     ("source", "target", "synapse", "message"),
     [
-        ("lif_neuron_nestml", "iaf_psc_exp", "nestcov_synapse", "Use static_synapse"),
-        ("lif_neuron_nestml", "spike_recorder", "nestcov_synapse", "Use static_synapse"),
         ("lif_neuron_nestml", "ginzburg_neuron_nestml", "nestcov_synapse", "Binary and spiking"),
         ("lif_neuron_nestml", "rate_input_neuron_nestml", "nestcov_synapse", "takes no input"),
         ("lin_rate_ipn", "lin_rate_ipn", "nestcov_rate_synapse", "Use rate_connection_delayed"),

@@ -43,12 +43,13 @@ def test_saving_it_again_loses_nothing(name, tmp_path):
 def test_a_sweeps_folder_opens_and_is_not_touched_by_the_next_sweep(tmp_path):
     folder = shutil.copytree(STORED / "sweep-1", tmp_path / "sweep")
     old = xr.load_dataset(folder / "sweep.nc", decode_timedelta=False)
-    assert old.status.values.tolist() == [["computed", "computed"], ["failed", "failed"]]
+    assert old.unstable.values.tolist() == [[False, False], [True, True]]
     for seed, file in enumerate(old.file.values[0]):
         point = nestcov.load_result(folder / str(file))
         np.testing.assert_array_equal(point.estimate.mean, old.estimate_mean[0, seed])
     points = {path: path.read_bytes() for path in (folder / "points").iterdir()}
-    new = nestcov.sweep(STORED / "format-2-theory.toml", {"network.g": [5.0]}, out=folder).data
+    scenario = STORED / "format-2-theory.toml"
+    new = nestcov.sweep(scenario, {"network.g": [5.0]}, out=folder, seeds=2).data
     assert set(old.variables) <= set(new.variables)
     np.testing.assert_allclose(new.estimate_mean[0, 0], old.estimate_mean[0, 0], rtol=1e-6)
     assert all(path.read_bytes() == content for path, content in points.items())

@@ -170,3 +170,18 @@ def test_a_rate_set_between_prepare_and_cleanup_waits_as_in_nest(nest):
         return by_step(script.meter) > 0.5
 
     np.testing.assert_array_equal(has_input(True), has_input(False))
+
+
+def test_generator_without_targets_sends_once_it_has_some(nest):
+    def counted(is_fast):
+        nest = script_kernel(is_fast, threads=2)
+        source = nest.Create("poisson_generator", params={"rate": 1000.0})
+        nest.Connect(*nest.Create("iaf_psc_exp", 2))
+        nest.Simulate(10.0)
+        parrot = nest.Create("parrot_neuron")
+        nest.Connect(source, parrot, syn_spec="static_synapse_lbl")
+        nest.Connect(parrot, spikes := nest.Create("spike_recorder"))
+        nest.Simulate(100.0)
+        return spikes.n_events
+
+    assert counted(is_fast=True) == counted(is_fast=False) > 0

@@ -61,7 +61,10 @@ def stimulate(nest, model, neurons, random):
 
 
 def simulated(model, seed, is_fast, spoil=1.0):
-    nest, random = script_kernel(is_fast, threads=1 + seed % 2), np.random.default_rng(seed)
+    # At 0.1 ms, the error of NEST's own solver moves the gates of a spike by 2 %.
+    resolution = 0.025 if model == "hh_cond_exp_traub" else 0.1
+    nest = script_kernel(is_fast, threads=1 + seed % 2, resolution=resolution)
+    random = np.random.default_rng(seed)
     ranges = TWINS[model][0]
     neurons = nest.Create(model, SIZE, [drawn(ranges, random) for _ in range(SIZE)])
     if model == "izhikevich":

@@ -132,7 +132,7 @@ def test_refusal_names_the_cause(nest, plain, cause):
 
 
 def test_unknown_model_is_named(nest):
-    with pytest.raises(InputError, match=r"E \(mat2_psc_exp\).*iaf_psc_delta"):
+    with pytest.raises(InputError, match=r"E \(mat2_psc_exp\).*has no twin"):
         scenario_from_kernel({"E": nest.Create("mat2_psc_exp", 3)})
 
 

@@ -58,7 +58,9 @@ public:
   /// For the length of a run.
   void hide_idle(bool are_hidden) {
     for (Generator& each : generators_) {
-      const bool is_hidden = are_hidden && each.is_idle && !each.node->is_frozen();
+      // Each thread has a copy of each generator, and most of hundreds have no target there.
+      const bool is_idle = each.is_idle || (each.kind == Kind::poisson && !synapse_count(each));
+      const bool is_hidden = are_hidden && is_idle && !each.node->is_frozen();
       if (std::exchange(each.is_hidden, is_hidden) != is_hidden) {
         internals::set_frozen(*each.node, is_hidden);
       }
