@@ -16,8 +16,7 @@ from common import HERE, median, print_table, with_spread
 
 EXAMPLES = (
     *("brunel_alpha_nest", "brunel_delta_nest", "brette_et_al_2007/cuba", "brette_et_al_2007/coba"),
-    *("brette_et_al_2007/hh_coba", "sensitivity_to_perturbation", "BrodyHopfield"),
-    *("rate_neuron_dm", "one_neuron"),
+    *("BrodyHopfield", "rate_neuron_dm", "one_neuron"),
 )
 """All use one thread. The last two stand for scripts without twins, and for tiny ones."""
 

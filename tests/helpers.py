@@ -12,6 +12,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 import scipy.signal
 import scipy.stats
 
@@ -48,6 +49,11 @@ def small(preset, changes=None, excitatory=200):
     times = {"simulation.duration": 200.0, "simulation.warmup": 50.0}
     theory = {"analysis.linearization": "paper"} if preset == "lif" else {}
     return nestcov.load_scenario(preset, sizes | times | theory | (changes or {}))
+
+
+def slow(*cases):
+    """Those cases of a test that only `make test-slow` runs."""
+    return [pytest.param(each, marks=pytest.mark.slow) for each in cases]
 
 
 def fresh_kernel(threads=1, models=(), **settings):

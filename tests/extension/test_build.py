@@ -26,6 +26,7 @@ def edited_models(tmp_path_factory):
     return [path, CONSTRUCTS]
 
 
+@pytest.mark.slow
 def test_changed_gain_changes_the_simulation(nest, edited_models):
     def share_up(models):
         fresh_kernel(models=models)

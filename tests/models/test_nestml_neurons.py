@@ -93,6 +93,7 @@ def test_working_point_that_does_not_settle_gets_a_message(monkeypatch):
         nestcov.measure_response(network({"simulation.resolution": 0.5}))
 
 
+@pytest.mark.slow
 def test_populations_may_have_different_files():
     other = {"file": "iaf_psc_exp_neuron.nestml", "drive": [{"rate": 8000.0, "weight": 30.0}]}
     tables = network().model_dump(exclude_none=True) | {

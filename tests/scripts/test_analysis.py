@@ -7,7 +7,7 @@ import pytest
 
 import nestcov
 
-from helpers import command, started
+from helpers import command, slow, started
 
 START = """
 import nest
@@ -44,7 +44,7 @@ def run(folder, text, *flags):
     return command("script", *flags, "mine.py", cwd=folder, env={"PYNEST_QUIET": "1"})
 
 
-@pytest.mark.parametrize("flags", [[], pytest.param(["--stock"], marks=pytest.mark.slow)])
+@pytest.mark.parametrize("flags", [[], *slow(["--stock"])])
 def test_verdict_after_simulating_on(tmp_path, flags):
     ending = """
 spikes = nest.Create("spike_recorder", params={"record_to": "ascii"})

@@ -12,7 +12,7 @@ import pytest
 import nestcov
 
 from helpers import NEST_EXAMPLES as EXAMPLES
-from helpers import command, is_within_errors, python
+from helpers import command, is_within_errors, python, slow
 
 NAMES = sorted(str(each.relative_to(EXAMPLES))[:-3] for each in EXAMPLES.rglob("*.py"))
 QUICK = "brette_gerstner_fig_2c", "evaluate_tsodyks2_synapse", "multimeter_file"
@@ -122,10 +122,7 @@ def runs_match(script, first, theirs, share=1.0):
     return is_random and is_within_scatter(runs, theirs.recorded)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [each if each in QUICK else pytest.param(each, marks=pytest.mark.slow) for each in NAMES],
-)
+@pytest.mark.parametrize("name", [*QUICK, *slow(*(n for n in NAMES if n not in QUICK))])
 def test_example(name, copy_of, record_property):
     script, share = copy_of(name), 0.1 if name in SHORTENED else 1.0
     theirs = observe(script, False, share=share)

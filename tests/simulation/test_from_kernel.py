@@ -141,8 +141,8 @@ def test_unknown_model_is_named(nest):
     [
         ("iaf_psc_alpha", {"tau_syn_in": 0.7, "E_L": -68.0, "t_ref": 4.0}, 13.0),
         ("iaf_cond_exp", {"E_in": -75.0, "V_th": -57.0}, 4.0),
-        ("aeif_cond_exp", {"b": 30.0, "tau_w": 20.0}, 20.0),
-        ("izhikevich", {"d": 2.0}, 0.7),
+        pytest.param("aeif_cond_exp", {"b": 30.0, "tau_w": 20.0}, 20.0, marks=pytest.mark.slow),
+        pytest.param("izhikevich", {"d": 2.0}, 0.7, marks=pytest.mark.slow),
     ],
 )
 def test_network_of_twins_comes_back_with_the_same_rate(nest, model, changed, drive):

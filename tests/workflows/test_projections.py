@@ -6,7 +6,7 @@ import pytest
 import nestcov
 from nestcov import theory
 
-from helpers import MIXED_NEURONS, is_within_errors, mixed_network
+from helpers import MIXED_NEURONS, is_within_errors, mixed_network, slow
 
 
 def with_smaller_swings(scenario):
@@ -15,7 +15,7 @@ def with_smaller_swings(scenario):
     return scenario.replace(sizes)
 
 
-@pytest.mark.parametrize("kind", ["binary", "hawkes", "rate", "lif", "delta"])
+@pytest.mark.parametrize("kind", ["binary", "hawkes", "lif", *slow("rate", "delta")])
 def test_theory_holds_and_the_transposed_delays_do_not(kind):
     scenario = mixed_network(kind)
     result = nestcov.run(with_smaller_swings(scenario) if kind == "delta" else scenario)

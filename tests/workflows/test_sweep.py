@@ -90,6 +90,7 @@ def test_interrupted_sweep_writes_what_it_has(tmp_path):
     assert xr.load_dataset(tmp_path / "sweep.nc")["duration"][0, 0] == 300
 
 
+@pytest.mark.slow
 def test_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
     from distributed import Client, LocalCluster
 

@@ -53,3 +53,10 @@ class Analysis(Table):
     """Neurons per population that get its input and send nothing back."""
     neurons: tuple[Count, ...] = Field(default=(), max_length=MOST_CHOSEN_NEURONS)
     """Rows of the explicit matrix, from 0, for pairwise covariances."""
+
+
+class Settings(Table):
+    """The two tables alone, for a network that a script has yet to build."""
+
+    simulation: Simulation = Simulation()
+    analysis: Analysis = Analysis()

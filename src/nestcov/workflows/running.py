@@ -19,6 +19,7 @@ from nestcov.mean_field.measured import MEASURED, MeasuredResponse
 from nestcov.results.comparison import recording_error, theory_error
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.scenario.settings import Settings
 from nestcov.simulation.kernel import (
     Progress,
     borrowed_kernel,
@@ -134,7 +135,7 @@ def _record(
 
 
 def next_duration(
-    scenario: Scenario, duration: float, so_far: Estimate, expected: Expectation | None
+    scenario: Scenario | Settings, duration: float, so_far: Estimate, expected: Expectation | None
 ) -> float | None:
     """None if the run ends here. The theory gives only the error's unit."""
     settings, analysis = scenario.simulation, scenario.analysis

@@ -13,7 +13,8 @@ from nestcov.extension.interception import suspended
 from nestcov.extension.pynest import errors_only, join_ranks, nest, nest_version
 from nestcov.mean_field.measured import MEASURED
 from nestcov.results.result import Result
-from nestcov.scenario import Scenario, load_scenario
+from nestcov.scenario import Scenario
+from nestcov.scenario.scenario import validated_settings
 from nestcov.simulation.from_kernel import scenario_from_kernel
 from nestcov.simulation.kernel import Progress
 from nestcov.simulation.script.recording import Recording
@@ -31,10 +32,6 @@ _KEYS = (
     *(f"analysis.{key}" for key in ("bin_width", "max_lag", "window", "tolerance", "sample")),
     "analysis.linearization",
 )
-_ANY_NETWORK = {
-    "network": {"n_excitatory": 2, "gamma": 0, "p": 0.5, "weight": 0, "g": 0, "delay": 1},
-    "neuron": {"model": "rate_input", "tau": 1, "rho": 1},
-}
 
 
 @dataclass(eq=False)
@@ -65,8 +62,7 @@ class ScriptAnalysis:
                 f"{', '.join(_KEYS)}."
             )
         self._changes, self._stock, self._progress_display = dict(changes), stock, progress_display
-        # The linearization can be checked only against the script's neurons.
-        self._settings = load_scenario(_ANY_NETWORK, {**changes, "analysis.linearization": None})
+        self._settings = validated_settings(changes)
         self._goes_on = bool({"simulation.duration", "simulation.precision"} & set(changes))
         analysis = self._settings.analysis
         if self._goes_on:
