@@ -141,9 +141,10 @@ def test_example(name, copy_of, record_property):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "right", "wrong"),
-    [("one_neuron", "376.0", "376.5"), ("BrodyHopfield", '"std": 200.0', '"std": 250.0')],
+    [("one_neuron", "376.0", "376.5"), ("BrodyHopfield", '"tau_m": 20.0', '"tau_m": 25.0')],
 )
 def test_another_model_is_told(name, right, wrong, copy_of):
+    """Six seeds tell the rate of BrodyHopfield to about 2 %."""
     script = copy_of(name)
     theirs = observe(script, False)
     script.write_text(script.read_text().replace(right, wrong))

@@ -47,8 +47,11 @@ def populations_of(created: Sequence[Group], notes: list[str]) -> dict[str, Inte
     found = dict(zip(named, variable_names([each.ids for each in named]), strict=True))
     populations: dict[str, Integers] = {}
     for whole, family in zip(groups, families, strict=True):
+        # A variable that holds only one of the parts is most likely left over from a loop.
+        are_named = all(found[part] for part in family)
         for part in family:
-            name = found[part] or "_".join(filter(None, [found[whole] or whole.model, part.sign]))
+            derived = "_".join(filter(None, [found[whole] or whole.model, part.sign]))
+            name = str(found[part]) if are_named else derived
             populations[_unused(name, populations)] = part.ids
     if len(populations) > MOST_POPULATIONS:
         notes.append(f"Only the first {MOST_POPULATIONS} populations are recorded.")
