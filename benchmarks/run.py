@@ -9,7 +9,10 @@ from pathlib import Path
 
 from common import instruction_set
 
-PARTS = ("scripts", "against_stock", "library", "scaling", "estimation", "recordings", "theory")
+PARTS = (
+    *("scripts", "against_stock", "library", "scaling"),
+    *("estimation", "recordings", "theory", "verdict"),
+)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--only", choices=PARTS, help="run one part")

@@ -17,12 +17,32 @@ from matplotlib.lines import Line2D
 import nestcov
 from nestcov import Result, Scenario
 from nestcov.plotting import COLORS, STYLE, save_figure
+from nestcov.results.comparison import Comparison, systematic_in_words
 
-from accuracy_grid import BY_COUPLING, DIFFUSION_RANGE, NEAR_PRESETS, RULES, Case
+from accuracy_grid import BY_COUPLING, DIFFUSION_RANGE, NEAR_PRESETS, PUBLISHED, RULES, Case
 
 MARKERS = dict(zip(RULES, "os^", strict=True))
-FLOOR = 1.0
-"""In percent. Smaller errors, which the runs cannot tell from zero, are drawn here."""
+GROUPS = {
+    "near": NEAR_PRESETS,
+    "range": DIFFUSION_RANGE,
+    "published": PUBLISHED,
+    "coupling": BY_COUPLING,
+}
+
+
+@dataclass(frozen=True)
+class Judgement:
+    comparison: Comparison
+    violated: list[str]
+
+    @property
+    def percent(self) -> float:
+        """The systematic error, or its upper bound where the noise hides it."""
+        return 100 * (self.comparison.systematic_bound or self.comparison.systematic_error)
+
+    @property
+    def words(self) -> str:
+        return systematic_in_words(self.comparison).replace("below", "<")
 
 
 @dataclass(frozen=True)
@@ -31,24 +51,25 @@ class Outcome:
     rule: str
     mean: float
     radius: float
-    statistical: float
-    systematic: dict[str, float]
-    """By linearization, ours first. NaN where it finds the network unstable."""
+    judgements: dict[str, Judgement | None]
+    """By linearization, the default first. None where it has no prediction."""
+
+    @property
+    def default(self) -> Judgement:
+        return next(iter(self.judgements.values()))
 
 
 def scenarios(case: Case) -> list[Scenario]:
     seeds = range(1, case.seeds + 1)
     return [
-        nestcov.load_scenario(case.preset, case.changes | {"simulation.seed": s}) for s in seeds
+        nestcov.load_scenario(case.source, case.changes | {"simulation.seed": s}) for s in seeds
     ]
 
 
-def systematic_error(result: Result, linearization: str) -> float:
+def judgement(result: Result, linearization: str) -> Judgement | None:
     scenario = result.scenario.replace({"analysis.linearization": linearization})
-    try:
-        return 100 * nestcov.analyze(result, scenario).comparison.systematic_error
-    except nestcov.InputError:
-        return np.nan
+    judged = nestcov.analyze(result, scenario)
+    return judged.comparison and Judgement(judged.comparison, judged.info["violated_assumptions"])
 
 
 def outcome(folder: Path, scenario: Scenario) -> Outcome | str:
@@ -56,67 +77,100 @@ def outcome(folder: Path, scenario: Scenario) -> Outcome | str:
     warnings.simplefilter("ignore", nestcov.NestcovWarning)  # this grid is what sets their ranges
     try:
         result = nestcov.Store(folder).run(scenario)
-    except nestcov.InputError as error:
-        return str(error)
-    names = dict.fromkeys(
-        [result.info["linearization"], scenario.neuron.linearizations[0], "paper"]
-    )
+    except nestcov.UnstableNetworkError:
+        return "unstable"
+    if not result.comparison:
+        return "no prediction"
+    names = [result.info["linearization"], scenario.neuron.linearizations[0]]
+    names += ["paper"] * scenario.neuron.has_formula
     return Outcome(
-        scenario.neuron.model,
+        "lif" if scenario.neuron.model == "nestml" else scenario.neuron.model,
         scenario.network.rule,
         float(result.estimate.mean.mean()),
         result.info["spectral_radius"],
-        100 * result.comparison.statistical_error,
-        {name: systematic_error(result, name) for name in names},
+        {name: judgement(result, name) for name in dict.fromkeys(names)},
     )
 
 
+def middle(runs: list[Outcome], name: str) -> Judgement | None:
+    """Of three networks, and the worse of two."""
+    found = [run.judgements.get(name) for run in runs]
+    if None in found:
+        return None
+    return sorted(found, key=lambda each: each.comparison.systematic_error)[len(found) // 2]
+
+
 def table(cases: list[Case], found: list[list[Outcome | str]]) -> list[str]:
-    rows = [
-        "| network | mean | radius | statistical | ours | each network | paper's |",
-        "|---" * 7 + "|",
-    ]
-    for case, (first, *others) in zip(cases, found, strict=True):
-        if isinstance(first, str):
-            rows.append(f"| {case.label} | {first} | | | | | |")
+    columns = "mean", "radius", "statistical", "default", "`diffusion`", "`paper`", "violates"
+    rows = [["network", *columns], ["---"] * (len(columns) + 1)]
+    for case, runs in zip(cases, found, strict=True):
+        if refusals := [run for run in runs if isinstance(run, str)]:
+            rows.append([case.label, "", "", "", refusals[0], "", "", ""])
             continue
-        runs = [first, *others]
-        errors = {name: [run.systematic[name] for run in runs] for name in first.systematic}
-        by_paper = np.median(errors.pop("paper"))
-        for name, values in errors.items():
-            cells = [
-                case.label + (f", `{name}`" if len(errors) > 1 else ""),
+        default, *others = (
+            middle(runs, name) for name in (next(iter(runs[0].judgements)), "diffusion", "paper")
+        )
+        rows.append(
+            [
+                case.label,
                 f"{round(np.mean([run.mean for run in runs]), 2) + 0:.3g}",
-                f"{first.radius:.2f}",
-                f"{np.median([run.statistical for run in runs]):.1f} %",
-                f"**{np.median(values):.1f} %**",
-                ", ".join(f"{value:.1f}" for value in values),
-                f"{by_paper:.0f} %" if np.isfinite(by_paper) else "unstable",
+                f"{runs[0].radius:.2f}",
+                f"{100 * default.comparison.statistical_error:.1f} %",
+                f"**{default.words}**",
+                *(each.words if each else "" for each in others),
+                ", ".join(default.violated),
             ]
-            rows.append(f"| {' | '.join(cells)} |")
+        )
+    return [f"| {' | '.join(row)} |" for row in rows]
+
+
+def blame(outcomes: list[Outcome]) -> list[str]:
+    """How often an assumption is found violated, by the default theory's systematic error."""
+    rows = ["| systematic error | networks | that violate an assumption |", "|---|---|---|"]
+    errors = [100 * each.default.comparison.systematic_error for each in outcomes]
+    for n, label in enumerate(("up to 10 %", "10 to 20 %", "over 20 %")):
+        chosen = np.flatnonzero(np.digitize(errors, [10, 20], right=True) == n)
+        violating = sum(bool(outcomes[index].default.violated) for index in chosen)
+        rows.append(f"| {label} | {len(chosen)} | {violating} |")
     return rows
 
 
 def draw(outcomes: list[Outcome]) -> Figure:
     models = list(dict.fromkeys(each.model for each in outcomes))
-    figure = Figure(figsize=(2.9 * len(models), 3.6))
+    figure = Figure(figsize=(2.9 * len(models), 3.8))
     for axes, model in zip(figure.subplots(1, len(models), sharey=True), models, strict=True):
         for each in (each for each in outcomes if each.model == model):
-            ours, *_, by_paper = np.maximum(list(each.systematic.values()), FLOOR)
-            axes.plot(each.radius, by_paper, MARKERS[each.rule], color=COLORS[1], mfc="none", ms=4)
-            axes.plot(each.radius, ours, MARKERS[each.rule], color=COLORS[0], ms=4)
+            place = partial(axes.plot, each.radius, marker=MARKERS[each.rule], ms=4)
+            if by_paper := each.judgements.get("paper"):
+                place(by_paper.percent, color=COLORS[1], mfc="none")
+            place(each.default.percent, color=COLORS[2 * bool(each.default.violated)], zorder=3)
         axes.axhline(10, color="0.6", lw=0.8, zorder=0)
-        axes.set(title=model, xlabel="spectral radius", xlim=(0, 1), yscale="log")
-    figure.axes[0].set_ylabel("systematic error (%)")
+        axes.set(title=model.replace("lif", "integrate-and-fire"), xlabel="spectral radius")
+        axes.set(xlim=(0, None), yscale="log")
+    figure.axes[0].set_ylabel("systematic error or its bound (%)")
     figure.axes[0].yaxis.set_major_formatter("{x:g}")
     handles = [
-        Line2D([], [], color=COLORS[0], marker="o", ls="", label="our theory"),
+        Line2D([], [], color=COLORS[0], marker="o", ls="", label="default theory"),
+        Line2D([], [], color=COLORS[2], marker="o", ls="", label="with a warning"),
         Line2D([], [], color=COLORS[1], marker="o", mfc="none", ls="", label="paper's theory"),
         *(Line2D([], [], color="0.3", marker=MARKERS[r], ls="", label=n) for r, n in RULES.items()),
         Line2D([], [], color="0.6", lw=0.8, label="default tolerance"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
+
+
+def report(outcomes: list[Outcome | str], folder: Path) -> None:
+    remaining, judged = iter(outcomes), [each for each in outcomes if isinstance(each, Outcome)]
+    matplotlib.rcParams.update(STYLE)
+    save_figure(draw(judged), folder / "accuracy.png")
+    tables = {
+        name: table(cases, [[next(remaining) for _ in range(case.seeds)] for case in cases])
+        for name, cases in GROUPS.items()
+    }
+    for name, rows in (tables | {"blame": blame(judged)}).items():
+        (folder / f"{name}.md").write_text("\n".join([*rows, ""]), encoding="utf-8")
+    print(f"wrote the picture and its tables into {folder}")
 
 
 def main() -> None:
@@ -126,23 +180,14 @@ def main() -> None:
         "--out", type=Path, default=Path("out"), help="for accuracy/ and simulations/"
     )
     options = parser.parse_args()
-    groups = {"near": NEAR_PRESETS, "range": DIFFUSION_RANGE, "coupling": BY_COUPLING}
-    wanted = [each for cases in groups.values() for case in cases for each in scenarios(case)]
+    wanted = [each for cases in GROUPS.values() for case in cases for each in scenarios(case)]
     outcomes = []
     # A forked process would inherit a NEST whose threads it does not have.
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
         for each in pool.map(partial(outcome, options.out / "simulations"), wanted):
             outcomes.append(each)
-            print(f"network {len(outcomes)} of {len(wanted)}: {each}", file=sys.stderr, flush=True)
-    remaining, folder = iter(outcomes), options.out / "accuracy"
-    matplotlib.rcParams.update(STYLE)
-    save_figure(
-        draw([each for each in outcomes if isinstance(each, Outcome)]), folder / "accuracy.png"
-    )
-    for name, cases in groups.items():
-        found = [[next(remaining) for _ in range(case.seeds)] for case in cases]
-        (folder / f"{name}.md").write_text("\n".join([*table(cases, found), ""]), encoding="utf-8")
-    print(f"wrote the picture and its tables into {folder}")
+            print(f"network {len(outcomes)} of {len(wanted)}", file=sys.stderr, flush=True)
+    report(outcomes, options.out / "accuracy")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from published_networks import NETWORKS
+
 RULES = {
     "fixed_indegree": "fixed in-degree",
     "fixed_outdegree": "fixed out-degree",
@@ -14,7 +16,8 @@ RULES = {
 @dataclass(frozen=True)
 class Case:
     label: str
-    preset: str
+    source: str | dict[str, Any]
+    """A preset, or the tables of a scenario."""
     changes: dict[str, Any]
     seeds: int = 3
 
@@ -30,7 +33,7 @@ def _lif(mu: float, sigma: float) -> dict[str, Any]:
 
 
 _SMALL = {"network.n_excitatory": 2000, "network.delay": 1.5, "analysis.bin_width": 0.5}
-_SMALL_LIF = _SMALL | {"simulation.duration": 40_000, "analysis.linearization": "diffusion"}
+_SMALL_LIF = _SMALL | {"simulation.duration": 40_000}
 _SMALL_RATE = {
     "network.n_excitatory": 800,
     "network.delay": 1.0,
@@ -92,3 +95,5 @@ DIFFUSION_RANGE = [
     ),
 ]
 """Neurons far from those of the `lif` preset."""
+
+PUBLISHED = [Case(label, tables, {}, seeds=1) for label, tables in NETWORKS.items()]

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import nestcov
+from nestcov.results.comparison import systematic_in_words
 
 from common import FIGURES, OPTIONS, make, simulate, with_theory
 
@@ -23,7 +24,7 @@ def cells_of(result: nestcov.Result) -> list[str]:
     """A comparison that names its own linearization stands in the paper's columns alone."""
     is_variant = result.scenario.analysis.linearization is not None
     judged = [
-        [f"{100 * each.comparison.systematic_error:.1f} %", each.verdict] if each else ["", ""]
+        [systematic_in_words(each.comparison), each.verdict] if each else ["", ""]
         for each in ((None, result) if is_variant else (result, with_theory(result, "paper")))
     ]
     noise = f"{100 * result.comparison.statistical_error:.1f} %"

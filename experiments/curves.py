@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from nestcov import Result, Scenario, theory
 from nestcov.linear.covariances import Covariances
 from nestcov.plotting import COLORS, draw_estimate
+from nestcov.results.comparison import systematic_in_words
 
 from common import with_theory
 
@@ -128,6 +129,6 @@ def peak_frequency(curves: Covariances, population: int, low: float, high: float
 def summary(name: str, result: Result) -> str:
     found = result.comparison
     return (
-        f"{name}: systematic error {100 * found.systematic_error:.1f} %, statistical error "
+        f"{name}: systematic error {systematic_in_words(found)}, statistical error "
         f"{100 * found.statistical_error:.1f} %, {found.verdict}"
     )

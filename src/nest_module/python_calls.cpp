@@ -4,6 +4,8 @@
 
 #include "delivery/source_signs.h"
 #include "module.h"
+#include "probe/probe.h"
+#include "probe/spike_pairs.h"
 #include "recording/listener.h"
 #include "routes.h"
 
@@ -69,6 +71,36 @@ int nestcov_complete_bins(long listener) {
 int nestcov_take_bins(long listener, double* totals, long bins) {
   nestcov::listeners.at(listener).take_bins(totals, bins);
   return nestcov::listeners.at(listener).is_attached();
+}
+
+/// How many of the neuron's variables a probe can trace.
+int nestcov_traced_variables(long node_id) {
+  const auto& neuron = dynamic_cast<const nestcov::Neuron&>(nestcov::prototype_of(node_id));
+  return static_cast<int>(std::ranges::count_if(neuron.model().fields, nestcov::is_traced));
+}
+
+/// Returns what went wrong, or null. Any thread may call it, while the kernel rests.
+const char* nestcov_probe(const nestcov::ProbeTask* task) {
+  nest::Node* node =
+      nest::kernel().node_manager.get_local_nodes(0).get_node_by_node_id(task->node_id);
+  auto* neuron = dynamic_cast<nestcov::ModelNeuron*>(node);
+  if (!neuron || neuron->model().synaptic.empty()) {
+    return "The model is no NESTML neuron with an input port for spikes";
+  }
+  try {
+    return nestcov::Probe(*task, *neuron).run();
+  } catch (const std::bad_alloc&) {
+    return "The memory ran out";
+  }
+}
+
+/// `ends` has the end of each train in `steps`.
+void nestcov_count_pairs(const std::int32_t* steps, const std::int64_t* ends, long trains,
+                         const float* weights, long period, double* pairs, long lags) {
+  for (long n = 0; n < trains; ++n) {
+    nestcov::count_pairs({steps + (n ? ends[n - 1] : 0), steps + ends[n]},
+                         {weights, weights + period}, {pairs, pairs + lags});
+  }
 }
 }
 #pragma GCC visibility pop

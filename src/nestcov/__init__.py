@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from nestcov.recordings.devices import from_device
     from nestcov.recordings.files import read_recording
     from nestcov.recordings.spike_trains import from_spike_trains
+    from nestcov.response.measuring import measure_response
     from nestcov.results.result import Result, load_result
     from nestcov.scenario import Scenario, load_scenario
     from nestcov.simulation.from_kernel import scenario_from_kernel
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from nestcov.support.signals import Interrupted
     from nestcov.workflows.analysis import analyze
     from nestcov.workflows.fitting import fit
-    from nestcov.workflows.response import measure_response
     from nestcov.workflows.running import run
     from nestcov.workflows.store import Store
     from nestcov.workflows.sweeping import sweep
@@ -61,7 +61,7 @@ _HOMES = {
     "is_root": "support.ranks",
     "load_result": "results.result",
     "load_scenario": "scenario",
-    "measure_response": "workflows.response",
+    "measure_response": "response.measuring",
     "read_recording": "recordings.files",
     "reset_kernel": "simulation.kernel",
     "run": "workflows.running",

@@ -82,7 +82,7 @@ def test_a_gain_that_cannot_be_matched_leaves_the_linear_model(monkeypatch):
 def test_it_comes_nearer_to_a_swinging_network_than_the_linear_model():
     scenario = nestcov.load_scenario("brunel", SWINGING)
     result = nestcov.run(scenario, threads=2)
-    estimate, linear = result.estimate, linearization_of(scenario, purpose="run")
+    estimate, linear = result.estimate, linearization_of(scenario, purpose="compare")
     plain = predict_binned(
         scenario, replace(linear, population=None), estimate.lags, estimate.bin_width
     )

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import nestcov
+from nestcov.response import cache, generations, measuring
 from nestcov.support.nestml_files import library
-from nestcov.workflows import generations, response_cache
 
 from helpers import ROOT, python
 
@@ -62,15 +62,15 @@ def test_response_is_measured_again_only_for_what_it_depends_on(from_a_file, mon
     def refuse(*arguments, **options):
         raise LookupError
 
-    monkeypatch.setattr(response_cache, "measure_response", refuse)
+    monkeypatch.setattr(cache, "measure_response", refuse)
     scenario = from_a_file.scenario
-    kept = response_cache.cached_response(scenario.replace({"simulation.duration": 500}), 1, print)
+    kept = cache.cached_response(scenario.replace({"simulation.duration": 500}), 1, print)
     np.testing.assert_array_equal(kept.samples, from_a_file.response.samples)
     changes = {"network.g": 6, "neuron.parameters": {"tau_m": 11.0}, "neuron.drive": DRIVE[:1]}
     changes["neuron.text"] = scenario.neuron.text.replace("250 pF", "251 pF")
     for key, value in changes.items():
         with pytest.raises(LookupError):
-            response_cache.cached_response(scenario.replace({key: value}), 1, print)
+            cache.cached_response(scenario.replace({key: value}), 1, print)
 
 
 @pytest.mark.parametrize(
@@ -87,8 +87,9 @@ def test_hopeless_neuron_gets_a_message(changes, message):
 
 
 def test_working_point_that_does_not_settle_gets_a_message(monkeypatch):
-    monkeypatch.setattr(generations, "_SETTLED", 0.0)
-    monkeypatch.setattr(generations, "_GENERATION", 32)
+    monkeypatch.setattr(measuring, "_SETTLED", 0.0)
+    monkeypatch.setattr(generations, "_PERIOD", 32)
+    monkeypatch.setattr(measuring, "_MOST_PIECES", 2)
     with pytest.raises(nestcov.WorkingPointError, match="does not settle"):
         nestcov.measure_response(network({"simulation.resolution": 0.5}))
 

@@ -59,6 +59,19 @@ def test_result_does_not_depend_on_the_split(tmp_path):
             np.testing.assert_allclose(other[name], expected, rtol=0, atol=rounding, err_msg=name)
 
 
+def test_measured_response_does_not_depend_on_the_ranks(tmp_path):
+    script = (
+        "import sys, numpy, nestcov\n"
+        "changes = {'network.n_excitatory': 400, 'analysis.tolerance': 0.5}\n"
+        "response = nestcov.measure_response(nestcov.load_scenario('lif', changes))\n"
+        "if nestcov.is_root(): numpy.save(sys.argv[1], response.samples)"
+    )
+    for ranks in (1, 3):
+        done = python("-c", script, tmp_path / f"{ranks}.npy", **on(ranks))
+        assert done.returncode == 0, done.stderr
+    np.testing.assert_allclose(*(np.load(tmp_path / f"{n}.npy") for n in (1, 3)), atol=1e-12)
+
+
 def test_up_transition_from_another_rank_is_decoded():
     done = python(HERE / "split_pairs.py", **on(2))
     assert "all decoded" in done.stdout, done.stderr

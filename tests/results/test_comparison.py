@@ -7,7 +7,7 @@ import pytest
 import scipy.stats
 
 from nestcov.linear.covariances import Covariances
-from nestcov.results.comparison import compare
+from nestcov.results.comparison import compare, systematic_in_words
 
 from helpers import FALSE_ALARM, estimate_of, shared_input
 
@@ -81,6 +81,17 @@ def test_noise_of_the_theory_counts_as_statistical():
     assert "measured response is too noisy" in noisy.reason
 
 
+def test_error_that_the_noise_hides_is_given_as_a_bound():
+    runs = [judged(recorded(2000, seed), 1 / 1.1) for seed in range(60)]
+    bounds = np.array([each.systematic_bound for each in runs if each.systematic_bound])
+    assert len(bounds) > 30
+    too_low = int((bounds < 0.1).sum())
+    assert scipy.stats.binomtest(too_low, len(runs), 0.05, "greater").pvalue > FALSE_ALARM
+    assert np.mean([each.systematic_error < 0.1 for each in runs]) > 0.3  # which is no bound
+    assert all(systematic_in_words(each) != "0.0 %" for each in runs)
+    assert systematic_in_words(judged(recorded(20_000), 2.0))[0].isdigit()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("length", [4000, 20_000, 100_000])
 def test_error_rates_of_the_verdict(length):
@@ -101,9 +112,8 @@ def test_error_rates_of_the_verdict(length):
     def is_at_most(found, rate):
         return scipy.stats.binomtest(found, runs, rate, "greater").pvalue > FALSE_ALARM
 
-    # The bounds that docs/results.md states.
     assert is_at_most(counts[0.0]["deviates"], 0.05)
-    assert is_at_most(counts[0.1]["deviates"], 0.1)
+    assert is_at_most(counts[0.1]["deviates"], 0.05)
     assert is_at_most(counts[0.2]["agrees"], 0.05)
     if np.mean(noise) < 0.03:
         assert is_at_most(runs - counts[0.0]["agrees"], 0.05)

@@ -250,7 +250,7 @@ def test_store_simulates_once(tmp_path):
 
 
 @pytest.mark.slow
-# A run of these two takes many minutes. `make networks` and docs/networks.md cover them.
+# tests/response covers the first, and `make networks` the second, which takes many minutes.
 @pytest.mark.parametrize("preset", sorted({*preset_names()} - {"brunel", "microcircuit"}))
 def test_preset_agrees_for_four_of_five_seeds(preset):
     verdicts = []

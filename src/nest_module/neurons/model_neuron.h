@@ -71,6 +71,8 @@ public:
     }
   }
 
+  Lane lane() const { return {model(), *block_, lane_}; }
+
   void add_feed(const Feed& feed) {
     feeds.push_back(feed);
     block_->is_calibrated = false;
@@ -92,7 +94,6 @@ protected:
   void set_initialized_() override;
   void pre_run_hook() override;
   void update(const nest::Time& origin, long from, long to) override;
-  Lane lane() const { return {model(), *block_, lane_}; }
 
 private:
   using Recordables = nest::DynamicRecordablesMap<ModelNeuron>;

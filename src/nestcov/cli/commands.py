@@ -64,7 +64,7 @@ def run(
     check: Check = False,
 ) -> None:
     """Simulate, estimate, predict and compare."""
-    from nestcov.cli.output import Destination, report, report_partial
+    from nestcov.cli.output import Destination, mention_threads, report, report_partial
     from nestcov.cli.progress import progress_display
     from nestcov.workflows import running
 
@@ -84,6 +84,7 @@ def run(
         raise
     with signals.deferred():  # there is nothing left to stop
         status = report(result, destination, as_json, check)
+    mention_threads(result)
     raise typer.Exit(status)
 
 
@@ -94,7 +95,7 @@ def theory(
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
-    threads: Annotated[int, Option(metavar="N", help="For measuring a NESTML neuron.")] = 1,
+    threads: Annotated[int, Option(metavar="N", help="Per rank, for measuring under MPI.")] = 1,
 ) -> None:
     """The prediction alone. It needs NEST only for a neuron from a NESTML file."""
     from nestcov.cli.output import Destination, report

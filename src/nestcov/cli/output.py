@@ -9,13 +9,17 @@ import warnings
 from pathlib import Path
 from typing import NoReturn
 
+from nestcov.cli.failures import say
 from nestcov.cli.summary import print_summary
 from nestcov.errors import InputError, WriteError
 from nestcov.results.result import Result
 from nestcov.support import ranks
 from nestcov.support.atomic import require_writable, rescue
+from nestcov.support.cores import available_cores
 from nestcov.support.signals import Interrupted
 
+_LONG_RUN = 10.0
+"""In seconds of connecting and simulating."""
 _RESULT, _PLOT = "result.nc", "covariance.png"
 
 
@@ -84,6 +88,16 @@ def report(
             else:
                 print_summary(result, files)
     return int(check and result.verdict != "agrees")
+
+
+def mention_threads(result: Result) -> None:
+    """After a long run on one core of several."""
+    setup, seconds = result.info["simulation"], sum(result.info["timing"].values())
+    if (
+        setup["threads"] * setup["ranks"] == 1 < (cores := available_cores())
+        and seconds > _LONG_RUN
+    ):
+        say(f"this ran on one of {cores} cores. --threads {cores} would be faster.")
 
 
 def report_partial(stop: Interrupted, destination: Destination, as_json: bool) -> None:

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from nestcov.results.comparison import Comparison
+from nestcov.results.comparison import Comparison, systematic_in_words
 from nestcov.results.result import Result
 
 _MOST_SHOWN = 6
@@ -107,6 +107,6 @@ def _verdict(comparison: Comparison) -> Iterator[str]:
             f"{100 * comparison.relative_error:.1f} % "
             f"(statistical {100 * comparison.statistical_error:.1f} %"
             f"{measurement if comparison.response_error else ''}, "
-            f"systematic {100 * comparison.systematic_error:.1f} %)"
+            f"systematic {systematic_in_words(comparison)})"
         )
     yield f"verdict: {comparison.verdict} ({comparison.reason})"

@@ -7,12 +7,12 @@ swings are small, that gives the linear model's covariances again. See docs/theo
 
 import numpy as np
 import scipy.fft
+from scipy.special import ndtri
 
 from nestcov.errors import NotConvergedError
 from nestcov.linear.curve import Curve
 from nestcov.mean_field import closure
 from nestcov.mean_field.closure import NeuronStatistics
-from nestcov.mean_field.surrogate import normal_quantiles
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.support.arrays import Complexes, Floats
@@ -26,7 +26,8 @@ _BLOCK = 16
 """What the past before them adds to so many steps is one matrix product."""
 _KERNEL_TOLERANCE = 1e-5
 """The share of a kernel's squares that is cut off at its end."""
-_QUANTILES = normal_quantiles(200)
+_QUANTILES = ndtri((np.arange(200) + 0.5) / 200)
+_QUANTILES /= _QUANTILES.std()
 
 
 def population_covariance(

@@ -125,7 +125,7 @@ class Units:
         )
 
     def kind(self, target: int) -> tuple[Any, ...]:
-        """Equal for populations with the same neurons and the same input."""
+        """Equal for populations with the same neurons and the same input. In-degrees come last."""
         rows = (
             self.given_weights,
             self.weight_std,

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import LinearModel
+from nestcov.mean_field.violations import Violation
 from nestcov.support.arrays import Floats
+
+MEASURED = "measured"
+"""The linearization of any model whose response is measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +49,5 @@ class Linearization:
     population: Curve | None = None
     """The populations' covariance without the δ peak, by [a, b, lag from 0], where it is not that
     of the linear model."""
+    violations: tuple[Violation, ...] = ()
+    """Of the theory's assumptions, by this network."""

@@ -10,10 +10,10 @@ from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
 from nestcov.mean_field.bulk import bulk_radius
 from nestcov.mean_field.fixed_points import first_point
-from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.mean_field.units import Units
-from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.mean_field.violations import Violation
+from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models.status import Status
 from nestcov.support.arrays import Floats
 from nestcov.support.nestml_files import ModelText
@@ -21,8 +21,8 @@ from nestcov.support.tables import NonNegative, Number, Table
 from nestcov.support.text_files import read_small_text
 
 Signal = Literal["binary", "spikes", "rate"]
-Purpose = Literal["predict", "analyze", "run"]
-"""Theory alone, beside a recording, or beside a simulation and so with NEST at hand."""
+Purpose = Literal["predict", "compare", "measure"]
+"""Theory alone, beside an estimate, or beside one with a measured response at hand."""
 
 MODELS: dict[str, type["Neuron"]] = {}
 """By the value of neuron.model."""
@@ -159,8 +159,8 @@ class Neuron(Table):
         return Linearization(linearization, model, point.mean, radius)
 
     @classmethod
-    def doubts(cls, units: Units, linear: Linearization) -> list[str]:
-        """Warnings, for neurons outside the range in which the linearization is known to hold."""
+    def violations(cls, units: Units, linear: Linearization) -> list[Violation]:
+        """Of the assumptions that only this model's linearizations make."""
         return []
 
     @classmethod

@@ -9,9 +9,8 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
-from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.units import Units
-from nestcov.mean_field.working_point import WorkingPoint
+from nestcov.mean_field.working_point import MEASURED, WorkingPoint
 from nestcov.models.base import Drive, NestNeurons, Neuron, Train, poisson_source
 from nestcov.models.status import Status
 from nestcov.support.nestml_files import ModelText, nest_name

@@ -1,22 +1,20 @@
 """How well an estimate and a prediction agree, and whether the data can tell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.results.error_split import ErrorSplit
 from nestcov.support.arrays import Floats, Numbers
 
 Verdict = Literal["agrees", "deviates", "inconclusive", "fitted"]
 
-_CONFIDENCE = 1.7
-"""Standard errors for 95 % on one side, by Student's t for 32 blocks."""
 _FEWEST_BLOCKS = 10
 _SHORTEST_BLOCK = 100.0
 _FEWEST_CORRELATION_TIMES = 100
-_STRETCHES = 2 ** (np.arange(1, 57) / 4)
-"""By which a longer run is tried, up to 16,000 times."""
 _NO_COVARIANCE = "the theory predicts no covariance for the error to be relative to"
 
 
@@ -41,44 +39,8 @@ class Comparison:
     """For `inconclusive`, about how many ms would decide it. None if no length would."""
     reason: str = ""
     """The verdict in words."""
-
-
-class _Errors:
-    """Squared relative errors. A scatter is by [row, value], and its squares sum to a variance."""
-
-    def __init__(self, miss: Floats, recording: Floats, response: Floats, tolerance: float) -> None:
-        self._miss, self._recording, self._response = miss, recording, response
-        self._bound = tolerance**2
-        self.total = float(miss @ miss)
-        self.of_response = float(np.sum(response**2))
-        self.statistical = float(np.sum(recording**2)) + self.of_response
-        self.systematic = self.total - self.statistical
-
-    def verdict(self, stretch: float = 1.0, caution: float = 1.0) -> Verdict:
-        """As it would be for the same systematic error and a run ``stretch`` times as long."""
-        parts = self._recording / np.sqrt(stretch), self._response
-        scatter = np.vstack(parts)
-        # The variance of the systematic part, if that were truly just the tolerance and pointed
-        # where the observed one does: 4 δ'Σδ + 2 tr Σ², with Σ the covariance of the noise.
-        along_miss = np.sum((scatter @ self._miss) ** 2) / self.total if self.total else 0.0
-        bias = sum(np.sum(part**2) ** 2 / (len(part) - 1) for part in parts if len(part))
-        spread = max(np.sum((scatter @ scatter.T) ** 2) - bias, 0.0)
-        margin = caution * _CONFIDENCE * np.sqrt(4 * self._bound * along_miss + 2 * spread)
-        # At this precision, few runs would put an error of twice the tolerance within it.
-        is_precise = np.sum(scatter**2) <= self._bound / 4
-        if self.systematic + (0 if is_precise else margin) < self._bound:
-            return "agrees"
-        return "deviates" if self.systematic - margin > self._bound else "inconclusive"
-
-    def deciding_stretch(self) -> float | None:
-        """The least that makes the run precise and decides it, or decides a miss beyond doubt."""
-        recording = self.statistical - self.of_response
-        for stretch in _STRETCHES.tolist():
-            # An imprecise run says little of the systematic error, so it must not count on it.
-            is_precise = recording / stretch + self.of_response <= 0.9 * self._bound / 4
-            if self.verdict(stretch, caution=1.0 if is_precise else 3.0) != "inconclusive":
-                return float(stretch)
-        return None
+    systematic_bound: float | None = None
+    """Where the noise hides the systematic error, what that is below with 95 % confidence."""
 
 
 def _within(lags: Floats, window: float) -> Numbers:
@@ -130,17 +92,18 @@ def compare(
         )
     residuals = (estimate.blocks[:, used] - theory.cross_covariance[used]) / norm
     count, miss = len(residuals), residuals.mean(axis=0)
-    errors = _Errors(
+    errors = ErrorSplit(
         miss,
         (residuals - miss) / np.sqrt(count * (count - 1)),
         residuals[:0] if theory_scatter is None else theory_scatter[:, used] / norm,
         tolerance,
     )
     shortest = shortest_duration(estimate, correlation_time)
-    verdict = errors.verdict() if estimate.duration >= shortest else "inconclusive"
+    verdict: Verdict = errors.verdict() if estimate.duration >= shortest else "inconclusive"
     duration = None
     if verdict == "inconclusive" and (stretch := errors.deciding_stretch()):
         duration = _rounded_up(max(stretch * estimate.duration, shortest))
+    bound = errors.hidden_bound()
     return Comparison(
         relative_error=errors.total**0.5,
         statistical_error=errors.statistical**0.5,
@@ -151,6 +114,7 @@ def compare(
         response_error=errors.of_response**0.5,
         deciding_duration=duration,
         reason=_reason(verdict, errors, tolerance, duration),
+        systematic_bound=None if bound is None else bound**0.5,
     )
 
 
@@ -167,12 +131,30 @@ def as_fitted(comparison: Comparison) -> Comparison:
     return replace(comparison, verdict=verdict, reason=reason, deciding_duration=None)
 
 
+def blamed(comparison: Comparison, violated: Sequence[str]) -> Comparison:
+    """A miss is laid at the theory's door if these assumptions of it do not hold."""
+    is_missed = comparison.systematic_error > comparison.tolerance
+    if not (violated and is_missed):
+        return comparison
+    assumed = " and ".join(filter(None, (", ".join(violated[:-1]), violated[-1])))
+    subject = "the theory is the likely cause" + " of a miss" * (comparison.verdict != "deviates")
+    cause = f"{subject}, since it assumes {assumed}"
+    return replace(comparison, reason=f"{comparison.reason}; {cause}")
+
+
+def systematic_in_words(comparison: Comparison) -> str:
+    """Such as "4.2 %", or "below 6.0 %" where the noise hides it."""
+    if comparison.systematic_bound is None:
+        return f"{100 * comparison.systematic_error:.1f} %"
+    return f"below {np.ceil(1000 * comparison.systematic_bound) / 10:.1f} %"
+
+
 def _rounded_up(value: float) -> float:
     unit = 10 ** (np.floor(np.log10(value)) - 1)
     return float(np.ceil(value / unit) * unit)
 
 
-def _reason(verdict: Verdict, errors: _Errors, tolerance: float, duration: float | None) -> str:
+def _reason(verdict: Verdict, errors: ErrorSplit, tolerance: float, duration: float | None) -> str:
     limit = f"the tolerance of {100 * tolerance:.3g} %"
     if verdict != "inconclusive":
         return f"the systematic error is {'below' if verdict == 'agrees' else 'above'} {limit}"

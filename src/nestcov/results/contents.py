@@ -8,7 +8,7 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.linear.covariances import POWER_SPECTRA, Counts, Covariances, Estimate, array_fields
-from nestcov.mean_field.measured import MeasuredResponse
+from nestcov.response.measured import MeasuredResponse
 from nestcov.results.comparison import Comparison, Verdict
 from nestcov.scenario import Scenario
 from nestcov.support.arrays import Floats

@@ -13,9 +13,9 @@ import xarray as xr
 
 from nestcov.errors import InputError
 from nestcov.linear.covariances import POWER_SPECTRA, Counts, Covariances, Estimate, array_fields
+from nestcov.response.storage import response_variables, stored_response
 from nestcov.results.comparison import Comparison
 from nestcov.results.contents import Contents, plain, real_arrays
-from nestcov.results.response_file import response_variables, stored_response
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.support import ranks
 from nestcov.support.atomic import write_whole

@@ -68,14 +68,18 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
         install_texts(scenario.neuron.model_texts(units_of(scenario)))
 
 
-@contextlib.contextmanager
-def borrowed_kernel() -> Iterator[None]:
-    """For simulating in an empty kernel, which is empty again and has its settings back after."""
+def require_empty_kernel() -> None:
     if nest.network_size > 0 or nest.biological_time > 0:
         raise InputError(
             "This needs NEST's kernel to itself, and the kernel holds your network. Call "
             "nest.ResetKernel() first, or use nestcov.build_network() and nestcov.Recorder."
         )
+
+
+@contextlib.contextmanager
+def borrowed_kernel() -> Iterator[None]:
+    """For simulating in an empty kernel, which is empty again and has its settings back after."""
+    require_empty_kernel()
     status, ours, models = nest.GetKernelStatus(), loaded_modules(), installed_models()
     status["tics_per_ms"] = round(status["tics_per_ms"])  # NEST gives a float, and takes an int
     with errors_only():

@@ -44,9 +44,14 @@ def count() -> int:
     return _world().size if _is_joined() else _launch()[0]
 
 
+def index() -> int:
+    """Of this rank, from 0."""
+    return _world().rank if _is_joined() else _launch()[1]
+
+
 def is_root() -> bool:
     """Whether this is the one rank that should print and write files."""
-    return (_world().rank if _is_joined() else _launch()[1]) == 0
+    return index() == 0
 
 
 def _is_joined() -> bool:

@@ -1,20 +1,21 @@
 """From a scenario to its working point and its linear model."""
 
 import warnings
-from collections.abc import Iterator
+from dataclasses import replace
 
 from nestcov.errors import InputError, NestcovWarning, NotConvergedError
 from nestcov.linear.linear_model import LinearModel
-from nestcov.mean_field import measured
 from nestcov.mean_field.bulk import bulk_radius
 from nestcov.mean_field.fixed_points import first_point
-from nestcov.mean_field.measured import MEASURED, MeasuredResponse
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.mean_field.units import Units
-from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models import Purpose
+from nestcov.response import measured
+from nestcov.response.measured import MeasuredResponse
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
+from nestcov.theory import assumptions
 
 
 def linearization_name(scenario: Scenario, purpose: Purpose, kept: str | None = None) -> str:
@@ -69,7 +70,7 @@ def linearization_of(
     kept: str | None = None,
 ) -> Linearization:
     """``kept`` is the name to use where the scenario names none."""
-    name = linearization_name(scenario, "run" if response else purpose, kept)
+    name = linearization_name(scenario, "measure" if response else purpose, kept)
     units = units_of(scenario, is_stepped=purpose != "predict")
     if name != MEASURED:
         linear = _linearized(scenario, units, name)
@@ -80,9 +81,10 @@ def linearization_of(
             "The measured linearization simulates uncoupled neurons, and so needs NEST. Use "
             "`nestcov run`, or pass the result of nestcov.measure_response() as `response`."
         )
-    for doubt in (*_doubts(scenario, linear), *scenario.neuron.doubts(units, linear)):
-        warnings.warn(doubt, NestcovWarning, stacklevel=3)
-    return linear
+    violations = assumptions.of_theory(scenario.neuron, units, linear)
+    for warning in filter(None, (each.warning for each in violations)):
+        warnings.warn(warning, NestcovWarning, stacklevel=3)
+    return replace(linear, violations=tuple(violations))
 
 
 def _linearized(scenario: Scenario, units: Units, name: str) -> Linearization:
@@ -99,11 +101,3 @@ def _linearized(scenario: Scenario, units: Units, name: str) -> Linearization:
         message = f"{error} The less accurate linearization {simpler.name!r} is used in its place."
         warnings.warn(message, NestcovWarning, stacklevel=4)
         return simpler
-
-
-def _doubts(scenario: Scenario, linear: Linearization) -> Iterator[str]:
-    if linear.radius >= (trusted := scenario.neuron.trusted_radius):
-        yield (
-            f"The spectral radius is {linear.radius:.2f}. From {trusted:g} on, a simulated network "
-            "can lie 20 % or more from the theory, and at 1 single neurons become unstable."
-        )

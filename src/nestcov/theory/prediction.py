@@ -1,18 +1,15 @@
 """The covariances that a scenario should show, in the form in which they are measured."""
 
-import contextlib
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from nestcov.errors import TheoryLimitError, UnstableNetworkError
 from nestcov.linear.covariances import Covariances
 from nestcov.linear.time_domain import covariance, own_autocovariance
-from nestcov.mean_field import measured
-from nestcov.mean_field.measured import MeasuredResponse
 from nestcov.mean_field.working_point import Linearization
+from nestcov.response.measured import MeasuredResponse
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import units_of
 from nestcov.support.arrays import Floats
@@ -130,26 +127,4 @@ def predict_binned(
         delta_weight=None,
         common_input=None if fine.common_input is None else binned(fine.common_input),
         pairwise=pairwise,
-    )
-
-
-def prediction_scatter(
-    scenario: Scenario, response: MeasuredResponse, lags: Floats, bin_width: float
-) -> Floats | None:
-    """How the noise of a measured response moves the binned cross-covariance, by the jackknife.
-
-    The result is by [repeat, a, b, lag], and its squares add up to the variance.
-    """
-    units, curves = units_of(scenario), []
-    for each in measured.without_each_repeat(response):
-        # At the edge of an instability, the noise can tip a part of the measurement over it.
-        with contextlib.suppress(UnstableNetworkError, TheoryLimitError):
-            linear = measured.linearization(each, units)
-            curves.append(predict_binned(scenario, linear, lags, bin_width).cross_covariance)
-    if len(curves) < 2:
-        return None
-    return (
-        (curves - np.mean(curves, axis=0))
-        * (len(response.repeats) - 1)
-        / np.sqrt(len(response.repeats) * (len(curves) - 1))
     )

@@ -3,27 +3,27 @@
 import contextlib
 import platform
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from importlib import metadata
 from typing import Any
 
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate
-from nestcov.linear.covariances import Covariances, Estimate
-from nestcov.linear.stability import leading_mode
-from nestcov.mean_field.measured import MEASURED, MeasuredResponse
-from nestcov.mean_field.working_point import Linearization
+from nestcov.estimation.silence import silent_share
+from nestcov.linear.covariances import Estimate
+from nestcov.mean_field.working_point import MEASURED
 from nestcov.recordings.populations import require_same_names
-from nestcov.results.comparison import as_fitted, compare
+from nestcov.response.cache import cached_response, response_from_child
+from nestcov.response.measured import MeasuredResponse
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import Progress, ignore_progress
-from nestcov.support.arrays import Floats
 from nestcov.support.grid import DEFAULT_MAX_LAG
 from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import continuous, predict_binned, prediction_scatter
-from nestcov.workflows.response_cache import cached_response
+from nestcov.theory.prediction import continuous
+from nestcov.workflows.judging import NO_THEORY, SILENT, Expectation, describe, with_verdict
 
 FIT_KEYS = "fitted", "parameters", "undetermined"
 
@@ -33,76 +33,16 @@ def versions() -> dict[str, str]:
     return found | {"python": platform.python_version()}
 
 
-def describe(linear: Linearization) -> dict[str, Any]:
-    mode = leading_mode(linear.model)
-    return {
-        "linearization": linear.name,
-        "spectral_radius": linear.radius,
-        "leading_mode": {"frequency_hz": mode.frequency, "damping_per_ms": mode.damping},
-    }
-
-
-def response_for(
-    scenario: Scenario, threads: int = 1, progress: Progress = ignore_progress
-) -> MeasuredResponse | None:
-    """For neurons that have no theory without one."""
-    return None if scenario.neuron.has_formula else cached_response(scenario, threads, progress)
-
-
 def theory_result(
     scenario: Scenario, threads: int = 1, progress: Progress = ignore_progress
 ) -> Result:
     """The prediction alone."""
-    response = response_for(scenario, threads, progress)
+    response = None if scenario.neuron.has_formula else cached_response(scenario, threads, progress)
     linear = linearization_of(scenario, response)
     theory, info = continuous(scenario, linear, scenario.lags), describe(linear)
     return Result(
         scenario=scenario, theory=theory, info=info | {"versions": versions()}, response=response
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Expectation:
-    """What an estimate should show, and all else that the comparison with it needs."""
-
-    theory: Covariances
-    description: dict[str, Any]
-    correlation_time: float
-    scatter: Floats | None = None
-    """Of the theory itself, if its response is measured."""
-
-    def judge(self, result: Result) -> Result:
-        assert result.scenario and result.estimate
-        settings = result.scenario.analysis
-        comparison = compare(
-            result.estimate,
-            self.theory,
-            settings.window,
-            settings.tolerance,
-            self.correlation_time,
-            self.scatter,
-        )
-        if result.parameters:
-            comparison = as_fitted(comparison)
-        info = {**result.info, **self.description}
-        return replace(result, theory=self.theory, comparison=comparison, info=info)
-
-
-def expectation(
-    scenario: Scenario,
-    linear: Linearization,
-    response: MeasuredResponse | None,
-    lags: Floats,
-    bin_width: float,
-    frequencies: Floats | None,
-) -> Expectation:
-    theory = predict_binned(scenario, linear, lags, bin_width, frequencies)
-    description, scatter = describe(linear), None
-    if response and linear.name == MEASURED:
-        description["kernel_tau_ms"] = response.kernel_tau
-        scatter = prediction_scatter(scenario, response, lags, bin_width)
-    slowest = max(1 / leading_mode(linear.model).damping, linear.model.tau.max())
-    return Expectation(theory, description, slowest, scatter)
 
 
 def require_same_network(measured: Estimate, scenario: Scenario) -> None:
@@ -136,6 +76,10 @@ def analyze(
     ``data`` may also be an earlier result, whose estimate is then compared anew: with another
     tolerance, for example. It keeps its linearization and its measured response, unless the
     scenario names another. ``max_lag`` is in ms, by default the scenario's or else 100.
+
+    The theory is the one that `run` would use. A ``response`` that it needs and is not given is
+    measured, which leaves NEST's kernel as it is. If the theory fails, a warning says why, and the
+    result holds the estimate alone.
     """
     scenario = None if scenario is None else load_scenario(scenario)
     if isinstance(data, Activity):
@@ -145,6 +89,8 @@ def analyze(
             require_same_names(data.populations, scenario)
         measured = estimate(data.in_order(scenario.names) if scenario else data, max_lag)
         info: dict[str, Any] = {"versions": versions()}
+        if scenario:
+            info[SILENT] = silent_share(data.in_order(scenario.names))
         if data.trial_ends:
             count = len(data.trial_ends) + 1
             info["trials"] = {"count": count, "mean_subtracted": data.subtracts_trial_mean}
@@ -152,7 +98,7 @@ def analyze(
         measured = data.estimate
         info = {
             key: data.info[key]
-            for key in ("versions", "timing", "simulation", "trials", "partial")
+            for key in ("versions", "timing", "simulation", "trials", "partial", SILENT)
             if key in data.info
         }
     else:
@@ -162,6 +108,7 @@ def analyze(
         return result
     require_same_network(measured, scenario)
     result = replace(result, scenario=scenario, response=response)
+    linearization_name(scenario, "compare")  # a name that cannot apply is the caller's error
     kept = None
     if isinstance(data, Result) and data.scenario and response is None:
         if _has_same_neurons_and_input(data.scenario, scenario):
@@ -169,13 +116,19 @@ def analyze(
             result = replace(result, response=data.response, info=info | fit)
             if stored := _stored_expectation(data, scenario):
                 return stored.judge(result)
-        kept = _kept_linearization(data, result)
-    result = replace(result, response=result.response or response_for(scenario))
-    linear = linearization_of(scenario, result.response, "analyze", kept)
-    expected = expectation(
-        scenario, linear, result.response, measured.lags, measured.bin_width, measured.frequencies
-    )
-    return expected.judge(result)
+        kept = _kept_linearization(data, scenario)
+    result = with_verdict(result, partial(_measured, scenario), kept)
+    if reason := result.info.get(NO_THEORY):
+        message = f"{reason} There is no prediction to compare with."
+        warnings.warn(message, NestcovWarning, stacklevel=2)
+    return result
+
+
+def _measured(scenario: Scenario) -> MeasuredResponse:
+    """A script's own class of neuron is unknown to any other process."""
+    if type(scenario.neuron).__module__ == "__main__" and not scenario.neuron.has_formula:
+        return cached_response(scenario, 1, ignore_progress)
+    return response_from_child(scenario)
 
 
 def _has_same_neurons_and_input(first: Scenario, second: Scenario) -> bool:
@@ -198,18 +151,16 @@ def _stored_expectation(earlier: Result, scenario: Scenario) -> Expectation | No
     )
 
 
-def _kept_linearization(earlier: Result, result: Result) -> str | None:
+def _kept_linearization(earlier: Result, scenario: Scenario) -> str | None:
     """That of the earlier result, unless the new one's scenario chooses, or cannot have it."""
-    name, scenario = earlier.info.get("linearization"), result.scenario
-    assert scenario
+    name = earlier.info.get("linearization")
     if scenario.analysis.linearization or name not in scenario.neuron.linearizations:
         return None
     with contextlib.suppress(InputError):
-        if name != MEASURED or result.response or not scenario.neuron.has_formula:
-            return linearization_name(scenario, "analyze", name)
+        return linearization_name(scenario, "compare", name)
     warnings.warn(
         f"The result's linearization {name!r} does not hold for this changed scenario, so "
-        f"{linearization_name(scenario, 'analyze')!r} is used.",
+        f"{linearization_name(scenario, 'measure')!r} is used.",
         NestcovWarning,
         stacklevel=3,
     )

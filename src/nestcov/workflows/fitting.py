@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.whitening import Whitening
 from nestcov.linear.covariances import Estimate
-from nestcov.mean_field.measured import MEASURED
+from nestcov.mean_field.working_point import MEASURED
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import Progress, ignore_progress
@@ -22,7 +22,8 @@ from nestcov.support.arrays import Floats
 from nestcov.theory.free_keys import FreeKeys, mixture
 from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.theory.prediction import predict_binned
-from nestcov.workflows.analysis import Expectation, expectation, require_same_network, versions
+from nestcov.workflows.analysis import require_same_network, versions
+from nestcov.workflows.judging import SILENT, Expectation, expectation
 
 _FEWEST_BLOCKS = 8
 _DIFFERENCE = 1e-3
@@ -49,7 +50,7 @@ class _Misfit:
             try:
                 scenario = self.free.scenario.replace(changes)
                 with warnings.catch_warnings(action="ignore"):
-                    linear = linearization_of(scenario, None, "analyze")
+                    linear = linearization_of(scenario, None, "compare")
                     theory = predict_binned(
                         scenario, linear, estimate.lags, estimate.bin_width, for_fit=True
                     )
@@ -133,7 +134,9 @@ def fit(
         )
     }
     info = {
-        key: result.info[key] for key in ("simulation", "trials", "partial") if key in result.info
+        key: result.info[key]
+        for key in ("simulation", "trials", "partial", SILENT)
+        if key in result.info
     }
     info |= {"fitted": True, "parameters": parameters, "undetermined": undetermined}
     fitted = Result(estimate=estimate, counts=result.counts, info=info | {"versions": versions()})
@@ -142,7 +145,7 @@ def fit(
 
 def _require_fittable(estimate: Estimate, scenario: Scenario) -> None:
     require_same_network(estimate, scenario)
-    if linearization_name(scenario, "analyze") == MEASURED:
+    if linearization_name(scenario, "compare") == MEASURED:
         raise InputError("A fit needs a theory with formulas, and cannot use a measured response.")
     if len(estimate.blocks) < _FEWEST_BLOCKS:
         raise InputError(
@@ -213,7 +216,7 @@ def _with_theory(fitted: Result, keys: FreeKeys, values: Floats) -> Result:
     for share, changes in keys.nodes(values):
         scenario = keys.scenario.replace(changes)
         with warnings.catch_warnings(action="ignore") if parts else contextlib.nullcontext():
-            linear = linearization_of(scenario, None, "analyze")
+            linear = linearization_of(scenario, None, "compare")
         grid = estimate.lags, estimate.bin_width, estimate.frequencies
         parts.append((share, expectation(scenario, linear, None, *grid)))
     expected = replace(parts[0][1], theory=mixture([(share, e.theory) for share, e in parts]))

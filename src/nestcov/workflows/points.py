@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from nestcov.errors import NestcovError, NestcovWarning, UnstableNetworkError
+from nestcov.extension.code_version import own_code_version
 from nestcov.linear.stability import Mode
 from nestcov.results.contents import plain
 from nestcov.results.file import file_content
@@ -18,7 +19,6 @@ from nestcov.simulation.kernel import Progress
 from nestcov.support.atomic import write_whole
 from nestcov.support.signals import Interrupted
 from nestcov.workflows.analysis import theory_result
-from nestcov.workflows.code_version import own_code_version
 from nestcov.workflows.running import run
 
 

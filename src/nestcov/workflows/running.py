@@ -5,17 +5,20 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from nestcov.errors import InputError, NestcovWarning, TheoryLimitError, UnstableNetworkError
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate, estimate_bytes, require_long_enough
+from nestcov.estimation.silence import silent_share
 from nestcov.estimation.spectra import frequencies_of
 from nestcov.extension.pynest import join_ranks
 from nestcov.linear.covariances import Estimate
 from nestcov.linear.stability import require_stable
-from nestcov.mean_field.measured import MEASURED, MeasuredResponse
+from nestcov.response.cache import cached_response
+from nestcov.response.measured import MeasuredResponse
 from nestcov.results.comparison import recording_error, theory_error
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
@@ -25,14 +28,21 @@ from nestcov.simulation.kernel import (
     borrowed_kernel,
     check_threads,
     ignore_progress,
+    require_empty_kernel,
 )
 from nestcov.simulation.limits import check_memory, check_times
 from nestcov.simulation.trial import Trial
 from nestcov.support import ranks, signals
 from nestcov.support.grid import steps_in
-from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.workflows.analysis import Expectation, expectation, response_for, versions
-from nestcov.workflows.response import measure_response
+from nestcov.theory.linearization import linearization_of
+from nestcov.workflows.analysis import versions
+from nestcov.workflows.judging import (
+    NO_THEORY,
+    SILENT,
+    Expectation,
+    expectation,
+    response_for_verdict,
+)
 
 _LONGEST_STRETCH = 4
 
@@ -67,20 +77,20 @@ def run(
     with ranks.in_unison():
         needed = estimate_bytes(len(scenario.sizes), len(analysis.neurons), len(scenario.lags))
         check_memory(scenario, stock, needed)
+    require_empty_kernel()
 
     response = expected = None
-    with _theory_may_fail(allow_unstable):
-        if linearization_name(scenario, "run") == MEASURED:
-            response = response_for(scenario, threads, progress) or measure_response(
-                scenario, threads=threads, progress=progress
-            )
+    with _theory_may_fail(allow_unstable) as failure:
+        response = response_for_verdict(
+            scenario, partial(cached_response, scenario, threads, progress)
+        )
         expected = _predict(scenario, response, bins)
     with contextlib.ExitStack() as stack:
         with borrowed_kernel():
             trial = Trial(scenario, threads, stock, expected is None, progress)
             stop = stack.enter_context(signals.deferred())
             activity, measured = _record(scenario, trial, expected, stop)
-            info = trial.info()
+            info = {**trial.info(), **failure, SILENT: silent_share(activity)}
         info["versions"] = versions() | info["versions"]
         begun = Result(scenario=scenario, info=info, response=response)
         if measured is None:
@@ -164,7 +174,7 @@ def next_duration(
 
 def _predict(scenario: Scenario, response: MeasuredResponse | None, bins: int) -> Expectation:
     """Done before simulating, so that nothing about the theory can fail after the long part."""
-    linear = linearization_of(scenario, response, "run")
+    linear = linearization_of(scenario, response, "compare")
     require_stable(linear.model)
     scenario.neuron.require_stable_neurons(linear)
     width = scenario.analysis.bin_width
@@ -174,12 +184,15 @@ def _predict(scenario: Scenario, response: MeasuredResponse | None, bins: int) -
 
 
 @contextlib.contextmanager
-def _theory_may_fail(allow_unstable: bool) -> Iterator[None]:
+def _theory_may_fail(allow_unstable: bool) -> Iterator[dict[str, str]]:
+    """Gives what the result's info has to say of that."""
+    failure: dict[str, str] = {}
     try:
-        yield
+        yield failure
     except (UnstableNetworkError, TheoryLimitError) as error:
         if isinstance(error, UnstableNetworkError) and not allow_unstable:
             advice = " To simulate it anyway, use --allow-unstable (allow_unstable=True in Python)."
             raise type(error)(f"{error}{advice}", error.pole) from None
+        failure[NO_THEORY] = str(error)
         message = f"{error} There is no prediction to compare with."
         warnings.warn(message, NestcovWarning, stacklevel=4)

@@ -4,14 +4,16 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
-from nestcov.errors import InputError, NestcovError, NestcovWarning
+from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity
-from nestcov.estimation.estimators import estimate, estimate_bytes, require_long_enough
+from nestcov.estimation.estimators import estimate, require_long_enough
+from nestcov.estimation.silence import silent_share
 from nestcov.extension.interception import suspended
 from nestcov.extension.pynest import errors_only, join_ranks, nest, nest_version
-from nestcov.mean_field.measured import MEASURED
+from nestcov.response.cache import cached_response
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import validated_settings
@@ -20,11 +22,9 @@ from nestcov.simulation.kernel import Progress
 from nestcov.simulation.script.recording import Recording
 from nestcov.simulation.script.watcher import Watcher
 from nestcov.support import ranks, signals
-from nestcov.support.grid import lag_grid, steps_in
-from nestcov.support.memory import require_memory
-from nestcov.theory.linearization import linearization_name
+from nestcov.support.grid import steps_in
 from nestcov.workflows.analysis import analyze
-from nestcov.workflows.response_cache import cached_response
+from nestcov.workflows.judging import NO_THEORY, SILENT, with_verdict
 from nestcov.workflows.running import next_duration
 
 _KEYS = (
@@ -177,13 +177,10 @@ class ScriptAnalysis:
                 f"{len(activity.sums) * activity.bin_width:g} ms of simulation are too short for "
                 f"lags up to {max_lag:g} ms. --set simulation.duration=10000 simulates on."
             )
-        count, lags = len(activity.populations), len(lag_grid(activity.bin_width, max_lag))
-        with ranks.in_unison():
-            what = f"The estimate for {count} populations"
-            require_memory(estimate_bytes(count, 0, lags), what, "Use a smaller analysis.max_lag.")
         for note in network.notes:
             warnings.warn(note, NestcovWarning, stacklevel=2)
-        result = analyze(activity, max_lag=max_lag)
+        with ranks.in_unison():  # one of them may lack the memory
+            result = analyze(activity, max_lag=max_lag)
         info = {
             "simulation": network.setup,
             "versions": result.info["versions"] | {"nest": nest_version()},
@@ -191,28 +188,12 @@ class ScriptAnalysis:
         } | ({"partial": True} if network.is_partial else {})
         yield (result := replace(result, scenario=network.scenario, info=info))
         reason = "The run was interrupted." if self.stop_signal else network.no_theory
-        if network.scenario and not reason:
-            try:
-                judged = _judged(result, network.scenario, network.setup["threads"], progress)
-            except NestcovError as error:
-                reason = str(error)
-            else:
-                yield replace(judged, info={**judged.info, **info})
-                return
-        yield replace(result, info=info | {"no_theory": reason})
-
-
-def _judged(result: Result, scenario: Scenario, threads: int, progress: Progress) -> Result:
-    """By the theory that `run` would use, or by a formula where that cannot be measured."""
-    response = None
-    with suspended():
-        try:
-            if linearization_name(scenario, "run") == MEASURED:
-                response = cached_response(scenario, threads, progress)
-        except NestcovError as error:
-            if (formula := linearization_name(scenario, "predict")) == MEASURED:
-                raise
-            cause = str(error).partition(". ")[0].removesuffix(".")
-            message = f"{cause}. So the theory is {formula!r}, which needs no measurement."
-            warnings.warn(message, NestcovWarning, stacklevel=2)
-        return analyze(replace(result, scenario=None), scenario, response=response)
+        if not network.scenario or reason:
+            yield replace(result, info=info | {NO_THEORY: reason})
+            return
+        measure = partial(cached_response, network.scenario, network.setup["threads"], progress)
+        with suspended():
+            judged = with_verdict(
+                replace(result, info=info | {SILENT: silent_share(activity)}), measure
+            )
+        yield judged

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
+from nestcov.extension.code_version import code_version
 from nestcov.extension.pynest import join_ranks
 from nestcov.results.result import Result, load_result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
@@ -21,7 +22,6 @@ from nestcov.support import ranks
 from nestcov.support.arrays import Numbers
 from nestcov.support.atomic import atomic_path
 from nestcov.support.signals import Interrupted
-from nestcov.workflows.code_version import code_version
 from nestcov.workflows.running import run
 
 

@@ -5,15 +5,14 @@ sources first, and then corrected for the spectrum that the sources turn out to 
 """
 
 import contextlib
-import warnings
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import scipy.fft
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from nestcov.errors import NestcovWarning, NotConvergedError
+from nestcov.errors import NotConvergedError
 from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel
 from nestcov.linear.resonance import growing_modes, is_resolved
@@ -23,6 +22,7 @@ from nestcov.mean_field.coloured_input import Firing
 from nestcov.mean_field.synapses import Distribution
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.violations import IRREGULAR, SMALL_SWINGS, Violation
 from nestcov.mean_field.working_point import Linearization
 from nestcov.models.lif.drive import external_drive, first_rates
 from nestcov.models.lif.fokker_planck import Density
@@ -234,19 +234,20 @@ def solve(units: Units) -> Linearization:
     if growing_modes(neurons.response(units, grid)):
         return for_poisson_sources
     with contextlib.suppress(NotConvergedError):
-        grid, neurons = _self_consistent(units, network, neurons)
+        grid, neurons, is_rough = _self_consistent(units, network, neurons)
         linear = closure.linearization(DIFFUSION, units, grid, neurons)
+        linear = replace(linear, violations=(Violation(SMALL_SWINGS, _ROUGH),) * is_rough)
         return with_wide_swings(linear, units, grid, neurons)
-    warnings.warn(_POISSON, NestcovWarning, stacklevel=2)
-    return for_poisson_sources
+    return replace(for_poisson_sources, violations=(Violation(IRREGULAR, _POISSON),))
 
 
 def _self_consistent(
     units: Units, network: _ColouredNetwork, neurons: NeuronStatistics
-) -> tuple[TimeGrid, NeuronStatistics]:
+) -> tuple[TimeGrid, NeuronStatistics, bool]:
     """Near an oscillation, it is the populations' own fluctuations that hold them back.
 
     They are then raised until they do, since a peak that narrow would let no iteration settle.
+    The last result tells whether they were.
     """
     is_raised = False
     for number in range(_MOST_PASSES):
@@ -261,13 +262,12 @@ def _self_consistent(
             network.spectra[:2] += _RAISE * shared + _MIXING * np.clip(new[1] - shared, 0, shared)
             is_raised = True
         elif is_raised:
-            warnings.warn(_ROUGH, NestcovWarning, stacklevel=3)
-            return grid, neurons
+            return grid, neurons, True
         elif np.abs((new[0] - colour) / level).max() > _SPECTRAL_TOLERANCE:
             network.spectra[:2] += _MIXING * (new[:2] - network.spectra[:2])
             network.spectra[2] = new[2]
         elif grid.has_decayed(neurons.private):
-            return grid, neurons
+            return grid, neurons, False
         else:
             network.lengthen()
         neurons = network.neurons()
@@ -369,32 +369,3 @@ def _input_spectra(
     return np.array(
         [(private + shared - poisson) / HZ_TIMES_MS**2, shared / HZ_TIMES_MS**2, regularity]
     )
-
-
-def doubts(units: Units, linear: Linearization) -> list[str]:
-    """The bounds enclose the neurons on which `make accuracy` finds the theory to hold."""
-    rates, model = linear.mean, linear.model
-    fano = model.noise_spectrum(np.zeros(1))[0] * model.sizes / (model.noise + 1e-100)
-    network, inner = _Network(units), [a for a in range(len(units)) if a not in units.external]
-    sigma, drive = np.sqrt(network.cumulant(2, rates) + _SMALLEST_VARIANCE), network.drive
-    weights = np.hstack([units.weights * (units.indegrees > 0), drive.weights * (drive.rates > 0)])
-    ratio = units.parameter("tau_s") / units.parameter("tau_m")
-    ranges = {
-        "tau_s / tau_m": (ratio, 0.01 * (not has_delta_synapses(units)), 0.8),
-        "the largest weight over sigma": (np.abs(weights).max(axis=1) / sigma, 0.0, 0.2),
-        "the firing rate times tau_m": (rates * units.parameter("tau_m") / HZ_TIMES_MS, 0.05, 1.0),
-        "the Fano factor of the spike counts": (fano, 0.1, np.inf),
-        "sigma over the distance from reset to threshold": (
-            sigma / (units.parameter("v_threshold") - units.parameter("v_reset")),
-            0.35,
-            np.inf,
-        ),
-    }
-    return [
-        f"The diffusion theory is known to hold where {name} is "
-        + (f"at least {low:g}" if values[outside[0]] < low else f"at most {high:g}")
-        + f", and for {units.names[outside[0]]} it is {values[outside[0]]:.2g}. The linearization "
-        "'measured' assumes less."
-        for name, (values, low, high) in ranges.items()
-        if (outside := [a for a in inner if not low <= values[a] <= high])
-    ]

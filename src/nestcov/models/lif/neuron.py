@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
-from nestcov.mean_field.measured import MEASURED
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
-from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.mean_field.violations import Violation
+from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron, Purpose, Train
-from nestcov.models.lif import diffusion, in_nest
+from nestcov.models.lif import diffusion, diffusion_range, in_nest
 from nestcov.models.lif.diffusion import DIFFUSION
 from nestcov.models.lif.drive import working_points
 from nestcov.models.status import Status
@@ -90,7 +90,7 @@ class LifNeuron(Neuron):
 
     @classmethod
     def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
-        can_measure = units.is_random and purpose == "run"
+        can_measure = units.is_random and purpose == "measure"
         return super().choose_linearization(
             units, chosen or (MEASURED if can_measure else None), purpose
         )
@@ -102,8 +102,8 @@ class LifNeuron(Neuron):
         return super().linearize(units, linearization)
 
     @classmethod
-    def doubts(cls, units: Units, linear: Linearization) -> list[str]:
-        return diffusion.doubts(units, linear) if linear.name == DIFFUSION else []
+    def violations(cls, units: Units, linear: Linearization) -> list[Violation]:
+        return diffusion_range.violations(units, linear) if linear.name == DIFFUSION else []
 
     @classmethod
     def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:

@@ -1,16 +1,16 @@
 """What the diffusion theory does where the population rates swing by more than their mean."""
 
 import contextlib
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from nestcov.errors import NestcovWarning, NotConvergedError
+from nestcov.errors import NotConvergedError
 from nestcov.mean_field import cascade
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import Units
+from nestcov.mean_field.violations import SMALL_SWINGS, Violation
 from nestcov.mean_field.working_point import Linearization
 from nestcov.models.lif.drive import external_drive, point_at, total_input
 from nestcov.models.lif.in_nest import has_delta_synapses
@@ -49,8 +49,7 @@ def with_wide_swings(
         else "A linear theory can then be far off."
     )
     message = f"The rate of {units.names[is_wide.argmax()]} swings by more than {bound}. {outcome}"
-    warnings.warn(message, NestcovWarning, stacklevel=3)
-    return linear
+    return replace(linear, violations=(*linear.violations, Violation(SMALL_SWINGS, message)))
 
 
 def _gains(units: Units, rates: Floats) -> Floats:

@@ -1,13 +1,15 @@
 """A measured response as variables of result.nc, or in a file of its own."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from nestcov.mean_field.measured import MeasuredResponse, mean_of
+from nestcov.response.measured import MeasuredResponse, mean_of
 from nestcov.support.atomic import write_whole
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PAIR = ("population_a", "population_b")
 _AXES = {"time_constants": "exponential", "lags": "response_lag", "times": "response_time"}
@@ -33,7 +35,7 @@ def response_variables(response: MeasuredResponse) -> dict[str, Any]:
     return variables
 
 
-def stored_response(data: xr.Dataset) -> MeasuredResponse | None:
+def stored_response(data: "xr.Dataset") -> MeasuredResponse | None:
     if "response_rate" not in data:
         return None
 
@@ -48,12 +50,16 @@ def stored_response(data: xr.Dataset) -> MeasuredResponse | None:
 
 
 def write_response(response: MeasuredResponse, path: Path) -> None:
+    import xarray as xr  # it takes a second
+
     content = xr.Dataset(response_variables(response)).to_netcdf(engine="h5netcdf")
     write_whole(path, content, overwrite=True)
 
 
 def read_response(path: Path) -> MeasuredResponse | None:
     """None for a file that is missing or damaged."""
+    import xarray as xr
+
     try:
         return stored_response(xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False))
     except (OSError, KeyError, TypeError, ValueError):

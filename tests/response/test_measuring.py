@@ -7,6 +7,9 @@ import pytest
 
 import nestcov
 from nestcov import load_scenario, theory
+from nestcov.response import generations
+from nestcov.response.scatter import prediction_scatter
+from nestcov.scenario.scenario import units_of
 
 from helpers import ROOT, is_within_errors, small
 
@@ -77,10 +80,29 @@ def test_stored_result_keeps_its_response(result, tmp_path):
         assert (each.comparison, each.info) == (result.comparison, result.info)
 
 
-def test_changed_network_does_not_keep_it_silently(result):
-    with pytest.warns(nestcov.NestcovWarning, match="'measured' does not hold.*'diffusion'"):
-        changed = nestcov.analyze(result, result.scenario.replace({"neuron.mu": 12}))
-    assert changed.response is None
+def test_changed_network_is_measured_anew(result):
+    changes = {"neuron.mu": 12, "analysis.tolerance": 0.5}
+    changed = nestcov.analyze(result, result.scenario.replace(changes))
+    expected = theory.predict(changed.scenario, lags=[0]).mean
+    assert changed.response.rate == pytest.approx(expected, rel=0.03)
+    assert result.response.rate != pytest.approx(expected, rel=0.1)
+
+
+def test_number_of_cores_changes_nothing(monkeypatch):
+    scenario = load_scenario("lif", NETWORK | {"simulation.resolution": 0.5})
+    found = []
+    for workers in (1, 3):
+        monkeypatch.setattr(generations, "worker_count", lambda _, count=workers: count)
+        found.append(nestcov.measure_response(scenario.replace({"analysis.tolerance": 0.5})))
+    np.testing.assert_array_equal(found[0].samples, found[1].samples)
+    np.testing.assert_array_equal(found[0].private, found[1].private)
+
+
+def test_noise_is_that_of_the_full_prediction(result):
+    """The jackknife inverts the spectrum roughly."""
+    curve, _ = prediction_scatter(result.response, units_of(result.scenario), result.theory.lags, 1)
+    expected = result.theory.cross_covariance
+    assert np.linalg.norm(curve - expected) < 0.01 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("name", ["format-1-measured", "format-1"])
@@ -92,10 +114,26 @@ def test_released_file_keeps_its_theory(name):
     assert again.relative_error == pytest.approx(stored.relative_error)
 
 
-def test_silent_neurons_are_refused():
-    silent = small("lif", {"neuron.mu": -10, "neuron.sigma": 5, "analysis.linearization": None})
+def test_silent_neurons_get_a_formula_unless_the_measurement_is_named():
+    changes = {"neuron.mu": 1, "neuron.sigma": 5, "analysis.linearization": "measured"}
+    silent = small("lif", changes)
     with pytest.raises(nestcov.WorkingPointError, match="neurons of E fire too rarely"):
         nestcov.run(silent)
+    with pytest.warns(nestcov.NestcovWarning, match="'diffusion', since.*too rarely"):
+        result = nestcov.run(silent.replace({"analysis.linearization": None}))
+    assert result.info["linearization"] == "diffusion"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_brunel_gets_a_decided_verdict(seed):
+    result = nestcov.run(load_scenario("brunel", {"simulation.seed": seed}))
+    print(result.comparison)
+    assert result.verdict == "agrees"
+    assert result.comparison.response_error <= 0.03
+    # Above the peaks of regular firing, each value lies close to the mean of its neighbours.
+    power = np.log(result.theory.power_spectrum[:, result.theory.frequencies > 100])
+    assert np.abs(np.diff(power, 2)).max() / 2 < 0.03
 
 
 @pytest.mark.slow

@@ -14,11 +14,8 @@ from nestcov.mean_field.bulk import bulk_radius
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
-from nestcov.mean_field.working_point import Linearization
+from nestcov.mean_field.working_point import MEASURED, Linearization
 from nestcov.support.arrays import Floats
-
-MEASURED = "measured"
-"""The linearization of any model whose response is measured."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,56 @@
+"""The range of neurons in which `make accuracy` finds the diffusion theory to hold."""
+
+import numpy as np
+
+from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.violations import IRREGULAR, SMALL_INPUTS, Violation, fano_factors
+from nestcov.mean_field.working_point import Linearization
+from nestcov.models.lif.drive import external_drive, total_input
+from nestcov.models.lif.in_nest import has_delta_synapses
+
+_SMALLEST_SHOWN = 0.001
+
+
+def violations(units: Units, linear: Linearization) -> list[Violation]:
+    drive, inner = external_drive(units), [a for a in range(len(units)) if a not in units.external]
+    _, sigma = total_input(units, drive, linear.mean)
+    weights = np.hstack([units.weights * (units.indegrees > 0), drive.weights * (drive.rates > 0)])
+    tau_m, height = units.parameter("tau_m"), units.parameter("v_threshold")
+    ranges = {
+        "tau_s / tau_m": (
+            "synapses of moderate speed",
+            units.parameter("tau_s") / tau_m,
+            (0.01 * (not has_delta_synapses(units)), 0.8),
+        ),
+        "the largest weight over sigma": (
+            SMALL_INPUTS,
+            np.abs(weights).max(axis=1) / np.maximum(sigma, _SMALLEST_SHOWN),
+            (0.0, 0.2),
+        ),
+        "the firing rate times tau_m": (
+            "moderate firing rates",
+            linear.mean * tau_m / HZ_TIMES_MS,
+            (0.05, 1.0),
+        ),
+        "the Fano factor of the spike counts": (
+            IRREGULAR,
+            fano_factors(linear.model),
+            (0.1, np.inf),
+        ),
+        "sigma over the distance from reset to threshold": (
+            IRREGULAR,
+            sigma / (height - units.parameter("v_reset")),
+            (0.35, np.inf),
+        ),
+    }
+    found = []
+    for name, (assumption, values, (low, high)) in ranges.items():
+        for a in [a for a in inner if not low <= values[a] <= high][:1]:
+            bound = f"at least {low:g}" if values[a] < low else f"at most {high:g}"
+            value = f"{values[a]:.2g}" if values[a] >= _SMALLEST_SHOWN else "nearly zero"
+            warning = (
+                f"The diffusion theory is known to hold where {name} is {bound}, and for "
+                f"{units.names[a]} it is {value}. The linearization 'measured' assumes less."
+            )
+            found.append(Violation(assumption, warning))
+    return found

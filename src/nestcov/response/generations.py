@@ -1,0 +1,237 @@
+"""One generation of uncoupled neurons after another, each with input from the one before.
+
+That input is made of their spikes, and of the population fluctuations that their response predicts.
+The network whose covariances are predicted plays no part.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from nestcov.errors import NoFixedPointError
+from nestcov.linear.resonance import growing_modes
+from nestcov.mean_field.fixed_points import first_point
+from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.working_point import MEASURED
+from nestcov.response import surrogate
+from nestcov.response.correlations import Projection, Sums, correlate
+from nestcov.response.measured import MeasuredResponse
+from nestcov.response.pilot import Pilot
+from nestcov.response.probe import Probe, Timing
+from nestcov.response.regression import Basis, response_knots
+from nestcov.response.summary import Tally
+from nestcov.response.trains import Trains
+from nestcov.scenario import Scenario
+from nestcov.scenario.scenario import units_of
+from nestcov.simulation.kernel import reset_kernel
+from nestcov.support import ranks
+from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.cores import in_parallel, worker_count
+from nestcov.support.memory import require_memory
+
+REPEATS = 8
+"""Of a generation, each with population fluctuations of its own."""
+PIECE = 32
+"""The neurons that one thread simulates at a time."""
+_ALIKE = 0.003
+"""The relative difference of two in-degrees."""
+_POISSON_TRAINS = 2048
+_FEWEST_SPIKES = 0.25
+"""Of a neuron in a period."""
+_RINGING = 0.05
+"""Of the squared rate."""
+_USUAL_MEMORY = 20.0
+"""In ms."""
+# In units of the neurons' memory:
+_WARMUP, _PERIOD, _LONGEST_LAG = 10, 120, 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Setup:
+    """One repeat for one population."""
+
+    repeat: int
+    target: int
+    projections: list[Projection]
+    seeds: list[int]
+    """By piece."""
+
+
+def _representatives(units: Units) -> dict[int, int]:
+    """For each population that is not external, the first with the same neurons and input.
+
+    The one synapse that a neuron lacks onto itself makes no difference worth a second measurement.
+    """
+
+    def is_like(a: int, b: int) -> bool:
+        is_near = np.allclose(units.indegrees[a], units.indegrees[b], rtol=_ALIKE)
+        return is_near and units.kind(a)[:-1] == units.kind(b)[:-1]
+
+    found: dict[int, int] = {}
+    for a in (a for a in range(len(units)) if a not in units.external):
+        found[a] = next((b for b in found.values() if is_like(a, b)), a)
+    return found
+
+
+class Generations:
+    def __init__(self, scenario: Scenario, threads: int) -> None:
+        """NEST's kernel must be borrowed."""
+        self._scenario, self._workers = scenario, worker_count(threads)
+        self._units = units = units_of(scenario)
+        self._step = step = scenario.simulation.resolution
+        self._number = 0
+        reset_kernel(scenario)
+        neurons = scenario.neuron.in_nest(units, stock=False)
+        self._scale = neurons.weight_scale
+        self._like = _representatives(units)
+        self._probes = {a: Probe(neurons, a) for a in dict.fromkeys(self._like.values())}
+
+        self.rates, memory = self._first_guess()
+        """Those of the next generation's sources, in Hz."""
+        memory = max(memory, 20 * step)
+        # A slow process needs long lags, but is weak, and so needs no longer periods.
+        slow = max(memory - _USUAL_MEMORY, 0)
+        length = max(_PERIOD * (memory - slow), 4 * _LONGEST_LAG * memory)
+        self._timing = Timing(
+            period=scipy.fft.next_fast_len(round(length / step), real=True),
+            warmup=round((_WARMUP * (memory - slow) + 4 * slow) / step),
+        )
+        self._require_memory()
+        # Regular firing makes the response ring at the firing rate.
+        self._widest = min(memory / 4, HZ_TIMES_MS / (16 * self.rates.max() + 1e-9))
+        self._offset = scenario.neuron.step_offset(units)
+        self._reach_to(_LONGEST_LAG * memory)
+        self._time_constants = np.geomspace(max((memory - slow) / 40, step), 2 * memory, 6)
+        self._propagator: Complexes | None = None
+        self._fired: dict[int, Trains] = {}
+
+    def _first_guess(self) -> tuple[Floats, float]:
+        """The rates, and the neurons' longest time constant."""
+        neuron, units = self._scenario.neuron, self._units
+        if neuron.has_formula:
+            return first_point(neuron.working_points(units, MEASURED)).mean, neuron.memory(units)
+        probes = {a: self._probes[like] for a, like in self._like.items()}
+        pilot = Pilot(units, probes, self._scale, self._scenario.simulation.seed)
+        rates = pilot.rough_rates()
+        return rates, max(_USUAL_MEMORY, 0.7 * pilot.slowest_time(rates))
+
+    def _require_memory(self) -> None:
+        count, spikes = len(self._units), float(self._units.sizes @ self.rates) / HZ_TIMES_MS
+        by_step = 50 * count * (REPEATS * len(self._probes) + (count + 4) * self._workers)
+        by_ms = (4 * REPEATS + 40 * min(self._workers, REPEATS)) * spikes
+        needed = by_step * self._timing.period + by_ms * self.duration
+        with ranks.in_unison():
+            require_memory(needed, "Measuring the response", "Use a longer simulation.resolution.")
+
+    def _reach_to(self, lag: float) -> None:
+        knots = response_knots(self._step, lag, self._widest, self._offset < 0)
+        self._basis = Basis(knots, self._step, self._offset)
+        self._timing = replace(self._timing, lags=self._basis.lags)
+
+    @property
+    def duration(self) -> float:
+        """Of a period, in ms."""
+        return self._timing.period * self._step
+
+    def lengthen_for(self, response: MeasuredResponse) -> bool:
+        """Doubles the lags if its autocovariance still rings, as that of regular firing does."""
+        longer = min(2 * self._basis.knots[-1], self.duration / 4)
+        if longer < 1.2 * self._basis.knots[-1]:
+            return False
+        parts = np.array_split(response.autocovariance[:, len(response.lags) // 2 :], 8, axis=1)
+        noise = np.mean([np.diff(each).var(axis=1) / 2 / each.shape[1] for each in parts], axis=0)
+        ringing = np.var([each.mean(axis=1) for each in parts], axis=0) - 4 * noise
+        if not ranks.from_root((ringing > (_RINGING * response.rate**2) ** 2).any()):
+            return False
+        self._reach_to(longer)
+        # The neurons start in step, and take as long to lose that.
+        warmup = max(self._timing.warmup, round(1.5 * longer / self._step))
+        self._timing = replace(self._timing, warmup=warmup)
+        return True
+
+    def adopt(self, response: MeasuredResponse) -> None:
+        """Take the next generation's rates and population fluctuations from this response.
+
+        The noise of a single generation can make it unstable. The earlier fluctuations then stay.
+        """
+        self.rates = response.rate
+        omega = 2 * np.pi * scipy.fft.rfftfreq(self._timing.period, self._step)
+        loop = response.linear_model(self._units).response(omega)
+        if not growing_modes(loop):
+            loop *= np.exp(-1j * omega * self._offset * self._step)[:, None, None]
+            self._propagator = np.linalg.inv(np.eye(len(self._units)) - loop)
+
+    def measure(self, pieces: int, show: Callable[[float], None]) -> Tally:
+        """A generation with that many pieces in each repeat. The ranks share the repeats."""
+        self._number += 1
+        tapes = [self._tape(a) for a in range(len(self._units))]
+        own = range(ranks.index(), REPEATS, ranks.count())
+        with ranks.in_unison():
+            made = in_parallel(lambda n: self._set_up(n, tapes, pieces), own, self._workers)
+            found = self._run([setup for setups in made for setup in setups], show)
+        found = {key: value for share in ranks.gather(found) for key, value in share.items()}
+        for a in self._probes:
+            self._fired[a] = Trains.joined([found[n, a][0] for n in range(REPEATS)])
+            self._require_spikes(a)
+        sums = {a: [found[n, a][1] for n in range(REPEATS)] for a in self._probes}
+        return Tally(self._units, self._basis, self._time_constants, self._like, sums)
+
+    def _random(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self._scenario.simulation.seed, self._number, *purpose])
+
+    def _tape(self, source: int) -> Trains:
+        random, period = self._random(0, source), self._timing.period
+        rate = self.rates[source] * self._step / HZ_TIMES_MS
+        fired = self._fired.get(self._like.get(source, -1))
+        fired = fired or Trains.poisson(rate, _POISSON_TRAINS, period, random)
+        return surrogate.tape(fired, rate, period, random)
+
+    def _set_up(self, repeat: int, tapes: list[Trains], pieces: int) -> list[_Setup]:
+        units, random = self._units, self._random(1, repeat)
+        pools = surrogate.pools(tapes, units.sizes, self._timing.period, self._propagator, random)
+
+        def projections(a: int) -> list[Projection]:
+            return [
+                Projection(units, (a, b), self._scale[a], pools[b], pieces * PIECE, random)
+                for b in np.flatnonzero(units.summed_weights[a]).tolist()
+            ]
+
+        return [
+            _Setup(repeat, a, projections(a), random.integers(2**63, size=pieces).tolist())
+            for a in self._probes
+        ]
+
+    def _run(
+        self, setups: list[_Setup], show: Callable[[float], None]
+    ) -> dict[tuple[int, int], tuple[Trains, Sums]]:
+        """By repeat and target."""
+        tasks = [(setup, piece) for setup in setups for piece in range(len(setup.seeds))]
+        outputs: dict[_Setup, list[tuple[Trains, Floats]]] = {setup: [] for setup in setups}
+
+        def simulate(task: tuple[_Setup, int]) -> tuple[Trains, Floats]:
+            setup, piece = task
+            neurons = range(piece * PIECE, (piece + 1) * PIECE)
+            synapses = [each.synapses for each in setup.projections]
+            probe = self._probes[setup.target]
+            return probe.run(neurons, self._timing, setup.seeds[piece], synapses)
+
+        def reduce(setup: _Setup) -> tuple[Trains, Sums]:
+            fired = Trains.joined([trains for trains, _ in outputs[setup]])
+            triggered = np.sum([sums for _, sums in outputs[setup]], axis=0)
+            probe = self._probes[setup.target]
+            return fired, correlate(probe, setup.projections, fired, triggered, self._timing.period)
+
+        for done, output in enumerate(in_parallel(simulate, tasks, self._workers)):
+            outputs[tasks[done][0]].append(output)
+            show((done + 1) / len(tasks))
+        keys = [(setup.repeat, setup.target) for setup in setups]
+        return dict(zip(keys, in_parallel(reduce, setups, self._workers), strict=True))
+
+    def _require_spikes(self, target: int) -> None:
+        if (count := self._fired[target].counts.mean()) < _FEWEST_SPIKES:
+            raise NoFixedPointError(
+                f"At {count / self.duration * HZ_TIMES_MS:.2g} Hz the neurons of "
+                f"{self._scenario.names[target]} fire too rarely to measure their response."
+            )

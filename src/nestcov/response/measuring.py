@@ -1,0 +1,134 @@
+"""Measures how uncoupled neurons fire and respond when they get the input of the network."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from nestcov.errors import InputError, NoFixedPointError
+from nestcov.linear.stability import leading_mode
+from nestcov.mean_field.units import HZ_TIMES_MS
+from nestcov.mean_field.working_point import MEASURED
+from nestcov.response.generations import PIECE, REPEATS, Generations
+from nestcov.response.measured import MeasuredResponse, without_each_repeat
+from nestcov.response.scatter import prediction_scatter
+from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.scenario.scenario import units_of
+from nestcov.simulation.kernel import Progress, borrowed_kernel, check_threads, ignore_progress
+from nestcov.support import ranks
+from nestcov.support.arrays import Floats
+
+_FEWEST_SETTLING, _MOST_SETTLING = 4, 14
+_SETTLED = 0.05
+"""The relative change of the rates from one generation to the next."""
+_WIDENING = 0.03
+"""The growth of the rates' variance across neurons, over their squared mean."""
+_SETTLING_SPIKES = 30_000
+"""In a generation."""
+_FEWEST_PIECES, _MOST_PIECES = 2, 64
+"""In each repeat of a generation."""
+_MOST_TIME = 240e6
+"""In ms, summed over a population's probed neurons."""
+_HOPELESS = 8
+"""Where the precision would take that many times the most work, it gets that many times less."""
+
+
+def measure_response(
+    scenario: ScenarioLike, *, threads: int = 1, progress: Progress = ignore_progress
+) -> MeasuredResponse:
+    """The response kernels and the spike autocovariance of a scenario's spiking neurons.
+
+    It goes on until its own noise adds at most a quarter of analysis.tolerance, and half of
+    simulation.precision, to the statistical error, or up to a bound on the work. NEST's kernel
+    must be empty.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        threads: Per rank under MPI. A single process uses all its cores. The result depends on
+            neither, but only on the scenario and its seed.
+        progress: Called with the name of a stage and the fraction of it that is done.
+    """
+    scenario = load_scenario(scenario)
+    if MEASURED not in scenario.neuron.linearizations or scenario.network.matrix:
+        raise InputError(
+            "A response can be measured only for a random network whose neuron model has the "
+            f"linearization {MEASURED!r}."
+        )
+    check_threads(threads)
+    with borrowed_kernel():
+        generations = Generations(scenario, threads)
+        pieces = _settle(generations, partial(progress, "finding the working point"))
+        show = partial(progress, "measuring the response")
+        return _average(scenario, generations, 3 * pieces, show)
+
+
+def _part(show: Callable[[float], None], done: int, more: int, total: float) -> Callable[..., None]:
+    return lambda fraction: show((done + fraction * more) / max(total, done + more))
+
+
+def _settle(generations: Generations, show: Callable[[float], None]) -> int:
+    """Returns the size of the last generation, in pieces."""
+    rates = []
+    spread: Floats = np.zeros(1)
+    for done in range(_MOST_SETTLING):
+        spikes = max(generations.rates.min(), 0.1) * generations.duration / HZ_TIMES_MS
+        fewest = np.clip(_SETTLING_SPIKES / (spikes * PIECE * REPEATS), _FEWEST_PIECES, 16)
+        # Larger ones keep their own noise from hiding that the rates have settled.
+        pieces = fewest * 1.5 ** (done + 1 - _FEWEST_SETTLING)
+        pieces = ranks.from_root(int(np.clip(pieces, _FEWEST_PIECES, _MOST_PIECES)))
+        tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING))
+        response = tally.pooled().response()
+        earlier, spread = spread, tally.rate_spread()
+        is_near = np.allclose(response.rate, generations.rates, rtol=_SETTLED)
+        # Differences between the neurons build up from one generation to the next.
+        is_settled = ranks.from_root(is_near and bool(max(spread**2 - earlier**2) < _WIDENING))
+        is_settled &= not generations.lengthen_for(response)
+        generations.adopt(response)
+        rates.append(response.rate.mean())
+        if is_settled and done + 1 >= _FEWEST_SETTLING:
+            return pieces
+    raise NoFixedPointError(
+        f"The working point does not settle: after {_MOST_SETTLING} generations of uncoupled "
+        f"neurons the rates still move between {min(rates[-4:]):.3g} and {max(rates[-4:]):.3g} "
+        "Hz. The network probably has no asynchronous state."
+    )
+
+
+def _average(
+    scenario: Scenario, generations: Generations, first: int, show: Callable[[float], None]
+) -> MeasuredResponse:
+    """Generations grow, so that the most work has the best population fluctuations."""
+    wanted = min(scenario.analysis.tolerance / 4, (scenario.simulation.precision or np.inf) / 2)
+    most = _MOST_TIME / (generations.duration * PIECE * REPEATS)
+    done = min(first, _MOST_PIECES)
+    tally = generations.measure(done, _part(show, 0, done, most))
+    while True:
+        response = tally.response()
+        needed = done * (_noise(scenario, response) / wanted) ** 2
+        needed = ranks.from_root(
+            most / _HOPELESS if needed > _HOPELESS * most else min(needed, most)
+        )
+        if done >= needed:
+            show(1.0)
+            return response
+        generations.adopt(response)
+        more = min(max(math.ceil(1.05 * needed - done), first), 2 * done, _MOST_PIECES)
+        tally += generations.measure(more, _part(show, done, more, needed))
+        done += more
+
+
+def _noise(scenario: Scenario, response: MeasuredResponse) -> float:
+    """The statistical error that the response gives the prediction.
+
+    It is 0 where there is no covariance, and where the network is unstable beyond doubt.
+    """
+    units = units_of(scenario)
+    models = (each.linear_model(units) for each in without_each_repeat(response))
+    if not any(leading_mode(model).is_stable for model in models):
+        return 0.0
+    lags = scenario.lags[np.abs(scenario.lags) <= scenario.analysis.window + 1e-9]
+    found = prediction_scatter(response, units, lags, scenario.analysis.bin_width)
+    assert found
+    curve, scatter = map(np.linalg.norm, found)
+    return float(scatter / curve) if curve else 0.0

@@ -1,0 +1,163 @@
+"""The module's probe, which simulates uncoupled copies of a neuron on any thread."""
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nestcov.errors import DivergenceError
+from nestcov.extension.loader import loaded_modules
+from nestcov.mean_field.synapses import Distribution
+from nestcov.models import NestNeurons
+from nestcov.response.trains import Trains
+from nestcov.simulation.kernel import ids_of
+from nestcov.simulation.network import create
+from nestcov.support import ranks
+from nestcov.support.arrays import Floats, Integers
+
+BATCH = 8
+"""The number of neurons must be a multiple of it."""
+_SLICE_STEPS = 64
+_TABLE_SIZE = 4096
+_POINTER, _LONG = ctypes.c_void_p, ctypes.c_long
+
+
+class _Source(ctypes.Structure):
+    """`ProbeSource` of probe/arrivals.h."""
+
+    _fields_ = (
+        *(("spikes", _POINTER), ("ends", _POINTER), ("size", _LONG), ("indegrees", _POINTER)),
+        *(("weights", _POINTER), ("weight_count", _LONG)),
+        *(("delays", _POINTER), ("delay_count", _LONG)),
+        *(("profile", _POINTER), ("emphasis", _POINTER), ("triggered", _POINTER)),
+    )
+
+
+class _Task(ctypes.Structure):
+    """`ProbeTask` of probe/probe.h."""
+
+    _fields_ = (
+        *((name, _LONG) for name in ("node_id", "neurons", "period", "warmup", "lags", "slice")),
+        *(("seed", ctypes.c_uint64), ("sources", _POINTER), ("source_count", _LONG)),
+        *(("spikes", _POINTER), ("most_spikes", _LONG), ("counts", _POINTER), ("traces", _POINTER)),
+    )
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In steps."""
+
+    period: int
+    warmup: int
+    lags: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Synapses:
+    """From one population onto the probed neurons."""
+
+    trains: Trains
+    indegrees: Integers
+    """By neuron."""
+    weights: NDArray[np.float32]
+    delays: NDArray[np.int32]
+    """In steps. Both are tables of equally likely values."""
+    profile: NDArray[np.float32]
+    """The share of all spikes that arrives in each step."""
+    emphasis: NDArray[np.float32]
+    """Of each step, in the spike-triggered sum."""
+
+
+def table_of(drawn: Distribution) -> Floats:
+    """Equally likely values that have this distribution."""
+    if np.ptp(drawn.values[drawn.shares > 0]) == 0:
+        return drawn.values[drawn.shares > 0][:1]
+    levels = (np.arange(_TABLE_SIZE) + 0.5) / _TABLE_SIZE
+    return drawn.values[np.searchsorted(np.cumsum(drawn.shares), levels)]
+
+
+@cache
+def _library(path: str) -> ctypes.CDLL:
+    """Unlike the other calls into the module, these let Python's other threads run."""
+    library = ctypes.CDLL(path)
+    library.nestcov_probe.restype = ctypes.c_char_p
+    library.nestcov_count_pairs.restype = None
+    return library
+
+
+class Probe:
+    """For the neurons of one population, with their drive. It lasts until the kernel is reset."""
+
+    def __init__(self, neurons: NestNeurons, target: int) -> None:
+        self._module = _library(loaded_modules()[0])
+        self._nodes = create(neurons, target, ranks.count())
+        # NEST deals nodes out to the ranks in turn, by their ID.
+        self._node_id = next(n for n in ids_of(self._nodes) if n % ranks.count() == ranks.index())
+        own = neurons.substitutes.get(target, neurons).parameters
+        self._drive = [list(own.get(f"poisson_{key}", ())) for key in ("rates", "weights")]
+        if drive := neurons.generators:
+            self._drive[0] += drive.rates[target].tolist()
+            self._drive[1] += drive.weights[target].tolist()
+        self.add_to_drive(np.zeros(0), np.zeros(0))
+
+    def add_to_drive(self, rates: Floats, weights: Floats) -> None:
+        """In place of what was added before. In Hz, and NEST's unit."""
+        trains = zip([*self._drive[0], *rates], [*self._drive[1], *weights], strict=True)
+        columns = np.reshape([each for each in trains if all(each)], (-1, 2)).T.tolist()
+        status = {"poisson_rates": columns[0], "poisson_weights": columns[1]}
+        self._nodes.set([status] * len(self._nodes))
+
+    def run(
+        self, neurons: range, timing: Timing, seed: int, synapses: Sequence[Synapses] = ()
+    ) -> tuple[Trains, Floats]:
+        """The spikes, and the sum of the private input before them, by [source, lag]."""
+        triggered = np.zeros((len(synapses), timing.lags))
+        sources = (_Source * len(synapses))(
+            *(_source(each, neurons, sums) for each, sums in zip(synapses, triggered, strict=True))
+        )
+        settings = {"sources": ctypes.addressof(sources), "source_count": len(sources)}
+        fired = self._call(len(neurons), timing, seed=seed, slice=_SLICE_STEPS, **settings)
+        return fired, triggered[:, ::-1]
+
+    def traces(self, count: int, timing: Timing, seed: int, interval: int) -> Floats:
+        """Of the state after each ``interval`` steps, by [neuron, variable, time]."""
+        variables = self._module.nestcov_traced_variables(_LONG(self._node_id))
+        values = np.zeros((count, variables, -(-timing.period // interval)))
+        self._call(count, timing, seed=seed, slice=interval, traces=values.ctypes.data)
+        return values
+
+    def _call(self, count: int, timing: Timing, **settings: Any) -> Trains:
+        spikes, counts = np.empty(count * timing.period, np.int32), np.zeros(count, np.int64)
+        outputs = {"spikes": spikes.ctypes.data, "counts": counts.ctypes.data}
+        settings |= {"most_spikes": len(spikes), **outputs, **vars(timing)}
+        task = _Task(node_id=self._node_id, neurons=count, **settings)
+        if fault := self._module.nestcov_probe(ctypes.byref(task)):
+            raise DivergenceError(f"{fault.decode(errors='replace')}.")
+        return Trains(spikes[: counts.sum()].copy(), counts)
+
+    def pairs(self, trains: Trains, weights: Floats, lags: int) -> Floats:
+        """How often a train has two spikes at each lag from 0, summed over the trains.
+
+        ``weights`` has one for each step of the period, and a pair counts with its spikes' mean.
+        """
+        single, found = weights.astype(np.float32), np.zeros(lags)
+        self._module.nestcov_count_pairs(
+            *(trains.times.ctypes, trains.ends.ctypes, _LONG(len(trains.ends))),
+            *(single.ctypes, _LONG(len(single)), found.ctypes, _LONG(lags)),
+        )
+        found[0] *= 2  # in either order
+        return found
+
+
+def _source(synapses: Synapses, neurons: range, triggered: Floats) -> _Source:
+    trains, weights, delays = synapses.trains, synapses.weights, synapses.delays
+    return _Source(
+        *(trains.times.ctypes.data, trains.ends.ctypes.data, len(trains.ends)),
+        synapses.indegrees[neurons.start :].ctypes.data,
+        *(weights.ctypes.data, len(weights), delays.ctypes.data, len(delays)),
+        *(each.ctypes.data for each in (synapses.profile, synapses.emphasis, triggered)),
+    )

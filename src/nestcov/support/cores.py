@@ -1,0 +1,30 @@
+"""Spreads work over the cores, on threads of one process."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from nestcov.support import ranks
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def available_cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count(threads: int) -> int:
+    """Ranks share their machine's cores, so each keeps to its own threads."""
+    return threads if ranks.count() > 1 else max(threads, available_cores())
+
+
+def in_parallel(work: Callable[[T], R], items: Iterable[T], workers: int) -> Iterator[R]:
+    """The results in their order. An error or Ctrl-C drops what has not begun."""
+    executor = ThreadPoolExecutor(workers)
+    try:
+        yield from executor.map(work, items)
+    finally:
+        executor.shutdown(cancel_futures=True)

@@ -1,0 +1,149 @@
+"""Checks what every linear theory assumes, on its own prediction and on the recorded activity.
+
+The bounds are ours. They part the networks of `make accuracy` on which the theory holds from those
+on which it fails. A neuron model adds the checks that are its own.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nestcov.linear.covariances import Estimate
+from nestcov.mean_field import closure
+from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.violations import (
+    FEW_SILENT,
+    IRREGULAR,
+    SMALL_INPUTS,
+    SMALL_RADIUS,
+    SMALL_SWINGS,
+    UNCOUPLED_SOURCES,
+    Violation,
+    fano_factors,
+)
+from nestcov.mean_field.working_point import MEASURED, Linearization
+from nestcov.models import Neuron
+from nestcov.support.arrays import Floats
+
+_WIDEST_SWING = 0.5
+"""The standard deviation of a population's activity, over its mean."""
+_WIDEST_SPREAD = 0.7
+"""The standard deviation of the mean activity across neurons, over its mean."""
+_MOST_SILENT = 0.2
+_LOWEST_FANO = 0.015
+_LARGEST_EFFECT = 0.3
+"""The spikes that one burst of a source adds to a target, or takes away."""
+_DEEPEST_TROUGH = 0.6
+"""Of the autocovariance beyond the first interval between spikes, over the squared rate."""
+_LOWEST_RATE = 0.1
+"""In Hz. A population below it has too few spikes to matter."""
+
+
+def _beyond(values: Floats, bound: float) -> int | None:
+    """The population that exceeds the bound most."""
+    values = np.nan_to_num(values)
+    return int(values.argmax()) if values.max() > bound else None
+
+
+def _room(mean: Floats, signal: str) -> Floats:
+    """How far the activity can fall, or rise. Infinite where that is of no account."""
+    room = np.minimum(mean, 1 - mean) if signal == "binary" else mean
+    return np.where(room > (1e-3 if signal == "binary" else _LOWEST_RATE), room, np.inf)
+
+
+def of_theory(neuron: Neuron, units: Units, linear: Linearization) -> list[Violation]:
+    found = [*linear.violations, *neuron.violations(units, linear)]
+    if linear.radius >= neuron.trusted_radius:
+        warning = (
+            f"The spectral radius is {linear.radius:.2f}. From {neuron.trusted_radius:g} on, a "
+            "simulated network can lie 20 % or more from the theory, and at 1 single neurons "
+            "become unstable."
+        )
+        found.append(Violation(SMALL_RADIUS, warning))
+    if linear.private is None and (units.is_random or neuron.signal != "rate"):
+        found.append(Violation(UNCOUPLED_SOURCES))
+    if units.is_random and neuron.signal != "rate":
+        known = {each.assumption for each in found}
+        found += [v for v in _of_populations(units, linear, neuron) if v.assumption not in known]
+    return found
+
+
+def _of_populations(units: Units, linear: Linearization, neuron: Neuron) -> Iterator[Violation]:
+    room, zero, names = _room(linear.mean, neuron.signal), np.zeros(1), units.names
+    if linear.own and linear.private:
+        shared = (linear.own(zero) - linear.private(linear.model, zero))[:, 0]
+        swings = np.sqrt(np.maximum(shared, 0)) / room
+        if (a := _beyond(swings, _WIDEST_SWING)) is not None:
+            yield _wide_swing("predicted", names[a], swings[a])
+    weights = closure.per_synapse(units, linear.model.connectivity)
+    # To first order, a neuron's mean activity follows the static part of its input.
+    inherited = units.relative_scatter * weights**2
+    if linear.radius < 1:
+        drawn = (closure.static_variance(units, linear.mean, 0 * linear.mean) * weights**2).sum(
+            axis=1
+        )
+        spread = np.sqrt(np.abs(np.linalg.solve(np.eye(len(units)) - inherited, drawn))) / room
+        if (a := _beyond(spread, _WIDEST_SPREAD)) is not None:
+            yield Violation(
+                FEW_SILENT,
+                f"The neurons of {names[a]} differ so much in their input that their mean "
+                f"activities spread by about {100 * spread[a]:.0f} %, and many are nearly silent. "
+                "The theory of the average network can then be far off.",
+            )
+    if linear.name == MEASURED:
+        yield from _of_measured(units, linear, weights, np.isfinite(room))
+
+
+def _of_measured(
+    units: Units, linear: Linearization, weights: Floats, is_active: Floats
+) -> Iterator[Violation]:
+    fano = fano_factors(linear.model)
+    if (a := _beyond((_LOWEST_FANO - fano) * is_active, 0)) is not None:
+        yield Violation(
+            IRREGULAR,
+            f"The neurons of {units.names[a]} fire almost like clocks: the Fano factor of their "
+            f"spike counts is below {_LOWEST_FANO:g}. A linear theory can then be far off.",
+        )
+    effects = (np.abs(weights) * np.maximum(fano, 1) * is_active).max(axis=1)
+    if (a := _beyond(effects, _LARGEST_EFFECT)) is not None:
+        yield Violation(
+            SMALL_INPUTS,
+            f"The inputs of {units.names[a]} are few and large: one spike or burst of a source "
+            f"changes a target's count by {effects[a]:.2g} spikes. A linear theory can then be far "
+            "off.",
+        )
+
+
+def _wide_swing(whose: str, name: str, swing: float) -> Violation:
+    return Violation(
+        SMALL_SWINGS,
+        f"The {whose} activity of {name} swings by {100 * swing:.0f} % of its mean. A linear "
+        "theory can then be far off.",
+    )
+
+
+def of_recording(estimate: Estimate, signal: str, silent: list[float]) -> Iterator[Violation]:
+    """``silent`` is the share of silent neurons by population, and may be empty."""
+    if signal == "rate":
+        return
+    room, names = _room(estimate.mean, signal), estimate.populations
+    # Less twice its error, so that the noise of a short recording raises no alarm.
+    least = (estimate.cross_covariance - 2 * estimate.standard_error)[..., len(estimate.lags) // 2]
+    swings = np.sqrt(np.maximum(least.diagonal(), 0)) / room
+    if (a := _beyond(swings, _WIDEST_SWING)) is not None:
+        yield _wide_swing("recorded", names[a], swings[a])
+    if silent and (a := _beyond(np.where(np.isfinite(room), silent, 0), _MOST_SILENT)) is not None:
+        yield Violation(
+            FEW_SILENT,
+            f"About {100 * silent[a]:.0f} % of the neurons of {names[a]} are nearly silent. The "
+            "theory of the average network can then be far off.",
+        )
+    if signal == "spikes":
+        is_late = estimate.lags * estimate.mean[:, None] > 2 * HZ_TIMES_MS
+        depth = -(estimate.autocovariance + 4 * estimate.autocovariance_error) * is_late
+        if (a := _beyond(depth.max(axis=1) / room**2, _DEEPEST_TROUGH)) is not None:
+            yield Violation(
+                IRREGULAR,
+                f"The recorded neurons of {names[a]} fire almost like clocks. A linear theory can "
+                "then be far off.",
+            )

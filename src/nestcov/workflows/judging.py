@@ -1,0 +1,137 @@
+"""Chooses the theory for a verdict, and holds an estimate against it."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nestcov.errors import BuildError, DivergenceError, InputError, NestcovError, NestcovWarning
+from nestcov.linear.covariances import Covariances
+from nestcov.linear.stability import leading_mode
+from nestcov.mean_field.working_point import MEASURED, Linearization
+from nestcov.response.measured import MeasuredResponse
+from nestcov.response.scatter import prediction_scatter
+from nestcov.results.comparison import as_fitted, blamed, compare
+from nestcov.results.result import Result
+from nestcov.scenario import Scenario
+from nestcov.scenario.scenario import units_of
+from nestcov.support.arrays import Floats
+from nestcov.theory import assumptions
+from nestcov.theory.linearization import linearization_name, linearization_of
+from nestcov.theory.prediction import predict_binned
+
+VIOLATED, SILENT, NO_THEORY = "violated_assumptions", "silent_share", "no_theory"
+"""Keys of a result's info."""
+
+
+def response_for_verdict(
+    scenario: Scenario, measure: Callable[[], MeasuredResponse]
+) -> MeasuredResponse | None:
+    """The one rule: a response is measured wherever the neurons have that theory.
+
+    Unless the scenario names it, a formula stands in for a measurement that fails.
+    """
+    if linearization_name(scenario, "measure") != MEASURED:
+        return None
+    try:
+        return measure()
+    except (InputError, DivergenceError) as error:
+        if linearization_name(scenario, "compare") == MEASURED:
+            raise
+        _warn_of_stand_in(scenario, error)
+        return None
+
+
+def _warn_of_stand_in(scenario: Scenario, error: NestcovError) -> None:
+    formula = linearization_name(scenario, "compare")
+    message = f"The theory is {formula!r}, since the response cannot be measured. {error}"
+    warnings.warn(message, NestcovWarning, stacklevel=4)
+
+
+def describe(linear: Linearization) -> dict[str, Any]:
+    mode = leading_mode(linear.model)
+    return {
+        "linearization": linear.name,
+        "spectral_radius": linear.radius,
+        "leading_mode": {"frequency_hz": mode.frequency, "damping_per_ms": mode.damping},
+        VIOLATED: list(dict.fromkeys(each.assumption for each in linear.violations)),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """What an estimate should show, and all else that the comparison with it needs."""
+
+    theory: Covariances
+    description: dict[str, Any]
+    correlation_time: float
+    scatter: Floats | None = None
+    """Of the theory itself, if its response is measured."""
+
+    def judge(self, result: Result) -> Result:
+        assert result.scenario and result.estimate
+        settings, signal = result.scenario.analysis, result.scenario.neuron.signal
+        violated = list(self.description.get(VIOLATED, ()))
+        for each in assumptions.of_recording(result.estimate, signal, result.info.get(SILENT, [])):
+            if each.assumption not in violated:
+                violated.append(each.assumption)
+                warnings.warn(each.warning, NestcovWarning, stacklevel=3)
+        comparison = compare(
+            result.estimate,
+            self.theory,
+            settings.window,
+            settings.tolerance,
+            self.correlation_time,
+            self.scatter,
+        )
+        if result.parameters:
+            comparison = as_fitted(comparison)
+        info = {**result.info, **self.description, VIOLATED: violated}
+        comparison = blamed(comparison, violated)
+        return replace(result, theory=self.theory, comparison=comparison, info=info)
+
+
+def expectation(
+    scenario: Scenario,
+    linear: Linearization,
+    response: MeasuredResponse | None,
+    lags: Floats,
+    bin_width: float,
+    frequencies: Floats | None,
+) -> Expectation:
+    theory = predict_binned(scenario, linear, lags, bin_width, frequencies)
+    description, found = describe(linear), None
+    if response and linear.name == MEASURED:
+        description["kernel_tau_ms"] = response.kernel_tau
+        found = prediction_scatter(response, units_of(scenario), lags, bin_width)
+    slowest = max(1 / leading_mode(linear.model).damping, linear.model.tau.max())
+    return Expectation(theory, description, slowest, found[1] if found else None)
+
+
+def with_verdict(
+    result: Result, measure: Callable[[], MeasuredResponse], kept: str | None = None
+) -> Result:
+    """For a result with an estimate and a scenario. A theory that fails leaves it its estimate.
+
+    ``kept`` is the linearization to use where the scenario names none.
+    """
+    scenario, estimate = result.scenario, result.estimate
+    assert scenario and estimate
+    without_nest = None
+    try:
+        if not result.response and kept in (None, MEASURED):
+            kept = None
+            try:
+                result = replace(result, response=response_for_verdict(scenario, measure))
+            except BuildError as error:
+                if linearization_name(scenario, "compare") == MEASURED:
+                    raise
+                without_nest = error
+        linear = linearization_of(scenario, result.response, "compare", kept)
+        grid = estimate.lags, estimate.bin_width, estimate.frequencies
+        expected = expectation(scenario, linear, result.response, *grid)
+    except NestcovError as error:
+        return replace(result, info={**result.info, NO_THEORY: str(error)})
+    if without_nest and linear.violations:
+        _warn_of_stand_in(scenario, without_nest)
+    return expected.judge(result)
