@@ -127,11 +127,16 @@ def table(cases: list[Case], found: list[list[Outcome | str]]) -> list[str]:
 def blame(outcomes: list[Outcome]) -> list[str]:
     """How often an assumption is found violated, by the default theory's systematic error."""
     rows = ["| systematic error | networks | that violate an assumption |", "|---|---|---|"]
-    errors = [100 * each.default.comparison.systematic_error for each in outcomes]
-    for n, label in enumerate(("up to 10 %", "10 to 20 %", "over 20 %")):
-        chosen = np.flatnonzero(np.digitize(errors, [10, 20], right=True) == n)
-        violating = sum(bool(outcomes[index].default.violated) for index in chosen)
-        rows.append(f"| {label} | {len(chosen)} | {violating} |")
+    labels = "up to 10 %", "10 to 20 %", "over 20 %", "hidden by a statistical error over 20 %"
+
+    def label_of(found: Comparison) -> str:
+        if found.systematic_bound and found.statistical_error > 0.2:
+            return labels[-1]
+        return labels[np.digitize(found.systematic_error, [0.1, 0.2], right=True)]
+
+    for label in labels:
+        chosen = [each.default for each in outcomes if label_of(each.default.comparison) == label]
+        rows.append(f"| {label} | {len(chosen)} | {sum(bool(each.violated) for each in chosen)} |")
     return rows
 
 

@@ -112,4 +112,9 @@ def test_named_linearizations_keep_their_numbers(release, preset):
 
 @each_preset("runs")
 def test_same_seed_gives_the_same_json(release, preset):
-    assert differences(RELEASED[release]["runs"][preset], surface.short_run(release, preset)) == []
+    old, now = RELEASED[release]["runs"][preset], surface.short_run(release, preset)
+    # cd72362 advised for a confidence of 92 % in place of 95 %, and named no cause of a miss.
+    assert set(differences(old, now)) <= {"/reason", "/deciding_duration"}
+    if "reason" in old:
+        assert now["reason"].split(";")[0] == old["reason"].split(";")[0]
+        assert (now["deciding_duration"] is None) == (old["deciding_duration"] is None)

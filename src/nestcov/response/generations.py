@@ -223,9 +223,9 @@ class Generations:
             probe = self._probes[setup.target]
             return fired, correlate(probe, setup.projections, fired, triggered, self._timing.period)
 
-        for done, output in enumerate(in_parallel(simulate, tasks, self._workers)):
-            outputs[tasks[done][0]].append(output)
-            show((done + 1) / len(tasks))
+        done = in_parallel(simulate, tasks, self._workers, show)
+        for (setup, _), output in zip(tasks, done, strict=True):
+            outputs[setup].append(output)
         keys = [(setup.repeat, setup.target) for setup in setups]
         return dict(zip(keys, in_parallel(reduce, setups, self._workers), strict=True))
 

@@ -7,7 +7,6 @@ source borrows its shape from a strong one, and ringing stays only where the dat
 """
 
 import numpy as np
-import scipy.linalg
 
 from nestcov.response.correlations import Sums
 from nestcov.response.regression import Basis
@@ -21,6 +20,8 @@ _PASSES = 25
 
 def smoother(basis: Basis, sums: Sums, values: Floats) -> Floats:
     """The matrix that turns `Basis.fit`'s values for these sums into their posterior mean."""
+    if not values.any():  # no source has fired
+        return np.eye(len(values))
     noise = _noise_covariance(basis, sums)
     kernels = values.reshape(len(sums.given), -1)
     errors = np.sqrt(noise.diagonal()).reshape(kernels.shape)
@@ -34,7 +35,7 @@ def smoother(basis: Basis, sums: Sums, values: Floats) -> Floats:
     for _ in range(_PASSES):
         parts = np.tensordot(strengths, shapes, axes=1)
         prior = sum(np.kron(mixing, part) for mixing, part in zip(mixings, parts, strict=True))
-        inverse = scipy.linalg.inv(prior + noise, assume_a="pos")
+        inverse = np.linalg.inv(prior + noise)
         pulls = (inverse @ values).reshape(kernels.shape)
         seen = pulls.T @ mixings @ pulls
         expected = np.tensordot(mixings, inverse.reshape(*kernels.shape * 2), ([1, 2], [0, 2]))

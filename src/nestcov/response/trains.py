@@ -1,7 +1,6 @@
 """Many spike trains in two arrays."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +14,11 @@ class Trains:
     """Of all spikes, as whole numbers, one train after the other."""
     counts: Integers
     """By train."""
+    ends: Integers = field(init=False)
+    """Of each train in ``times``. The module holds its address while threads run."""
 
-    @cached_property
-    def ends(self) -> Integers:
-        return np.cumsum(self.counts, dtype=np.int64)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ends", np.cumsum(self.counts, dtype=np.int64))
 
     @classmethod
     def joined(cls, parts: list["Trains"]) -> "Trains":

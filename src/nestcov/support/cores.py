@@ -1,7 +1,7 @@
 """Spreads work over the cores, on threads of one process."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -21,10 +21,18 @@ def worker_count(threads: int) -> int:
     return threads if ranks.count() > 1 else max(threads, available_cores())
 
 
-def in_parallel(work: Callable[[T], R], items: Iterable[T], workers: int) -> Iterator[R]:
-    """The results in their order. An error or Ctrl-C drops what has not begun."""
-    executor = ThreadPoolExecutor(workers)
+def in_parallel(
+    work: Callable[[T], R],
+    items: Sequence[T],
+    workers: int,
+    show: Callable[[float], None] = lambda fraction: None,
+) -> list[R]:
+    """The results in their order. Even after an error or Ctrl-C, no work goes on once it ends."""
+    executor, results = ThreadPoolExecutor(workers), []
     try:
-        yield from executor.map(work, items)
+        for result in executor.map(work, items):
+            results.append(result)
+            show(len(results) / len(items))
     finally:
         executor.shutdown(cancel_futures=True)
+    return results

@@ -47,7 +47,7 @@ def violations(units: Units, linear: Linearization) -> list[Violation]:
     for name, (assumption, values, (low, high)) in ranges.items():
         for a in [a for a in inner if not low <= values[a] <= high][:1]:
             bound = f"at least {low:g}" if values[a] < low else f"at most {high:g}"
-            value = f"{values[a]:.2g}" if values[a] >= _SMALLEST_SHOWN else "nearly zero"
+            value = f"{values[a]:.3g}" if values[a] >= _SMALLEST_SHOWN else "nearly zero"
             warning = (
                 f"The diffusion theory is known to hold where {name} is {bound}, and for "
                 f"{units.names[a]} it is {value}. The linearization 'measured' assumes less."
