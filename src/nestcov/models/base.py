@@ -78,7 +78,7 @@ class Neuron(Table):
     random_only: ClassVar[tuple[str, ...]] = (SELF_CONSISTENT, MEASURED)
     """The linearizations that need populations, and so take no explicit matrix."""
     trusted_radius: ClassVar[float] = 0.5
-    """The spectral radius from which on `make accuracy` finds errors well above 10 %."""
+    """The spectral radius from which on `make accuracy` finds errors near 20 % or more."""
     whole_step_keys: ClassVar[tuple[str, ...]] = ()
     """The times that a simulation needs on its grid."""
     has_formula: ClassVar[bool] = True

@@ -73,6 +73,7 @@ class BinaryNeuron(Neuron):
     signal = "binary"
     linearizations = (SELF_CONSISTENT, "averaged_slope", "slope_at_mean", "paper")
     delay_offset = -0.5
+    trusted_radius = 0.75
     nest_models = ("ginzburg_neuron_nestml", "ginzburg_neuron", "mcculloch_pitts_neuron")
 
     model: Literal["binary"]

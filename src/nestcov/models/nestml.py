@@ -26,6 +26,7 @@ class NestmlNeuron(Neuron):
     signal = "spikes"
     linearizations = (MEASURED,)
     has_formula = False
+    trusted_radius = 0.7
     # The measured response has any shape from here on, so it also holds a later beginning.
     delay_offset = -0.5
 

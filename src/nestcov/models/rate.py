@@ -29,7 +29,7 @@ class RateNeuron(Neuron):
     signal = "rate"
     linearizations = (SELF_CONSISTENT, "exact", "paper")
     delay_offset = 0.5
-    trusted_radius = 0.7
+    trusted_radius = 0.75
     nest_models = (
         "rate_input_neuron_nestml",
         "rate_output_neuron_nestml",

@@ -27,9 +27,9 @@ from nestcov.support.arrays import Floats
 
 _WIDEST_SWING = 0.5
 """The standard deviation of a population's activity, over its mean."""
-_WIDEST_SPREAD = 0.7
+_WIDEST_SPREAD = 0.68
 """The standard deviation of the mean activity across neurons, over its mean."""
-_MOST_SILENT = 0.2
+_MOST_SILENT = 0.25
 _LOWEST_FANO = 0.015
 _LARGEST_EFFECT = 0.3
 """The spikes that one burst of a source adds to a target, or takes away."""

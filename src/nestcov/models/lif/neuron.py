@@ -24,6 +24,7 @@ class LifNeuron(Neuron):
     linearizations = (DIFFUSION, "paper", MEASURED)
     random_only = (DIFFUSION, MEASURED)
     delay_offset = 0.5
+    trusted_radius = 0.7
     whole_step_keys = ("t_ref",)
     nest_models = (*in_nest.NEST_MODELS[False], *in_nest.NEST_MODELS[True])
 
