@@ -101,7 +101,7 @@ def middle(runs: list[Outcome], name: str) -> Judgement | None:
 
 
 def table(cases: list[Case], found: list[list[Outcome | str]]) -> list[str]:
-    columns = "mean", "radius", "statistical", "default", "`diffusion`", "`paper`", "violates"
+    columns = "mean", "radius", "statistical", "default", "`diffusion`", "`paper`", "violated"
     rows = [["network", *columns], ["---"] * (len(columns) + 1)]
     for case, runs in zip(cases, found, strict=True):
         if refusals := [run for run in runs if isinstance(run, str)]:

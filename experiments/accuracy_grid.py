@@ -64,7 +64,7 @@ NEAR_PRESETS = [
     Case("`lif`", "lif", {}),
     Case("`lif`, μ 7.5, σ 6", "lif", _lif(7.5, 6)),
     Case("`lif`, μ 9, σ 9", "lif", _lif(9, 9)),
-    Case("`lif`, μ 20, σ 23", "lif", _lif(20, 23)),
+    Case("`lif`, μ 20, σ 23", "lif", _lif(20, 23), seeds=1),
 ]
 """One or two keys away from a preset."""
 

@@ -3,7 +3,13 @@
 import numpy as np
 
 from nestcov.mean_field.units import HZ_TIMES_MS, Units
-from nestcov.mean_field.violations import IRREGULAR, SMALL_INPUTS, Violation, fano_factors
+from nestcov.mean_field.violations import (
+    IRREGULAR,
+    SMALL_INPUTS,
+    SMALL_RADIUS,
+    Violation,
+    fano_factors,
+)
 from nestcov.mean_field.working_point import Linearization
 from nestcov.models.lif.drive import external_drive, total_input
 from nestcov.models.lif.in_nest import has_delta_synapses
@@ -42,6 +48,7 @@ def violations(units: Units, linear: Linearization) -> list[Violation]:
             sigma / (height - units.parameter("v_reset")),
             (0.35, np.inf),
         ),
+        "the spectral radius": (SMALL_RADIUS, np.full(len(units), linear.radius), (0.0, 0.5)),
     }
     found = []
     for name, (assumption, values, (low, high)) in ranges.items():
