@@ -106,7 +106,7 @@ nest.Connect(cells, cells, {"rule": "fixed_indegree", "indegree": 20}, {"weight"
 nest.Simulate(5000.0)
 """
     done = run(tmp_path, text, *LAGS)
-    assert "The theory is 'diffusion', since the response cannot be measured" in done.stderr
+    assert "The theory is 'diffusion', since the measured one fails" in done.stderr
     assert nestcov.load_result(tmp_path / "out/mine").info["linearization"] == "diffusion"
 
 

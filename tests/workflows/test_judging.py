@@ -2,13 +2,17 @@
 
 import re
 import warnings
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import nestcov
 from nestcov import load_scenario
+from nestcov.cli import output
 from nestcov.response.cache import response_path
+from nestcov.workflows.judging import with_verdict
 
 from helpers import python, small
 
@@ -90,6 +94,28 @@ def test_theory_that_fails_leaves_the_estimate(scenario, cause, tmp_path):
     assert result.estimate.mean == pytest.approx(10, rel=0.15)
     assert result.verdict is None
     assert cause in nestcov.load_result(tmp_path).info["no_theory"]
+
+
+def test_formula_judges_where_the_measured_response_is_unstable():
+    scenario, lags = load_scenario(REGULAR), np.arange(10.0)
+    rates, weights = np.full(2, 10.0), np.ones((1, 2, 2))
+    runaway = nestcov.theory.MeasuredResponse(rates, np.ones(1), weights, lags, np.zeros((2, 10)))
+    result = replace(nestcov.analyze(poisson([10] * 250, 2000), max_lag=20), scenario=scenario)
+    with pytest.warns(nestcov.NestcovWarning) as caught:
+        judged = with_verdict(result, lambda: runaway)
+    assert judged.info["linearization"] == "diffusion"
+    assert any("fails. The network is unstable" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
+    ("threads", "cores", "seconds", "is_said"),
+    [(1, 8, 60, True), (2, 8, 60, False), (1, 1, 60, False), (1, 8, 2, False)],
+)
+def test_long_run_on_one_core_mentions_threads(threads, cores, seconds, is_said, capsys):
+    info = {"simulation": {"threads": threads, "ranks": 1}, "timing": {"simulate_s": seconds}}
+    with mock.patch.object(output, "available_cores", return_value=cores):
+        output.mention_threads(nestcov.Result(info=info))
+    assert ("--threads 8" in capsys.readouterr().err) == is_said
 
 
 def swinging():

@@ -93,10 +93,8 @@ def report(
 def mention_threads(result: Result) -> None:
     """After a long run on one core of several."""
     setup, seconds = result.info["simulation"], sum(result.info["timing"].values())
-    if (
-        setup["threads"] * setup["ranks"] == 1 < (cores := available_cores())
-        and seconds > _LONG_RUN
-    ):
+    cores = available_cores()
+    if setup["threads"] * setup["ranks"] == 1 < cores and seconds > _LONG_RUN:
         say(f"this ran on one of {cores} cores. --threads {cores} would be faster.")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from nestcov.errors import BuildError, DivergenceError, InputError, NestcovError, NestcovWarning
 from nestcov.linear.covariances import Covariances
-from nestcov.linear.stability import leading_mode
+from nestcov.linear.stability import leading_mode, require_stable
 from nestcov.mean_field.working_point import MEASURED, Linearization
 from nestcov.response.measured import MeasuredResponse
 from nestcov.response.scatter import prediction_scatter
@@ -44,7 +44,7 @@ def response_for_verdict(
 
 def _warn_of_stand_in(scenario: Scenario, error: NestcovError) -> None:
     formula = linearization_name(scenario, "compare")
-    message = f"The theory is {formula!r}, since the response cannot be measured. {error}"
+    message = f"The theory is {formula!r}, since the measured one fails. {error}"
     warnings.warn(message, NestcovWarning, stacklevel=4)
 
 
@@ -118,11 +118,18 @@ def with_verdict(
     scenario, estimate = result.scenario, result.estimate
     assert scenario and estimate
     without_nest = None
+
+    def stable_response() -> MeasuredResponse:
+        """`run` can refuse an unstable network. An estimate that exists is better off judged."""
+        response = measure()
+        require_stable(response.linear_model(units_of(scenario)))
+        return response
+
     try:
         if not result.response and kept in (None, MEASURED):
             kept = None
             try:
-                result = replace(result, response=response_for_verdict(scenario, measure))
+                result = replace(result, response=response_for_verdict(scenario, stable_response))
             except BuildError as error:
                 if linearization_name(scenario, "compare") == MEASURED:
                     raise
