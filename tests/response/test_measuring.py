@@ -131,9 +131,15 @@ def test_brunel_gets_a_decided_verdict(seed):
     print(result.comparison)
     assert result.verdict == "agrees"
     assert result.comparison.response_error <= 0.03
-    # Above the peaks of regular firing, each value lies close to the mean of its neighbours.
-    power = np.log(result.theory.power_spectrum[:, result.theory.frequencies > 100])
-    assert np.abs(np.diff(power, 2)).max() / 2 < 0.03
+    estimate, is_high = result.estimate, result.theory.frequencies > 100  # beyond the sharp peaks
+    error = np.median(estimate.power_spectrum_error / estimate.power_spectrum)
+
+    def is_smooth(spectrum):
+        """No value is further from its neighbours' mean than one standard error of the estimate."""
+        return np.abs(np.diff(np.log(spectrum[:, is_high]), 2)).max() / 2 < error
+
+    assert is_smooth(result.theory.power_spectrum)
+    assert not is_smooth(estimate.power_spectrum)
 
 
 @pytest.mark.slow
