@@ -10,7 +10,7 @@ from scipy.special import lambertw
 
 import nestcov
 from nestcov import theory
-from nestcov.linear import large_network, small_network, time_domain
+from nestcov.linear import exact_by_modes, exact_few_units, time_domain
 from nestcov.theory import Kernel, LinearModel
 
 SITES = ["input", "output"]
@@ -104,8 +104,8 @@ def test_mode_by_mode_solution_equals_direct_solution(feedback, delay, site):
     model = ei_model(feedback, delay, site)
     assume(theory.leading_mode(model).damping > 1e-3)
     times = np.array([0, 1.3, 7.7, 30]) + (delay + 1e-6) * (site == "output")
-    direct = np.array(small_network.solve(model, times, np.eye(2)))
-    by_modes = np.array(large_network.solve(model, times, np.eye(2)))
+    direct = np.array(exact_few_units.solve(model, times, np.eye(2)))
+    by_modes = np.array(exact_by_modes.solve(model, times, np.eye(2)))
     np.testing.assert_allclose(by_modes, direct, rtol=0, atol=1e-6 * np.abs(direct).max())
 
 

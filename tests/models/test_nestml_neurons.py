@@ -109,11 +109,11 @@ def test_populations_may_have_different_files():
 
 @pytest.mark.slow
 def test_our_lif_as_a_file_agrees_with_the_model_lif():
-    from nestcov.scenario.scenario import units_of
+    from nestcov.scenario.scenario import circuit_of
 
     result = nestcov.run("lif")
     lif = result.scenario
-    in_nest = lif.neuron.in_nest(units_of(lif), stock=False)
+    in_nest = lif.neuron.in_nest(circuit_of(lif), stock=False)
     neuron = {"model": "nestml", "file": str(ROOT / "nestml_models/lif_neuron.nestml")}
     neuron["parameters"] = {k: np.ravel(v)[0] for k, v in in_nest.parameters.items()}
     weight = lif.network.weight * in_nest.weight_scale[0]

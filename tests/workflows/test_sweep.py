@@ -7,11 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
+from worker_processes import command, flags, small, started, wait_for
 
 import nestcov
-from nestcov.workflows import helpers
-
-from helpers import command, flags, small, started, wait_for
+from nestcov.workflows import worker_processes
 
 DELAY = "network.delay"
 
@@ -67,7 +66,7 @@ def test_map_has_the_onset_of_the_closed_form(tmp_path):
 
 def test_crash_costs_only_its_point(tmp_path):
     def crash():
-        wait_for(lambda: list(helpers._busy))[0].send_signal(signal.SIGKILL)
+        wait_for(lambda: list(worker_processes._busy))[0].send_signal(signal.SIGKILL)
 
     threading.Thread(target=crash).start()
     vary = {"network.rule": ["pairwise_bernoulli", "fixed_indegree"]}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nestcov.linear.covariances import Counts
+from nestcov.linear.covariance_arrays import Counts
 from nestcov.support.arrays import Floats, Integers
 from nestcov.support.subgroups import subgroup_of
 

@@ -11,7 +11,7 @@ from nestcov.estimation.activity import Activity, Part
 from nestcov.estimation.blocks import Blocks, standard_error
 from nestcov.estimation.deviations import Trials
 from nestcov.estimation.spectra import cross_spectra
-from nestcov.linear.covariances import Estimate
+from nestcov.linear.covariance_arrays import Estimate
 from nestcov.support.arrays import Floats
 from nestcov.support.grid import lag_grid
 from nestcov.support.memory import require_memory

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
+from nestcov.linear.arnoldi import Projection, project
 from nestcov.linear.linear_model import LinearModel, finite_array
-from nestcov.linear.projection import Projection, project
 from nestcov.linear.stability import MOST_MIXED_UNITS, require_stable
 from nestcov.support.arrays import Complexes, Floats
 from nestcov.support.memory import require_memory

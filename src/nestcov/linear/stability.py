@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.special import lambertw
 
 from nestcov.errors import InputError, TheoryLimitError, UnstableNetworkError
+from nestcov.linear.arnoldi import outer_eigenvalues
 from nestcov.linear.chebyshev import ChebyshevGrid
 from nestcov.linear.linear_model import LinearModel
-from nestcov.linear.projection import outer_eigenvalues
-from nestcov.linear.resonance import leading_pole
+from nestcov.linear.sampled_poles import leading_pole
 from nestcov.support.arrays import Complexes, Floats
 
 MOST_MIXED_UNITS = 64

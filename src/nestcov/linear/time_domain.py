@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nestcov.errors import InputError
-from nestcov.linear import fourier, large_network, small_network
+from nestcov.linear import exact_by_modes, exact_few_units, fourier
 from nestcov.linear.linear_model import MOST_UNITS, LinearModel, NoiseSite, finite_array
 from nestcov.linear.stability import require_stable
 from nestcov.support.arrays import Floats
@@ -58,10 +58,10 @@ def covariance(
     )
     mode = require_stable(model)
     auto = _uncoupled(model, lags, rows)
-    if not model.is_sparse and small_network.applies_to(model):
-        echo, common = _exactly(small_network, model, lags, rows, auto)
+    if not model.is_sparse and exact_few_units.applies_to(model):
+        echo, common = _exactly(exact_few_units, model, lags, rows, auto)
     elif model.is_uniform and not model.memory:
-        echo, common = _exactly(large_network, model, lags, rows, auto)
+        echo, common = _exactly(exact_by_modes, model, lags, rows, auto)
     else:
         echo, common = by_fourier(model, lags, rows, mode.damping)
     delta = (rows * model.intensity * (model.noise_site == "output")) @ rows.T

@@ -1,1 +1,1 @@
-"""What the neuron models' theories share. Knows no particular model."""
+"""The average network of a random scenario, for any neuron model: from neurons to populations."""

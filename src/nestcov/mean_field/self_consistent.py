@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nestcov.errors import NotConvergedError
-from nestcov.linear.resonance import growing_modes
+from nestcov.linear.sampled_poles import growing_modes
 from nestcov.linear.stability import leading_mode
 from nestcov.mean_field import closure
+from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.gaussian_gain import Gain, GaussianInput
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.support.arrays import Floats
 
@@ -47,46 +47,46 @@ class Output:
     point: WorkingPoint
 
 
-Respond = Callable[[Units, TimeGrid, Input], Output]
+Respond = Callable[[Circuit, TimeGrid, Input], Output]
 
 
 def balanced_input(
-    units: Units, start: Floats, offset: Floats, variance: Floats, threshold: Floats, gain: Gain
+    circuit: Circuit, start: Floats, offset: Floats, variance: Floats, threshold: Floats, gain: Gain
 ) -> GaussianInput:
     """The input of mean offset + M m, for the m = <gain> that is nearest to ``start``."""
     # The floor keeps the derivatives of a neuron without fluctuating input clear of rounding.
-    std = np.sqrt(np.maximum(variance, 1e-8 * units.summed_squares.sum(axis=1) + 1e-24))
+    std = np.sqrt(np.maximum(variance, 1e-8 * circuit.summed_squares.sum(axis=1) + 1e-24))
     mean = start
     for _ in range(30):
-        given = GaussianInput(offset + units.summed_weights @ mean, std, threshold)
+        given = GaussianInput(offset + circuit.summed_weights @ mean, std, threshold)
         value, slope = given.derivatives(gain(given.points), 1)
-        feedback = slope[:, None] * units.summed_weights
+        feedback = slope[:, None] * circuit.summed_weights
         change = np.linalg.lstsq(np.eye(len(mean)) - feedback, value - mean)[0]
         # Newton's step can be trusted only as far as the averaged gain is smooth.
-        shift = (np.abs(units.summed_weights @ change) / std).max()
+        shift = (np.abs(circuit.summed_weights @ change) / std).max()
         if shift < 1e-11:
             break
         mean = mean + change / max(shift, 1)
     return given
 
 
-def solve(units: Units, start: Linearization, respond: Respond) -> Linearization:
+def solve(circuit: Circuit, start: Linearization, respond: Respond) -> Linearization:
     """``start`` is the theory of independent neurons, which stands if it is unstable."""
     mode = leading_mode(start.model)
     if not mode.is_stable:
         return replace(start, name=SELF_CONSISTENT)
     tau = start.model.tau
-    length = _DECAY_LENGTHS * max(1 / mode.damping, 1.5 * tau.max()) + 2 * units.longest_delay
+    length = _DECAY_LENGTHS * max(1 / mode.damping, 1.5 * tau.max()) + 2 * circuit.longest_delay
     step = min(tau.min() / _STEPS_PER_TAU, 0.1 / start.model.fastest_rate())
     for _ in range(_MOST_LENGTHENINGS):
         grid = TimeGrid(step, length)
         if grid.step > tau.min() / 4:
             break
-        found, shared = _fixed_point(units, grid, start, respond)
+        found, shared = _fixed_point(circuit, grid, start, respond)
         if grid.has_decayed(
             found.neurons.own + shared / _scale(shared) * _scale(found.neurons.own)
         ):
-            linear = closure.linearization(SELF_CONSISTENT, units, grid, found.neurons)
+            linear = closure.linearization(SELF_CONSISTENT, circuit, grid, found.neurons)
             return replace(linear, point=found.point)
         length *= 3
     raise NotConvergedError(
@@ -100,22 +100,22 @@ def _scale(spectra: Floats) -> Floats:
 
 
 def _fixed_point(
-    units: Units, grid: TimeGrid, start: Linearization, respond: Respond
+    circuit: Circuit, grid: TimeGrid, start: Linearization, respond: Respond
 ) -> tuple[Output, Floats]:
     """A state has a row for each population: m, q, u and c."""
-    squares, points = units.weights**2, len(grid.times)
+    squares, points = circuit.weights**2, len(grid.times)
 
     def advance(state: Floats) -> tuple[Output, Floats] | None:
         mean, scatter = state[:, 0], np.maximum(state[:, 1], 0)
         private, shared = np.split(np.maximum(state[:, 2:], 0), 2, axis=1)
-        static = (closure.static_variance(units, mean, scatter) * squares).sum(axis=1)
-        given = Input(mean, static, closure.private_input(units, grid, private), shared)
-        found = respond(units, grid, given)
-        response = found.neurons.response(units, grid)
+        static = (closure.static_variance(circuit, mean, scatter) * squares).sum(axis=1)
+        given = Input(mean, static, closure.private_input(circuit, grid, private), shared)
+        found = respond(circuit, grid, given)
+        response = found.neurons.response(circuit, grid)
         if not np.isfinite(response).all() or growing_modes(response):
             return None
-        sources = closure.population_sources(units, response, found.neurons.private)
-        shared = closure.shared_input(units, grid, sources)
+        sources = closure.population_sources(circuit, response, found.neurons.private)
+        shared = closure.shared_input(circuit, grid, sources)
         parts = found.neurons.mean, found.scatter, found.neurons.private, shared
         return found, np.column_stack(parts)
 
@@ -123,8 +123,8 @@ def _fixed_point(
     model = start.model
     own = model.noise[:, None] * np.ones(points)
     own *= grid.low_pass(model.tau) if model.noise_site == "input" else 1
-    shared = units.summed_squares @ own - closure.private_input(units, grid, own)
-    state = np.column_stack([start.mean, np.zeros(len(units)), own, shared])
+    shared = circuit.summed_squares @ own - closure.private_input(circuit, grid, own)
+    state = np.column_stack([start.mean, np.zeros(len(circuit)), own, shared])
 
     history: list[tuple[Floats, Floats]] = []
     fallback, mixing = state, 0.5
@@ -135,7 +135,7 @@ def _fixed_point(
             state, history, mixing = (state + fallback) / 2, [], max(0.7 * mixing, 0.1)
             continue
         found, target = outcome
-        weights = _weights(units, target)
+        weights = _weights(circuit, target)
         if np.abs((target - state) * weights).max() < _TOLERANCE:
             return found, target[:, 2 + points :]
         history = [*history[1 - _REMEMBERED_PASSES :], (state, target - state)]
@@ -146,13 +146,13 @@ def _fixed_point(
     )
 
 
-def _weights(units: Units, state: Floats) -> Floats:
+def _weights(circuit: Circuit, state: Floats) -> Floats:
     """Make each change relative. A nearly silent population counts for little."""
     mean = np.abs(state[:, :1]) + 1e-6 * np.abs(state[:, 0]).max() + 1e-100
     private, shared = np.split(state[:, 2:], 2, axis=1)
     level = np.abs(private).max(axis=1, keepdims=True)
     level += 1e-6 * level.max() + 1e-100
-    inflow = units.summed_squares @ level + np.abs(shared).max(axis=1, keepdims=True) + 1e-100
+    inflow = circuit.summed_squares @ level + np.abs(shared).max(axis=1, keepdims=True) + 1e-100
     ones = np.ones_like(private)
     return 1 / np.hstack([mean, mean**2 + np.abs(state[:, 1:2]), level * ones, inflow * ones])
 

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Literal, Self, get_args
 
 from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
-from nestcov.mean_field.bulk import bulk_radius
+from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.fixed_points import first_point
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
-from nestcov.mean_field.units import Units
+from nestcov.mean_field.spectral_radius import bulk_radius
 from nestcov.mean_field.violations import Violation
 from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models.status import Status
@@ -101,7 +101,7 @@ class Neuron(Table):
         return self.model_dump() | dict(own)
 
     @classmethod
-    def model_texts(cls, units: Units) -> list[ModelText]:
+    def model_texts(cls, circuit: Circuit) -> list[ModelText]:
         """The NESTML that must be installed beside ours."""
         return [ModelText(path.name, read_small_text(path)) for path in cls.nestml_files]
 
@@ -114,13 +114,13 @@ class Neuron(Table):
         """Raises a ValueError if the populations' tables, by name, do not make a network."""
 
     @classmethod
-    def step_offset(cls, units: Units) -> float:
+    def step_offset(cls, circuit: Circuit) -> float:
         """`delay_offset`, for a model whose parameters change it."""
         return cls.delay_offset
 
     @classmethod
     @abstractmethod
-    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+    def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
         """Our NEST model, or with ``stock`` its built-in twin."""
 
     @classmethod
@@ -130,41 +130,43 @@ class Neuron(Table):
 
     @classmethod
     @abstractmethod
-    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
+    def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
         """All stationary states that can be found, the one to use first."""
 
     @classmethod
     @abstractmethod
-    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+    def linear_model(cls, circuit: Circuit, point: WorkingPoint, linearization: str) -> LinearModel:
         """The response and the noise about that state."""
 
     @classmethod
-    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
+    def choose_linearization(cls, circuit: Circuit, chosen: str | None, purpose: Purpose) -> str:
         """The scenario's choice, or else the best. Refuses a choice that does not apply."""
-        if not units.is_random and chosen in cls.random_only:
+        if not circuit.is_random and chosen in cls.random_only:
             raise InputError(
                 f"The {chosen} linearization needs a random network, not network.matrix."
             )
         # The exact method for large matrices takes a single kernel, as the paper has.
-        needs_paper = not units.is_random and "paper" in cls.linearizations
+        needs_paper = not circuit.is_random and "paper" in cls.linearizations
         return chosen or ("paper" if needs_paper else cls.linearizations[0])
 
     @classmethod
-    def linearize(cls, units: Units, linearization: str) -> Linearization:
-        point = first_point(cls.working_points(units, linearization))
-        model = cls.linear_model(units, point, linearization)
+    def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:
+        point = first_point(cls.working_points(circuit, linearization))
+        model = cls.linear_model(circuit, point, linearization)
         radius = (
-            bulk_radius(units, point.effective_weights(units.weights)) if units.is_random else 0.0
+            bulk_radius(circuit, point.effective_weights(circuit.weights))
+            if circuit.is_random
+            else 0.0
         )
         return Linearization(linearization, model, point.mean, radius)
 
     @classmethod
-    def violations(cls, units: Units, linear: Linearization) -> list[Violation]:
+    def violations(cls, circuit: Circuit, linear: Linearization) -> list[Violation]:
         """Of the assumptions that only this model's linearizations make."""
         return []
 
     @classmethod
-    def memory(cls, units: Units) -> float:
+    def memory(cls, circuit: Circuit) -> float:
         """The neurons' longest time constant, in ms. A model with `measured` must give it."""
         raise NotImplementedError
 

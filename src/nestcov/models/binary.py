@@ -9,11 +9,11 @@ from scipy.special import expit, logit, ndtr
 
 from nestcov.errors import InputError, WorkingPointError
 from nestcov.linear.linear_model import MOST_UNITS, Kernel, LinearModel
+from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.fixed_points import fixed_points
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT, Input, Output, balanced_input, solve
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron
 from nestcov.models.status import Status
@@ -62,11 +62,11 @@ def averaged_gain(excess: Floats, std: Floats, beta: Floats) -> tuple[Floats, Fl
     return gain, slope / width[:, 0]
 
 
-def input_statistics(units: Units, activity: Floats) -> tuple[Floats, Floats]:
+def input_statistics(circuit: Circuit, activity: Floats) -> tuple[Floats, Floats]:
     """μ and σ, for independent sources."""
     activity = np.minimum(activity, 1)
-    variance = units.summed_squares @ (activity * (1 - activity))
-    return units.summed_weights @ activity, np.sqrt(variance)
+    variance = circuit.summed_squares @ (activity * (1 - activity))
+    return circuit.summed_weights @ activity, np.sqrt(variance)
 
 
 class BinaryNeuron(Neuron):
@@ -89,16 +89,16 @@ class BinaryNeuron(Neuron):
         return self.model_copy(update={"theta": float(theta), "beta": 0.5})
 
     @classmethod
-    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+    def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
         parameters = {
-            "tau_m": units.parameter("tau"),
-            "theta": units.parameter("theta"),
+            "tau_m": circuit.parameter("tau"),
+            "theta": circuit.parameter("theta"),
             "c_1": 0.0,
             "c_2": 1.0,
-            "c_3": np.minimum(units.parameter("beta"), _HARD_THRESHOLD),
+            "c_3": np.minimum(circuit.parameter("beta"), _HARD_THRESHOLD),
         }
         model = "ginzburg_neuron" if stock else "ginzburg_neuron_nestml"
-        return NestNeurons(model, parameters, np.ones(len(units)))
+        return NestNeurons(model, parameters, np.ones(len(circuit)))
 
     @classmethod
     def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
@@ -114,47 +114,49 @@ class BinaryNeuron(Neuron):
         }, 1
 
     @classmethod
-    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
-        theta, beta = units.parameter("theta"), units.parameter("beta")
+    def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
+        theta, beta = circuit.parameter("theta"), circuit.parameter("beta")
 
         def transfer(activity: Floats) -> Floats:
-            mean, std = input_statistics(units, activity)
+            mean, std = input_statistics(circuit, activity)
             return averaged_gain(mean - theta, std, beta)[0]
 
         points = []
-        for found in fixed_points(transfer, len(units), np.linspace(0, 1, 15)):
+        for found in fixed_points(transfer, len(circuit), np.linspace(0, 1, 15)):
             activity = np.minimum(found, 1)
-            mean, std = input_statistics(units, activity)
+            mean, std = input_statistics(circuit, activity)
             spread = 0 * std if linearization == "slope_at_mean" else std
             _, slope = averaged_gain(mean - theta, spread, beta)
             points.append(WorkingPoint(activity, mean, std, slope, np.zeros_like(slope)))
         return points
 
     @classmethod
-    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+    def linear_model(cls, circuit: Circuit, point: WorkingPoint, linearization: str) -> LinearModel:
         if (point.slope > 1e100).any():
             raise WorkingPointError(
                 "The input sits right on a hard threshold, where the slope is infinite."
             )
-        tau = units.parameter("tau")
+        tau = circuit.parameter("tau")
         noise = 2 * tau * point.mean * (1 - point.mean)
-        return units.linear_model(point.slope[:, None] * units.summed_weights, tau, noise, "input")
+        return circuit.linear_model(
+            point.slope[:, None] * circuit.summed_weights, tau, noise, "input"
+        )
 
     @classmethod
-    def linearize(cls, units: Units, linearization: str) -> Linearization:
+    def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:
         if linearization != SELF_CONSISTENT:
-            return super().linearize(units, linearization)
-        return solve(units, super().linearize(units, "averaged_slope"), _respond)
+            return super().linearize(circuit, linearization)
+        return solve(circuit, super().linearize(circuit, "averaged_slope"), _respond)
 
 
-def _respond(units: Units, grid: TimeGrid, given: Input) -> Output:
-    tau, theta, beta = (units.parameter(key) for key in ("tau", "theta", "beta"))
+def _respond(circuit: Circuit, grid: TimeGrid, given: Input) -> Output:
+    tau, theta, beta = (circuit.parameter(key) for key in ("tau", "theta", "beta"))
 
     def gain(h: Floats) -> Floats:
         return expit(2 * np.minimum(beta, _HARD_THRESHOLD)[:, None] * (h - theta[:, None]))
 
     covariance = grid.in_time(given.private + given.shared) + given.static[:, None]
-    h = balanced_input(units, given.source_mean, 0 * tau, covariance[:, 0], theta, gain)
+    h = balanced_input(circuit, given.source_mean, 0 * tau, covariance[:, 0], theta, gain)
     values = gain(h.points)
     mean, slope, bend = h.derivatives(values, 2)
     of_gain = h.covariance(
@@ -168,26 +170,26 @@ def _respond(units: Units, grid: TimeGrid, given: Input) -> Output:
     unexplained = mean * (1 - mean) - scatter - grid.in_time(driven)[:, 0]
     own = driven + low_pass * (2 * tau * unexplained)[:, None]
     # A source's state changes the variance of its contribution, by J² (1 - 2 m).
-    by_variance = bend[:, None] / 2 * units.summed_squares * (1 - 2 * mean)
+    by_variance = bend[:, None] / 2 * circuit.summed_squares * (1 - 2 * mean)
     neurons = NeuronStatistics(
         mean=mean,
         noise=2 * tau * np.maximum(mean * (1 - mean), 0),
         noise_site="input",
         own=own,
         private=own - slope[:, None] ** 2 * low_pass * given.shared,
-        kernels=[Kernel(slope[:, None] * units.summed_weights + by_variance, tau)],
+        kernels=[Kernel(slope[:, None] * circuit.summed_weights + by_variance, tau)],
     )
     return Output(
         neurons, scatter, WorkingPoint(mean, h.mean, h.std, slope, bend / 2 * (1 - 2 * mean))
     )
 
 
-def thresholds_for(units: Units, activity: float) -> Floats:
+def thresholds_for(circuit: Circuit, activity: float) -> Floats:
     """The thresholds that give every population this mean activity."""
     if not 1e-9 < activity < 1 - 1e-9:
         raise InputError(f"The activity must lie between 0 and 1, not {activity}.")
-    mean, std = input_statistics(units, np.full(len(units), activity))
-    beta = units.parameter("beta")
+    mean, std = input_statistics(circuit, np.full(len(circuit), activity))
+    beta = circuit.parameter("beta")
     if not (std + 1 / beta).all():
         raise WorkingPointError("A hard threshold without input gives an activity of 0 or 1 only.")
 
@@ -199,4 +201,4 @@ def thresholds_for(units: Units, activity: float) -> Floats:
 
         return float(brentq(miss, -reach, reach, xtol=1e-14))
 
-    return mean - [excess(slice(unit, unit + 1)) for unit in range(len(units))]
+    return mean - [excess(slice(unit, unit + 1)) for unit in range(len(circuit))]

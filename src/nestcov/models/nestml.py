@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
-from nestcov.mean_field.units import Units
+from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.working_point import MEASURED, WorkingPoint
 from nestcov.models.base import Drive, NestNeurons, Neuron, Train, poisson_source
 from nestcov.models.status import Status
@@ -74,19 +74,19 @@ class NestmlNeuron(Neuron):
                 )
 
     @classmethod
-    def model_texts(cls, units: Units) -> list[ModelText]:
-        return [ModelText(each.file, each.text) for each in units.neurons]
+    def model_texts(cls, circuit: Circuit) -> list[ModelText]:
+        return [ModelText(each.file, each.text) for each in circuit.neurons]
 
     @classmethod
-    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
+    def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
         """NEST has no twin of it, so ``stock`` changes only the synapses and the drive."""
-        if not units.is_random:
+        if not circuit.is_random:
             raise InputError(
                 "Neurons from a NESTML file need a random network, not network.matrix."
             )
-        scale, most = np.ones(len(units)), max(1, *(len(each.drive) for each in units.neurons))
-        trains, own = np.zeros((2, len(units), most)), {}
-        for a, each in enumerate(units.neurons):
+        scale, most = np.ones(len(circuit)), max(1, *(len(each.drive) for each in circuit.neurons))
+        trains, own = np.zeros((2, len(circuit), most)), {}
+        for a, each in enumerate(circuit.neurons):
             weights, rates = (
                 [getattr(train, key) for train in each.drive] for key in ("weight", "rate")
             )
@@ -96,7 +96,7 @@ class NestmlNeuron(Neuron):
             )
             given = {k: list(v) if isinstance(v, tuple) else v for k, v in each.parameters.items()}
             own[a] = NestNeurons(str(nest_name(each.text)), given | drive, scale)
-        own |= {a: poisson_source(rate, scale, stock) for a, rate in units.external.items()}
+        own |= {a: poisson_source(rate, scale, stock) for a, rate in circuit.external.items()}
         return NestNeurons(own[0].model, {}, scale, Drive(*trains) if stock else None, own)
 
     @classmethod
@@ -115,9 +115,9 @@ class NestmlNeuron(Neuron):
         return table, 1.0
 
     @classmethod
-    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
+    def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
         raise InputError(_NO_FORMULA)
 
     @classmethod
-    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
+    def linear_model(cls, circuit: Circuit, point: WorkingPoint, linearization: str) -> LinearModel:
         raise InputError(_NO_FORMULA)

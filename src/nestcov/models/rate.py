@@ -9,16 +9,16 @@ import numpy as np
 from nestcov.errors import InputError, UnstableNetworkError
 from nestcov.linear.linear_model import LinearModel, NoiseSite
 from nestcov.mean_field import closure
-from nestcov.mean_field.bulk import (
-    bulk_radius,
+from nestcov.mean_field.circuit import Circuit
+from nestcov.mean_field.closure import NeuronStatistics
+from nestcov.mean_field.rate_autocovariance import (
     private_autocovariance,
     private_excess,
     private_without_autapses,
 )
-from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
+from nestcov.mean_field.spectral_radius import bulk_radius
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron, Purpose
 from nestcov.models.status import Status
@@ -43,21 +43,25 @@ class RateNeuron(Neuron):
     noise: Literal["two_valued", "gaussian"] = "two_valued"
 
     @classmethod
-    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
-        tau, rho, kind = units.parameter("tau"), units.parameter("rho"), units.neurons[0].model
+    def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
+        tau, rho, kind = (
+            circuit.parameter("tau"),
+            circuit.parameter("rho"),
+            circuit.neurons[0].model,
+        )
         if stock:  # whose noise is always Gaussian
             model = "lin_rate_ipn" if kind == "rate_input" else "lin_rate_opn"
             return NestNeurons(
-                model, {"tau": tau, "sigma": rho / np.sqrt(tau)}, np.ones(len(units))
+                model, {"tau": tau, "sigma": rho / np.sqrt(tau)}, np.ones(len(circuit))
             )
-        is_gaussian = units.spread([neuron.noise == "gaussian" for neuron in units.neurons])
+        is_gaussian = circuit.spread([neuron.noise == "gaussian" for neuron in circuit.neurons])
         parameters = {"tau": tau, "rho": rho, "gaussian_noise": is_gaussian}
-        return NestNeurons(f"{kind}_neuron_nestml", parameters, np.ones(len(units)))
+        return NestNeurons(f"{kind}_neuron_nestml", parameters, np.ones(len(circuit)))
 
     @classmethod
-    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
-        is_stable = units.is_random and bulk_radius(units, units.weights) < 1
-        is_exact = is_stable and units.rule == "fixed_outdegree" and not units.has_spread
+    def choose_linearization(cls, circuit: Circuit, chosen: str | None, purpose: Purpose) -> str:
+        is_stable = circuit.is_random and bulk_radius(circuit, circuit.weights) < 1
+        is_exact = is_stable and circuit.rule == "fixed_outdegree" and not circuit.has_spread
         if chosen == "exact" and not is_exact:
             raise InputError(
                 "The linearization 'exact' needs a random network with fixed out-degree, one "
@@ -65,7 +69,7 @@ class RateNeuron(Neuron):
                 "spectral radius below 1."
             )
         return super().choose_linearization(
-            units, chosen or (None if is_stable else "paper"), purpose
+            circuit, chosen or (None if is_stable else "paper"), purpose
         )
 
     @classmethod
@@ -82,27 +86,27 @@ class RateNeuron(Neuron):
         return table, 1 if is_ours else status["g"]
 
     @classmethod
-    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
-        zero = np.zeros(len(units))
-        return [WorkingPoint(zero, zero, zero, np.ones(len(units)), zero)]
+    def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
+        zero = np.zeros(len(circuit))
+        return [WorkingPoint(zero, zero, zero, np.ones(len(circuit)), zero)]
 
     @classmethod
-    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
-        site: NoiseSite = "input" if units.neurons[0].model == "rate_input" else "output"
-        noise = units.parameter("rho") ** 2
-        return units.linear_model(units.summed_weights, units.parameter("tau"), noise, site)
+    def linear_model(cls, circuit: Circuit, point: WorkingPoint, linearization: str) -> LinearModel:
+        site: NoiseSite = "input" if circuit.neurons[0].model == "rate_input" else "output"
+        noise = circuit.parameter("rho") ** 2
+        return circuit.linear_model(circuit.summed_weights, circuit.parameter("tau"), noise, site)
 
     @classmethod
-    def linearize(cls, units: Units, linearization: str) -> Linearization:
-        linear = super().linearize(units, linearization)
+    def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:
+        linear = super().linearize(circuit, linearization)
         if linearization == "paper":
             return linear
         cls.require_stable_neurons(linear)
-        if units.has_spread:
-            return _with_spread(units, linear)
-        model, variances = linear.model, units.scattered_inputs * units.weights**2
-        if units.rule != "fixed_outdegree":
-            model = units.linear_model(
+        if circuit.has_spread:
+            return _with_spread(circuit, linear)
+        model, variances = linear.model, circuit.scattered_inputs * circuit.weights**2
+        if circuit.rule != "fixed_outdegree":
+            model = circuit.linear_model(
                 *model.kernels[0],
                 model.noise,
                 model.noise_site,
@@ -120,23 +124,23 @@ class RateNeuron(Neuron):
             )
 
 
-def _with_spread(units: Units, plain: Linearization) -> Linearization:
+def _with_spread(circuit: Circuit, plain: Linearization) -> Linearization:
     """V depends on the frequency, so u = (1 - |H|² V)⁻¹ S is solved on a grid."""
     model = plain.model
     slowest = model.tau.max() / np.sqrt(1 - plain.radius**2)
-    grid = TimeGrid(model.tau.min() / 100, 16 * slowest + 2 * units.longest_delay)
+    grid = TimeGrid(model.tau.min() / 100, 16 * slowest + 2 * circuit.longest_delay)
     low_pass = grid.low_pass(model.tau)
     uncoupled = model.noise[:, None] * (
         low_pass if model.noise_site == "input" else 1 + 0 * low_pass
     )
-    loop = low_pass.T[..., None] * closure.scatter_gain(units, grid)
-    private = np.linalg.solve(np.eye(len(units)) - loop, uncoupled.T[..., None])[..., 0].T
+    loop = low_pass.T[..., None] * closure.scatter_gain(circuit, grid)
+    private = np.linalg.solve(np.eye(len(circuit)) - loop, uncoupled.T[..., None])[..., 0].T
     neurons = NeuronStatistics(
         plain.mean, model.noise, model.noise_site, private, private, list(model.kernels)
     )
-    sources = closure.population_sources(units, neurons.response(units, grid), private)
-    own = private + low_pass * closure.shared_input(units, grid, sources)
-    return closure.linearization(plain.name, units, grid, replace(neurons, own=own))
+    sources = closure.population_sources(circuit, neurons.response(circuit, grid), private)
+    own = private + low_pass * closure.shared_input(circuit, grid, sources)
+    return closure.linearization(plain.name, circuit, grid, replace(neurons, own=own))
 
 
 def name_for(site: NoiseSite) -> str:

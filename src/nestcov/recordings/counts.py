@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from nestcov.errors import InputError
-from nestcov.linear.covariances import Counts
+from nestcov.linear.covariance_arrays import Counts
 from nestcov.recordings.events import Events, write_arrays
 from nestcov.recordings.survey import Stretches
 from nestcov.support.arrays import Floats, Integers

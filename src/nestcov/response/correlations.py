@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from nestcov.mean_field.units import Units
+from nestcov.mean_field.circuit import Circuit
 from nestcov.response.probe import Probe, Synapses, table_of
 from nestcov.response.surrogate import Pool
 from nestcov.response.trains import Trains
@@ -49,7 +49,7 @@ class Projection:
 
     def __init__(
         self,
-        units: Units,
+        circuit: Circuit,
         pair: tuple[int, int],
         scale: float,
         pool: Pool,
@@ -58,12 +58,14 @@ class Projection:
     ) -> None:
         """``pair`` is the target and the source, and ``scale`` gives weights NEST's unit."""
         size, period = len(pool.trains.counts), len(pool.activity)
-        self._pool, self._probability = pool, min(units.indegrees[pair] / size, 1)
-        if units.rule == "fixed_indegree":
-            indegrees = np.minimum(units.indegrees[pair] + random.random(count), size)
+        self._pool, self._probability = pool, min(circuit.indegrees[pair] / size, 1)
+        if circuit.rule == "fixed_indegree":
+            indegrees = np.minimum(circuit.indegrees[pair] + random.random(count), size)
         else:
             indegrees = random.binomial(size, self._probability, count)
-        delays = np.round(table_of(units.drawn_delays[pair]) / units.resolution).astype(np.int32)
+        delays = np.round(table_of(circuit.drawn_delays[pair]) / circuit.resolution).astype(
+            np.int32
+        )
         self._spread = np.bincount(delays - delays.min()) / len(delays)
         self._delayed = scipy.fft.rfft(np.bincount(delays % period, minlength=period) / len(delays))
         profile, level = scipy.fft.irfft(
@@ -72,7 +74,7 @@ class Projection:
         self.synapses = Synapses(
             pool.trains,
             indegrees.astype(np.int64),
-            (scale * table_of(units.drawn_weights[pair])).astype(np.float32),
+            (scale * table_of(circuit.drawn_weights[pair])).astype(np.float32),
             delays,
             (profile / (profile.sum() + 1e-12)).astype(np.float32),
             # The noise grows with the level, and so would give the moments of high rate too much
@@ -80,7 +82,7 @@ class Projection:
             (1 / np.maximum(level, _LOWEST_LEVEL)).astype(np.float32),
         )
         self._indegree = self.synapses.indegrees.mean()
-        self.rate = pool.activity.mean() * self._indegree / units.indegrees[pair]
+        self.rate = pool.activity.mean() * self._indegree / circuit.indegrees[pair]
         """Of the sources, if the in-degrees had their exact mean."""
         self.shared: Complexes = self._indegree * scipy.fft.rfft(profile - profile.mean())
         """The transform of the input that all the neurons have in common."""

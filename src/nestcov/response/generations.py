@@ -11,9 +11,9 @@ import numpy as np
 import scipy.fft
 
 from nestcov.errors import NoFixedPointError
-from nestcov.linear.resonance import growing_modes
+from nestcov.linear.sampled_poles import growing_modes
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.fixed_points import first_point
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import MEASURED
 from nestcov.response import surrogate
 from nestcov.response.correlations import Projection, Sums, correlate
@@ -24,7 +24,7 @@ from nestcov.response.regression import Basis, response_knots
 from nestcov.response.summary import Tally
 from nestcov.response.trains import Trains
 from nestcov.scenario import Scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.simulation.kernel import reset_kernel
 from nestcov.support import ranks
 from nestcov.support.arrays import Complexes, Floats
@@ -59,18 +59,18 @@ class _Setup:
     """By piece."""
 
 
-def _representatives(units: Units) -> dict[int, int]:
+def _representatives(circuit: Circuit) -> dict[int, int]:
     """For each population that is not external, the first with the same neurons and input.
 
     The one synapse that a neuron lacks onto itself makes no difference worth a second measurement.
     """
 
     def is_like(a: int, b: int) -> bool:
-        is_near = np.allclose(units.indegrees[a], units.indegrees[b], rtol=_ALIKE)
-        return is_near and units.kind(a)[:-1] == units.kind(b)[:-1]
+        is_near = np.allclose(circuit.indegrees[a], circuit.indegrees[b], rtol=_ALIKE)
+        return is_near and circuit.kind(a)[:-1] == circuit.kind(b)[:-1]
 
     found: dict[int, int] = {}
-    for a in (a for a in range(len(units)) if a not in units.external):
+    for a in (a for a in range(len(circuit)) if a not in circuit.external):
         found[a] = next((b for b in found.values() if is_like(a, b)), a)
     return found
 
@@ -79,13 +79,13 @@ class Generations:
     def __init__(self, scenario: Scenario, threads: int) -> None:
         """NEST's kernel must be borrowed."""
         self._scenario, self._workers = scenario, worker_count(threads)
-        self._units = units = units_of(scenario)
+        self._circuit = circuit = circuit_of(scenario)
         self._step = step = scenario.simulation.resolution
         self._number = 0
         reset_kernel(scenario)
-        neurons = scenario.neuron.in_nest(units, stock=False)
+        neurons = scenario.neuron.in_nest(circuit, stock=False)
         self._scale = neurons.weight_scale
-        self._like = _representatives(units)
+        self._like = _representatives(circuit)
         self._probes = {a: Probe(neurons, a) for a in dict.fromkeys(self._like.values())}
 
         self.rates, memory = self._first_guess()
@@ -101,7 +101,7 @@ class Generations:
         self._require_memory()
         # Regular firing makes the response ring at the firing rate.
         self._widest = min(memory / 4, HZ_TIMES_MS / (16 * self.rates.max() + 1e-9))
-        self._offset = scenario.neuron.step_offset(units)
+        self._offset = scenario.neuron.step_offset(circuit)
         self._reach_to(_LONGEST_LAG * memory)
         self._time_constants = np.geomspace(max((memory - slow) / 40, step), 2 * memory, 6)
         self._propagator: Complexes | None = None
@@ -109,16 +109,18 @@ class Generations:
 
     def _first_guess(self) -> tuple[Floats, float]:
         """The rates, and the neurons' longest time constant."""
-        neuron, units = self._scenario.neuron, self._units
+        neuron, circuit = self._scenario.neuron, self._circuit
         if neuron.has_formula:
-            return first_point(neuron.working_points(units, MEASURED)).mean, neuron.memory(units)
+            return first_point(neuron.working_points(circuit, MEASURED)).mean, neuron.memory(
+                circuit
+            )
         probes = {a: self._probes[like] for a, like in self._like.items()}
-        pilot = Pilot(units, probes, self._scale, self._scenario.simulation.seed)
+        pilot = Pilot(circuit, probes, self._scale, self._scenario.simulation.seed)
         rates = pilot.rough_rates()
         return rates, max(_USUAL_MEMORY, 0.7 * pilot.slowest_time(rates))
 
     def _require_memory(self) -> None:
-        count, spikes = len(self._units), float(self._units.sizes @ self.rates) / HZ_TIMES_MS
+        count, spikes = len(self._circuit), float(self._circuit.sizes @ self.rates) / HZ_TIMES_MS
         by_step = 50 * count * (REPEATS * len(self._probes) + (count + 4) * self._workers)
         by_ms = (4 * REPEATS + 40 * min(self._workers, REPEATS)) * spikes
         needed = by_step * self._timing.period + by_ms * self.duration
@@ -158,15 +160,15 @@ class Generations:
         """
         self.rates = response.rate
         omega = 2 * np.pi * scipy.fft.rfftfreq(self._timing.period, self._step)
-        loop = response.linear_model(self._units).response(omega)
+        loop = response.linear_model(self._circuit).response(omega)
         if not growing_modes(loop):
             loop *= np.exp(-1j * omega * self._offset * self._step)[:, None, None]
-            self._propagator = np.linalg.inv(np.eye(len(self._units)) - loop)
+            self._propagator = np.linalg.inv(np.eye(len(self._circuit)) - loop)
 
     def measure(self, pieces: int, show: Callable[[float], None]) -> Tally:
         """A generation with that many pieces in each repeat. The ranks share the repeats."""
         self._number += 1
-        tapes = [self._tape(a) for a in range(len(self._units))]
+        tapes = [self._tape(a) for a in range(len(self._circuit))]
         own = range(ranks.index(), REPEATS, ranks.count())
         with ranks.in_unison():
             made = in_parallel(lambda n: self._set_up(n, tapes, pieces), own, self._workers)
@@ -176,7 +178,7 @@ class Generations:
             self._fired[a] = Trains.joined([found[n, a][0] for n in range(REPEATS)])
             self._require_spikes(a)
         sums = {a: [found[n, a][1] for n in range(REPEATS)] for a in self._probes}
-        return Tally(self._units, self._basis, self._time_constants, self._like, sums)
+        return Tally(self._circuit, self._basis, self._time_constants, self._like, sums)
 
     def _random(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._scenario.simulation.seed, self._number, *purpose])
@@ -189,13 +191,13 @@ class Generations:
         return surrogate.tape(fired, rate, period, random)
 
     def _set_up(self, repeat: int, tapes: list[Trains], pieces: int) -> list[_Setup]:
-        units, random = self._units, self._random(1, repeat)
-        pools = surrogate.pools(tapes, units.sizes, self._timing.period, self._propagator, random)
+        circuit, random = self._circuit, self._random(1, repeat)
+        pools = surrogate.pools(tapes, circuit.sizes, self._timing.period, self._propagator, random)
 
         def projections(a: int) -> list[Projection]:
             return [
-                Projection(units, (a, b), self._scale[a], pools[b], pieces * PIECE, random)
-                for b in np.flatnonzero(units.summed_weights[a]).tolist()
+                Projection(circuit, (a, b), self._scale[a], pools[b], pieces * PIECE, random)
+                for b in np.flatnonzero(circuit.summed_weights[a]).tolist()
             ]
 
         return [

@@ -10,10 +10,10 @@ from nestcov.errors import InputError
 from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel, LinearModel
 from nestcov.mean_field import closure
-from nestcov.mean_field.bulk import bulk_radius
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.closure import NeuronStatistics
+from nestcov.mean_field.spectral_radius import bulk_radius
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import MEASURED, Linearization
 from nestcov.support.arrays import Floats
 
@@ -61,7 +61,7 @@ class MeasuredResponse:
         bounds = self.time_constants.min(), self.time_constants.max()
         return float(minimize_scalar(lambda tau: -explained(tau), bounds=bounds).x)
 
-    def linear_model(self, units: Units) -> LinearModel:
+    def linear_model(self, units: Circuit) -> LinearModel:
         return linearization(self, units).model
 
 
@@ -88,36 +88,36 @@ def without_each_repeat(response: MeasuredResponse) -> list[MeasuredResponse]:
     return [mean_of(repeats[:n] + repeats[n + 1 :]) for n in range(len(repeats))]
 
 
-def linearization(response: MeasuredResponse, units: Units) -> Linearization:
-    if len(response.rate) != len(units):
+def linearization(response: MeasuredResponse, circuit: Circuit) -> Linearization:
+    if len(response.rate) != len(circuit):
         raise InputError(
             f"The response was measured for {len(response.rate)} populations, and this scenario "
-            f"has {len(units)}."
+            f"has {len(circuit)}."
         )
     noise = response.rate * HZ_TIMES_MS
     if response.times is None or response.private is None:
         first, *further = (
-            Kernel(units.indegrees * weights, tau)
+            Kernel(circuit.indegrees * weights, tau)
             for weights, tau in zip(response.weights, response.time_constants, strict=True)
         )
-        model = units.linear_model(
+        model = circuit.linear_model(
             *first,
             noise,
             "output",
             further_kernels=further,
             noise_autocovariance=(response.lags, response.autocovariance),
         )
-        radius = bulk_radius(units, response.weights.sum(axis=0))
+        radius = bulk_radius(circuit, response.weights.sum(axis=0))
         return Linearization(MEASURED, model, response.rate, radius)
 
     # The knots lie on whole steps, or on half ones from the first on.
-    grid = TimeGrid(min(response.times[1], units.resolution), 2 * response.times[-1])
-    samples, tau = units.indegrees[..., None] * response.kernel(grid.times), response.kernel_tau
+    grid = TimeGrid(min(response.times[1], circuit.resolution), 2 * response.times[-1])
+    samples, tau = circuit.indegrees[..., None] * response.kernel(grid.times), response.kernel_tau
     remainder = Curve(grid.step, samples - samples[..., :1] * np.exp(-grid.times / tau))
     own, private = (
         noise[:, None] + grid.spectrum(Curve(response.lags[1], values).mirrored_at(grid.times))
         for values in (response.autocovariance, response.private)
     )
-    kernel = Kernel(samples[..., 0] * tau, np.full(len(units), tau))
+    kernel = Kernel(samples[..., 0] * tau, np.full(len(circuit), tau))
     neurons = NeuronStatistics(response.rate, noise, "output", own, private, [kernel], remainder)
-    return closure.linearization(MEASURED, units, grid, neurons)
+    return closure.linearization(MEASURED, circuit, grid, neurons)

@@ -8,13 +8,13 @@ import numpy as np
 
 from nestcov.errors import InputError, NoFixedPointError
 from nestcov.linear.stability import leading_mode
-from nestcov.mean_field.units import HZ_TIMES_MS
+from nestcov.mean_field.circuit import HZ_TIMES_MS
 from nestcov.mean_field.working_point import MEASURED
 from nestcov.response.generations import PIECE, REPEATS, Generations
 from nestcov.response.measured import MeasuredResponse, without_each_repeat
 from nestcov.response.scatter import prediction_scatter
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.simulation.kernel import Progress, borrowed_kernel, check_threads, ignore_progress
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats
@@ -123,12 +123,12 @@ def _noise(scenario: Scenario, response: MeasuredResponse) -> float:
 
     It is 0 where there is no covariance, and where the network is unstable beyond doubt.
     """
-    units = units_of(scenario)
-    models = (each.linear_model(units) for each in without_each_repeat(response))
+    circuit = circuit_of(scenario)
+    models = (each.linear_model(circuit) for each in without_each_repeat(response))
     if not any(leading_mode(model).is_stable for model in models):
         return 0.0
     lags = scenario.lags[np.abs(scenario.lags) <= scenario.analysis.window + 1e-9]
-    found = prediction_scatter(response, units, lags, scenario.analysis.bin_width)
+    found = prediction_scatter(response, circuit, lags, scenario.analysis.bin_width)
     assert found
     curve, scatter = map(np.linalg.norm, found)
     return float(scatter / curve) if curve else 0.0

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from nestcov.errors import DivergenceError, NoFixedPointError
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.response.probe import Probe, Timing
 from nestcov.support.arrays import Floats
 
@@ -20,21 +20,23 @@ _HALVINGS = 4
 class Pilot:
     """``probes`` go by population, and ``scale`` gives each one's weights NEST's unit."""
 
-    def __init__(self, units: Units, probes: dict[int, Probe], scale: Floats, seed: int) -> None:
-        self._units, self._probes, self._scale, self._seed = units, probes, scale, seed
+    def __init__(
+        self, circuit: Circuit, probes: dict[int, Probe], scale: Floats, seed: int
+    ) -> None:
+        self._circuit, self._probes, self._scale, self._seed = circuit, probes, scale, seed
 
     def _steps(self, time: float) -> int:
-        return max(round(time / self._units.resolution), 1)
+        return max(round(time / self._circuit.resolution), 1)
 
     def _drive(self, rates: Floats) -> None:
         for a, probe in self._probes.items():
-            weights = self._units.weights[a] * self._scale[a]
-            probe.add_to_drive(self._units.indegrees[a] * rates, weights)
+            weights = self._circuit.weights[a] * self._scale[a]
+            probe.add_to_drive(self._circuit.indegrees[a] * rates, weights)
 
     def _answer(self, level: float) -> Floats:
         """The rates if all sources in the network fire at this one."""
-        units, timing = self._units, Timing(self._steps(_COUNTED), self._steps(_WARMUP))
-        rates = np.array([units.external.get(a, level) for a in range(len(units))])
+        circuit, timing = self._circuit, Timing(self._steps(_COUNTED), self._steps(_WARMUP))
+        rates = np.array([circuit.external.get(a, level) for a in range(len(circuit))])
         self._drive(rates)
         answers = {}
         for probe in dict.fromkeys(self._probes.values()):
@@ -53,7 +55,7 @@ class Pilot:
         inner = list(self._probes)
 
         def mean(rates: Floats) -> float:
-            return float(np.average(rates[inner], weights=self._units.sizes[inner]))
+            return float(np.average(rates[inner], weights=self._circuit.sizes[inner]))
 
         low, high = 0.0, _LOWEST_RATE
         while mean(self._answer(high)) > high:
@@ -83,7 +85,7 @@ class Pilot:
         times = [0.0]
         for probe in dict.fromkeys(self._probes.values()):
             for traces in probe.traces(_WATCHED_NEURONS, timing, self._seed, steps).swapaxes(0, 1):
-                times.append(_decay_samples(traces) * steps * self._units.resolution)
+                times.append(_decay_samples(traces) * steps * self._circuit.resolution)
         self._drive(0 * rates)
         return max(time for time in times if time < _LONGEST_TIME)  # a longer one is a counter's
 

@@ -6,7 +6,7 @@ import scipy.fft
 from nestcov.linear.curve import periodic_cubic
 from nestcov.linear.linear_model import LinearModel
 from nestcov.linear.spectra import propagator
-from nestcov.mean_field.units import Units
+from nestcov.mean_field.circuit import Circuit
 from nestcov.response import measured
 from nestcov.response.measured import MeasuredResponse
 from nestcov.support.arrays import Floats
@@ -26,7 +26,7 @@ def rough_covariance(model: LinearModel, lags: Floats, bin_width: float, period:
 
 
 def prediction_scatter(
-    response: MeasuredResponse, units: Units, lags: Floats, bin_width: float
+    response: MeasuredResponse, circuit: Circuit, lags: Floats, bin_width: float
 ) -> tuple[Floats, Floats] | None:
     """The rough prediction, and how it scatters by the jackknife. None without repeats.
 
@@ -34,11 +34,11 @@ def prediction_scatter(
     """
     if (count := len(response.repeats)) < 2:
         return None
-    period = 4 * (max(response.lags[-1], np.abs(lags).max()) + units.longest_delay)
-    shift = units.neurons[0].step_offset(units) * units.resolution
+    period = 4 * (max(response.lags[-1], np.abs(lags).max()) + circuit.longest_delay)
+    shift = circuit.neurons[0].step_offset(circuit) * circuit.resolution
     curves = []
     for each in measured.without_each_repeat(response):
-        model = each.linear_model(units)
+        model = each.linear_model(circuit)
         stepped = model.with_delay(np.maximum(model.delay + shift, 0))
         curves.append(rough_covariance(stepped, lags, bin_width, period))
     mean = np.mean(curves, axis=0)

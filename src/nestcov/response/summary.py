@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.ndimage
 
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.response import measured
 from nestcov.response.correlations import Sums
 from nestcov.response.measured import MeasuredResponse
@@ -23,7 +23,7 @@ _STEPS_PER_LAG = 5
 class Tally:
     """Of one generation, or of several with the same basis."""
 
-    units: Units
+    circuit: Circuit
     basis: Basis
     time_constants: Floats
     like: dict[int, int]
@@ -42,7 +42,7 @@ class Tally:
 
     def rate_spread(self) -> Floats:
         """The standard deviation of the rates across neurons over their mean, by population."""
-        spread = np.zeros(len(self.units))
+        spread = np.zeros(len(self.circuit))
         for a, like in self.like.items():
             total = self.pooled().sums[like][0]
             spread[a] = np.sqrt(max(total.scatter, 0) * total.neurons) / total.rate
@@ -64,23 +64,23 @@ class Tally:
         return [basis.samples(smooth @ values) for values in found]
 
     def _repeat(self, index: int, kernels: dict[int, list[Floats]]) -> MeasuredResponse:
-        units, knots, to_hertz = self.units, self.basis.knots, HZ_TIMES_MS / self.basis.step
+        circuit, knots, to_hertz = self.circuit, self.basis.knots, HZ_TIMES_MS / self.basis.step
         lags = self.basis.step * np.arange(0, self.basis.lags, _STEPS_PER_LAG)
-        samples = np.zeros((len(units), len(units), len(knots)))
-        own, shared = np.zeros((2, len(units), len(lags)))
-        fired = np.array([units.external.get(a, 0.0) for a in range(len(units))])
-        given = np.zeros((len(units), len(units)))
+        samples = np.zeros((len(circuit), len(circuit), len(knots)))
+        own, shared = np.zeros((2, len(circuit), len(lags)))
+        fired = np.array([circuit.external.get(a, 0.0) for a in range(len(circuit))])
+        given = np.zeros((len(circuit), len(circuit)))
         for a, like in self.like.items():
-            sums, sources = self.sums[like][index], np.flatnonzero(units.summed_weights[a])
+            sums, sources = self.sums[like][index], np.flatnonzero(circuit.summed_weights[a])
             samples[a, sources], factor = kernels[like][index], to_hertz / sums.neurons
             fired[a], given[a, sources] = factor * sums.rate, factor * sums.given
-            given[a, sources] *= units.indegrees[like, sources] / units.indegrees[a, sources]
+            given[a, sources] *= circuit.indegrees[like, sources] / circuit.indegrees[a, sources]
             own[a], shared[a] = (factor * to_hertz * _binned(x) for x in (sums.own, sums.shared))
         # One Newton step towards the rates that reproduce themselves. Plain iteration would
         # diverge under strong inhibition.
-        feedback = units.indegrees * np.trapezoid(samples, knots)
+        feedback = circuit.indegrees * np.trapezoid(samples, knots)
         rate = np.linalg.solve(
-            np.eye(len(units)) - feedback, fired - (feedback * given).sum(axis=1)
+            np.eye(len(circuit)) - feedback, fired - (feedback * given).sum(axis=1)
         )
         start = np.where(given.any(axis=0), given.max(axis=0), fired)
         return MeasuredResponse(

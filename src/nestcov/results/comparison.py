@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from nestcov.linear.covariances import Covariances, Estimate
+from nestcov.linear.covariance_arrays import Covariances, Estimate
 from nestcov.results.error_split import ErrorSplit
 from nestcov.support.arrays import Floats, Numbers
 

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.linear.covariances import POWER_SPECTRA, Counts, Covariances, Estimate, array_fields
+from nestcov.linear.covariance_arrays import (
+    POWER_SPECTRA,
+    Counts,
+    Covariances,
+    Estimate,
+    array_fields,
+)
 from nestcov.response.measured import MeasuredResponse
 from nestcov.results.comparison import Comparison, Verdict
 from nestcov.scenario import Scenario

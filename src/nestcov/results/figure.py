@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nestcov.linear.covariances import Counts
+from nestcov.linear.covariance_arrays import Counts
 from nestcov.models.nestml import NestmlNeuron
 from nestcov.plotting import COLORS, STYLE, draw_estimate
 from nestcov.results.contents import Contents

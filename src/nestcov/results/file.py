@@ -12,7 +12,13 @@ import scipy.sparse
 import xarray as xr
 
 from nestcov.errors import InputError
-from nestcov.linear.covariances import POWER_SPECTRA, Counts, Covariances, Estimate, array_fields
+from nestcov.linear.covariance_arrays import (
+    POWER_SPECTRA,
+    Counts,
+    Covariances,
+    Estimate,
+    array_fields,
+)
 from nestcov.response.storage import response_variables, stored_response
 from nestcov.results.comparison import Comparison
 from nestcov.results.contents import Contents, plain, real_arrays

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from nestcov.linear.covariances import PAIR
+from nestcov.linear.covariance_arrays import PAIR
 from nestcov.plotting import save_figure
 from nestcov.results.contents import Contents, plain
 from nestcov.results.file import netcdf_content

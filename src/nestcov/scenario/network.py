@@ -12,7 +12,7 @@ from pydantic import (
     Tag,
 )
 
-from nestcov.mean_field.units import Rule
+from nestcov.mean_field.circuit import Rule
 from nestcov.scenario.weight_matrix import WeightMatrix
 from nestcov.support.tables import NonNegative, Number, Probability, Size, Table
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from nestcov.errors import InputError
-from nestcov.mean_field.units import Units
+from nestcov.mean_field.circuit import Circuit
 from nestcov.models import MODELS
 from nestcov.scenario.changes import plain_copy, set_key
 from nestcov.scenario.checks import check
@@ -34,7 +34,7 @@ class Scenario(Description):
         return self
 
 
-def units_of(scenario: Scenario, is_stepped: bool = False) -> Units:
+def circuit_of(scenario: Scenario, is_stepped: bool = False) -> Circuit:
     """The scenario as its neuron model sees it."""
     network, count = scenario.network, len(scenario.sizes)
     weight_std = by_projection(network.weight_std, count)
@@ -43,7 +43,7 @@ def units_of(scenario: Scenario, is_stepped: bool = False) -> Units:
     multiplicity = np.ones((count, count))
     if network.multapses:
         multiplicity += scenario.indegrees / scenario.sizes
-    return Units(
+    return Circuit(
         names=scenario.names,
         neurons=scenario.neurons,
         population_sizes=scenario.sizes,

@@ -13,7 +13,7 @@ from nestcov.extension.interception import suspended
 from nestcov.extension.loader import install_texts, installed_models, loaded_modules
 from nestcov.extension.pynest import errors_only, nest
 from nestcov.scenario import ScenarioLike, load_scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.support import ranks
 from nestcov.support.arrays import Integers
 from nestcov.support.grid import is_on_grid
@@ -65,7 +65,7 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
         nest.ResetKernel()
         nest.set(local_num_threads=threads, resolution=settings.resolution)
         nest.set(rng_seed=settings.seed, use_wfr=False)
-        install_texts(scenario.neuron.model_texts(units_of(scenario)))
+        install_texts(scenario.neuron.model_texts(circuit_of(scenario)))
 
 
 def require_empty_kernel() -> None:

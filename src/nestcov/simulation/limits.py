@@ -4,7 +4,7 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.scenario import Scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.simulation.kernel import check_resolution
 from nestcov.support import ranks
 from nestcov.support.grid import is_on_grid
@@ -26,9 +26,9 @@ def _require_on_grid(key: str, value: float, resolution: float) -> None:
 
 
 def check_delays(scenario: Scenario, resolution: float) -> None:
-    units = units_of(scenario)
-    is_used = (units.delay_std == 0) & ((units.indegrees > 0) | (scenario.delays.ndim < 2))
-    for delay in np.unique(units.given_delays[is_used]):
+    circuit = circuit_of(scenario)
+    is_used = (circuit.delay_std == 0) & ((circuit.indegrees > 0) | (scenario.delays.ndim < 2))
+    for delay in np.unique(circuit.given_delays[is_used]):
         _require_on_grid("network.delay", delay, resolution)
         if not 1 <= round(delay / resolution) <= _LONGEST_DELAY_STEPS:
             raise InputError(
@@ -63,7 +63,7 @@ def _bytes_for_spread(scenario: Scenario) -> int:
     """
     if scenario.neuron.signal != "spikes":
         return 13
-    return 17 if scenario.neuron.model_texts(units_of(scenario)) else 0
+    return 17 if scenario.neuron.model_texts(circuit_of(scenario)) else 0
 
 
 def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -> None:
@@ -71,11 +71,11 @@ def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -
     simulation, analysis = scenario.simulation, scenario.analysis
     is_rate, side = scenario.neuron.signal == "rate", "stock" if stock else "ours"
     sizes = scenario.sizes.astype(float) + analysis.auxiliary
-    matrix, units = scenario.network.matrix, units_of(scenario)
+    matrix, circuit = scenario.network.matrix, circuit_of(scenario)
     synapses = matrix.sparse.nnz if matrix else float(sizes @ scenario.indegrees.sum(axis=1))
-    buffered_steps = 2 * units.longest_delay / simulation.resolution
+    buffered_steps = 2 * circuit.longest_delay / simulation.resolution
     network = synapses * _BYTES_PER_SYNAPSE[side + ", rates" * is_rate]
-    if units.has_spread and not stock:
+    if circuit.has_spread and not stock:
         network += synapses * _bytes_for_spread(scenario)
     network += sizes.sum() * (_BYTES_PER_NEURON[side] + 32 * buffered_steps)
     require_memory(

@@ -10,12 +10,12 @@ import scipy.sparse
 from nestcov.errors import InputError
 from nestcov.extension.loader import install_texts
 from nestcov.extension.pynest import nest
+from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.synapses import REACH
-from nestcov.mean_field.units import Units
 from nestcov.models import NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.messages import suggestion
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.scenario.weight_matrix import WeightMatrix
 from nestcov.simulation.kernel import Progress, ids_of, ignore_progress
 from nestcov.simulation.limits import check_delays, check_memory
@@ -68,9 +68,9 @@ def build_network(
         check_memory(scenario, stock)
     if stock and scenario.network.multapses and scenario.neuron.signal == "binary":
         raise InputError("NEST's own binary neurons decode network.multapses wrongly.")
-    units = units_of(scenario)
-    neurons = scenario.neuron.in_nest(units, stock)
-    install_texts(scenario.neuron.model_texts(units))
+    circuit = circuit_of(scenario)
+    neurons = scenario.neuron.in_nest(circuit, stock)
+    install_texts(scenario.neuron.model_texts(circuit))
 
     sizes, extra = scenario.sizes.tolist(), scenario.analysis.auxiliary
     if scenario.network.matrix:
@@ -88,9 +88,9 @@ def build_network(
     synapse = _synapse_model(scenario, stock, nest.network_size / nest.total_num_virtual_procs)
 
     if scenario.network.matrix:
-        calls = _matrix_calls(scenario.network.matrix, units, network, neurons)
+        calls = _matrix_calls(scenario.network.matrix, circuit, network, neurons)
     else:
-        calls = _random_calls(scenario, units, groups, listeners, neurons, stock)
+        calls = _random_calls(scenario, circuit, groups, listeners, neurons, stock)
     in_use = synapse
     for index, (sources, targets, rule, settings) in enumerate(calls):
         held = max(ranks.gather(nest.GetDefaults(in_use, "num_connections")))
@@ -100,7 +100,7 @@ def build_network(
         nest.Connect(sources, targets, rule, settings | {"synapse_model": in_use})
         progress("connecting", (index + 1) / len(calls))
     if neurons.generators:
-        delay = nest.resolution if units.delay_std.any() else _shortest_delay(units)
+        delay = nest.resolution if circuit.delay_std.any() else _shortest_delay(circuit)
         driven = list(network.neurons) if scenario.network.matrix else groups
         for unit, nodes in (*enumerate(driven), *enumerate(listeners)):
             connect_generators(nodes, neurons, unit, delay, synapse)
@@ -146,7 +146,7 @@ Call = tuple[Any, Any, Any, dict[str, Any]]
 
 def _random_calls(
     scenario: Scenario,
-    units: Units,
+    circuit: Circuit,
     groups: list[Any],
     listeners: list[Any],
     neurons: NestNeurons,
@@ -171,12 +171,13 @@ def _random_calls(
         else:
             spec |= {"rule": f"{prefix}_outdegree", "outdegree": int(degrees[a, b])}
         weight, width = (
-            each[a, b] * neurons.weight_scale[a] for each in (units.given_weights, units.weight_std)
+            each[a, b] * neurons.weight_scale[a]
+            for each in (circuit.given_weights, circuit.weight_std)
         )
         settings = {
             "weight": _drawn(weight, width, *((0, np.inf) if weight > 0 else (-np.inf, 0))),
             "delay": _drawn(
-                units.given_delays[a, b], units.delay_std[a, b], nest.resolution, np.inf
+                circuit.given_delays[a, b], circuit.delay_std[a, b], nest.resolution, np.inf
             ),
         }
         if indegrees[a, b] == 0:
@@ -192,9 +193,9 @@ def _random_calls(
     return calls
 
 
-def _shortest_delay(units: Units) -> float:
+def _shortest_delay(circuit: Circuit) -> float:
     """A generator with a shorter one would slow the whole simulation."""
-    delays = units.given_delays
+    delays = circuit.given_delays
     return float(delays[delays > 0].min(initial=max(delays.max(), nest.resolution)))
 
 
@@ -206,10 +207,10 @@ def _drawn(mean: float, std: float, low: float, high: float) -> Any:
 
 
 def _matrix_calls(
-    matrix: WeightMatrix, units: Units, network: Network, neurons: NestNeurons
+    matrix: WeightMatrix, circuit: Circuit, network: Network, neurons: NestNeurons
 ) -> list[Call]:
     entries, ids = matrix.sparse.tocoo(), ids_of(network.neurons)
-    delays = units.spread(units.given_delays[0])
+    delays = circuit.spread(circuit.given_delays[0])
     calls: list[Call] = []
     for first in range(0, entries.nnz, _SYNAPSES_PER_CALL):
         piece = slice(first, first + _SYNAPSES_PER_CALL)

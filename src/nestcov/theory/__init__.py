@@ -10,9 +10,9 @@ from nestcov.linear.stability import Mode, leading_mode, poles
 from nestcov.linear.time_domain import CovarianceParts, covariance, phi
 from nestcov.mean_field.working_point import WorkingPoint
 from nestcov.response.measured import MeasuredResponse
-from nestcov.theory.inverse import equivalent_rate_scenario, tune_binary, tune_hawkes
 from nestcov.theory.linearization import linearize, spectral_radius, working_point, working_points
 from nestcov.theory.prediction import predict
+from nestcov.theory.tuning import equivalent_rate_scenario, tune_binary, tune_hawkes
 
 __all__ = [
     "CovarianceParts",

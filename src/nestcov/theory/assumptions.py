@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nestcov.linear.covariances import Estimate
+from nestcov.linear.covariance_arrays import Estimate
 from nestcov.mean_field import closure
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.violations import (
     FEW_SILENT,
     IRREGULAR,
@@ -51,8 +51,8 @@ def _room(mean: Floats, signal: str) -> Floats:
     return np.where(room > (1e-3 if signal == "binary" else _LOWEST_RATE), room, np.inf)
 
 
-def of_theory(neuron: Neuron, units: Units, linear: Linearization) -> list[Violation]:
-    found = [*linear.violations, *neuron.violations(units, linear)]
+def of_theory(neuron: Neuron, circuit: Circuit, linear: Linearization) -> list[Violation]:
+    found = [*linear.violations, *neuron.violations(circuit, linear)]
     if linear.radius >= neuron.trusted_radius:
         warning = (
             f"The spectral radius is {linear.radius:.2f}. From {neuron.trusted_radius:g} on, a "
@@ -60,29 +60,29 @@ def of_theory(neuron: Neuron, units: Units, linear: Linearization) -> list[Viola
             "become unstable."
         )
         found.append(Violation(SMALL_RADIUS, warning))
-    if linear.private is None and (units.is_random or neuron.signal != "rate"):
+    if linear.private is None and (circuit.is_random or neuron.signal != "rate"):
         found.append(Violation(UNCOUPLED_SOURCES))
-    if units.is_random and neuron.signal != "rate":
+    if circuit.is_random and neuron.signal != "rate":
         known = {each.assumption for each in found}
-        found += [v for v in _of_populations(units, linear, neuron) if v.assumption not in known]
+        found += [v for v in _of_populations(circuit, linear, neuron) if v.assumption not in known]
     return found
 
 
-def _of_populations(units: Units, linear: Linearization, neuron: Neuron) -> Iterator[Violation]:
-    room, zero, names = _room(linear.mean, neuron.signal), np.zeros(1), units.names
+def _of_populations(circuit: Circuit, linear: Linearization, neuron: Neuron) -> Iterator[Violation]:
+    room, zero, names = _room(linear.mean, neuron.signal), np.zeros(1), circuit.names
     if linear.own and linear.private:
         shared = (linear.own(zero) - linear.private(linear.model, zero))[:, 0]
         swings = np.sqrt(np.maximum(shared, 0)) / room
         if (a := _beyond(swings, _WIDEST_SWING)) is not None:
             yield _wide_swing("predicted", names[a], swings[a])
-    weights = closure.per_synapse(units, linear.model.connectivity)
+    weights = closure.per_synapse(circuit, linear.model.connectivity)
     # To first order, a neuron's mean activity follows the static part of its input.
-    inherited = units.relative_scatter * weights**2
+    inherited = circuit.relative_scatter * weights**2
     if linear.radius < 1:
-        drawn = (closure.static_variance(units, linear.mean, 0 * linear.mean) * weights**2).sum(
+        drawn = (closure.static_variance(circuit, linear.mean, 0 * linear.mean) * weights**2).sum(
             axis=1
         )
-        spread = np.sqrt(np.abs(np.linalg.solve(np.eye(len(units)) - inherited, drawn))) / room
+        spread = np.sqrt(np.abs(np.linalg.solve(np.eye(len(circuit)) - inherited, drawn))) / room
         if (a := _beyond(spread, _WIDEST_SPREAD)) is not None:
             yield Violation(
                 FEW_SILENT,
@@ -91,24 +91,24 @@ def _of_populations(units: Units, linear: Linearization, neuron: Neuron) -> Iter
                 "The theory of the average network can then be far off.",
             )
     if linear.name == MEASURED:
-        yield from _of_measured(units, linear, weights, np.isfinite(room))
+        yield from _of_measured(circuit, linear, weights, np.isfinite(room))
 
 
 def _of_measured(
-    units: Units, linear: Linearization, weights: Floats, is_active: Floats
+    circuit: Circuit, linear: Linearization, weights: Floats, is_active: Floats
 ) -> Iterator[Violation]:
     fano = fano_factors(linear.model)
     if (a := _beyond((_LOWEST_FANO - fano) * is_active, 0)) is not None:
         yield Violation(
             IRREGULAR,
-            f"The neurons of {units.names[a]} fire almost like clocks: the Fano factor of their "
+            f"The neurons of {circuit.names[a]} fire almost like clocks: the Fano factor of their "
             f"spike counts is below {_LOWEST_FANO:g}. A linear theory can then be far off.",
         )
     effects = (np.abs(weights) * np.maximum(fano, 1) * is_active).max(axis=1)
     if (a := _beyond(effects, _LARGEST_EFFECT)) is not None:
         yield Violation(
             SMALL_INPUTS,
-            f"The inputs of {units.names[a]} are few and large: one spike or burst of a source "
+            f"The inputs of {circuit.names[a]} are few and large: one spike or burst of a source "
             f"changes a target's count by {effects[a]:.2g} spikes. A linear theory can then be far "
             "off.",
         )

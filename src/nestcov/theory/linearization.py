@@ -5,23 +5,23 @@ from dataclasses import replace
 
 from nestcov.errors import InputError, NestcovWarning, NotConvergedError
 from nestcov.linear.linear_model import LinearModel
-from nestcov.mean_field.bulk import bulk_radius
+from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.fixed_points import first_point
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
-from nestcov.mean_field.units import Units
+from nestcov.mean_field.spectral_radius import bulk_radius
 from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models import Purpose
 from nestcov.response import measured
 from nestcov.response.measured import MeasuredResponse
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.theory import assumptions
 
 
 def linearization_name(scenario: Scenario, purpose: Purpose, kept: str | None = None) -> str:
     """The scenario's choice, or else the model's best for this purpose."""
     chosen = scenario.analysis.linearization or kept
-    return scenario.neuron.choose_linearization(units_of(scenario), chosen, purpose)
+    return scenario.neuron.choose_linearization(circuit_of(scenario), chosen, purpose)
 
 
 def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
@@ -33,8 +33,8 @@ def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
     """
     scenario = load_scenario(scenario)
     name = scenario.analysis.linearization or linearization_name(scenario, "predict")
-    units = units_of(scenario)
-    points = scenario.neuron.working_points(units, name)
+    circuit = circuit_of(scenario)
+    points = scenario.neuron.working_points(circuit, name)
     if scenario.analysis.linearization == SELF_CONSISTENT and points:
         with warnings.catch_warnings(action="ignore", category=NestcovWarning):  # of the others
             points[0] = linearization_of(scenario).point or points[0]
@@ -59,8 +59,8 @@ def spectral_radius(scenario: ScenarioLike) -> float:
     scenario = load_scenario(scenario)
     if scenario.network.matrix:
         raise InputError("An explicit matrix has no bulk to estimate. See linearize().eigensystem.")
-    units = units_of(scenario)
-    return bulk_radius(units, working_point(scenario).effective_weights(units.weights))
+    circuit = circuit_of(scenario)
+    return bulk_radius(circuit, working_point(scenario).effective_weights(circuit.weights))
 
 
 def linearization_of(
@@ -71,31 +71,31 @@ def linearization_of(
 ) -> Linearization:
     """``kept`` is the name to use where the scenario names none."""
     name = linearization_name(scenario, "measure" if response else purpose, kept)
-    units = units_of(scenario, is_stepped=purpose != "predict")
+    circuit = circuit_of(scenario, is_stepped=purpose != "predict")
     if name != MEASURED:
-        linear = _linearized(scenario, units, name)
+        linear = _linearized(scenario, circuit, name)
     elif response:
-        linear = measured.linearization(response, units)
+        linear = measured.linearization(response, circuit)
     else:
         raise InputError(
             "The measured linearization simulates uncoupled neurons, and so needs NEST. Use "
             "`nestcov run`, or pass the result of nestcov.measure_response() as `response`."
         )
-    violations = assumptions.of_theory(scenario.neuron, units, linear)
+    violations = assumptions.of_theory(scenario.neuron, circuit, linear)
     for warning in filter(None, (each.warning for each in violations)):
         warnings.warn(warning, NestcovWarning, stacklevel=3)
     return replace(linear, violations=tuple(violations))
 
 
-def _linearized(scenario: Scenario, units: Units, name: str) -> Linearization:
+def _linearized(scenario: Scenario, circuit: Circuit, name: str) -> Linearization:
     neuron = scenario.neuron
     try:
-        return neuron.linearize(units, name)
+        return neuron.linearize(circuit, name)
     except NotConvergedError as error:
         if scenario.analysis.linearization:
             raise
         try:
-            simpler = neuron.linearize(units, neuron.linearizations[1])
+            simpler = neuron.linearize(circuit, neuron.linearizations[1])
         except InputError:
             raise error from None
         message = f"{error} The less accurate linearization {simpler.name!r} is used in its place."

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from nestcov.linear.covariances import Covariances
+from nestcov.linear.covariance_arrays import Covariances
 from nestcov.linear.time_domain import covariance, own_autocovariance
 from nestcov.mean_field.working_point import Linearization
 from nestcov.response.measured import MeasuredResponse
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.support.arrays import Floats
 from nestcov.support.grid import is_on_grid
 from nestcov.theory.linearization import linearization_of
-from nestcov.theory.matrix import matrix_covariances
+from nestcov.theory.matrix_averages import matrix_covariances
 from nestcov.theory.spectra import binned_spectrum, with_spectra
 from nestcov.theory.time_steps import stepped_echo
 
@@ -93,7 +93,7 @@ def predict_binned(
     steps = _STEPS_PER_BIN_OFF_GRID
     if is_stepped := is_on_grid(bin_width, resolution):
         steps = round(bin_width / resolution)
-        offset = scenario.neuron.step_offset(units_of(scenario))
+        offset = scenario.neuron.step_offset(circuit_of(scenario))
         delay = np.maximum(model.delay + offset * resolution, 0)
         linear = replace(linear, model=model.with_delay(delay))
     reach = (len(lags) // 2 + 1) * steps - 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import diric
 
-from nestcov.linear.covariances import Covariances
+from nestcov.linear.covariance_arrays import Covariances
 from nestcov.linear.spectra import cross_spectrum
 from nestcov.mean_field.working_point import Linearization
 from nestcov.scenario import Scenario

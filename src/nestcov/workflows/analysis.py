@@ -12,7 +12,7 @@ from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate
 from nestcov.estimation.silence import silent_share
-from nestcov.linear.covariances import Estimate
+from nestcov.linear.covariance_arrays import Estimate
 from nestcov.mean_field.working_point import MEASURED
 from nestcov.recordings.populations import require_same_names
 from nestcov.response.cache import cached_response, response_from_child

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.whitening import Whitening
-from nestcov.linear.covariances import Estimate
+from nestcov.linear.covariance_arrays import Estimate
 from nestcov.mean_field.working_point import MEASURED
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nestcov.errors import BuildError, DivergenceError, InputError, NestcovError, NestcovWarning
-from nestcov.linear.covariances import Covariances
+from nestcov.linear.covariance_arrays import Covariances
 from nestcov.linear.stability import leading_mode, require_stable
 from nestcov.mean_field.working_point import MEASURED, Linearization
 from nestcov.response.measured import MeasuredResponse
@@ -14,7 +14,7 @@ from nestcov.response.scatter import prediction_scatter
 from nestcov.results.comparison import as_fitted, blamed, compare
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.support.arrays import Floats
 from nestcov.theory import assumptions
 from nestcov.theory.linearization import linearization_name, linearization_of
@@ -103,7 +103,7 @@ def expectation(
     description, found = describe(linear), None
     if response and linear.name == MEASURED:
         description["kernel_tau_ms"] = response.kernel_tau
-        found = prediction_scatter(response, units_of(scenario), lags, bin_width)
+        found = prediction_scatter(response, circuit_of(scenario), lags, bin_width)
     slowest = max(1 / leading_mode(linear.model).damping, linear.model.tau.max())
     return Expectation(theory, description, slowest, found[1] if found else None)
 
@@ -122,7 +122,7 @@ def with_verdict(
     def stable_response() -> MeasuredResponse:
         """`run` can refuse an unstable network. An estimate that exists is better off judged."""
         response = measure()
-        require_stable(response.linear_model(units_of(scenario)))
+        require_stable(response.linear_model(circuit_of(scenario)))
         return response
 
     try:

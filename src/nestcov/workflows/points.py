@@ -44,7 +44,7 @@ class Task:
 def compute(task: Task, progress: Progress) -> tuple[Outcome, bytes | None]:
     """The outcome, and the content of the result's file if there is one."""
     outcome, result = Outcome(), None
-    with warnings.catch_warnings(record=True, action="always", category=NestcovWarning) as doubts:
+    with warnings.catch_warnings(record=True, action="always", category=NestcovWarning) as caught:
         try:
             result = _result(task, outcome, progress)
         except Interrupted as stop:
@@ -54,7 +54,7 @@ def compute(task: Task, progress: Progress) -> tuple[Outcome, bytes | None]:
             outcome.failure = str(error)
         except Exception as error:
             outcome.failure = f"{type(error).__name__}: {error}"
-    outcome.warnings = list(dict.fromkeys(str(doubt.message) for doubt in doubts))
+    outcome.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
     if result is None:
         return outcome, None
     return outcome_of(result, outcome), file_content(result)

@@ -15,7 +15,7 @@ from nestcov.estimation.estimators import estimate, estimate_bytes, require_long
 from nestcov.estimation.silence import silent_share
 from nestcov.estimation.spectra import frequencies_of
 from nestcov.extension.pynest import join_ranks
-from nestcov.linear.covariances import Estimate
+from nestcov.linear.covariance_arrays import Estimate
 from nestcov.linear.stability import require_stable
 from nestcov.response.cache import cached_response
 from nestcov.response.measured import MeasuredResponse
@@ -136,11 +136,11 @@ def _record(
         activity = trial.record(duration, stop)
         if stop.on_any_rank():
             return activity, None
-        with warnings.catch_warnings(record=True, action="always") as doubts:
+        with warnings.catch_warnings(record=True, action="always") as caught:
             measured = estimate(activity, scenario.analysis.max_lag)
         duration = next_duration(scenario, duration, measured, expected)
-    for doubt in doubts:
-        warnings.warn(doubt.message, stacklevel=3)
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=3)
     return activity, measured
 
 

@@ -135,9 +135,9 @@ class ScriptAnalysis:
         if not self._settings.simulation.precision:
             return None
         so_far = estimate(recording.activity(start), self._settings.analysis.max_lag)
-        with warnings.catch_warnings(record=True, action="always") as doubts:
+        with warnings.catch_warnings(record=True, action="always") as caught:
             duration_to_come = next_duration(self._settings, duration, so_far, None)
-        recording.notes += [str(each.message) for each in doubts]
+        recording.notes += [str(each.message) for each in caught]
         return duration_to_come
 
     def _is_long_enough(self, activity: Activity) -> bool:

@@ -19,7 +19,7 @@ from nestcov.simulation.kernel import MOST_THREADS, Progress, check_threads, ign
 from nestcov.support import ranks, signals
 from nestcov.support.atomic import require_writable, rescue
 from nestcov.support.memory import require_memory
-from nestcov.workflows import helpers
+from nestcov.workflows import worker_processes
 from nestcov.workflows.points import Task, keep, kept
 
 MOST_POINTS = 100_000
@@ -132,14 +132,14 @@ def _compute(
     def give_up() -> None:
         for future in [future for future in pending if future.cancel()]:
             del pending[future]
-        helpers.interrupt_all()
+        worker_processes.interrupt_all()
 
     with contextlib.ExitStack() as stack:
-        stack.callback(helpers.end_idle)
+        stack.callback(worker_processes.end_idle)
         pool = executor or stack.enter_context(ThreadPoolExecutor(jobs))
         stack.callback(give_up)
         for name, task in tasks.items():
-            pending[future := pool.submit(helpers.compute_apart, task)] = name
+            pending[future := pool.submit(worker_processes.compute_apart, task)] = name
             future.add_done_callback(finished.put)
         stage, deadline = f"computing {len(tasks):,} point{'s' * (len(tasks) > 1)}", math.inf
         while pending and time.monotonic() < deadline:

@@ -4,21 +4,21 @@ import numpy as np
 from scipy.special import gammainc
 
 from nestcov.linear.linear_model import Kernel
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.gaussian_gain import GaussianInput
 from nestcov.mean_field.self_consistent import Input, Output, balanced_input
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import WorkingPoint
 from nestcov.support.arrays import Complexes, Floats
 
 
-def respond(units: Units, grid: TimeGrid, given: Input) -> Output:
+def respond(circuit: Circuit, grid: TimeGrid, given: Input) -> Output:
     """Dead time saturates the gain. It acts on each value of the intensity as far as that lasts
     for a dead time, and otherwise on the intensity's mean."""
-    tau, dead_time = units.parameter("tau"), units.parameter("dead_time")
+    tau, dead_time = circuit.parameter("tau"), circuit.parameter("dead_time")
     # On a grid, the earliest spike comes a whole step after the dead time, for an average of half.
-    dead_time = dead_time + units.resolution * units.is_stepped / 2 * (dead_time > 0)
+    dead_time = dead_time + circuit.resolution * circuit.is_stepped / 2 * (dead_time > 0)
     dead = dead_time[:, None] / HZ_TIMES_MS
     low_pass = grid.low_pass(tau)
     covariance = grid.in_time(low_pass * (given.private + given.shared)) + given.static[:, None]
@@ -30,13 +30,13 @@ def respond(units: Units, grid: TimeGrid, given: Input) -> Output:
         intensity = np.maximum(h, 0)
         return 1 / (1 + dead * (lasting * intensity + (1 - lasting) * mean_intensity[:, None]))
 
-    base_rate = units.parameter("base_rate")
+    base_rate = circuit.parameter("base_rate")
     before = GaussianInput(
-        base_rate + units.summed_weights @ given.source_mean, np.sqrt(variance + 1e-24), 0 * tau
+        base_rate + circuit.summed_weights @ given.source_mean, np.sqrt(variance + 1e-24), 0 * tau
     )
     mean_intensity = before.average(np.maximum(before.points, 0))
     h = balanced_input(
-        units,
+        circuit,
         given.source_mean,
         base_rate,
         variance,
@@ -57,7 +57,7 @@ def respond(units: Units, grid: TimeGrid, given: Input) -> Output:
     scatter = of_rate[:, 0]
     own = of_rate[:, 1:] - scatter[:, None]
     # The input's variance follows the square of the kernel, which decays twice as fast.
-    by_variance = units.summed_squares * (HZ_TIMES_MS / (4 * tau))[:, None]
+    by_variance = circuit.summed_squares * (HZ_TIMES_MS / (4 * tau))[:, None]
     gain: Complexes | Floats = slope[:, None]
     remainder = None
     if dead.any():
@@ -71,7 +71,7 @@ def respond(units: Units, grid: TimeGrid, given: Input) -> Output:
         gain = first_slope[:, None] + (slope - first_slope)[:, None] * recovery
         s = 1j * grid.omega[:, None, None]
         remainder = recovery.T[..., None] * (
-            (slope - first_slope)[:, None] * units.summed_weights / (1 + s * tau[:, None])
+            (slope - first_slope)[:, None] * circuit.summed_weights / (1 + s * tau[:, None])
             + (bend - first_bend)[:, None] * by_variance / (1 + s * tau[:, None] / 2)
         )
     spectrum = grid.spectrum(own) + HZ_TIMES_MS * mean[:, None]
@@ -82,7 +82,7 @@ def respond(units: Units, grid: TimeGrid, given: Input) -> Output:
         own=spectrum,
         private=spectrum - np.abs(gain) ** 2 * low_pass * given.shared,
         kernels=[
-            Kernel(first_slope[:, None] * units.summed_weights, tau),
+            Kernel(first_slope[:, None] * circuit.summed_weights, tau),
             Kernel(first_bend[:, None] * by_variance, tau / 2),
         ],
         remainder=None if remainder is None else grid.causal(remainder),

@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 from nestcov.errors import InputError, WorkingPointError
 from nestcov.linear.linear_model import Kernel, LinearModel
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.fixed_points import fixed_points
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT, solve
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron
 from nestcov.models.hawkes.fluctuations import respond
@@ -27,9 +27,9 @@ def rectified_mean(mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
     return mean * ndtr(x) + std * density, ndtr(x), density / (2 * std)
 
 
-def input_std(units: Units, rates: Floats) -> Floats:
+def input_std(circuit: Circuit, rates: Floats) -> Floats:
     """σ of the intensity, by Campbell's theorem."""
-    return np.sqrt(units.summed_squares @ rates * HZ_TIMES_MS / (2 * units.parameter("tau")))
+    return np.sqrt(circuit.summed_squares @ rates * HZ_TIMES_MS / (2 * circuit.parameter("tau")))
 
 
 class HawkesNeuron(Neuron):
@@ -48,14 +48,14 @@ class HawkesNeuron(Neuron):
         return self.model_copy(update={"base_rate": activity, "dead_time": 0.0})
 
     @classmethod
-    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
-        tau = units.parameter("tau")
+    def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
+        tau = circuit.parameter("tau")
         parameters = {
             "tau_m": tau,
             "c_1": 1.0,
-            "c_2": units.parameter("base_rate"),
+            "c_2": circuit.parameter("base_rate"),
             "c_3": 0.0,
-            "dead_time": units.parameter("dead_time"),
+            "dead_time": circuit.parameter("dead_time"),
             "with_reset": False,
         }
         return NestNeurons(
@@ -78,12 +78,12 @@ class HawkesNeuron(Neuron):
         return table, slope * tau / HZ_TIMES_MS
 
     @classmethod
-    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
-        base_rate, tau = units.parameter("base_rate"), units.parameter("tau")
-        dead_time = units.parameter("dead_time") / HZ_TIMES_MS
+    def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
+        base_rate, tau = circuit.parameter("base_rate"), circuit.parameter("tau")
+        dead_time = circuit.parameter("dead_time") / HZ_TIMES_MS
 
         def at(rates: Floats) -> WorkingPoint:
-            mean, std = base_rate + units.summed_weights @ rates, input_std(units, rates)
+            mean, std = base_rate + circuit.summed_weights @ rates, input_std(circuit, rates)
             intensity, by_mean, by_variance = rectified_mean(mean, std)
             alive = 1 / (1 + intensity * dead_time)
             curvature = by_variance * HZ_TIMES_MS / (2 * tau) * (linearization != "paper")
@@ -92,17 +92,17 @@ class HawkesNeuron(Neuron):
             )
 
         levels = np.append(0, np.geomspace(0.1, 1e4, 11))
-        return [at(rates) for rates in fixed_points(lambda r: at(r).mean, len(units), levels)]
+        return [at(rates) for rates in fixed_points(lambda r: at(r).mean, len(circuit), levels)]
 
     @classmethod
-    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
-        tau = units.parameter("tau")
+    def linear_model(cls, circuit: Circuit, point: WorkingPoint, linearization: str) -> LinearModel:
+        tau = circuit.parameter("tau")
         # Dead time makes spiking more regular. This is the spectrum's value at low frequencies.
-        alive = 1 - point.mean * units.parameter("dead_time") / HZ_TIMES_MS
+        alive = 1 - point.mean * circuit.parameter("dead_time") / HZ_TIMES_MS
         # The input's variance follows the square of the kernel, which decays twice as fast.
-        variance_term = Kernel(point.curvature[:, None] * units.summed_squares, tau / 2)
-        return units.linear_model(
-            point.slope[:, None] * units.summed_weights,
+        variance_term = Kernel(point.curvature[:, None] * circuit.summed_squares, tau / 2)
+        return circuit.linear_model(
+            point.slope[:, None] * circuit.summed_weights,
             tau,
             point.mean * alive**2 * HZ_TIMES_MS,
             "output",
@@ -110,19 +110,19 @@ class HawkesNeuron(Neuron):
         )
 
     @classmethod
-    def linearize(cls, units: Units, linearization: str) -> Linearization:
+    def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:
         if linearization != SELF_CONSISTENT:
-            return super().linearize(units, linearization)
-        return solve(units, super().linearize(units, "variance"), respond)
+            return super().linearize(circuit, linearization)
+        return solve(circuit, super().linearize(circuit, "variance"), respond)
 
 
-def calibration(units: Units, rate: float, effective_weight: float) -> tuple[Floats, Floats]:
+def calibration(circuit: Circuit, rate: float, effective_weight: float) -> tuple[Floats, Floats]:
     """The base rates and weights that give this rate and w, for a network with J = 1."""
-    alive = 1 - rate * units.parameter("dead_time") / HZ_TIMES_MS
+    alive = 1 - rate * circuit.parameter("dead_time") / HZ_TIMES_MS
     if not (rate > 0 and (alive > 0).all() and np.isfinite(effective_weight)):
         raise InputError("The rate must be positive, and below one spike per dead time.")
-    rates = np.full(len(units), rate)
-    intensity, std_per_weight = rates / alive, input_std(units, rates)
+    rates = np.full(len(circuit), rate)
+    intensity, std_per_weight = rates / alive, input_std(circuit, rates)
 
     def solve(unit: int) -> tuple[float, float]:
         """μ and J. With x = μ / σ, the slope fixes J, J fixes σ, and the rate rises with x."""
@@ -143,6 +143,6 @@ def calibration(units: Units, rate: float, effective_weight: float) -> tuple[Flo
         highest = 1 + intensity[unit] / abs(effective_weight * std_per_weight[unit])
         return at(brentq(lambda x: at(x)[2], -30, highest, xtol=1e-14))[:2]
 
-    mean, weight = np.array([solve(unit) for unit in range(len(units))]).T
-    base_rate = mean - weight * (units.summed_weights @ rates)
-    return base_rate, weight[:, None] * units.weights
+    mean, weight = np.array([solve(unit) for unit in range(len(circuit))]).T
+    base_rate = mean - weight * (circuit.summed_weights @ rates)
+    return base_rate, weight[:, None] * circuit.weights

@@ -15,21 +15,21 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from nestcov.errors import NotConvergedError
 from nestcov.linear.curve import Curve
 from nestcov.linear.linear_model import Kernel
-from nestcov.linear.resonance import growing_modes, is_resolved
+from nestcov.linear.sampled_poles import growing_modes, is_resolved
 from nestcov.mean_field import closure, coloured_input
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.coloured_input import Firing
 from nestcov.mean_field.synapses import Distribution
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.mean_field.violations import IRREGULAR, SMALL_SWINGS, Violation
 from nestcov.mean_field.working_point import Linearization
 from nestcov.models.lif.drive import external_drive, first_rates
 from nestcov.models.lif.fokker_planck import Density
 from nestcov.models.lif.in_nest import has_delta_synapses
 from nestcov.models.lif.markov_chain import Chain
+from nestcov.models.lif.near_oscillation import with_wide_swings
 from nestcov.models.lif.stationary import Membrane
-from nestcov.models.lif.swings import with_wide_swings
 from nestcov.support.arrays import Complexes, Floats, Numbers
 
 DIFFUSION = "diffusion"
@@ -118,70 +118,72 @@ class _ColouredPopulation:
 
 
 class _Network:
-    def __init__(self, units: Units) -> None:
-        self.units, self.drive = units, external_drive(units)
-        self.tau_m = units.parameter("tau_m")
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit, self.drive = circuit, external_drive(circuit)
+        self.tau_m = circuit.parameter("tau_m")
         keys = [field.name for field in fields(Membrane)]
-        self._membranes = [Membrane(*(getattr(n, key) for key in keys)) for n in units.neurons]
+        self._membranes = [Membrane(*(getattr(n, key) for key in keys)) for n in circuit.neurons]
 
     def cumulant(self, order: int, rates: Floats) -> Floats:
-        units, drive = self.units, self.drive
-        summed = (units.indegrees * units.drawn_weights.moment(order)) @ rates
+        circuit, drive = self.circuit, self.drive
+        summed = (circuit.indegrees * circuit.drawn_weights.moment(order)) @ rates
         summed += (drive.rates * drive.weights**order).sum(axis=1)
         return self.tau_m / HZ_TIMES_MS * summed
 
     def spread(self, rates: Floats, scatter: Floats) -> Floats:
-        static = closure.static_variance(self.units, rates, scatter) * self.units.weights**2
+        static = closure.static_variance(self.circuit, rates, scatter) * self.circuit.weights**2
         return self.tau_m / HZ_TIMES_MS * np.sqrt(static.sum(axis=1))
 
     def populations(self, rates: Floats, scatter: Floats) -> dict[int, _Population]:
         """Of all but the external ones. Those with the same neurons and input are solved once."""
-        units, drawn = self.units, self.units.drawn_weights
+        circuit, drawn = self.circuit, self.circuit.drawn_weights
         cumulants = [self.cumulant(order, rates) for order in (1, 2, 3)]
         cumulants[1] = np.maximum(cumulants[1], _SMALLEST_VARIANCE)
         rows = np.round(np.column_stack([*cumulants, self.spread(rates, scatter)]), 9).tolist()
-        arriving = (units.indegrees * rates)[..., None] * drawn.shares
+        arriving = (circuit.indegrees * rates)[..., None] * drawn.shares
         solved: dict[tuple[Membrane, _Input], _Population] = {}
         found = {}
-        for a in (a for a in range(len(units)) if a not in units.external):
+        for a in (a for a in range(len(circuit)) if a not in circuit.external):
             mu, variance, third, spread = rows[a]
             weights = np.append(drawn.values[a], self.drive.weights[a])
             per_ms = np.append(arriving[a], self.drive.rates[a]) / HZ_TIMES_MS
             key = self._membranes[a], _Input(mu, variance, third, spread, weights, per_ms)
-            found[a] = solved[key] = solved.get(key) or _Population(*key, units.resolution)
+            found[a] = solved[key] = solved.get(key) or _Population(*key, circuit.resolution)
         return found
 
 
 class _ColouredNetwork:
     """The input that the neurons are taken to get. Each pass brings it nearer to their output."""
 
-    def __init__(self, units: Units) -> None:
-        self._units, network = units, _Network(units)
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit, network = circuit, _Network(circuit)
         self._white_rates, white = _working_point_for_white_input(network)
-        tau_s = units.parameter("tau_s")[list(white)]
-        step = min(tau_s.min(), network.tau_m.min()) / 10 or units.resolution / 2
+        tau_s = circuit.parameter("tau_s")[list(white)]
+        step = min(tau_s.min(), network.tau_m.min()) / 10 or circuit.resolution / 2
         longest = max(network.tau_m.max(), tau_s.max())
-        self.grid = TimeGrid(step, 16 * longest + 2 * units.longest_delay)
-        kinds = [units.kind(a) for a in range(len(units))]
+        self.grid = TimeGrid(step, 16 * longest + 2 * circuit.longest_delay)
+        kinds = [circuit.kind(a) for a in range(len(circuit))]
         self._like = [kinds.index(kind) for kind in kinds]
         self._populations = {
-            a: _ColouredPopulation(each, units.drawn_weights[a], np.pi / step)
+            a: _ColouredPopulation(each, circuit.drawn_weights[a], np.pi / step)
             for a, each in white.items()
             if self._like[a] == a
         }
-        self._rates, self._slopes = self._white_rates, -np.eye(len(units))
+        self._rates, self._slopes = self._white_rates, -np.eye(len(circuit))
         for a, each in white.items():
-            self._slopes[a] += units.indegrees[a] * each.static_response(units.drawn_weights[a])
-        self.spectra = np.zeros((3, len(units), len(self.grid.times)))
+            self._slopes[a] += circuit.indegrees[a] * each.static_response(circuit.drawn_weights[a])
+        self.spectra = np.zeros((3, len(circuit), len(self.grid.times)))
         """Per ms and squared: the recurrent input's spectrum less a Poisson one's, and its shared
         part. Then each source's private spectrum over a Poisson one's, less 1."""
 
     def neurons(self) -> NeuronStatistics:
         """At the rates that reproduce themselves with the present spectra."""
-        units, grid, (colour, shared, regularity) = self._units, self.grid, self.spectra
-        every, curves = 2 if has_delta_synapses(units) else _STEPS_PER_COLOUR_SAMPLE, {}
+        circuit, grid, (colour, shared, regularity) = self._circuit, self.grid, self.spectra
+        every, curves = 2 if has_delta_synapses(circuit) else _STEPS_PER_COLOUR_SAMPLE, {}
         for a in self._populations:
-            spectra = np.vstack([colour[a], units.drawn_weights[a].moment(2)[:, None] * regularity])
+            spectra = np.vstack(
+                [colour[a], circuit.drawn_weights[a].moment(2)[:, None] * regularity]
+            )
             curves[a] = Curve(every * grid.step, grid.in_time(spectra)[:, ::every])
         if self.spectra.any():
             self._solve_rates(curves)
@@ -190,11 +192,11 @@ class _ColouredNetwork:
             a: each.firing(grid, extra[a], curves[a], shared[a])
             for a, each in self._populations.items()
         }
-        found = [done.get(like) or _poisson(units, grid, a) for a, like in enumerate(self._like)]
-        return _statistics(units, grid, found, shared)
+        found = [done.get(like) or _poisson(circuit, grid, a) for a, like in enumerate(self._like)]
+        return _statistics(circuit, grid, found, shared)
 
     def _extra(self, rates: Floats) -> Floats:
-        return self._units.indegrees * (rates - self._white_rates) / HZ_TIMES_MS
+        return self._circuit.indegrees * (rates - self._white_rates) / HZ_TIMES_MS
 
     def _solve_rates(self, curves: dict[int, Curve]) -> None:
         """By Broyden's method, whose slopes carry over from one pass to the next."""
@@ -227,22 +229,22 @@ class _ColouredNetwork:
         self.grid = longer
 
 
-def solve(units: Units) -> Linearization:
-    network = _ColouredNetwork(units)
+def solve(circuit: Circuit) -> Linearization:
+    network = _ColouredNetwork(circuit)
     grid, neurons = network.grid, network.neurons()
-    for_poisson_sources = closure.linearization(DIFFUSION, units, grid, neurons)
-    if growing_modes(neurons.response(units, grid)):
+    for_poisson_sources = closure.linearization(DIFFUSION, circuit, grid, neurons)
+    if growing_modes(neurons.response(circuit, grid)):
         return for_poisson_sources
     with contextlib.suppress(NotConvergedError):
-        grid, neurons, is_rough = _self_consistent(units, network, neurons)
-        linear = closure.linearization(DIFFUSION, units, grid, neurons)
+        grid, neurons, is_rough = _self_consistent(circuit, network, neurons)
+        linear = closure.linearization(DIFFUSION, circuit, grid, neurons)
         linear = replace(linear, violations=(Violation(SMALL_SWINGS, _ROUGH),) * is_rough)
-        return with_wide_swings(linear, units, grid, neurons)
+        return with_wide_swings(linear, circuit, grid, neurons)
     return replace(for_poisson_sources, violations=(Violation(IRREGULAR, _POISSON),))
 
 
 def _self_consistent(
-    units: Units, network: _ColouredNetwork, neurons: NeuronStatistics
+    circuit: Circuit, network: _ColouredNetwork, neurons: NeuronStatistics
 ) -> tuple[TimeGrid, NeuronStatistics, bool]:
     """Near an oscillation, it is the populations' own fluctuations that hold them back.
 
@@ -252,11 +254,11 @@ def _self_consistent(
     is_raised = False
     for number in range(_MOST_PASSES):
         grid, (colour, shared, _) = network.grid, network.spectra
-        response = neurons.response(units, grid)
+        response = neurons.response(circuit, grid)
         if (neurons.private < -1e-3 * neurons.noise[:, None]).any():
             break
-        new = _input_spectra(units, grid, neurons, response)
-        level = (units.summed_squares @ neurons.noise)[:, None] / HZ_TIMES_MS**2 + new[1] + 1e-100
+        new = _input_spectra(circuit, grid, neurons, response)
+        level = (circuit.summed_squares @ neurons.noise)[:, None] / HZ_TIMES_MS**2 + new[1] + 1e-100
         is_critical = number and (growing_modes(response) or not is_resolved(response))
         if is_critical or (is_raised and (new[1].sum(axis=1) > 1.1 * shared.sum(axis=1)).any()):
             network.spectra[:2] += _RAISE * shared + _MIXING * np.clip(new[1] - shared, 0, shared)
@@ -285,10 +287,10 @@ _POISSON = (
 )
 
 
-def _poisson(units: Units, grid: TimeGrid, external: int) -> Firing:
-    rate, nothing = units.external[external] / HZ_TIMES_MS, np.zeros(len(grid.times), complex)
-    response = np.tile(nothing[:, None], len(units))
-    return Firing(rate, np.zeros(len(units)), response, nothing, rate + nothing.real)
+def _poisson(circuit: Circuit, grid: TimeGrid, external: int) -> Firing:
+    rate, nothing = circuit.external[external] / HZ_TIMES_MS, np.zeros(len(grid.times), complex)
+    response = np.tile(nothing[:, None], len(circuit))
+    return Firing(rate, np.zeros(len(circuit)), response, nothing, rate + nothing.real)
 
 
 _NOT_CONVERGED = (
@@ -299,15 +301,15 @@ _NOT_CONVERGED = (
 
 def _working_point_for_white_input(network: _Network) -> tuple[Floats, dict[int, _Population]]:
     """The rates and their neurons, by Newton's method from those of the rate formula."""
-    units = network.units
-    rates, scatter = first_rates(units), np.zeros(len(units))
+    circuit = network.circuit
+    rates, scatter = first_rates(circuit), np.zeros(len(circuit))
     for _ in range(_MOST_NEWTON_STEPS):
         populations = network.populations(rates, scatter)
-        found, new_scatter, feedback = rates.copy(), 0 * scatter, 0 * units.summed_weights
+        found, new_scatter, feedback = rates.copy(), 0 * scatter, 0 * circuit.summed_weights
         for a, each in populations.items():
             found[a], new_scatter[a] = each.rate, each.scatter
-            feedback[a] = units.indegrees[a] * each.static_response(units.drawn_weights[a])
-        change = np.linalg.solve(np.eye(len(units)) - feedback, found - rates)
+            feedback[a] = circuit.indegrees[a] * each.static_response(circuit.drawn_weights[a])
+        change = np.linalg.solve(np.eye(len(circuit)) - feedback, found - rates)
         scale = rates + 1e-3
         if (
             max(np.abs(change / scale).max(), np.abs((new_scatter - scatter) / scale**2).max() / 30)
@@ -317,7 +319,7 @@ def _working_point_for_white_input(network: _Network) -> tuple[Floats, dict[int,
         shift = (
             network.tau_m
             / HZ_TIMES_MS
-            * (units.summed_weights @ change)
+            * (circuit.summed_weights @ change)
             / np.sqrt(network.cumulant(2, rates) + _SMALLEST_VARIANCE)
         )
         rates = np.maximum(rates + change / max(1, 2 * np.abs(shift).max()), rates / 10)
@@ -326,17 +328,17 @@ def _working_point_for_white_input(network: _Network) -> tuple[Floats, dict[int,
 
 
 def _statistics(
-    units: Units, grid: TimeGrid, found: list[Firing], shared: Floats
+    circuit: Circuit, grid: TimeGrid, found: list[Firing], shared: Floats
 ) -> NeuronStatistics:
-    jump = units.indegrees * [each.jump for each in found]
-    response = units.indegrees * np.stack([each.response for each in found], axis=1)
+    jump = circuit.indegrees * [each.jump for each in found]
+    response = circuit.indegrees * np.stack([each.response for each in found], axis=1)
     tau = np.abs(response[0]).sum(axis=1) / (np.abs(jump).sum(axis=1) + 1e-100)
-    tau = np.clip(tau, 10 * grid.step, units.parameter("tau_m"))
+    tau = np.clip(tau, 10 * grid.step, circuit.parameter("tau_m"))
     kernel, s = Kernel(jump * tau[:, None], tau), 1j * grid.omega[:, None, None]
-    if has_delta_synapses(units):
+    if has_delta_synapses(circuit):
         # Each step's value stands in the middle of that step. The grid has two points in each.
-        samples = scipy.fft.irfft(response[: len(response) // 2 + 1], axis=0) / units.resolution
-        places = units.resolution * (np.arange(len(samples)) + 0.5)
+        samples = scipy.fft.irfft(response[: len(response) // 2 + 1], axis=0) / circuit.resolution
+        places = circuit.resolution * (np.arange(len(samples)) + 0.5)
         held = make_interp_spline(places, samples, k=1)(np.maximum(grid.times, places[0]))
         decaying = held[0] * np.exp(-grid.times[:, None, None] / tau[:, None])
         kernel = Kernel(held[0] * tau[:, None], tau)
@@ -358,12 +360,12 @@ def _statistics(
 
 
 def _input_spectra(
-    units: Units, grid: TimeGrid, neurons: NeuronStatistics, response: Complexes
+    circuit: Circuit, grid: TimeGrid, neurons: NeuronStatistics, response: Complexes
 ) -> Floats:
-    sources = closure.population_sources(units, response, neurons.private)
-    shared = closure.shared_input(units, grid, sources)
-    private = closure.private_input(units, grid, neurons.private)
-    poisson = (units.summed_squares @ neurons.noise)[:, None]
+    sources = closure.population_sources(circuit, response, neurons.private)
+    shared = closure.shared_input(circuit, grid, sources)
+    private = closure.private_input(circuit, grid, neurons.private)
+    poisson = (circuit.summed_squares @ neurons.noise)[:, None]
     noise = neurons.noise[:, None]
     regularity = neurons.private / (noise + 1e-100) - (noise > 0)
     return np.array(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.violations import (
     IRREGULAR,
     SMALL_INPUTS,
@@ -17,16 +17,21 @@ from nestcov.models.lif.in_nest import has_delta_synapses
 _SMALLEST_SHOWN = 0.001
 
 
-def violations(units: Units, linear: Linearization) -> list[Violation]:
-    drive, inner = external_drive(units), [a for a in range(len(units)) if a not in units.external]
-    _, sigma = total_input(units, drive, linear.mean)
-    weights = np.hstack([units.weights * (units.indegrees > 0), drive.weights * (drive.rates > 0)])
-    tau_m, height = units.parameter("tau_m"), units.parameter("v_threshold")
+def violations(circuit: Circuit, linear: Linearization) -> list[Violation]:
+    drive, inner = (
+        external_drive(circuit),
+        [a for a in range(len(circuit)) if a not in circuit.external],
+    )
+    _, sigma = total_input(circuit, drive, linear.mean)
+    weights = np.hstack(
+        [circuit.weights * (circuit.indegrees > 0), drive.weights * (drive.rates > 0)]
+    )
+    tau_m, height = circuit.parameter("tau_m"), circuit.parameter("v_threshold")
     ranges = {
         "tau_s / tau_m": (
             "synapses of moderate speed",
-            units.parameter("tau_s") / tau_m,
-            (0.01 * (not has_delta_synapses(units)), 0.8),
+            circuit.parameter("tau_s") / tau_m,
+            (0.01 * (not has_delta_synapses(circuit)), 0.8),
         ),
         "the largest weight over sigma": (
             SMALL_INPUTS,
@@ -45,10 +50,10 @@ def violations(units: Units, linear: Linearization) -> list[Violation]:
         ),
         "sigma over the distance from reset to threshold": (
             IRREGULAR,
-            sigma / (height - units.parameter("v_reset")),
+            sigma / (height - circuit.parameter("v_reset")),
             (0.35, np.inf),
         ),
-        "the spectral radius": (SMALL_RADIUS, np.full(len(units), linear.radius), (0.0, 0.5)),
+        "the spectral radius": (SMALL_RADIUS, np.full(len(circuit), linear.radius), (0.0, 0.5)),
     }
     found = []
     for name, (assumption, values, (low, high)) in ranges.items():
@@ -57,7 +62,7 @@ def violations(units: Units, linear: Linearization) -> list[Violation]:
             value = f"{values[a]:.3g}" if values[a] >= _SMALLEST_SHOWN else "nearly zero"
             warning = (
                 f"The diffusion theory is known to hold where {name} is {bound}, and for "
-                f"{units.names[a]} it is {value}. The linearization 'measured' assumes less."
+                f"{circuit.names[a]} it is {value}. The linearization 'measured' assumes less."
             )
             found.append(Violation(assumption, warning))
     return found

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nestcov.mean_field.units import Units
+from nestcov.mean_field.circuit import Circuit
 from nestcov.models.base import Drive, NestNeurons, poisson_source
 from nestcov.models.lif.drive import external_drive
 from nestcov.models.status import Status
@@ -18,32 +18,32 @@ NEST_MODELS = {
 }
 
 
-def has_delta_synapses(units: Units) -> bool:
-    return any(n.tau_s == 0 for a, n in enumerate(units.neurons) if a not in units.external)
+def has_delta_synapses(circuit: Circuit) -> bool:
+    return any(n.tau_s == 0 for a, n in enumerate(circuit.neurons) if a not in circuit.external)
 
 
-def in_nest(units: Units, stock: bool) -> NestNeurons:
-    is_delta, tau_s = has_delta_synapses(units), units.parameter("tau_s")
+def in_nest(circuit: Circuit, stock: bool) -> NestNeurons:
+    is_delta, tau_s = has_delta_synapses(circuit), circuit.parameter("tau_s")
     parameters: dict[str, Any] = {
         "C_m": CAPACITANCE,
-        "tau_m": units.parameter("tau_m"),
-        "t_ref": units.parameter("t_ref"),
+        "tau_m": circuit.parameter("tau_m"),
+        "t_ref": circuit.parameter("t_ref"),
         "E_L": 0.0,
-        "V_th": units.parameter("v_threshold"),
-        "V_reset": units.parameter("v_reset"),
-        "V_m": units.parameter("v_reset"),
+        "V_th": circuit.parameter("v_threshold"),
+        "V_reset": circuit.parameter("v_reset"),
+        "V_m": circuit.parameter("v_reset"),
     }
-    scale = np.ones(len(units))
+    scale = np.ones(len(circuit))
     if not is_delta:
         parameters |= {"tau_syn_ex": tau_s, "tau_syn_in": tau_s}
         # The current whose charge moves the potential by 1 mV.
         scale = CAPACITANCE / np.where(tau_s > 0, tau_s, 1)
-    drive = external_drive(units)
+    drive = external_drive(circuit)
     weights, rates = drive.weights * scale[:, None], drive.rates.copy()
     # Our models make one train of each sign themselves, which is much faster than a generator.
     for kind, sign in () if stock else (("ex", 1), ("in", -1)):
         candidates = rates * (sign * weights > 0)
-        place = np.arange(len(units)), (candidates + (sign * weights > 0)).argmax(axis=1)
+        place = np.arange(len(circuit)), (candidates + (sign * weights > 0)).argmax(axis=1)
         parameters[f"drive_rate_{kind}"] = candidates[place]
         parameters[f"drive_weight_{kind}"] = weights[place]
         rates[place] -= candidates[place]
@@ -52,7 +52,7 @@ def in_nest(units: Units, stock: bool) -> NestNeurons:
         parameters,
         scale,
         Drive(weights, rates) if rates.any() else None,
-        {a: poisson_source(rate, scale, stock) for a, rate in units.external.items()},
+        {a: poisson_source(rate, scale, stock) for a, rate in circuit.external.items()},
     )
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from nestcov.errors import InputError
 from nestcov.linear.linear_model import LinearModel
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.violations import Violation
 from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron, Purpose, Train
@@ -73,53 +73,53 @@ class LifNeuron(Neuron):
                 raise ValueError(f"{where}.tau_s must be 0 for all populations, or for none")
 
     @classmethod
-    def in_nest(cls, units: Units, stock: bool) -> NestNeurons:
-        return in_nest.in_nest(units, stock)
+    def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
+        return in_nest.in_nest(circuit, stock)
 
     @classmethod
     def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
         return in_nest.from_nest(status)
 
     @classmethod
-    def step_offset(cls, units: Units) -> float:
+    def step_offset(cls, circuit: Circuit) -> float:
         # A δ synapse acts at the end of the step in which its spike arrives, and not one later.
-        return cls.delay_offset - in_nest.has_delta_synapses(units)
+        return cls.delay_offset - in_nest.has_delta_synapses(circuit)
 
     @classmethod
-    def memory(cls, units: Units) -> float:
-        return float(max(units.parameter(key).max() for key in ("tau_m", "tau_s", "t_ref")))
+    def memory(cls, circuit: Circuit) -> float:
+        return float(max(circuit.parameter(key).max() for key in ("tau_m", "tau_s", "t_ref")))
 
     @classmethod
-    def choose_linearization(cls, units: Units, chosen: str | None, purpose: Purpose) -> str:
-        can_measure = units.is_random and purpose == "measure"
+    def choose_linearization(cls, circuit: Circuit, chosen: str | None, purpose: Purpose) -> str:
+        can_measure = circuit.is_random and purpose == "measure"
         return super().choose_linearization(
-            units, chosen or (MEASURED if can_measure else None), purpose
+            circuit, chosen or (MEASURED if can_measure else None), purpose
         )
 
     @classmethod
-    def linearize(cls, units: Units, linearization: str) -> Linearization:
+    def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:
         if linearization == DIFFUSION:
-            return diffusion.solve(units)
-        return super().linearize(units, linearization)
+            return diffusion.solve(circuit)
+        return super().linearize(circuit, linearization)
 
     @classmethod
-    def violations(cls, units: Units, linear: Linearization) -> list[Violation]:
-        return diffusion_range.violations(units, linear) if linear.name == DIFFUSION else []
+    def violations(cls, circuit: Circuit, linear: Linearization) -> list[Violation]:
+        return diffusion_range.violations(circuit, linear) if linear.name == DIFFUSION else []
 
     @classmethod
-    def working_points(cls, units: Units, linearization: str) -> list[WorkingPoint]:
-        return working_points(units)
+    def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
+        return working_points(circuit)
 
     @classmethod
-    def linear_model(cls, units: Units, point: WorkingPoint, linearization: str) -> LinearModel:
-        tau = units.parameter("kernel_tau")
+    def linear_model(cls, circuit: Circuit, point: WorkingPoint, linearization: str) -> LinearModel:
+        tau = circuit.parameter("kernel_tau")
         if np.isnan(tau).any():
             raise InputError(
                 "The paper's linearization needs neuron.kernel_tau. `nestcov run` measures and "
                 "prints it."
             )
         connectivity = (
-            point.slope[:, None] * units.summed_weights
-            + point.curvature[:, None] * units.summed_squares
+            point.slope[:, None] * circuit.summed_weights
+            + point.curvature[:, None] * circuit.summed_squares
         )
-        return units.linear_model(connectivity, tau, point.mean * HZ_TIMES_MS, "output")
+        return circuit.linear_model(connectivity, tau, point.mean * HZ_TIMES_MS, "output")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import dawsn, erfc, erfcx, zeta
 
-from nestcov.mean_field.units import HZ_TIMES_MS
+from nestcov.mean_field.circuit import HZ_TIMES_MS
 from nestcov.support.arrays import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)

@@ -27,7 +27,12 @@ def _start(threads: int) -> "subprocess.Popen[bytes]":
     environment = {"OPENBLAS_NUM_THREADS": str(threads)} | ranks.environment_of_one_rank()
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", "from nestcov.workflows.helpers import serve; serve()"],
+        [
+            sys.executable,
+            "-P",
+            "-c",
+            "from nestcov.workflows.worker_processes import serve; serve()",
+        ],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=environment,

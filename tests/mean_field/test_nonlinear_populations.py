@@ -8,9 +8,9 @@ import pytest
 
 import nestcov
 from nestcov import theory
-from nestcov.mean_field import cascade, closure
+from nestcov.mean_field import closure, nonlinear_populations
 from nestcov.models.lif import diffusion, swings
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.theory.linearization import linearization_of
 from nestcov.theory.prediction import predict_binned
 
@@ -30,13 +30,13 @@ SWINGING = {
 
 
 def test_a_straight_gain_gives_the_linear_models_spectrum():
-    units = units_of(nestcov.load_scenario("lif", {"network.weight": 0.05}))
-    network = diffusion._ColouredNetwork(units)
+    circuit = circuit_of(nestcov.load_scenario("lif", {"network.weight": 0.05}))
+    network = diffusion._ColouredNetwork(circuit)
     grid, neurons = network.grid, network.neurons()
     neurons = replace(neurons, own=1.000001 * neurons.private)  # swings of 0.5 Hz
     straight = np.outer(neurons.mean, np.linspace(0, 10, 101))
-    found = cascade.population_covariance(units, grid, neurons, straight, 0.0)
-    model = closure.linearization("", units, grid, neurons).model
+    found = nonlinear_populations.population_covariance(circuit, grid, neurons, straight, 0.0)
+    model = closure.linearization("", circuit, grid, neurons).model
 
     # 384 segments are averaged, and a band of 50 Hz has 20 independent frequencies. Overlap and
     # taper leave at least half of that.
@@ -54,7 +54,7 @@ def test_a_straight_gain_gives_the_linear_models_spectrum():
 @pytest.mark.parametrize("std", [0.1, 1.0, 4.0])
 def test_an_exponential_gain_is_matched_as_its_formula_says(std):
     """For normal u, 5 exp(u / 5 - std² / 50) has the mean 5 and the mean slope 1."""
-    inputs, rates = cascade._matched(np.exp(np.linspace(-9, 9, 2001)), 5.0, std)
+    inputs, rates = nonlinear_populations._matched(np.exp(np.linspace(-9, 9, 2001)), 5.0, std)
     u = np.linspace(-2, 2, 9) * std
     np.testing.assert_allclose(np.interp(u, inputs, rates), 5 * np.exp(u / 5 - std**2 / 50), 0.01)
 

@@ -1,6 +1,6 @@
 """The exact time domain for many units with one time constant and delay, mode by mode.
 
-In the eigenbasis, the boundary problem of small_network.py falls apart into one 2×2 system for
+In the eigenbasis, the boundary problem of exact_few_units.py falls apart into one 2×2 system for
 each pair of modes.
 """
 
@@ -8,9 +8,9 @@ import numpy as np
 import scipy.linalg
 
 from nestcov.errors import TheoryLimitError
+from nestcov.linear.arnoldi import project
 from nestcov.linear.delay_equation import DelayEquation
 from nestcov.linear.linear_model import LinearModel
-from nestcov.linear.projection import project
 from nestcov.linear.stability import require_stable
 from nestcov.support.arrays import Complexes, Floats, Numbers
 
@@ -19,7 +19,7 @@ _WORST_CONDITION = 2e4
 
 
 def solve(model: LinearModel, times: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """The same two arrays as `small_network.solve`."""
+    """The same two arrays as `exact_few_units.solve`."""
     noise = model.intensity
     if model.is_sparse:
         reduced = project(model, rows)

@@ -1,4 +1,4 @@
-"""The modes that population averages leave out, which come from the scatter of the connections."""
+"""The autocovariance that the scatter of the connections gives the rate neurons of a population."""
 
 import numpy as np
 import scipy.linalg
@@ -6,14 +6,7 @@ import scipy.linalg
 from nestcov.linear.linear_model import LinearModel
 from nestcov.linear.time_domain import covariance, own_autocovariance
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import Units
 from nestcov.support.arrays import Floats
-
-
-def bulk_radius(units: Units, effective_weights: Floats) -> float:
-    """From the summed variances of a neuron's effective weights, V = K (1 - p) w²."""
-    variances = units.relative_scatter * effective_weights**2
-    return float(np.sqrt(np.abs(np.linalg.eigvals(variances)).max()))
 
 
 def private_autocovariance(variances: Floats, model: LinearModel, lags: Floats) -> Floats:

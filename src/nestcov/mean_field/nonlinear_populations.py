@@ -12,9 +12,9 @@ from scipy.special import ndtri
 from nestcov.errors import NotConvergedError
 from nestcov.linear.curve import Curve
 from nestcov.mean_field import closure
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.units import HZ_TIMES_MS, Units
 from nestcov.support.arrays import Complexes, Floats
 
 _STEP = 0.1
@@ -31,7 +31,7 @@ _QUANTILES /= _QUANTILES.std()
 
 
 def population_covariance(
-    units: Units, grid: TimeGrid, neurons: NeuronStatistics, gains: Floats, delay_offset: float
+    circuit: Circuit, grid: TimeGrid, neurons: NeuronStatistics, gains: Floats, delay_offset: float
 ) -> Curve:
     """Without the δ peak, by [a, b, lag from 0].
 
@@ -42,8 +42,8 @@ def population_covariance(
     def regridded(spectra: Floats) -> Floats:
         return np.array([np.interp(own.omega, grid.omega, row) for row in spectra])
 
-    response = neurons.response(units, own)
-    noise = closure.population_noise(units, response, regridded(neurons.private))
+    response = neurons.response(circuit, own)
+    noise = closure.population_noise(circuit, response, regridded(neurons.private))
     # A neuron's own past shapes both its noise and what the curvature adds.
     shape = _causal_root(np.maximum(noise / (neurons.noise[:, None] + 1e-100), 1e-3)).T
     coupling = response * shape[:, None, :] / shape[:, :, None]
@@ -52,10 +52,10 @@ def population_covariance(
     followed = np.maximum(regridded(neurons.own - neurons.private), 0)
     stds = np.sqrt(own.in_time(followed / np.abs(shape.T) ** 2)[:, 0])
     curves = [_matched(*each) for each in zip(gains, neurons.mean, stds, strict=True)]
-    rates = _integrated(kernel, curves, neurons.mean, units.sizes * _STEP / HZ_TIMES_MS)
+    rates = _integrated(kernel, curves, neurons.mean, circuit.sizes * _STEP / HZ_TIMES_MS)
 
     spectrum = _spectrum(rates) * shape[:, :, None] * shape[:, None, :].conj()
-    peak = np.diag(rates.mean(axis=(0, 2), dtype=float) * HZ_TIMES_MS / units.sizes) / _STEP
+    peak = np.diag(rates.mean(axis=(0, 2), dtype=float) * HZ_TIMES_MS / circuit.sizes) / _STEP
     values = scipy.fft.irfft(spectrum - peak, axis=0)[:_SEGMENT]
     return Curve(_STEP, np.moveaxis(values, 0, -1))
 

@@ -9,7 +9,7 @@ from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.models import Neuron, binary, hawkes
 from nestcov.models import rate as rate_neurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.scenario import units_of
+from nestcov.scenario.scenario import circuit_of
 from nestcov.support.arrays import Floats
 from nestcov.theory.linearization import linearization_of, working_point
 
@@ -33,11 +33,13 @@ def _with(
         return load_scenario(tables)
     tables["network"] |= {"n_excitatory": None, "gamma": None, "g": None, "weight": weights}
     keeps_model = neuron["model"] == scenario.neuron.model
-    tables["network"]["weight_std"] = scenario.network.weight_std and units_of(scenario).weight_std
+    tables["network"]["weight_std"] = (
+        scenario.network.weight_std and circuit_of(scenario).weight_std
+    )
     tables["populations"] = [
         {
             "name": name,
-            "activity": units_of(scenario).external.get(index),
+            "activity": circuit_of(scenario).external.get(index),
             "size": scenario.sizes[index],
             "neuron": (scenario.neurons[index].model_dump() if keeps_model else {})
             | {key: value[index] for key, value in values.items()},
@@ -50,7 +52,7 @@ def _with(
 def tune_binary(scenario: ScenarioLike, activity: float) -> Scenario:
     """The scenario with the thresholds that give every population this mean activity."""
     scenario = _random_network(scenario, binary.BinaryNeuron, "binary")
-    theta = binary.thresholds_for(units_of(scenario), activity)
+    theta = binary.thresholds_for(circuit_of(scenario), activity)
     return _with(scenario, scenario.neuron.model_dump(), scenario.weights, theta=theta)
 
 
@@ -60,8 +62,8 @@ def tune_hawkes(scenario: ScenarioLike, rate: float, effective_weight: float) ->
     scenario = _random_network(scenario, hawkes.HawkesNeuron, "hawkes")
     if scenario.populations or scenario.network.weight_std:
         raise InputError("This needs an E/I network, whose weights follow from a single J.")
-    units = units_of(scenario.replace({"network.weight": 1.0}))
-    base_rate, weights = hawkes.calibration(units, rate, effective_weight)
+    circuit = circuit_of(scenario.replace({"network.weight": 1.0}))
+    base_rate, weights = hawkes.calibration(circuit, rate, effective_weight)
     return _with(scenario, scenario.neuron.model_dump(), weights, base_rate=base_rate)
 
 

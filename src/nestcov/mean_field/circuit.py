@@ -16,7 +16,7 @@ HZ_TIMES_MS = 1000.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Units:
+class Circuit:
     """The populations of a random network, or the neurons of an explicit matrix.
 
     Matrices are by [target, source].
