@@ -3,6 +3,7 @@
 // ctypes takes a result for an int, unless it is told otherwise.
 
 #include "delivery/source_signs.h"
+#include "delivery/synapse_list.h"
 #include "module.h"
 #include "probe/probe.h"
 #include "probe/spike_pairs.h"
@@ -40,6 +41,10 @@ void nestcov_model_ids(const long* ids, long* models, long count) {
 
 void nestcov_source_signs(std::uint8_t* signs, long count) {
   nestcov::find_source_signs({signs, static_cast<size_t>(count)});
+}
+
+long nestcov_list_synapses(const nestcov::SynapseList* list) {
+  return nestcov::list_synapses(*list);
 }
 
 /// Returns the new listener's number. The neurons must all send one signal. Times are in steps.

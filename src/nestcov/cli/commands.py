@@ -95,9 +95,12 @@ def theory(
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
-    threads: Annotated[int, Option(metavar="N", help="Per rank, for measuring under MPI.")] = 1,
+    threads: Annotated[
+        int,
+        Option(metavar="N", help="Per rank, for drawing the network, and for measuring under MPI."),
+    ] = 1,
 ) -> None:
-    """The prediction alone. It needs NEST only for a neuron from a NESTML file."""
+    """The prediction alone. It needs NEST only to draw a network, or for a NESTML neuron."""
     from nestcov.cli.output import Destination, report
     from nestcov.cli.progress import progress_display
     from nestcov.workflows.analysis import theory_result

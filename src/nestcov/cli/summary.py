@@ -9,8 +9,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from nestcov.linear.covariance_arrays import correlation_of
 from nestcov.results.comparison import Comparison, systematic_in_words
 from nestcov.results.result import Result
+from nestcov.support.arrays import Floats
 
 _MOST_SHOWN = 6
 
@@ -68,18 +70,16 @@ def _remarks(result: Result) -> Iterator[str]:
     if trials := info.get("trials"):
         yield f"trials: {trials['count']:,}" + ", less their mean" * trials["mean_subtracted"]
     if counts := result.counts:
-        pairs = counts.correlation[np.triu_indices(len(counts.neurons), 1)]
-        if len(pairs := pairs[np.isfinite(pairs)]):
-            yield (
-                f"counts in {counts.window:g} ms: {len(pairs):,} pairs, with a correlation of "
-                f"{pairs.mean():.3g} on average and a standard deviation of {pairs.std():.3g}"
-            )
+        yield from _of_pairs(f"counts in {counts.window:g} ms", counts.covariance)
+    if result.theory and (predicted := result.theory.count_covariance) is not None:
+        yield from _of_pairs("predicted counts", predicted)
     if mode := info.get("leading_mode"):
         radius = (
             f", spectral radius {info['spectral_radius']:.2f}" if info["spectral_radius"] else ""
         )
         yield (
-            f"theory: linearization '{info['linearization']}', leading mode "
+            f"theory{' of the drawn network' * (info.get('network') == 'drawn')}: "
+            f"linearization '{info['linearization']}', leading mode "
             f"{mode['frequency_hz']:.3g} Hz "
             f"decaying in {1 / mode['damping_per_ms']:.3g} ms{radius}"
         )
@@ -99,6 +99,15 @@ def _remarks(result: Result) -> Iterator[str]:
         yield f"no verdict: {info['no_theory']}"
 
 
+def _of_pairs(what: str, covariance: Floats) -> Iterator[str]:
+    pairs = correlation_of(covariance)[~np.tri(len(covariance), dtype=bool)]
+    if len(pairs := pairs[np.isfinite(pairs)]):
+        yield (
+            f"{what}: {len(pairs):,} pairs, with a correlation of "
+            f"{pairs.mean():.3g} on average and a standard deviation of {pairs.std():.3g}"
+        )
+
+
 def _verdict(comparison: Comparison) -> Iterator[str]:
     if np.isfinite(comparison.relative_error):
         measurement = f", {100 * comparison.response_error:.1f} % of it from the measured response"
@@ -109,4 +118,13 @@ def _verdict(comparison: Comparison) -> Iterator[str]:
             f"{measurement if comparison.response_error else ''}, "
             f"systematic {systematic_in_words(comparison)})"
         )
+    singly = {
+        "the single neurons' means": comparison.systematic_error_of_means,
+        "the single pairs": comparison.systematic_error_of_pairs,
+    }
+    for what, error in singly.items():
+        if error is not None:
+            yield f"systematic error of {what}: " + (
+                f"{100 * error:.1f} %" if error else "none seen"
+            )
     yield f"verdict: {comparison.verdict} ({comparison.reason})"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nestcov.estimation.neuron_sums import NeuronSums
 from nestcov.linear.covariance_arrays import Counts
 from nestcov.support.arrays import Floats, Integers
 from nestcov.support.subgroups import subgroup_of
@@ -91,6 +92,8 @@ class Activity:
     """The bins at which one trial ends and the next begins."""
     subtracts_trial_mean: bool = False
     counts: Counts | None = None
+    neuron_sums: NeuronSums | None = None
+    """Of every neuron, in longer windows."""
 
     @property
     def populations(self) -> tuple[str, ...]:

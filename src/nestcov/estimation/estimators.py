@@ -89,6 +89,8 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
         arrays["pairwise"], arrays["pairwise_error"] = (
             np.multiply(a, squared, out=a) for a in both
         )
+    if activity.neuron_sums and len(activity.neuron_sums.sums) > 1:
+        arrays["neuron_mean"], arrays["neuron_mean_error"] = activity.neuron_sums.means()
     if layout.auxiliary:
         arrays["echo_error"] = standard_error(cross - by_block["common_input"])
     if not activity.trial_ends or len(trials.lengths) >= blocks.count:

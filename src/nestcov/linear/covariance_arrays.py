@@ -60,6 +60,10 @@ class Covariances:
     """In Hz. A result stored in format version 1 has no spectra."""
     cross_spectrum: Complexes | None = _array(_SPECTRAL, "density", default=None)
     """The transform of the population covariance, δ peak included, times seconds."""
+    neuron_mean: Floats | None = _array(("neuron",), "plain", default=None)
+    """Of each neuron, in the order of the matrix."""
+    count_covariance: Floats | None = _array(("counted_a", "counted_b"), "counts", default=None)
+    """In a prediction: what `Counts.covariance` measures, for analysis.count_window."""
 
     @property
     def power_spectrum(self) -> Floats | None:
@@ -91,6 +95,7 @@ class Estimate(Covariances):
     """The cross-covariance in each block of time."""
     cross_spectrum_error: Complexes | None = _array(_SPECTRAL, "density", default=None)
     """Its real part is the error of the real part, and its imaginary part that of the other."""
+    neuron_mean_error: Floats | None = _array(("neuron",), "plain", default=None)
 
     @property
     def power_spectrum_error(self) -> Floats | None:
@@ -99,16 +104,25 @@ class Estimate(Covariances):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Counts:
-    """Of the number of spikes that each neuron fires in a window, by [neuron, neuron]."""
+    """Of the number of spikes that each neuron fires in a window, by [neuron, neuron].
+
+    For binary and rate neurons, the integral of the activity over the window stands for it.
+    """
 
     neurons: tuple[int | str, ...] = field(repr=False)
     window: float
     """In ms."""
     covariance: Floats = field(repr=False)
+    pair_error: float | None = None
+    """In a run: the root mean square of the distinct pairs' standard errors."""
 
     @property
     def correlation(self) -> Floats:
         """NaN for a neuron whose count never changes."""
-        variances = self.covariance.diagonal()
-        deviations = np.sqrt(np.where(variances > 1e-12, variances, np.nan))
-        return self.covariance / np.outer(deviations, deviations)
+        return correlation_of(self.covariance)
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    variances = covariance.diagonal()
+    deviations = np.sqrt(np.where(variances > 1e-12, variances, np.nan))
+    return covariance / np.outer(deviations, deviations)

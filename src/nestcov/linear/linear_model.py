@@ -169,11 +169,12 @@ class LinearModel:
 
     def response(self, omega: Floats) -> Complexes:
         """K(ω), the delayed response, by [frequency, target, source]."""
+        return self._undelayed(omega) * delay_factor(omega, self.delay, self.delay_spread)
+
+    def _undelayed(self, omega: Floats) -> Complexes:
         s = 1j * omega[:, None, None]
         total = sum(kernel.connectivity / (1 + s * kernel.tau[:, None]) for kernel in self.kernels)
-        if self._remainder:
-            total = total + self._remainder.transform(omega)
-        return total * delay_factor(omega, self.delay, self.delay_spread)
+        return np.asarray(total + self._remainder.transform(omega) if self._remainder else total)
 
     def noise_spectrum(self, omega: Floats) -> Floats:
         """S(ω), the spectrum of an uncoupled unit, by [frequency, unit]."""
@@ -271,3 +272,8 @@ class LinearModel:
 
     def __repr__(self) -> str:
         return f"LinearModel({self.size} units, {self.noise_site} noise)"
+
+
+def undelayed_response(model: LinearModel, omega: Floats) -> Complexes:
+    """K(ω) without its delays, by [frequency, target, source]."""
+    return model._undelayed(omega)

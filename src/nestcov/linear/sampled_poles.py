@@ -4,6 +4,8 @@ Off the real axis, the noise in a sampled kernel's tail grows exponentially, and
 the network does not have.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -31,14 +33,22 @@ def is_resolved(response: Complexes) -> bool:
 
 
 def leading_pole(model: LinearModel) -> complex:
-    """The pole behind the highest peak of the network's response."""
-    omega = _frequencies(model)
-    pieces = np.array_split(omega, 1 + len(omega) * model.size**2 // 2_000_000)
-    response = np.concatenate([model.response(piece) for piece in pieces])
+    return pole_behind_peak(model.response, model.size, _frequencies(model), model.tau.max())
+
+
+def pole_behind_peak(
+    loop: Callable[[Floats], Complexes], size: int, omega: Floats, own_decay: float
+) -> complex:
+    """That of the highest peak in the response of ``size`` units, whose K(ω) is ``loop``.
+
+    ``omega`` goes from 0 to where K has faded. ``own_decay``, in ms, stands where there is no loop.
+    """
+    pieces = np.array_split(omega, 1 + len(omega) * size**2 // 2_000_000)
+    response = np.concatenate([loop(piece) for piece in pieces])
     is_stable = growing_modes(response) == 0
     gain = _gain(response)
     if np.abs(gain).max() < 1e-9:  # no loop
-        return 1j / model.tau.max()
+        return 1j / own_decay
 
     height = np.abs(gain)
     top = int(height.argmax())
@@ -46,7 +56,7 @@ def leading_pole(model: LinearModel) -> complex:
     first, last = low[low < top].max(initial=0), low[low > top].min(initial=len(omega) - 1)
     # A peak may be narrower than the search's spacing.
     around = np.linspace(omega[max(min(first, top - 2), 0)], omega[max(last, top)], _FITTED_POINTS)
-    pole = _pole_behind(around, _gain(model.response(around)))
+    pole = _pole_behind(around, _gain(loop(around)))
     return complex(pole.real, abs(pole.imag) if is_stable else -abs(pole.imag))
 
 

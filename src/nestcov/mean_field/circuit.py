@@ -1,14 +1,15 @@
 """A network as the neuron models see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from nestcov.errors import TheoryLimitError
 from nestcov.linear.linear_model import MOST_UNITS, LinearModel, NoiseSite, delay_factor
 from nestcov.mean_field.synapses import Distribution, delay_distribution, weight_distribution
-from nestcov.support.arrays import Complexes, Floats, Integers
+from nestcov.support.arrays import Complexes, Floats, Integers, Numbers
 
 Rule = Literal["fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"]
 HZ_TIMES_MS = 1000.0
@@ -44,6 +45,10 @@ class Circuit:
     resolution: float
     is_stepped: bool = False
     """Whether the theory is to be compared with a simulation of that resolution."""
+    synapse_delays: Floats | None = None
+    """Of an explicit matrix, in the order of its data. They replace `given_delays`."""
+    own_parameters: dict[str, Floats] = field(default_factory=dict)
+    """By neuron of an explicit matrix. They replace its population's, unless that is external."""
 
     @property
     def is_random(self) -> bool:
@@ -55,6 +60,46 @@ class Circuit:
     @cached_property
     def sizes(self) -> Floats:
         return self.population_sizes.astype(float) if self.is_random else np.ones(len(self))
+
+    @cached_property
+    def population_of(self) -> Integers:
+        """By unit."""
+        return self.spread(np.arange(len(self.names))).astype(int)
+
+    @cached_property
+    def is_external(self) -> Numbers:
+        """By unit."""
+        return np.isin(self.population_of, list(self.external))
+
+    @cached_property
+    def external_activity(self) -> Floats:
+        """By unit, and zero for those that are not external."""
+        return self.spread([self.external.get(a, 0.0) for a in range(len(self.names))])
+
+    @cached_property
+    def delay_choices(self) -> tuple[Floats, Integers]:
+        """The distinct delays of an explicit matrix, and which of them each synapse has.
+
+        A synapse's own delay is rounded to whole steps, as NEST does it.
+        """
+        if self.synapse_delays is not None:
+            steps = np.floor(self.synapse_delays / self.resolution + 0.5 + 1e-9)
+            distinct = np.unique(steps)
+            delays, choices = distinct * self.resolution, np.searchsorted(distinct, steps)
+        else:
+            delays, table = np.unique(self.given_delays, return_inverse=True)
+            matrix, populations = self.given_weights, self.population_of.astype(np.uint8)
+            targets = np.repeat(populations, np.diff(matrix.indptr))
+            table = table.reshape(self.given_delays.shape).astype(np.int16)
+            choices = table[targets, populations[matrix.indices]]
+        delays = delays if len(delays) else np.array([self.resolution])
+        return delays, choices.astype(np.min_scalar_type(len(delays)))
+
+    @property
+    def has_delays_by_source(self) -> bool:
+        """Whether all synapses from one population have the same delay."""
+        is_alike = (self.given_delays == self.given_delays[0]).all()
+        return self.synapse_delays is None and not self.delay_std.any() and bool(is_alike)
 
     @cached_property
     def drawn_weights(self) -> Distribution:
@@ -103,18 +148,24 @@ class Circuit:
     @cached_property
     def _delays(self) -> tuple[Floats, tuple[Floats, Floats] | None]:
         """By source, and how the delays lie beyond those, if that does not say all."""
-        if not self.delay_std.any() and (self.given_delays == self.given_delays[0]).all():
+        if self.has_delays_by_source:
             return self.spread(self.given_delays[0]), None
+        if not self.is_random:
+            raise TheoryLimitError(
+                "A LinearModel of a matrix needs one delay for each source population."
+            )
         delays, shares = self.drawn_delays.values[0, 0], self.drawn_delays.shares
         return np.full(len(self), delays[0]), (delays - delays[0], shares)
 
     @property
     def has_spread(self) -> bool:
         """Whether the synapses from one population differ in weight or in delay."""
-        return bool(self.weight_std.any()) or self._delays[1] is not None
+        return bool(self.weight_std.any()) or not self.has_delays_by_source
 
     @property
     def longest_delay(self) -> float:
+        if not self.is_random:
+            return float(self.delay_choices[0].max())
         first, spread = self._delays
         return float(first.max() + (spread[0][-1] if spread else 0))
 
@@ -144,7 +195,8 @@ class Circuit:
         return np.repeat(np.array(by_population, dtype=float), repeats, axis=0)
 
     def parameter(self, name: str) -> Floats:
-        return self.spread([getattr(neuron, name) for neuron in self.neurons])
+        shared = self.spread([getattr(neuron, name) for neuron in self.neurons])
+        return np.where(self.is_external, shared, self.own_parameters.get(name, shared))
 
     def linear_model(
         self, connectivity: Floats, tau: Floats, noise: Floats, site: NoiseSite, **more: Any

@@ -9,22 +9,28 @@ from scipy.special import roots_legendre
 from nestcov.support.arrays import Floats
 
 Gain = Callable[[Floats], Floats]
-"""Takes and gives values by [population, point]."""
+"""Takes and gives values by [unit, point]."""
 
-_ORDERS = 128
 _REACH = 12.0
 """In standard deviations."""
-_NODES, _WEIGHTS = roots_legendre(160)
+_FINE, _ROUGH = (128, roots_legendre(160)), (24, roots_legendre(56))
+"""The orders of the expansion, and the quadrature on each side of the threshold."""
 
 
 class GaussianInput:
-    """A quadrature for each population, split where the gain has its step or its kink."""
+    """A quadrature for each unit, split where the gain has its step or its kink.
 
-    def __init__(self, mean: Floats, std: Floats, threshold: Floats) -> None:
+    A rough one is good to about 1e-3, and ten times as fast.
+    """
+
+    def __init__(
+        self, mean: Floats, std: Floats, threshold: Floats, is_rough: bool = False
+    ) -> None:
         self.mean, self.std = mean, std
+        self._orders, (nodes, weights) = _ROUGH if is_rough else _FINE
         split = np.clip((threshold - mean) / std, 1 - _REACH, _REACH - 1)[:, None]
-        halves = [(end + split) / 2 + (end - split) / 2 * _NODES for end in (-_REACH, _REACH)]
-        widths = [np.abs(end - split) / 2 * _WEIGHTS for end in (-_REACH, _REACH)]
+        halves = [(end + split) / 2 + (end - split) / 2 * nodes for end in (-_REACH, _REACH)]
+        widths = [np.abs(end - split) / 2 * weights for end in (-_REACH, _REACH)]
         self._z = np.hstack(halves)
         self._weights = np.hstack(widths) * np.exp(-(self._z**2) / 2) / np.sqrt(2 * np.pi)
         self.points: Floats = mean[:, None] + std[:, None] * self._z
@@ -50,11 +56,13 @@ class GaussianInput:
 
     def covariance(self, values: Floats, correlation: Floats) -> Floats:
         """Of the gain at two inputs with these correlation coefficients, by [population, any]."""
-        squares = self._coefficients(values, _ORDERS) ** 2
+        squares = self._coefficients(values, self._orders) ** 2
         variance = self.average((values - self.average(values)[:, None]) ** 2)
         correlation = np.clip(correlation, -1, 1)
-        # The orders beyond hold 4 % of a step's variance, and matter only at a correlation near 1.
-        total = (variance - squares.sum(axis=0))[:, None] * np.maximum(correlation, 0) ** _ORDERS
+        # The orders beyond hold little even of a step's variance, and only at a correlation near 1.
+        total = (variance - squares.sum(axis=0))[:, None] * np.maximum(
+            correlation, 0
+        ) ** self._orders
         for square in squares[::-1]:
             total += square[:, None]
             total *= correlation

@@ -1,19 +1,21 @@
-"""Iterates the statistics of neurons with a static gain until they reproduce their own input."""
+"""Iterates the populations of neurons with a static gain until they reproduce their own input."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from nestcov.errors import NotConvergedError
+from nestcov.linear.linear_model import Kernel
 from nestcov.linear.sampled_poles import growing_modes
 from nestcov.linear.stability import leading_mode
 from nestcov.mean_field import closure
 from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.gaussian_gain import Gain, GaussianInput
+from nestcov.mean_field.static_gain import GainResponse, Input, StaticGain
 from nestcov.mean_field.time_grid import TimeGrid
-from nestcov.mean_field.working_point import Linearization, WorkingPoint
+from nestcov.mean_field.working_point import Linearization
 from nestcov.support.arrays import Floats
 
 SELF_CONSISTENT = "self_consistent"
@@ -25,32 +27,7 @@ _DECAY_LENGTHS = 14
 _MOST_LENGTHENINGS = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Input:
-    """What each population's neurons get. Spectra are before any synaptic filter."""
-
-    source_mean: Floats
-    """m, the activity so far."""
-    static: Floats
-    """s, the variance of the time-averaged input across neurons."""
-    private: Floats
-    """V u."""
-    shared: Floats
-    """c."""
-
-
-@dataclass(frozen=True, eq=False)
-class Output:
-    neurons: NeuronStatistics
-    scatter: Floats
-    """q, the variance of the time-averaged activity across neurons."""
-    point: WorkingPoint
-
-
-Respond = Callable[[Circuit, TimeGrid, Input], Output]
-
-
-def balanced_input(
+def _balanced_input(
     circuit: Circuit, start: Floats, offset: Floats, variance: Floats, threshold: Floats, gain: Gain
 ) -> GaussianInput:
     """The input of mean offset + M m, for the m = <gain> that is nearest to ``start``."""
@@ -70,7 +47,7 @@ def balanced_input(
     return given
 
 
-def solve(circuit: Circuit, start: Linearization, respond: Respond) -> Linearization:
+def solve(circuit: Circuit, start: Linearization, gain: StaticGain) -> Linearization:
     """``start`` is the theory of independent neurons, which stands if it is unstable."""
     mode = leading_mode(start.model)
     if not mode.is_stable:
@@ -82,11 +59,9 @@ def solve(circuit: Circuit, start: Linearization, respond: Respond) -> Lineariza
         grid = TimeGrid(step, length)
         if grid.step > tau.min() / 4:
             break
-        found, shared = _fixed_point(circuit, grid, start, respond)
-        if grid.has_decayed(
-            found.neurons.own + shared / _scale(shared) * _scale(found.neurons.own)
-        ):
-            linear = closure.linearization(SELF_CONSISTENT, circuit, grid, found.neurons)
+        found, neurons, shared = _fixed_point(circuit, grid, start, gain)
+        if grid.has_decayed(neurons.own + shared / _scale(shared) * _scale(neurons.own)):
+            linear = closure.linearization(SELF_CONSISTENT, circuit, grid, neurons)
             return replace(linear, point=found.point)
         length *= 3
     raise NotConvergedError(
@@ -95,29 +70,58 @@ def solve(circuit: Circuit, start: Linearization, respond: Respond) -> Lineariza
     )
 
 
+def _statistics(
+    circuit: Circuit, grid: TimeGrid, found: GainResponse, shared: Floats
+) -> NeuronStatistics:
+    squares = circuit.summed_squares * found.source_factor(found.by_mean.tau[:, None])
+    paths = (found.by_mean, circuit.summed_weights), (found.by_variance, squares)
+    kernels = [Kernel(path.first[:, None] * summed, path.tau) for path, summed in paths]
+    if np.array_equal(kernels[0].tau, kernels[1].tau):
+        kernels = [Kernel(kernels[0].connectivity + kernels[1].connectivity, kernels[0].tau)]
+    remainder = None
+    if found.recovery:
+        s = 1j * grid.omega[:, None, None]
+        later = sum(
+            (path.static - path.first)[:, None] * summed / (1 + s * path.tau[:, None])
+            for path, summed in paths
+        )
+        remainder = grid.causal(found.recovery(grid.omega).T[..., None] * later)
+    return NeuronStatistics(
+        mean=found.point.mean,
+        noise=found.noise,
+        noise_site=found.noise_site,
+        own=found.own,
+        private=found.own - found.followed(grid) * shared,
+        kernels=kernels,
+        remainder=remainder,
+    )
+
+
 def _scale(spectra: Floats) -> Floats:
     return np.abs(spectra).mean(axis=1, keepdims=True) + 1e-100
 
 
 def _fixed_point(
-    circuit: Circuit, grid: TimeGrid, start: Linearization, respond: Respond
-) -> tuple[Output, Floats]:
+    circuit: Circuit, grid: TimeGrid, start: Linearization, gain: StaticGain
+) -> tuple[GainResponse, NeuronStatistics, Floats]:
     """A state has a row for each population: m, q, u and c."""
     squares, points = circuit.weights**2, len(grid.times)
 
-    def advance(state: Floats) -> tuple[Output, Floats] | None:
+    def advance(state: Floats) -> tuple[GainResponse, NeuronStatistics, Floats] | None:
         mean, scatter = state[:, 0], np.maximum(state[:, 1], 0)
         private, shared = np.split(np.maximum(state[:, 2:], 0), 2, axis=1)
         static = (closure.static_variance(circuit, mean, scatter) * squares).sum(axis=1)
-        given = Input(mean, static, closure.private_input(circuit, grid, private), shared)
-        found = respond(circuit, grid, given)
-        response = found.neurons.response(circuit, grid)
+        spectrum = closure.private_input(circuit, grid, private) + shared
+        balanced = partial(_balanced_input, circuit, mean)
+        found = gain.respond(grid, Input(circuit.summed_weights @ mean, static, spectrum, balanced))
+        neurons = _statistics(circuit, grid, found, shared)
+        response = neurons.response(circuit, grid)
         if not np.isfinite(response).all() or growing_modes(response):
             return None
-        sources = closure.population_sources(circuit, response, found.neurons.private)
+        sources = closure.population_sources(circuit, response, neurons.private)
         shared = closure.shared_input(circuit, grid, sources)
-        parts = found.neurons.mean, found.scatter, found.neurons.private, shared
-        return found, np.column_stack(parts)
+        parts = neurons.mean, found.scatter, neurons.private, shared
+        return found, neurons, np.column_stack(parts)
 
     # Independent neurons give the input the variance of the paper's theory.
     model = start.model
@@ -134,10 +138,10 @@ def _fixed_point(
                 break
             state, history, mixing = (state + fallback) / 2, [], max(0.7 * mixing, 0.1)
             continue
-        found, target = outcome
+        found, neurons, target = outcome
         weights = _weights(circuit, target)
         if np.abs((target - state) * weights).max() < _TOLERANCE:
-            return found, target[:, 2 + points :]
+            return found, neurons, target[:, 2 + points :]
         history = [*history[1 - _REMEMBERED_PASSES :], (state, target - state)]
         fallback, state = state, _extrapolate(history, weights, mixing)
     raise NotConvergedError(

@@ -13,6 +13,7 @@ SMALL_INPUTS = "many small inputs"
 IRREGULAR = "irregular firing"
 FEW_SILENT = "few silent neurons"
 SMALL_RADIUS = "a small spectral radius"
+NO_TAKEOVER = "that no pattern takes over"
 UNCOUPLED_SOURCES = "sources that behave like uncoupled neurons"
 
 

@@ -38,7 +38,7 @@ class Linearization:
     mean: Floats
     """The activity of each unit."""
     radius: float
-    """Of the bulk of the eigenvalues. Zero for an explicit matrix, which has all its modes."""
+    """Of the bulk of the eigenvalues. Zero for a matrix, whose model has all its modes."""
     private: Callable[[LinearModel, Floats], Floats] | None = None
     """Gives a neuron's autocovariance less a pair's, by [population, lag], for this model or one
     with other delays. Without it, a neuron has the autocovariance of an uncoupled one."""

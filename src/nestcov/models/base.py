@@ -12,6 +12,7 @@ from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.fixed_points import first_point
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT
 from nestcov.mean_field.spectral_radius import bulk_radius
+from nestcov.mean_field.static_gain import StaticGain
 from nestcov.mean_field.violations import Violation
 from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models.status import Status
@@ -54,7 +55,7 @@ class NestNeurons:
     generators: Drive | None = None
     """Poisson input that the model cannot make itself, with NEST's weights."""
     substitutes: Mapping[int, "NestNeurons"] = field(default_factory=dict)
-    """Other models for some populations, by their index. Their parameters are single values."""
+    """Other models for some populations, by their index."""
 
 
 def poisson_source(rate: float, scale: Floats, stock: bool) -> NestNeurons:
@@ -75,8 +76,11 @@ class Neuron(Table):
     for it where it does not converge."""
     delay_offset: ClassVar[float]
     """The effective delay of the time-stepped model minus the synaptic delay, in steps."""
-    random_only: ClassVar[tuple[str, ...]] = (SELF_CONSISTENT, MEASURED)
-    """The linearizations that need populations, and so take no explicit matrix."""
+    drawn_linearizations: ClassVar[tuple[str, ...]] = ()
+    """Those for which a drawn network has a theory of its own. It needs `static_gain` for
+    "self_consistent", and otherwise tabulates the neurons' response."""
+    shared_keys: ClassVar[tuple[str, ...]] = ("model",)
+    """Those that are no single number."""
     trusted_radius: ClassVar[float] = 0.5
     """The spectral radius from which on `make accuracy` finds errors near 20 % or more."""
     whole_step_keys: ClassVar[tuple[str, ...]] = ()
@@ -99,6 +103,26 @@ class Neuron(Table):
     def changed_by(self, own: Mapping[str, Any]) -> dict[str, Any]:
         """The table of a population with these keys of its own."""
         return self.model_dump() | dict(own)
+
+    @classmethod
+    def numeric_keys(cls) -> list[str] | None:
+        """Those that each neuron of a matrix can have a value of. None if only NEST knows them."""
+        return [key for key in cls.model_fields if key not in cls.shared_keys]
+
+    def keys_for_values(self, values: Mapping[str, float]) -> dict[str, Any]:
+        """The keys that give a population these values of `numeric_keys`."""
+        return dict(values)
+
+    @classmethod
+    def drive_of(cls, circuit: Circuit) -> Drive | None:
+        """The Poisson input from outside, in the scenario's unit. None for a model without."""
+        return None
+
+    @classmethod
+    def keys_for_drive(cls, weights: Floats, rates: Floats) -> dict[str, Any]:
+        """The keys that give a population these trains in place of its own."""
+        trains = zip(weights.tolist(), rates.tolist(), strict=True)
+        return {"drive": [{"rate": rate, "weight": weight} for weight, rate in trains if rate]}
 
     @classmethod
     def model_texts(cls, circuit: Circuit) -> list[ModelText]:
@@ -141,13 +165,23 @@ class Neuron(Table):
     @classmethod
     def choose_linearization(cls, circuit: Circuit, chosen: str | None, purpose: Purpose) -> str:
         """The scenario's choice, or else the best. Refuses a choice that does not apply."""
-        if not circuit.is_random and chosen in cls.random_only:
+        if circuit.is_random:
+            return chosen or cls.linearizations[0]
+        lacking = {SELF_CONSISTENT, MEASURED} - set(cls.drawn_linearizations)
+        if chosen in lacking:
             raise InputError(
-                f"The {chosen} linearization needs a random network, not network.matrix."
+                f"For these neurons, the {chosen} linearization needs the average of a random "
+                "network."
             )
-        # The exact method for large matrices takes a single kernel, as the paper has.
-        needs_paper = not circuit.is_random and "paper" in cls.linearizations
-        return chosen or ("paper" if needs_paper else cls.linearizations[0])
+        usable = [name for name in cls.linearizations if name not in lacking] or [MEASURED]
+        return chosen or (
+            "paper" if "paper" in usable and not cls.drawn_linearizations else usable[0]
+        )
+
+    @classmethod
+    def static_gain(cls, circuit: Circuit) -> StaticGain:
+        """For a model with "self_consistent" among its `drawn_linearizations`."""
+        raise NotImplementedError
 
     @classmethod
     def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:

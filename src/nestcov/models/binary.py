@@ -1,5 +1,6 @@
 """Binary neurons reduce to the rate model with input noise."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,11 +9,11 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr
 
 from nestcov.errors import InputError, WorkingPointError
-from nestcov.linear.linear_model import MOST_UNITS, Kernel, LinearModel
+from nestcov.linear.linear_model import MOST_UNITS, LinearModel
 from nestcov.mean_field.circuit import Circuit
-from nestcov.mean_field.closure import NeuronStatistics
 from nestcov.mean_field.fixed_points import fixed_points
-from nestcov.mean_field.self_consistent import SELF_CONSISTENT, Input, Output, balanced_input, solve
+from nestcov.mean_field.self_consistent import SELF_CONSISTENT, solve
+from nestcov.mean_field.static_gain import GainResponse, Input, Path, StaticGain
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron
@@ -62,16 +63,60 @@ def averaged_gain(excess: Floats, std: Floats, beta: Floats) -> tuple[Floats, Fl
     return gain, slope / width[:, 0]
 
 
-def input_statistics(circuit: Circuit, activity: Floats) -> tuple[Floats, Floats]:
-    """μ and σ, for independent sources."""
+def input_statistics(weights: Any, squares: Any, activity: Floats) -> tuple[Floats, Floats]:
+    """μ and σ, for independent sources and the matrices of the summed J and J²."""
     activity = np.minimum(activity, 1)
-    variance = circuit.summed_squares @ (activity * (1 - activity))
-    return circuit.summed_weights @ activity, np.sqrt(variance)
+    return weights @ activity, np.sqrt(squares @ (activity * (1 - activity)))
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryGain(StaticGain):
+    theta: Floats
+    beta: Floats
+
+    def with_independent_sources(self, weights: Any, squares: Any, sources: Floats) -> WorkingPoint:
+        mean, std = input_statistics(weights, squares, sources)
+        activity, slope = averaged_gain(mean - self.theta, std, self.beta)
+        return WorkingPoint(activity, mean, std, slope, np.zeros_like(slope))
+
+    def uncoupled_spectrum(self, grid: TimeGrid, mean: Floats) -> Floats:
+        return (2 * self.tau * mean * (1 - mean))[:, None] * grid.low_pass(self.tau)
+
+    def _gain(self, h: Floats) -> Floats:
+        steepness = 2 * np.minimum(self.beta, _HARD_THRESHOLD)
+        return expit(steepness[:, None] * (h - self.theta[:, None]))
+
+    def respond(self, grid: TimeGrid, given: Input) -> GainResponse:
+        tau, covariance = self.tau, grid.in_time(given.spectrum) + given.static[:, None]
+        h = given.gaussian(0 * tau, covariance[:, 0], self.theta, self._gain)
+        values = self._gain(h.points)
+        mean, slope, bend = h.derivatives(values, 2)
+        of_gain = h.covariance(
+            values, np.column_stack([given.static, covariance]) / h.std[:, None] ** 2
+        )
+        scatter = of_gain[:, 0]
+
+        # The state is the low-passed gain, plus noise that brings its variance to m (1 - m) - q.
+        low_pass = grid.low_pass(tau)
+        driven = low_pass * grid.spectrum(of_gain[:, 1:] - scatter[:, None])
+        unexplained = mean * (1 - mean) - scatter - grid.in_time(driven)[:, 0]
+        return GainResponse(
+            point=WorkingPoint(mean, h.mean, h.std, slope, bend / 2 * (1 - 2 * mean)),
+            scatter=scatter,
+            noise=2 * tau * np.maximum(mean * (1 - mean), 0),
+            noise_site="input",
+            own=driven + low_pass * (2 * tau * unexplained)[:, None],
+            by_mean=Path(slope, slope, tau),
+            by_variance=Path(bend / 2, bend / 2, tau),
+            # A source's state changes the variance of its contribution, by J² (1 - 2 m).
+            source_factor=lambda _: 1 - 2 * mean,
+        )
 
 
 class BinaryNeuron(Neuron):
     signal = "binary"
     linearizations = (SELF_CONSISTENT, "averaged_slope", "slope_at_mean", "paper")
+    drawn_linearizations = (SELF_CONSISTENT,)
     delay_offset = -0.5
     trusted_radius = 0.75
     nest_models = ("ginzburg_neuron_nestml", "ginzburg_neuron", "mcculloch_pitts_neuron")
@@ -115,18 +160,17 @@ class BinaryNeuron(Neuron):
 
     @classmethod
     def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
-        theta, beta = circuit.parameter("theta"), circuit.parameter("beta")
+        gain, sums = cls.static_gain(circuit), (circuit.summed_weights, circuit.summed_squares)
 
         def transfer(activity: Floats) -> Floats:
-            mean, std = input_statistics(circuit, activity)
-            return averaged_gain(mean - theta, std, beta)[0]
+            return gain.with_independent_sources(*sums, activity).mean
 
         points = []
         for found in fixed_points(transfer, len(circuit), np.linspace(0, 1, 15)):
             activity = np.minimum(found, 1)
-            mean, std = input_statistics(circuit, activity)
+            mean, std = input_statistics(*sums, activity)
             spread = 0 * std if linearization == "slope_at_mean" else std
-            _, slope = averaged_gain(mean - theta, spread, beta)
+            _, slope = averaged_gain(mean - gain.theta, spread, gain.beta)
             points.append(WorkingPoint(activity, mean, std, slope, np.zeros_like(slope)))
         return points
 
@@ -146,49 +190,22 @@ class BinaryNeuron(Neuron):
     def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:
         if linearization != SELF_CONSISTENT:
             return super().linearize(circuit, linearization)
-        return solve(circuit, super().linearize(circuit, "averaged_slope"), _respond)
+        return solve(
+            circuit, super().linearize(circuit, "averaged_slope"), cls.static_gain(circuit)
+        )
 
-
-def _respond(circuit: Circuit, grid: TimeGrid, given: Input) -> Output:
-    tau, theta, beta = (circuit.parameter(key) for key in ("tau", "theta", "beta"))
-
-    def gain(h: Floats) -> Floats:
-        return expit(2 * np.minimum(beta, _HARD_THRESHOLD)[:, None] * (h - theta[:, None]))
-
-    covariance = grid.in_time(given.private + given.shared) + given.static[:, None]
-    h = balanced_input(circuit, given.source_mean, 0 * tau, covariance[:, 0], theta, gain)
-    values = gain(h.points)
-    mean, slope, bend = h.derivatives(values, 2)
-    of_gain = h.covariance(
-        values, np.column_stack([given.static, covariance]) / h.std[:, None] ** 2
-    )
-    scatter = of_gain[:, 0]
-
-    # The state is the low-passed gain, plus the noise that brings its variance to m (1 - m) - q.
-    low_pass = grid.low_pass(tau)
-    driven = low_pass * grid.spectrum(of_gain[:, 1:] - scatter[:, None])
-    unexplained = mean * (1 - mean) - scatter - grid.in_time(driven)[:, 0]
-    own = driven + low_pass * (2 * tau * unexplained)[:, None]
-    # A source's state changes the variance of its contribution, by J² (1 - 2 m).
-    by_variance = bend[:, None] / 2 * circuit.summed_squares * (1 - 2 * mean)
-    neurons = NeuronStatistics(
-        mean=mean,
-        noise=2 * tau * np.maximum(mean * (1 - mean), 0),
-        noise_site="input",
-        own=own,
-        private=own - slope[:, None] ** 2 * low_pass * given.shared,
-        kernels=[Kernel(slope[:, None] * circuit.summed_weights + by_variance, tau)],
-    )
-    return Output(
-        neurons, scatter, WorkingPoint(mean, h.mean, h.std, slope, bend / 2 * (1 - 2 * mean))
-    )
+    @classmethod
+    def static_gain(cls, circuit: Circuit) -> BinaryGain:
+        return BinaryGain(*(circuit.parameter(key) for key in ("tau", "theta", "beta")))
 
 
 def thresholds_for(circuit: Circuit, activity: float) -> Floats:
     """The thresholds that give every population this mean activity."""
     if not 1e-9 < activity < 1 - 1e-9:
         raise InputError(f"The activity must lie between 0 and 1, not {activity}.")
-    mean, std = input_statistics(circuit, np.full(len(circuit), activity))
+    mean, std = input_statistics(
+        circuit.summed_weights, circuit.summed_squares, np.full(len(circuit), activity)
+    )
     beta = circuit.parameter("beta")
     if not (std + 1 / beta).all():
         raise WorkingPointError("A hard threshold without input gives an activity of 0 or 1 only.")

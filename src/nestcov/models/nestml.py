@@ -25,6 +25,7 @@ _NO_FORMULA = (
 class NestmlNeuron(Neuron):
     signal = "spikes"
     linearizations = (MEASURED,)
+    drawn_linearizations = (MEASURED,)
     has_formula = False
     trusted_radius = 0.7
     # The measured response has any shape from here on, so it also holds a later beginning.
@@ -61,6 +62,24 @@ class NestmlNeuron(Neuron):
             table["parameters"] = {**shared, **given}
         return table
 
+    @classmethod
+    def numeric_keys(cls) -> None:
+        """They are the file's parameters and states."""
+
+    def keys_for_values(self, values: Mapping[str, float]) -> dict[str, Any]:
+        return {"parameters": {**self.parameters, **values}}
+
+    @classmethod
+    def drive_of(cls, circuit: Circuit) -> Drive:
+        trains = np.zeros(
+            (len(circuit.neurons), 2, max(1, *(len(n.drive) for n in circuit.neurons)))
+        )
+        for own, neuron in zip(trains, circuit.neurons, strict=True):
+            own[:, : len(neuron.drive)] = [
+                [getattr(train, key) for train in neuron.drive] for key in ("weight", "rate")
+            ]
+        return Drive(*circuit.spread(trains).swapaxes(0, 1))
+
     def as_external(self, activity: float) -> Self:
         return self.model_copy(update={"drive": ()})
 
@@ -80,24 +99,20 @@ class NestmlNeuron(Neuron):
     @classmethod
     def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
         """NEST has no twin of it, so ``stock`` changes only the synapses and the drive."""
-        if not circuit.is_random:
-            raise InputError(
-                "Neurons from a NESTML file need a random network, not network.matrix."
-            )
-        scale, most = np.ones(len(circuit)), max(1, *(len(each.drive) for each in circuit.neurons))
-        trains, own = np.zeros((2, len(circuit), most)), {}
+        scale, own = np.ones(len(circuit)), {}
         for a, each in enumerate(circuit.neurons):
             weights, rates = (
                 [getattr(train, key) for train in each.drive] for key in ("weight", "rate")
             )
-            trains[:, a, : len(rates)] = weights, rates
             drive = (
                 {"poisson_rates": rates, "poisson_weights": weights} if rates and not stock else {}
             )
             given = {k: list(v) if isinstance(v, tuple) else v for k, v in each.parameters.items()}
-            own[a] = NestNeurons(str(nest_name(each.text)), given | drive, scale)
+            own[a] = NestNeurons(
+                str(nest_name(each.text)), given | circuit.own_parameters | drive, scale
+            )
         own |= {a: poisson_source(rate, scale, stock) for a, rate in circuit.external.items()}
-        return NestNeurons(own[0].model, {}, scale, Drive(*trains) if stock else None, own)
+        return NestNeurons(own[0].model, {}, scale, cls.drive_of(circuit) if stock else None, own)
 
     @classmethod
     def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:

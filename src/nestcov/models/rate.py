@@ -30,6 +30,7 @@ class RateNeuron(Neuron):
     linearizations = (SELF_CONSISTENT, "exact", "paper")
     delay_offset = 0.5
     trusted_radius = 0.75
+    shared_keys = ("model", "noise")
     nest_models = (
         "rate_input_neuron_nestml",
         "rate_output_neuron_nestml",

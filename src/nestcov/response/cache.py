@@ -2,15 +2,12 @@
 
 import contextlib
 import hashlib
-import os
-import pickle
-import subprocess
 import sys
 from pathlib import Path
 
 import filelock
 
-from nestcov.errors import BuildError, InputError, NestcovError
+from nestcov.errors import InputError
 from nestcov.extension.cache import cache_dir
 from nestcov.extension.code_version import own_code_version
 from nestcov.extension.nest_build import inspect_nest
@@ -21,10 +18,11 @@ from nestcov.response.storage import read_response, write_response
 from nestcov.scenario import Scenario
 from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support import ranks
+from nestcov.support.child_process import in_child
 
 _WITHOUT_EFFECT = {
     "simulation": {"duration", "max_duration", "warmup"},
-    "analysis": {"sample", "auxiliary", "linearization"},
+    "analysis": {"sample", "auxiliary", "linearization", "network", "count_window", "neurons"},
 }
 _NOTICE = "nestcov: measuring the neurons' response with NEST, once for this network."
 
@@ -54,32 +52,12 @@ def response_from_child(scenario: Scenario) -> MeasuredResponse:
     inspect_nest()
     if ranks.is_root():
         print(_NOTICE, file=sys.stderr, flush=True)
-    search_path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    done = subprocess.run(
-        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-        input=pickle.dumps(scenario),
-        stdout=subprocess.PIPE,
-        env=ranks.environment_of_one_rank() | search_path,
-        check=False,
-    )
-    if done.returncode or not done.stdout:
-        raise BuildError(f"The process that measures ended with status {done.returncode}.")
-    answer: MeasuredResponse | NestcovError = pickle.loads(done.stdout)
-    if isinstance(answer, NestcovError):
-        raise answer
-    return answer
+    return in_child(_measure_once, scenario)
 
 
-def serve() -> None:
-    """The life of that process."""
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # NEST prints there
-    with answers, contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        scenario = pickle.load(sys.stdin.buffer)
+def _measure_once(scenario: Scenario) -> MeasuredResponse:
+    with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # of ranks that all ask, one measures
             response_path(scenario).parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(filelock.FileLock(response_path(scenario).with_suffix(".lock")))
-        try:
-            pickle.dump(cached_response(scenario, 1, ignore_progress), answers)
-        except NestcovError as error:
-            pickle.dump(error, answers)
+        return cached_response(scenario, 1, ignore_progress)

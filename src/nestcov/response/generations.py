@@ -27,7 +27,7 @@ from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import circuit_of
 from nestcov.simulation.kernel import reset_kernel
 from nestcov.support import ranks
-from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.arrays import Complexes, Floats, Numbers
 from nestcov.support.cores import in_parallel, worker_count
 from nestcov.support.memory import require_memory
 
@@ -131,6 +131,12 @@ class Generations:
         knots = response_knots(self._step, lag, self._widest, self._offset < 0)
         self._basis = Basis(knots, self._step, self._offset)
         self._timing = replace(self._timing, lags=self._basis.lags)
+
+    @property
+    def feeds_back(self) -> Numbers:
+        """Whether the others' input depends on each population. True for all if for none."""
+        has_targets = self._circuit.summed_weights.any(axis=0)
+        return has_targets | (not has_targets.any())
 
     @property
     def duration(self) -> float:

@@ -69,18 +69,18 @@ def _part(show: Callable[[float], None], done: int, more: int, total: float) -> 
 
 def _settle(generations: Generations, show: Callable[[float], None]) -> int:
     """Returns the size of the last generation, in pieces."""
-    rates = []
+    rates, feeds = [], generations.feeds_back
     spread: Floats = np.zeros(1)
     for done in range(_MOST_SETTLING):
-        spikes = max(generations.rates.min(), 0.1) * generations.duration / HZ_TIMES_MS
+        spikes = max(generations.rates[feeds].min(), 0.1) * generations.duration / HZ_TIMES_MS
         fewest = np.clip(_SETTLING_SPIKES / (spikes * PIECE * REPEATS), _FEWEST_PIECES, 16)
         # Larger ones keep their own noise from hiding that the rates have settled.
         pieces = fewest * 1.5 ** (done + 1 - _FEWEST_SETTLING)
         pieces = ranks.from_root(int(np.clip(pieces, _FEWEST_PIECES, _MOST_PIECES)))
         tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING))
         response = tally.pooled().response()
-        earlier, spread = spread, tally.rate_spread()
-        is_near = np.allclose(response.rate, generations.rates, rtol=_SETTLED)
+        earlier, spread = spread, tally.rate_spread()[feeds]
+        is_near = np.allclose(response.rate[feeds], generations.rates[feeds], rtol=_SETTLED)
         # Differences between the neurons build up from one generation to the next.
         is_settled = ranks.from_root(is_near and bool(max(spread**2 - earlier**2) < _WIDENING))
         is_settled &= not generations.lengthen_for(response)

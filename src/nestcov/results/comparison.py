@@ -41,6 +41,10 @@ class Comparison:
     """The verdict in words."""
     systematic_bound: float | None = None
     """Where the noise hides the systematic error, what that is below with 95 % confidence."""
+    systematic_error_of_means: float | None = None
+    """The systematic error of the single neurons' means."""
+    systematic_error_of_pairs: float | None = None
+    """That of the count covariances of all distinct pairs."""
 
 
 def _within(lags: Floats, window: float) -> Numbers:

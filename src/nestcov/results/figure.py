@@ -2,7 +2,6 @@
 
 import itertools
 import textwrap
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,28 +11,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nestcov.linear.covariance_arrays import Counts
 from nestcov.models.nestml import NestmlNeuron
 from nestcov.plotting import COLORS, STYLE, draw_estimate
 from nestcov.results.contents import Contents
+from nestcov.results.neuron_panels import Panel, neuron_panels
 from nestcov.support.arrays import Floats, Numbers
 
 _MOST_IN_PAIRS = 3
 _MOST_SHOWN = 12
 _MOST_NEURONS = 4
-_Panel = Callable[[Axes], None]
 
 
 def plot_result(result: Contents) -> Figure:
     """A panel for each pair of a few populations, or else for each population with itself. Then
-    each one's spectrum, and the pairs of the first chosen neurons."""
+    each one's spectrum, the pairs of the first chosen neurons, and all neurons and pairs."""
     shown, within = result.covariances, _shown_lags(result)
     names = shown.populations[:_MOST_SHOWN]
     pairs = list(itertools.combinations_with_replacement(range(len(names)), 2))
     if len(names) > _MOST_IN_PAIRS:
         pairs = [(a, b) for a, b in pairs if a == b]
     covariance = partial(_draw_covariance, result, within)
-    groups: list[list[_Panel]] = [
+    groups: list[list[Panel]] = [
         [
             partial(
                 covariance, "cross_covariance", "standard_error", (a, b), f"{names[a]} – {names[b]}"
@@ -56,8 +54,7 @@ def plot_result(result: Contents) -> Figure:
         groups = [groups[0] + groups[1], groups[2]]
     if result.parameters:
         groups.insert(1, [partial(_draw_residual, result, within, pair) for pair in pairs])
-    if result.counts:
-        groups.append([partial(draw, result.counts) for draw in (_draw_matrix, _draw_histogram)])
+    groups.append(neuron_panels(result))
     columns = min(max(map(len, groups)), 3 if len(names) <= _MOST_IN_PAIRS else 4)
     rows = [group[n : n + columns] for group in groups for n in range(0, len(group), columns)]
     with matplotlib.rc_context(STYLE):
@@ -131,29 +128,6 @@ def _draw_spectrum(result: Contents, population: int, axes: Axes) -> None:
         axes.set(yscale="log", ylim=(power.min() / 2, None))
     axes.set_title(f"spectrum of {shown.populations[population]}", parse_math=False)
     axes.set(xlabel="frequency (Hz)", ylabel=f"power ({'Hz² s' if shown.unit == 'Hz' else 's'})")
-
-
-def _pairs(counts: Counts) -> Floats:
-    values = counts.correlation[np.triu_indices(len(counts.neurons), 1)]
-    return values[np.isfinite(values)]
-
-
-def _draw_matrix(counts: Counts, axes: Axes) -> None:
-    """Without its diagonal of ones, which would take up the whole scale."""
-    values, pairs = counts.correlation, np.abs(_pairs(counts))
-    np.fill_diagonal(values, np.nan)
-    reach = max(np.percentile(pairs, 99.5), 1e-9) if len(pairs) else 1.0
-    image = axes.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach)
-    axes.locator_params(integer=True)
-    axes.figure.colorbar(image, ax=axes)
-    axes.set(title=f"correlation of counts in {counts.window:g} ms", xlabel="neuron, in order")
-
-
-def _draw_histogram(counts: Counts, axes: Axes) -> None:
-    pairs = _pairs(counts)
-    axes.hist(pairs, bins=int(np.clip(np.sqrt(len(pairs)), 5, 80)), color=COLORS[0])
-    mean = f", mean {pairs.mean():.2g}" if len(pairs) else ""
-    axes.set(title=f"{len(pairs):,} pairs{mean}", xlabel="correlation", ylabel="pairs")
 
 
 def _title(result: Contents) -> str:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse
 import xarray as xr
 
 from nestcov.errors import InputError
@@ -22,15 +21,23 @@ from nestcov.linear.covariance_arrays import (
 from nestcov.response.storage import response_variables, stored_response
 from nestcov.results.comparison import Comparison
 from nestcov.results.contents import Contents, plain, real_arrays
+from nestcov.results.matrix_file import matrix_variables, stored_matrix
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.support import ranks
 from nestcov.support.atomic import write_whole
 
-FORMAT_VERSION = 2
-"""Version 1 lacks the spectra, the response, the counts, and three attributes of the comparison."""
+FORMAT_VERSION = 3
+"""Version 2 lacks what goes by neuron, and a matrix's delays. Version 1 also lacks the spectra, the
+response, the counts, and three attributes of the comparison."""
 _UNITS = {
-    "1": {"plain": "1", "squared": "1", "weight": "ms", "density": "s"},
-    "Hz": {"plain": "Hz", "squared": "Hz^2", "weight": "Hz^2 ms", "density": "Hz^2 s"},
+    "1": {"plain": "1", "squared": "1", "weight": "ms", "density": "s", "counts": "ms^2"},
+    "Hz": {
+        "plain": "Hz",
+        "squared": "Hz^2",
+        "weight": "Hz^2 ms",
+        "density": "Hz^2 s",
+        "counts": "1",
+    },
 }
 C = TypeVar("C", bound=Covariances)
 
@@ -86,20 +93,14 @@ def _to_dataset(result: Contents) -> xr.Dataset:
             data[f"count_{name}"] = (("counted_a", "counted_b"), getattr(counts, name))
         data = data.assign_coords(dict.fromkeys(("counted_a", "counted_b"), _axis(counts.neurons)))
         data.attrs["count_window_ms"] = counts.window
+        if counts.pair_error is not None:
+            data.attrs["count_pair_error"] = counts.pair_error
     if result.response:
         data = data.assign(response_variables(result.response))
     if result.scenario:
         data.attrs["scenario"] = result.scenario.model_dump_json(exclude_none=True)
         data.attrs["seed"] = result.scenario.simulation.seed
-        if matrix := result.scenario.network.matrix:
-            entries = matrix.sparse.tocoo()
-            for name, values in (
-                ("weight", entries.data),
-                ("target", entries.row),
-                ("source", entries.col),
-            ):
-                data[f"matrix_{name}"] = ("connection", values)
-            data["matrix_weight"].attrs["size"] = len(matrix)
+        data = data.assign(matrix_variables(result.scenario.network))
     info = plain(result.info)
     data.attrs["versions"] = json.dumps(info.pop("versions", {}))
     data.attrs["info"] = json.dumps(info)
@@ -116,6 +117,9 @@ def _counts(data: xr.Dataset) -> Counts:
         neurons=tuple(data["counted_a"].values.tolist()),
         window=float(data.attrs["count_window_ms"]),
         covariance=data["count_covariance"].values,
+        pair_error=float(data.attrs["count_pair_error"])
+        if "count_pair_error" in data.attrs
+        else None,
     )
 
 
@@ -177,9 +181,5 @@ def _part(data: xr.Dataset, prefix: str, kind: type[C], **more: Any) -> C:
 
 def _scenario(data: xr.Dataset) -> Scenario:
     tables = json.loads(data.attrs["scenario"])
-    if "matrix_weight" in data:
-        size = int(data["matrix_weight"].attrs["size"])
-        places = data["matrix_target"].values, data["matrix_source"].values
-        matrix = scipy.sparse.coo_array((data["matrix_weight"].values, places), shape=(size, size))
-        tables["network"]["matrix"] = matrix
+    tables["network"] |= stored_matrix(data)
     return load_scenario(tables)

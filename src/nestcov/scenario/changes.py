@@ -9,9 +9,11 @@ from nestcov.errors import InputError
 
 
 def plain_copy(value: Any, key: str = "") -> Any:
-    """A copy made of dictionaries and lists. An explicit matrix stays as it is."""
-    if key == "matrix":
+    """A copy made of dictionaries and lists. What goes by neuron or synapse stays as it is."""
+    if key in ("matrix", "delay_matrix", "positions"):
         return value
+    if key == "per_neuron" and isinstance(value, Mapping):
+        return dict(value)
     if isinstance(value, Mapping):
         return {name: plain_copy(item, name) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
@@ -32,7 +34,9 @@ def set_key(tables: dict[str, Any], key: str, value: Any) -> None:
                 raise InputError(f"Cannot set {key}: there is no population {part!r}.")
             table = table[names.index(part) if part in names else int(part)]
         elif isinstance(table, dict):
-            table = table.setdefault(part, {})
+            if table.get(part) is None:
+                table[part] = {}
+            table = table[part]
     if not isinstance(table, dict):
         raise InputError(f"Cannot set {key}: {'.'.join(parents)} is not a table.")
     table[last] = value

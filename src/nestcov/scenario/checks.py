@@ -5,6 +5,7 @@ from pydantic import ValidationError
 
 from nestcov.mean_field.synapses import REACH
 from nestcov.scenario.description import Description, as_its_model, by_projection
+from nestcov.scenario.matrix_checks import check_matrix
 from nestcov.scenario.messages import describe_problem
 from nestcov.support.grid import lag_grid
 
@@ -16,6 +17,7 @@ def check(scenario: Description) -> None:
     _check_network_form(scenario)
     _check_shapes(scenario)
     _check_populations(scenario)
+    check_matrix(scenario)
     _check_projections(scenario)
     _check_analysis(scenario)
 
@@ -27,6 +29,10 @@ def _check_network_form(scenario: Description) -> None:
         form, needed = "[[populations]]", {"p", "weight"}
     else:
         form, needed = "an E/I network", {"n_excitatory", "gamma", "g", "p", "weight"}
+    if scenario.network.delay is None and not scenario.network.delay_matrix:
+        raise ValueError("network.delay is missing")
+    if scenario.network.delay is not None and scenario.network.delay_matrix:
+        raise ValueError("network.delay and network.delay_matrix exclude each other; give one")
     if scenario.network.indegree is not None and not scenario.network.matrix:
         if scenario.network.p is not None:
             raise ValueError("network.p and network.indegree exclude each other; give one")
@@ -59,14 +65,12 @@ def _check_shapes(scenario: Description) -> None:
                     f"network.{key} needs one value, or one for each of {count} sources"
                 )
         elif [len(row) for row in rows] != [count] * count:
-            raise ValueError(f"network.{key} needs {count} rows (targets) of {count} (sources)")
-    if scenario.network.matrix and scenario.delays.ndim == 2:
-        raise ValueError("network.delay goes by source, not by projection, with network.matrix")
-    if scenario.network.matrix and len(scenario.network.matrix) != scenario.sizes.sum():
-        raise ValueError(
-            f"network.matrix has {len(scenario.network.matrix)} rows, but the populations have "
-            f"{scenario.sizes.sum()} neurons"
-        )
+            advice = "; a delay for each synapse is network.delay_matrix" * (
+                key == "delay" and bool(scenario.network.matrix)
+            )
+            raise ValueError(
+                f"network.{key} needs {count} rows (targets) of {count} (sources){advice}"
+            )
 
 
 def _check_populations(scenario: Description) -> None:
@@ -87,8 +91,6 @@ def _check_populations(scenario: Description) -> None:
 
     for name, population in zip(scenario.names, scenario.populations, strict=False):
         if population.activity is not None:
-            if scenario.network.matrix:
-                raise ValueError(f"populations.{name}.activity does not go with network.matrix")
             try:
                 scenario.neuron.as_external(population.activity)
             except ValueError as error:
@@ -147,8 +149,10 @@ def _check_analysis(scenario: Description) -> None:
         raise ValueError("analysis.auxiliary must be 0, or at least 2 to have a pair")
     if analysis.auxiliary and scenario.network.matrix:
         raise ValueError("analysis.auxiliary needs a random network, not network.matrix")
-    if analysis.neurons and not scenario.network.matrix:
-        raise ValueError("analysis.neurons needs network.matrix")
+    if analysis.network == "average" and scenario.network.matrix:
+        raise ValueError('network.matrix is one drawn network, and has no "average" one')
+    if analysis.neurons and not scenario.is_drawn:
+        raise ValueError('analysis.neurons needs network.matrix, or analysis.network = "drawn"')
     if len(set(analysis.neurons)) < len(analysis.neurons):
         raise ValueError("analysis.neurons names a neuron twice")
     if max(analysis.neurons, default=0) >= scenario.sizes.sum():

@@ -58,6 +58,11 @@ class Description(Table):
         return np.array([excitatory, round(gamma * excitatory)] if gamma else [excitatory])
 
     @property
+    def is_drawn(self) -> bool:
+        """Whether the theory is of one network with all its synapses, and not of their average."""
+        return bool(self.network.matrix) or self.analysis.network == "drawn"
+
+    @property
     def neurons(self) -> tuple[Neuron, ...]:
         """The parameters of each population's neurons."""
         if not self.populations:
@@ -70,8 +75,11 @@ class Description(Table):
 
     @property
     def delays(self) -> Floats:
-        """By source population, or by [target, source] where network.delay is a matrix."""
-        delays = np.array(self.network.delay)
+        """By source population, or by [target, source] where network.delay is a matrix.
+
+        NaN with network.delay_matrix.
+        """
+        delays = np.array(np.nan if self.network.delay is None else self.network.delay)
         return delays if delays.ndim == 2 else np.broadcast_to(delays, len(self.sizes))
 
     @property

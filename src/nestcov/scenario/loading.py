@@ -74,11 +74,16 @@ def _read_file(path: Path) -> tuple[str, dict[str, Any]]:
         tables = _parse_toml(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_describe_syntax(path, text, error)) from None
-    network = tables.get("network")
-    if isinstance(network, dict) and isinstance(network.get("matrix"), str):
-        network["matrix"] = path.parent / network["matrix"]
+    if isinstance(network := tables.get("network"), dict):
+        _locate_arrays(network, ("matrix", "delay_matrix", "positions"), path.parent)
+        if isinstance(own := network.get("per_neuron"), dict):
+            _locate_arrays(own, tuple(own), path.parent)
     locate_files(tables, path.parent)
     return text, tables
+
+
+def _locate_arrays(table: dict[str, Any], keys: tuple[str, ...], folder: Path) -> None:
+    table |= {key: folder / table[key] for key in keys if isinstance(table.get(key), str)}
 
 
 def _describe_syntax(path: Path, text: str, error: tomllib.TOMLDecodeError) -> str:

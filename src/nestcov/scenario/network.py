@@ -13,8 +13,9 @@ from pydantic import (
 )
 
 from nestcov.mean_field.circuit import Rule
+from nestcov.scenario.neuron_array import NeuronArray
 from nestcov.scenario.weight_matrix import WeightMatrix
-from nestcov.support.tables import NonNegative, Number, Probability, Size, Table
+from nestcov.support.tables import NonNegative, Number, Positive, Probability, Size, Table
 
 _BY_LENGTH = Discriminator(lambda value: "[list]" if isinstance(value, list | tuple) else "[one]")
 Probabilities = Annotated[
@@ -51,6 +52,12 @@ Matrix = Annotated[
     PlainSerializer(lambda matrix, info: matrix.digest if info.mode_is_json() else matrix),
 ]
 
+ByNeuron = Annotated[
+    NeuronArray,
+    PlainValidator(lambda value: value if isinstance(value, NeuronArray) else NeuronArray(value)),
+    PlainSerializer(lambda array, info: array.digest if info.mode_is_json() else array),
+]
+
 
 class Network(Table):
     """Matrices are indexed [target][source]; a list of delays goes by source."""
@@ -60,7 +67,7 @@ class Network(Table):
     g: Number | None = None
     p: Probabilities | None = None
     weight: Weights | None = None
-    delay: Delays
+    delay: Delays | None = None
     rule: Rule = "fixed_indegree"
     matrix: Matrix | None = None
     indegree: Sizes | None = None
@@ -68,6 +75,13 @@ class Network(Table):
     delay_std: Delays | None = None
     multapses: StrictBool = False
     """Draw with replacement, the neuron itself included, as NEST does by default."""
+    delay_matrix: Matrix | None = None
+    """A delay for each synapse of the matrix, in place of `delay`."""
+    positions: ByNeuron | None = None
+    extent: tuple[Positive, ...] | None = None
+    """The length after which each axis of the positions repeats."""
+    per_neuron: dict[str, ByNeuron] | None = None
+    """The neurons' own values of some keys of the table [neuron]."""
 
 
 class Population(Table):

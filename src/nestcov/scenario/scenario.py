@@ -61,6 +61,10 @@ def circuit_of(scenario: Scenario, is_stepped: bool = False) -> Circuit:
         delay_std=by_projection(network.delay_std, count),
         resolution=scenario.simulation.resolution,
         is_stepped=is_stepped,
+        synapse_delays=network.delay_matrix.at_synapses_of(network.matrix)
+        if network.delay_matrix and network.matrix
+        else None,
+        own_parameters={key: each.values for key, each in (network.per_neuron or {}).items()},
     )
 
 

@@ -1,6 +1,6 @@
 """The tables [simulation] and [analysis]."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -52,7 +52,11 @@ class Analysis(Table):
     auxiliary: Count = 0
     """Neurons per population that get its input and send nothing back."""
     neurons: tuple[Count, ...] = Field(default=(), max_length=MOST_CHOSEN_NEURONS)
-    """Rows of the explicit matrix, from 0, for pairwise covariances."""
+    """Rows of the drawn network's matrix, from 0, for pairwise covariances."""
+    network: Literal["average", "drawn"] | None = None
+    """Which network the theory is of. By default the average one, and for a matrix that itself."""
+    count_window: TimeScale | None = None
+    """Adds the covariance of all pairs' counts in windows of this length."""
 
 
 class Settings(Table):

@@ -1,4 +1,4 @@
-"""An explicit matrix of weights, as a frozen value."""
+"""An explicit matrix of weights or delays, as a frozen value."""
 
 import hashlib
 import zipfile
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from nestcov.support.arrays import Floats
 from nestcov.support.memory import require_memory
 
 
@@ -28,11 +29,21 @@ class WeightMatrix:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         if not np.isfinite(matrix.data).all():
-            raise ValueError("the matrix holds NaN or infinite weights")
+            raise ValueError("the matrix holds NaN or infinite values")
         parts = matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
         self.digest = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
         matrix.data.flags.writeable = False
         self.sparse = matrix
+
+    def at_synapses_of(self, weights: "WeightMatrix") -> Floats:
+        """Its entries where that matrix has one, in the order of that one's data."""
+        ours, theirs = self.sparse, weights.sparse
+        if np.array_equal(ours.indptr, theirs.indptr) and np.array_equal(
+            ours.indices, theirs.indices
+        ):
+            return ours.data
+        places = theirs.tocoo()
+        return np.asarray(ours[places.row, places.col] if places.nnz else []).ravel()
 
     def __len__(self) -> int:
         return int(self.sparse.shape[0])

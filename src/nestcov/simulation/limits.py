@@ -1,11 +1,14 @@
 """What a scenario must meet before it is simulated."""
 
+import warnings
+
 import numpy as np
 
-from nestcov.errors import InputError
+from nestcov.errors import InputError, NestcovWarning
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import circuit_of
 from nestcov.simulation.kernel import check_resolution
+from nestcov.simulation.neuron_counts import window_of
 from nestcov.support import ranks
 from nestcov.support.grid import is_on_grid
 from nestcov.support.memory import require_memory
@@ -28,13 +31,29 @@ def _require_on_grid(key: str, value: float, resolution: float) -> None:
 def check_delays(scenario: Scenario, resolution: float) -> None:
     circuit = circuit_of(scenario)
     is_used = (circuit.delay_std == 0) & ((circuit.indegrees > 0) | (scenario.delays.ndim < 2))
-    for delay in np.unique(circuit.given_delays[is_used]):
-        _require_on_grid("network.delay", delay, resolution)
+    key, delays = "network.delay", np.unique(circuit.given_delays[is_used])
+    if scenario.network.delay_matrix:
+        key, delays = "network.delay_matrix, as rounded to steps,", circuit.delay_choices[0]
+    for delay in delays:
+        _require_on_grid(key, delay, resolution)
         if not 1 <= round(delay / resolution) <= _LONGEST_DELAY_STEPS:
             raise InputError(
-                f"network.delay = {delay:g} ms cannot be simulated: it must lie between one step "
+                f"{key} = {delay:g} ms cannot be simulated: it must lie between one step "
                 f"({resolution:g} ms) and {_LONGEST_DELAY_STEPS:,} steps."
             )
+
+
+def mention_rounded_delays(scenario: Scenario) -> None:
+    if not scenario.network.delay_matrix:
+        return
+    circuit = circuit_of(scenario)
+    delays, choices = circuit.delay_choices
+    if (moved := np.abs(delays[choices] - circuit.synapse_delays).max(initial=0)) > 1e-6:
+        message = (
+            f"network.delay_matrix is rounded to steps of {circuit.resolution:g} ms, which moves "
+            f"a delay by up to {moved:.2g} ms."
+        )
+        warnings.warn(message, NestcovWarning, stacklevel=3)
 
 
 def check_times(scenario: Scenario) -> None:
@@ -46,12 +65,15 @@ def check_times(scenario: Scenario) -> None:
         ("simulation.max_duration", simulation.longest),
         ("simulation.warmup", simulation.warmup),
         ("analysis.bin_width", analysis.bin_width),
+        ("analysis.count_window", analysis.count_window or 0.0),
         *(
-            (f"neuron.{key}", getattr(neuron, key))
-            for neuron in scenario.neurons
-            for key in neuron.whole_step_keys
+            (f"neuron.{key}", value)
+            for key in scenario.neuron.whole_step_keys
+            for value in np.unique(circuit_of(scenario).parameter(key)).tolist()
         ),
     ]
+    if 2 * (analysis.count_window or 0) > simulation.duration:
+        raise InputError("simulation.duration must hold at least two of analysis.count_window.")
     for key, value in times:
         _require_on_grid(key, value, simulation.resolution)
 
@@ -89,10 +111,13 @@ def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -
         )
         recording = simulation.longest / analysis.bin_width * channels * (10 if is_rate else 6)
         recording += estimate_bytes
+        if window := window_of(scenario):
+            recording += 12 * simulation.longest / window * sizes.sum()
+            recording += 40 * sizes.sum() ** 2 * bool(analysis.count_window)
         require_memory(
             network / ranks.count() + recording,
             f"The network with a recording of {simulation.longest:g} ms in bins of "
             f"{analysis.bin_width:g} ms",
             f"Use a shorter {'max_duration' if simulation.precision else 'duration'}, wider bins "
-            "or a smaller max_lag.",
+            f"or a smaller max_lag{', or no count_window' * bool(analysis.count_window)}.",
         )

@@ -18,7 +18,8 @@ from nestcov.scenario.messages import suggestion
 from nestcov.scenario.scenario import circuit_of
 from nestcov.scenario.weight_matrix import WeightMatrix
 from nestcov.simulation.kernel import Progress, ids_of, ignore_progress
-from nestcov.simulation.limits import check_delays, check_memory
+from nestcov.simulation.limits import check_delays, check_memory, mention_rounded_delays
+from nestcov.simulation.synapse_list import listed_synapses
 from nestcov.support import ranks
 
 _SYNAPSES_PER_CALL = 500_000
@@ -45,13 +46,8 @@ class Network:
         """The weights that NEST holds, as a sparse array by [target, source], in NEST's units."""
         neurons = self.neurons
         first, size = neurons[0].global_id, len(neurons)
-        connections = nest.GetConnections(neurons, neurons)
-        keys = ("weight", "target", "source")
-        local = connections.get(keys) if len(connections) else dict.fromkeys(keys, ())
-        shares = ranks.gather([np.atleast_1d(local[key]) for key in keys])
-        weights, targets, sources = (np.concatenate(column) for column in zip(*shares, strict=True))
-        places = targets.astype(int) - first, sources.astype(int) - first
-        return scipy.sparse.csr_array((weights, places), shape=(size, size))
+        sources, targets, weights, _ = listed_synapses(first, size)
+        return scipy.sparse.csr_array((weights, (targets, sources)), shape=(size, size))
 
 
 def build_network(
@@ -64,6 +60,7 @@ def build_network(
     """
     scenario = load_scenario(scenario)
     check_delays(scenario, nest.resolution)
+    mention_rounded_delays(scenario)
     with ranks.in_unison():
         check_memory(scenario, stock)
     if stock and scenario.network.multapses and scenario.neuron.signal == "binary":
@@ -73,14 +70,11 @@ def build_network(
     install_texts(scenario.neuron.model_texts(circuit))
 
     sizes, extra = scenario.sizes.tolist(), scenario.analysis.auxiliary
-    if scenario.network.matrix:
-        everything = create(neurons, slice(None), sum(sizes))
-        groups = [
-            everything[end - n : end]
-            for n, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)
-        ]
-    else:
-        groups = [create(neurons, unit, size) for unit, size in enumerate(sizes)]
+    ends = np.cumsum(sizes).tolist()
+    groups = [
+        create(neurons, a, size, None if circuit.is_random else slice(end - size, end))
+        for a, (size, end) in enumerate(zip(sizes, ends, strict=True))
+    ]
     listeners = [create(neurons, unit, extra) for unit in range(len(sizes)) if extra]
     network = Network(
         *(dict(zip(scenario.names, each, strict=False)) for each in (groups, listeners))
@@ -107,24 +101,22 @@ def build_network(
     return network
 
 
-def create(neurons: NestNeurons, units: int | slice, size: int) -> Any:
-    """Neurons with the parameters of one unit, or one for each unit of a slice."""
-    if isinstance(units, int):
-        neurons = neurons.substitutes.get(units, neurons)
-    parameters = {
-        key: value[units].tolist() if isinstance(value, np.ndarray) else value
-        for key, value in neurons.parameters.items()
-    }
-    if isinstance(units, int):
-        return _create_alike(neurons.model, size, parameters)
-    by_neuron = [
-        {key: value[n] if isinstance(value, list) else value for key, value in parameters.items()}
-        for n in range(size)
+def create(neurons: NestNeurons, population: int, size: int, rows: slice | None = None) -> Any:
+    """Neurons of a population. Those of a matrix have the parameters of their ``rows``."""
+    neurons = neurons.substitutes.get(population, neurons)
+    arrays = {k: v for k, v in neurons.parameters.items() if isinstance(v, np.ndarray)}
+    if rows is None:
+        shared = neurons.parameters | {key: each[population].item() for key, each in arrays.items()}
+        return _created(neurons.model, size, [shared])
+    own = [
+        {key: each[n].item() for key, each in arrays.items()} for n in range(rows.start, rows.stop)
     ]
-    return nest.Create(neurons.model, size, by_neuron)
+    return _created(neurons.model, size, [neurons.parameters | each for each in own])
 
 
-def _create_alike(model: str, size: int, parameters: dict[str, Any]) -> Any:
+def _created(model: str, size: int, tables: list[dict[str, Any]]) -> Any:
+    """There is one table for all, or one for each."""
+    parameters = tables[0]
     defaults = nest.GetDefaults(model)
     if "receptor_types" in defaults and "route" in defaults:
         raise InputError(
@@ -136,7 +128,9 @@ def _create_alike(model: str, size: int, parameters: dict[str, Any]) -> Any:
     # PyNEST would take a list for the values of single neurons.
     has_lists = any(isinstance(value, list) for value in parameters.values())
     try:
-        return nest.Create(model, size, [parameters] * size if has_lists else parameters)
+        if len(tables) > 1 or has_lists:
+            return nest.Create(model, size, tables * (size // len(tables)))
+        return nest.Create(model, size, parameters)
     except nest.NESTError as error:
         raise InputError(f"{model} refuses its parameters: {error}") from None
 
@@ -195,7 +189,7 @@ def _random_calls(
 
 def _shortest_delay(circuit: Circuit) -> float:
     """A generator with a shorter one would slow the whole simulation."""
-    delays = circuit.given_delays
+    delays = circuit.given_delays if circuit.is_random else circuit.delay_choices[0]
     return float(delays[delays > 0].min(initial=max(delays.max(), nest.resolution)))
 
 
@@ -210,14 +204,14 @@ def _matrix_calls(
     matrix: WeightMatrix, circuit: Circuit, network: Network, neurons: NestNeurons
 ) -> list[Call]:
     entries, ids = matrix.sparse.tocoo(), ids_of(network.neurons)
-    delays = circuit.spread(circuit.given_delays[0])
+    delays, choices = circuit.delay_choices
     calls: list[Call] = []
     for first in range(0, entries.nnz, _SYNAPSES_PER_CALL):
         piece = slice(first, first + _SYNAPSES_PER_CALL)
         targets, sources = entries.row[piece], entries.col[piece]
         settings = {
             "weight": entries.data[piece] * neurons.weight_scale[targets],
-            "delay": delays[sources],
+            "delay": delays[choices[piece]],
         }
         calls.append((ids[sources], ids[targets], "one_to_one", settings))
     return calls

@@ -12,6 +12,7 @@ from nestcov.extension.pynest import nest, nest_version
 from nestcov.scenario import Scenario
 from nestcov.simulation.kernel import Progress, advance, reset_kernel
 from nestcov.simulation.network import build_network
+from nestcov.simulation.neuron_counts import NeuronRecorder, window_of
 from nestcov.simulation.recorder import Recorder
 from nestcov.support import ranks
 from nestcov.support.grid import steps_in
@@ -48,6 +49,8 @@ class Trial:
             neurons=[row + 1 for row in analysis.neurons],
             auxiliary=network.auxiliary,
         )
+        window, size = window_of(scenario), int(scenario.sizes.sum())
+        self._singly = NeuronRecorder(size, window, scenario.simulation.warmup) if window else None
         self._timing = {"connect_s": time.perf_counter() - started, "simulate_s": 0.0}
 
     def record(self, duration: float, stop: StopRequest | None = None) -> Activity:
@@ -57,12 +60,16 @@ class Trial:
         started, end = time.perf_counter(), settings.warmup + duration
         if duration < settings.longest:  # NEST's own rate neurons can go on only from a whole slice
             end = math.ceil(end / nest.min_delay - 1e-9) * nest.min_delay
-        self._recorder.reserve(end - settings.warmup)
+        recorders: list[Recorder | NeuronRecorder] = [self._recorder]
+        recorders += [self._singly] if self._singly else []
+        for recorder in recorders:
+            recorder.reserve(end - settings.warmup)
 
         def after_piece(fraction: float) -> bool:
             if self._may_explode:
                 _require_bounded_rate()
-            self._recorder.collect()
+            for recorder in recorders:
+                recorder.collect()
             self._progress(stage, fraction)
             return bool(stop and stop.on_any_rank())
 
@@ -70,7 +77,8 @@ class Trial:
         self._timing["simulate_s"] += time.perf_counter() - started
         activity = self._recorder.activity()
         sums = activity.sums[: steps_in(duration, analysis.bin_width)]
-        return replace(activity, sums=sums, neurons=analysis.neurons)
+        singly = self._singly.so_far(duration) if self._singly else None
+        return replace(activity, sums=sums, neurons=analysis.neurons, neuron_sums=singly)
 
     def info(self) -> dict[str, Any]:
         versions = {"nest": nest_version(), "nestml": metadata.version("nestml")}

@@ -4,16 +4,20 @@ The bounds are ours. They part the networks of `make accuracy` on which the theo
 on which it fails. A neuron model adds the checks that are its own.
 """
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from nestcov.drawn.model import DrawnModel
+from nestcov.errors import NestcovWarning
 from nestcov.linear.covariance_arrays import Estimate
 from nestcov.mean_field import closure
 from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.violations import (
     FEW_SILENT,
     IRREGULAR,
+    NO_TAKEOVER,
     SMALL_INPUTS,
     SMALL_RADIUS,
     SMALL_SWINGS,
@@ -30,11 +34,13 @@ _WIDEST_SWING = 0.5
 _WIDEST_SPREAD = 0.68
 """The standard deviation of the mean activity across neurons, over its mean."""
 _MOST_SILENT = 0.25
+_FEWEST_INPUTS = 10
+"""Of a drawn network's median neuron, counted as (Σ J²)² / Σ J⁴."""
 _LOWEST_FANO = 0.015
 _LARGEST_EFFECT = 0.3
 """The spikes that one burst of a source adds to a target, or takes away."""
 _DEEPEST_TROUGH = 0.6
-"""Of the autocovariance beyond the first interval between spikes, over the squared rate."""
+"""Of the autocovariance beyond two intervals between spikes, over the squared rate."""
 _LOWEST_RATE = 0.1
 """In Hz. A population below it has too few spikes to matter."""
 
@@ -53,19 +59,52 @@ def _room(mean: Floats, signal: str) -> Floats:
 
 def of_theory(neuron: Neuron, circuit: Circuit, linear: Linearization) -> list[Violation]:
     found = [*linear.violations, *neuron.violations(circuit, linear)]
-    if linear.radius >= neuron.trusted_radius:
-        warning = (
-            f"The spectral radius is {linear.radius:.2f}. From {neuron.trusted_radius:g} on, a "
-            "simulated network can lie 20 % or more from the theory, and at 1 single neurons "
-            "become unstable."
-        )
-        found.append(Violation(SMALL_RADIUS, warning))
+    found += _of_radius(neuron, linear.radius)
     if linear.private is None and (circuit.is_random or neuron.signal != "rate"):
         found.append(Violation(UNCOUPLED_SOURCES))
     if circuit.is_random and neuron.signal != "rate":
         known = {each.assumption for each in found}
         found += [v for v in _of_populations(circuit, linear, neuron) if v.assumption not in known]
     return found
+
+
+def _of_radius(neuron: Neuron, radius: float) -> list[Violation]:
+    warning = (
+        f"The spectral radius is {radius:.2f}. From {neuron.trusted_radius:g} on, a "
+        "simulated network can lie 20 % or more from the theory, and at 1 single neurons "
+        "become unstable."
+    )
+    return [Violation(SMALL_RADIUS, warning)] * (radius >= neuron.trusted_radius)
+
+
+def warn_of(violations: Iterable[Violation]) -> None:
+    for warning in filter(None, (each.warning for each in violations)):
+        warnings.warn(warning, NestcovWarning, stacklevel=4)
+
+
+def of_drawn(neuron: Neuron, model: DrawnModel, radius: float) -> list[Violation]:
+    """Rate neurons are linear, and so their drawn network is solved without any assumption."""
+    if neuron.signal == "rate":
+        return []
+    synapses, sources = model.synapses, model.mean > 0
+    squares, fourth = (synapses.matrix(synapses.weights**order) @ sources for order in (2, 4))
+    counts = squares[fourth > 0] ** 2 / fourth[fourth > 0]
+    has_few = bool(len(counts)) and np.median(counts) < _FEWEST_INPUTS
+    return _of_radius(neuron, radius) + [Violation(SMALL_INPUTS)] * bool(has_few)
+
+
+def of_takeover(pattern: str) -> list[Violation]:
+    warning = (
+        f"The even state of the network is unstable: {pattern} grows. The theory is of the state "
+        "in which that ends."
+    )
+    return [Violation(NO_TAKEOVER, warning)] * bool(pattern)
+
+
+def of_reference(neuron: Neuron, circuit: Circuit, linear: Linearization) -> list[Violation]:
+    """Those of a drawn network's average that the drawn one shares."""
+    found = of_theory(neuron, circuit, linear)
+    return [each for each in found if each.assumption not in (SMALL_RADIUS, FEW_SILENT)]
 
 
 def _of_populations(circuit: Circuit, linear: Linearization, neuron: Neuron) -> Iterator[Violation]:

@@ -24,6 +24,19 @@ def linearization_name(scenario: Scenario, purpose: Purpose, kept: str | None = 
     return scenario.neuron.choose_linearization(circuit_of(scenario), chosen, purpose)
 
 
+def _name_with_linear_model(scenario: Scenario, purpose: Purpose, kept: str | None = None) -> str:
+    """Only the paper's linearizations turn a matrix into a `LinearModel`."""
+    name, neuron = linearization_name(scenario, purpose, kept), scenario.neuron
+    if not scenario.network.matrix or name not in neuron.drawn_linearizations:
+        return name
+    if scenario.analysis.linearization or "paper" not in neuron.linearizations:
+        raise InputError(
+            f"With network.matrix, the {name} linearization gives no LinearModel. "
+            "That, a working point and a fit need one of the paper's."
+        )
+    return "paper"
+
+
 def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
     """All stationary states that were found, each converged. The list may be empty.
 
@@ -32,7 +45,7 @@ def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
     analysis.linearization is set to "self_consistent", which corrects the first.
     """
     scenario = load_scenario(scenario)
-    name = scenario.analysis.linearization or linearization_name(scenario, "predict")
+    name = scenario.analysis.linearization or _name_with_linear_model(scenario, "predict")
     circuit = circuit_of(scenario)
     points = scenario.neuron.working_points(circuit, name)
     if scenario.analysis.linearization == SELF_CONSISTENT and points:
@@ -47,7 +60,7 @@ def working_point(scenario: ScenarioLike) -> WorkingPoint:
 
 
 def linearize(scenario: ScenarioLike, response: MeasuredResponse | None = None) -> LinearModel:
-    """The linear model of the populations, or of the neurons of an explicit matrix."""
+    """The average network's linear model of populations, or the paper's of a matrix's neurons."""
     return linearization_of(load_scenario(scenario), response).model
 
 
@@ -58,7 +71,9 @@ def spectral_radius(scenario: ScenarioLike) -> float:
     """
     scenario = load_scenario(scenario)
     if scenario.network.matrix:
-        raise InputError("An explicit matrix has no bulk to estimate. See linearize().eigensystem.")
+        raise InputError(
+            "A matrix has its spectral radius in a result's info, as `nestcov theory` gives it."
+        )
     circuit = circuit_of(scenario)
     return bulk_radius(circuit, working_point(scenario).effective_weights(circuit.weights))
 
@@ -70,7 +85,7 @@ def linearization_of(
     kept: str | None = None,
 ) -> Linearization:
     """``kept`` is the name to use where the scenario names none."""
-    name = linearization_name(scenario, "measure" if response else purpose, kept)
+    name = _name_with_linear_model(scenario, "measure" if response else purpose, kept)
     circuit = circuit_of(scenario, is_stepped=purpose != "predict")
     if name != MEASURED:
         linear = _linearized(scenario, circuit, name)
@@ -82,8 +97,7 @@ def linearization_of(
             "`nestcov run`, or pass the result of nestcov.measure_response() as `response`."
         )
     violations = assumptions.of_theory(scenario.neuron, circuit, linear)
-    for warning in filter(None, (each.warning for each in violations)):
-        warnings.warn(warning, NestcovWarning, stacklevel=3)
+    assumptions.warn_of(violations)
     return replace(linear, violations=tuple(violations))
 
 

@@ -3,8 +3,8 @@
 import contextlib
 import platform
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -15,15 +15,24 @@ from nestcov.estimation.silence import silent_share
 from nestcov.linear.covariance_arrays import Estimate
 from nestcov.mean_field.working_point import MEASURED
 from nestcov.recordings.populations import require_same_names
-from nestcov.response.cache import cached_response, response_from_child
 from nestcov.response.measured import MeasuredResponse
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import Progress, ignore_progress
+from nestcov.support import ranks
 from nestcov.support.grid import DEFAULT_MAX_LAG
+from nestcov.theory.drawn_network import Theory, drawn_theory
 from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import continuous
-from nestcov.workflows.judging import NO_THEORY, SILENT, Expectation, describe, with_verdict
+from nestcov.theory.prediction import continuous, require_no_response
+from nestcov.theory.simulator import Simulator, in_other_processes, in_this_process
+from nestcov.workflows.judging import (
+    NO_THEORY,
+    SILENT,
+    Expectation,
+    describe,
+    no_prediction,
+    with_verdict,
+)
 
 FIT_KEYS = "fitted", "parameters", "undetermined"
 
@@ -37,9 +46,16 @@ def theory_result(
     scenario: Scenario, threads: int = 1, progress: Progress = ignore_progress
 ) -> Result:
     """The prediction alone."""
-    response = None if scenario.neuron.has_formula else cached_response(scenario, threads, progress)
-    linear = linearization_of(scenario, response)
-    theory, info = continuous(scenario, linear, scenario.lags), describe(linear)
+    simulator, response = in_this_process(threads, progress), None
+    linear: Theory
+    if scenario.is_drawn:
+        solved, linear = drawn_theory(scenario, "predict", simulator)
+    else:
+        response = None if scenario.neuron.has_formula else simulator.measure(scenario)
+        solved, linear = scenario, linearization_of(scenario, response)
+    theory, info = continuous(solved, linear, scenario.lags), describe(solved, linear)
+    if solved.network.matrix and not scenario.network.matrix:
+        info["virtual_processes"] = threads * ranks.count()
     return Result(
         scenario=scenario, theory=theory, info=info | {"versions": versions()}, response=response
     )
@@ -107,28 +123,37 @@ def analyze(
     if scenario is None:
         return result
     require_same_network(measured, scenario)
+    if scenario.is_drawn:
+        require_no_response(response)
     result = replace(result, scenario=scenario, response=response)
     linearization_name(scenario, "compare")  # a name that cannot apply is the caller's error
     kept = None
     if isinstance(data, Result) and data.scenario and response is None:
         if _has_same_neurons_and_input(data.scenario, scenario):
             fit = {key: data.info[key] for key in FIT_KEYS if key in data.info}
-            result = replace(result, response=data.response, info=info | fit)
+            result = replace(
+                result, response=None if scenario.is_drawn else data.response, info=info | fit
+            )
             if stored := _stored_expectation(data, scenario):
                 return stored.judge(result)
         kept = _kept_linearization(data, scenario)
-    result = with_verdict(result, partial(_measured, scenario), kept)
+    result = with_verdict(result, _simulator(scenario, info.get("simulation")), kept)
     if reason := result.info.get(NO_THEORY):
-        message = f"{reason} There is no prediction to compare with."
-        warnings.warn(message, NestcovWarning, stacklevel=2)
+        warnings.warn(no_prediction(reason), NestcovWarning, stacklevel=2)
     return result
 
 
-def _measured(scenario: Scenario) -> MeasuredResponse:
-    """A script's own class of neuron is unknown to any other process."""
-    if type(scenario.neuron).__module__ == "__main__" and not scenario.neuron.has_formula:
-        return cached_response(scenario, 1, ignore_progress)
-    return response_from_child(scenario)
+def _simulator(scenario: Scenario, setup: Mapping[str, Any] | None) -> Simulator:
+    """``setup`` says how the estimate was simulated, if that is known."""
+    if setup:
+        return in_other_processes(setup["threads"] * setup["ranks"], setup["stock"])
+    if scenario.is_drawn and not scenario.network.matrix:
+        message = (
+            "The network is drawn from the scenario's seed, as `nestcov run` does on one thread. "
+            "If the recorded one was built in another way, give it as network.matrix."
+        )
+        warnings.warn(message, NestcovWarning, stacklevel=3)
+    return in_other_processes()
 
 
 def _has_same_neurons_and_input(first: Scenario, second: Scenario) -> bool:
@@ -142,7 +167,8 @@ def _stored_expectation(earlier: Result, scenario: Scenario) -> Expectation | No
     """A file of format version 1 holds the prediction from a measured response, but not that."""
     is_measured = earlier.info.get("linearization") == MEASURED
     is_wanted = scenario.analysis.linearization in (None, MEASURED)
-    if earlier.response or not (earlier.theory and is_measured and is_wanted):
+    is_average = not scenario.is_drawn and earlier.info.get("network") != "drawn"
+    if earlier.response or not (earlier.theory and is_measured and is_wanted and is_average):
         return None
     keys = "linearization", "spectral_radius", "leading_mode", "kernel_tau_ms"
     description = {key: earlier.info[key] for key in keys if key in earlier.info}
@@ -154,6 +180,8 @@ def _stored_expectation(earlier: Result, scenario: Scenario) -> Expectation | No
 def _kept_linearization(earlier: Result, scenario: Scenario) -> str | None:
     """That of the earlier result, unless the new one's scenario chooses, or cannot have it."""
     name = earlier.info.get("linearization")
+    if earlier.scenario and earlier.scenario.is_drawn != scenario.is_drawn:
+        return None
     if scenario.analysis.linearization or name not in scenario.neuron.linearizations:
         return None
     with contextlib.suppress(InputError):

@@ -145,6 +145,8 @@ def fit(
 
 def _require_fittable(estimate: Estimate, scenario: Scenario) -> None:
     require_same_network(estimate, scenario)
+    if scenario.is_drawn and not scenario.network.matrix:
+        raise InputError('A fit of a random network needs analysis.network = "average".')
     if linearization_name(scenario, "compare") == MEASURED:
         raise InputError("A fit needs a theory with formulas, and cannot use a measured response.")
     if len(estimate.blocks) < _FEWEST_BLOCKS:

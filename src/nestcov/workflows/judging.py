@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from nestcov.drawn.network import DrawnTheory
 from nestcov.errors import BuildError, DivergenceError, InputError, NestcovError, NestcovWarning
 from nestcov.linear.covariance_arrays import Covariances
 from nestcov.linear.stability import leading_mode, require_stable
@@ -12,20 +13,23 @@ from nestcov.mean_field.working_point import MEASURED, Linearization
 from nestcov.response.measured import MeasuredResponse
 from nestcov.response.scatter import prediction_scatter
 from nestcov.results.comparison import as_fitted, blamed, compare
+from nestcov.results.neuron_errors import error_of_means, error_of_pairs
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import circuit_of
 from nestcov.support.arrays import Floats
 from nestcov.theory import assumptions
+from nestcov.theory.drawn_network import Theory, drawn_theory
 from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import predict_binned
+from nestcov.theory.prediction import predict_binned, with_counts
+from nestcov.theory.simulator import Simulator
 
 VIOLATED, SILENT, NO_THEORY = "violated_assumptions", "silent_share", "no_theory"
 """Keys of a result's info."""
 
 
 def response_for_verdict(
-    scenario: Scenario, measure: Callable[[], MeasuredResponse]
+    scenario: Scenario, measure: Callable[[Scenario], MeasuredResponse]
 ) -> MeasuredResponse | None:
     """The one rule: a response is measured wherever the neurons have that theory.
 
@@ -34,7 +38,7 @@ def response_for_verdict(
     if linearization_name(scenario, "measure") != MEASURED:
         return None
     try:
-        return measure()
+        return measure(scenario)
     except (InputError, DivergenceError) as error:
         if linearization_name(scenario, "compare") == MEASURED:
             raise
@@ -48,9 +52,10 @@ def _warn_of_stand_in(scenario: Scenario, error: NestcovError) -> None:
     warnings.warn(message, NestcovWarning, stacklevel=4)
 
 
-def describe(linear: Linearization) -> dict[str, Any]:
-    mode = leading_mode(linear.model)
+def describe(scenario: Scenario, linear: Theory) -> dict[str, Any]:
+    mode = linear.mode if isinstance(linear, DrawnTheory) else leading_mode(linear.model)
     return {
+        "network": "drawn" if scenario.network.matrix else "average",
         "linearization": linear.name,
         "spectral_radius": linear.radius,
         "leading_mode": {"frequency_hz": mode.frequency, "damping_per_ms": mode.damping},
@@ -72,7 +77,9 @@ class Expectation:
         assert result.scenario and result.estimate
         settings, signal = result.scenario.analysis, result.scenario.neuron.signal
         violated = list(self.description.get(VIOLATED, ()))
-        for each in assumptions.of_recording(result.estimate, signal, result.info.get(SILENT, [])):
+        # Silent neurons are no trouble to a theory that knows each of them.
+        silent = [] if self.description.get("network") == "drawn" else result.info.get(SILENT, [])
+        for each in assumptions.of_recording(result.estimate, signal, silent):
             if each.assumption not in violated:
                 violated.append(each.assumption)
                 warnings.warn(each.warning, NestcovWarning, stacklevel=3)
@@ -84,6 +91,16 @@ class Expectation:
             self.correlation_time,
             self.scatter,
         )
+        counts = (
+            result.counts
+            if result.counts and result.counts.window == settings.count_window
+            else None
+        )
+        comparison = replace(
+            comparison,
+            systematic_error_of_means=error_of_means(result.estimate, self.theory),
+            systematic_error_of_pairs=error_of_pairs(counts, self.theory),
+        )
         if result.parameters:
             comparison = as_fitted(comparison)
         info = {**result.info, **self.description, VIOLATED: violated}
@@ -93,14 +110,21 @@ class Expectation:
 
 def expectation(
     scenario: Scenario,
-    linear: Linearization,
+    linear: Theory,
     response: MeasuredResponse | None,
     lags: Floats,
     bin_width: float,
     frequencies: Floats | None,
 ) -> Expectation:
     theory = predict_binned(scenario, linear, lags, bin_width, frequencies)
-    description, found = describe(linear), None
+    theory, description, found = (
+        with_counts(theory, scenario, linear),
+        describe(scenario, linear),
+        None,
+    )
+    if isinstance(linear, DrawnTheory):
+        scatter = linear.scatter(lags, bin_width)
+        return Expectation(theory, description, linear.correlation_time, scatter)
     if response and linear.name == MEASURED:
         description["kernel_tau_ms"] = response.kernel_tau
         found = prediction_scatter(response, circuit_of(scenario), lags, bin_width)
@@ -108,37 +132,50 @@ def expectation(
     return Expectation(theory, description, slowest, found[1] if found else None)
 
 
-def with_verdict(
-    result: Result, measure: Callable[[], MeasuredResponse], kept: str | None = None
-) -> Result:
+def with_verdict(result: Result, simulator: Simulator, kept: str | None = None) -> Result:
     """For a result with an estimate and a scenario. A theory that fails leaves it its estimate.
 
     ``kept`` is the linearization to use where the scenario names none.
     """
     scenario, estimate = result.scenario, result.estimate
     assert scenario and estimate
-    without_nest = None
-
-    def stable_response() -> MeasuredResponse:
-        """`run` can refuse an unstable network. An estimate that exists is better off judged."""
-        response = measure()
-        require_stable(response.linear_model(circuit_of(scenario)))
-        return response
-
+    grid = estimate.lags, estimate.bin_width, estimate.frequencies
     try:
-        if not result.response and kept in (None, MEASURED):
-            kept = None
-            try:
-                result = replace(result, response=response_for_verdict(scenario, stable_response))
-            except BuildError as error:
-                if linearization_name(scenario, "compare") == MEASURED:
-                    raise
-                without_nest = error
-        linear = linearization_of(scenario, result.response, "compare", kept)
-        grid = estimate.lags, estimate.bin_width, estimate.frequencies
-        expected = expectation(scenario, linear, result.response, *grid)
+        if scenario.is_drawn:
+            expected = expectation(*drawn_theory(scenario, "measure", simulator, kept), None, *grid)
+        else:
+            response, linear = _average_theory(scenario, result.response, simulator, kept)
+            result = replace(result, response=response)
+            expected = expectation(scenario, linear, response, *grid)
     except NestcovError as error:
         return replace(result, info={**result.info, NO_THEORY: str(error)})
+    return expected.judge(result)
+
+
+def _average_theory(
+    scenario: Scenario, response: MeasuredResponse | None, simulator: Simulator, kept: str | None
+) -> tuple[MeasuredResponse | None, Linearization]:
+    without_nest = None
+
+    def stable_response(scenario: Scenario) -> MeasuredResponse:
+        """`run` can refuse an unstable network. An estimate that exists is better off judged."""
+        measured = simulator.measure(scenario)
+        require_stable(measured.linear_model(circuit_of(scenario)))
+        return measured
+
+    if not response and kept in (None, MEASURED):
+        kept = None
+        try:
+            response = response_for_verdict(scenario, stable_response)
+        except BuildError as error:
+            if linearization_name(scenario, "compare") == MEASURED:
+                raise
+            without_nest = error
+    linear = linearization_of(scenario, response, "compare", kept)
     if without_nest and linear.violations:
         _warn_of_stand_in(scenario, without_nest)
-    return expected.judge(result)
+    return response, linear
+
+
+def no_prediction(reason: object) -> str:
+    return f"{reason} There is no prediction to compare with."

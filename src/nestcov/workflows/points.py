@@ -32,13 +32,10 @@ class Task:
     @property
     def name(self) -> str:
         """Stands for all that the result depends on."""
-        how = "theory" if self.theory_only else self.threads
+        # A drawn network depends on the threads, even where it is not simulated.
+        how = [self.theory_only, self.threads * (self.scenario.is_drawn or not self.theory_only)]
         key = json.dumps([self.scenario.model_dump_json(), how, own_code_version()])
-        digest = hashlib.sha256(key.encode())
-        if matrix := self.scenario.network.matrix:
-            for part in (matrix.sparse.data, matrix.sparse.indices, matrix.sparse.indptr):
-                digest.update(part.tobytes())
-        return digest.hexdigest()[:20]
+        return hashlib.sha256(key.encode()).hexdigest()[:20]
 
 
 def compute(task: Task, progress: Progress) -> tuple[Outcome, bytes | None]:

@@ -3,12 +3,13 @@
 import contextlib
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from nestcov.drawn.counts import require_few_pairs
 from nestcov.errors import InputError, NestcovWarning, TheoryLimitError, UnstableNetworkError
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate, estimate_bytes, require_long_enough
@@ -17,7 +18,7 @@ from nestcov.estimation.spectra import frequencies_of
 from nestcov.extension.pynest import join_ranks
 from nestcov.linear.covariance_arrays import Estimate
 from nestcov.linear.stability import require_stable
-from nestcov.response.cache import cached_response
+from nestcov.mean_field.working_point import Linearization
 from nestcov.response.measured import MeasuredResponse
 from nestcov.results.comparison import recording_error, theory_error
 from nestcov.results.result import Result
@@ -34,13 +35,16 @@ from nestcov.simulation.limits import check_memory, check_times
 from nestcov.simulation.trial import Trial
 from nestcov.support import ranks, signals
 from nestcov.support.grid import steps_in
+from nestcov.theory.drawn_network import Theory, drawn_theory
 from nestcov.theory.linearization import linearization_of
+from nestcov.theory.simulator import in_this_process
 from nestcov.workflows.analysis import versions
 from nestcov.workflows.judging import (
     NO_THEORY,
     SILENT,
     Expectation,
     expectation,
+    no_prediction,
     response_for_verdict,
 )
 
@@ -76,15 +80,23 @@ def run(
     join_ranks()
     with ranks.in_unison():
         needed = estimate_bytes(len(scenario.sizes), len(analysis.neurons), len(scenario.lags))
+        if analysis.count_window:
+            require_few_pairs(int(scenario.sizes.sum()))
         check_memory(scenario, stock, needed)
     require_empty_kernel()
 
-    response = expected = None
+    response = expected = predict = None
     with _theory_may_fail(allow_unstable) as failure:
-        response = response_for_verdict(
-            scenario, partial(cached_response, scenario, threads, progress)
-        )
-        expected = _predict(scenario, response, bins)
+        simulator = in_this_process(threads, progress, stock)
+        if scenario.is_drawn:
+            drawn = drawn_theory(scenario, "measure", simulator)
+            predict = partial(_on_grid, *drawn, None)
+        else:
+            response = response_for_verdict(scenario, simulator.measure)
+            predict = partial(
+                _on_grid, scenario, linearization_of(scenario, response, "compare"), response
+            )
+        expected = predict(bins)
     with contextlib.ExitStack() as stack:
         with borrowed_kernel():
             trial = Trial(scenario, threads, stock, expected is None, progress)
@@ -93,29 +105,37 @@ def run(
             info = {**trial.info(), **failure, SILENT: silent_share(activity)}
         info["versions"] = versions() | info["versions"]
         begun = Result(scenario=scenario, info=info, response=response)
+        judge = partial(_judged, activity, expected, predict)
         if measured is None:
-            raise signals.Interrupted(stop.number, lambda: _partial(begun, activity, expected))
-        result = _judged(replace(begun, estimate=measured), expected)
+            raise signals.Interrupted(stop.number, lambda: _partial(begun, activity, judge))
+        result = judge(replace(begun, estimate=measured))
         if stop.on_any_rank():
             raise signals.Interrupted(stop.number, lambda: result)
     return result
 
 
-def _judged(result: Result, expected: Expectation | None) -> Result:
-    scenario, measured = result.scenario, result.estimate
+def _judged(
+    activity: Activity,
+    expected: Expectation | None,
+    predict: Callable[[int], Expectation] | None,
+    result: Result,
+) -> Result:
+    scenario, measured, singly = result.scenario, result.estimate, activity.neuron_sums
     assert scenario and measured
-    if expected is None:
+    if scenario.analysis.count_window and singly and len(singly.sums) > 1:
+        result = replace(result, counts=singly.counts())
+    if expected is None or predict is None:
         return result
     if not np.array_equal(
         np.asarray(expected.theory.frequencies), np.asarray(measured.frequencies)
     ):
         # The frequencies of a very short run depend on its length.
         bins = round(measured.duration / measured.bin_width)
-        expected = _predict(scenario, result.response, bins)
+        expected = predict(bins)
     return expected.judge(result)
 
 
-def _partial(begun: Result, activity: Activity, expected: Expectation | None) -> Result | None:
+def _partial(begun: Result, activity: Activity, judge: Callable[[Result], Result]) -> Result | None:
     """It needs no other rank."""
     assert begun.scenario
     max_lag = begun.scenario.analysis.max_lag
@@ -124,7 +144,7 @@ def _partial(begun: Result, activity: Activity, expected: Expectation | None) ->
     except InputError:
         return None
     measured, info = estimate(activity, max_lag), {**begun.info, "partial": True}
-    return _judged(replace(begun, estimate=measured, info=info), expected)
+    return judge(replace(begun, estimate=measured, info=info))
 
 
 def _record(
@@ -172,11 +192,13 @@ def next_duration(
     return min(bins * analysis.bin_width, settings.longest)
 
 
-def _predict(scenario: Scenario, response: MeasuredResponse | None, bins: int) -> Expectation:
+def _on_grid(
+    scenario: Scenario, linear: Theory, response: MeasuredResponse | None, bins: int
+) -> Expectation:
     """Done before simulating, so that nothing about the theory can fail after the long part."""
-    linear = linearization_of(scenario, response, "compare")
-    require_stable(linear.model)
-    scenario.neuron.require_stable_neurons(linear)
+    if isinstance(linear, Linearization):
+        require_stable(linear.model)
+        scenario.neuron.require_stable_neurons(linear)
     width = scenario.analysis.bin_width
     return expectation(
         scenario, linear, response, scenario.lags, width, frequencies_of(bins, width)
@@ -194,5 +216,4 @@ def _theory_may_fail(allow_unstable: bool) -> Iterator[dict[str, str]]:
             advice = " To simulate it anyway, use --allow-unstable (allow_unstable=True in Python)."
             raise type(error)(f"{error}{advice}", error.pole) from None
         failure[NO_THEORY] = str(error)
-        message = f"{error} There is no prediction to compare with."
-        warnings.warn(message, NestcovWarning, stacklevel=4)
+        warnings.warn(no_prediction(error), NestcovWarning, stacklevel=4)

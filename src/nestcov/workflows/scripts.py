@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 from nestcov.errors import InputError, NestcovWarning
@@ -13,7 +12,6 @@ from nestcov.estimation.estimators import estimate, require_long_enough
 from nestcov.estimation.silence import silent_share
 from nestcov.extension.interception import suspended
 from nestcov.extension.pynest import errors_only, join_ranks, nest, nest_version
-from nestcov.response.cache import cached_response
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import validated_settings
@@ -23,6 +21,7 @@ from nestcov.simulation.script.recording import Recording
 from nestcov.simulation.script.watcher import Watcher
 from nestcov.support import ranks, signals
 from nestcov.support.grid import steps_in
+from nestcov.theory.simulator import in_this_process
 from nestcov.workflows.analysis import analyze
 from nestcov.workflows.judging import NO_THEORY, SILENT, with_verdict
 from nestcov.workflows.running import next_duration
@@ -191,9 +190,9 @@ class ScriptAnalysis:
         if not network.scenario or reason:
             yield replace(result, info=info | {NO_THEORY: reason})
             return
-        measure = partial(cached_response, network.scenario, network.setup["threads"], progress)
+        simulator = in_this_process(network.setup["threads"], progress)
         with suspended():
             judged = with_verdict(
-                replace(result, info=info | {SILENT: silent_share(activity)}), measure
+                replace(result, info=info | {SILENT: silent_share(activity)}), simulator
             )
         yield judged

@@ -15,7 +15,7 @@ import time
 
 from nestcov.results.sweep import Outcome
 from nestcov.simulation.kernel import ignore_progress
-from nestcov.support import ranks
+from nestcov.support import child_process
 from nestcov.workflows.points import Task, compute
 
 _lock = threading.Lock()
@@ -24,18 +24,9 @@ _busy: set["subprocess.Popen[bytes]"] = set()
 
 
 def _start(threads: int) -> "subprocess.Popen[bytes]":
-    environment = {"OPENBLAS_NUM_THREADS": str(threads)} | ranks.environment_of_one_rank()
-    environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-    return subprocess.Popen(
-        [
-            sys.executable,
-            "-P",
-            "-c",
-            "from nestcov.workflows.worker_processes import serve; serve()",
-        ],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=environment,
+    return child_process.start(
+        __name__,
+        {"OPENBLAS_NUM_THREADS": str(threads)},
         process_group=0,  # Ctrl-C is for the parent, which passes it on
     )
 
@@ -95,8 +86,7 @@ def _end_with_parent(parent: int) -> None:
 
 def serve() -> None:
     """The life of a helper."""
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # NEST prints there
+    answers = child_process.answer_channel()
     threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:

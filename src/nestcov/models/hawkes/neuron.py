@@ -1,10 +1,10 @@
 """Hawkes neurons with rectified intensity reduce to the rate model with output noise."""
 
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from nestcov.errors import InputError, WorkingPointError
 from nestcov.linear.linear_model import Kernel, LinearModel
@@ -13,28 +13,16 @@ from nestcov.mean_field.fixed_points import fixed_points
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT, solve
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron
-from nestcov.models.hawkes.fluctuations import respond
+from nestcov.models.hawkes.fluctuations import HawkesGain, rectified_mean
 from nestcov.models.status import Status
 from nestcov.support.arrays import Floats
 from nestcov.support.tables import NonNegative, Number, TimeScale
 
 
-def rectified_mean(mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean positive part of a Gaussian, and its derivatives by the mean and the variance."""
-    std = np.maximum(std, 1e-100)
-    x = np.clip(mean / std, -50, 50)
-    density = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
-    return mean * ndtr(x) + std * density, ndtr(x), density / (2 * std)
-
-
-def input_std(circuit: Circuit, rates: Floats) -> Floats:
-    """σ of the intensity, by Campbell's theorem."""
-    return np.sqrt(circuit.summed_squares @ rates * HZ_TIMES_MS / (2 * circuit.parameter("tau")))
-
-
 class HawkesNeuron(Neuron):
     signal = "spikes"
     linearizations = (SELF_CONSISTENT, "variance", "paper")
+    drawn_linearizations = (SELF_CONSISTENT,)
     delay_offset = -0.5
     nest_models = ("hawkes_neuron_nestml", "pp_psc_delta")
     whole_step_keys = ("dead_time",)
@@ -79,17 +67,11 @@ class HawkesNeuron(Neuron):
 
     @classmethod
     def working_points(cls, circuit: Circuit, linearization: str) -> list[WorkingPoint]:
-        base_rate, tau = circuit.parameter("base_rate"), circuit.parameter("tau")
-        dead_time = circuit.parameter("dead_time") / HZ_TIMES_MS
+        gain, sums = cls.static_gain(circuit), (circuit.summed_weights, circuit.summed_squares)
 
         def at(rates: Floats) -> WorkingPoint:
-            mean, std = base_rate + circuit.summed_weights @ rates, input_std(circuit, rates)
-            intensity, by_mean, by_variance = rectified_mean(mean, std)
-            alive = 1 / (1 + intensity * dead_time)
-            curvature = by_variance * HZ_TIMES_MS / (2 * tau) * (linearization != "paper")
-            return WorkingPoint(
-                intensity * alive, mean, std, by_mean * alive**2, curvature * alive**2
-            )
+            point = gain.with_independent_sources(*sums, rates)
+            return replace(point, curvature=point.curvature * (linearization != "paper"))
 
         levels = np.append(0, np.geomspace(0.1, 1e4, 11))
         return [at(rates) for rates in fixed_points(lambda r: at(r).mean, len(circuit), levels)]
@@ -113,7 +95,13 @@ class HawkesNeuron(Neuron):
     def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:
         if linearization != SELF_CONSISTENT:
             return super().linearize(circuit, linearization)
-        return solve(circuit, super().linearize(circuit, "variance"), respond)
+        return solve(circuit, super().linearize(circuit, "variance"), cls.static_gain(circuit))
+
+    @classmethod
+    def static_gain(cls, circuit: Circuit) -> HawkesGain:
+        tau, base_rate, dead_time = map(circuit.parameter, ("tau", "base_rate", "dead_time"))
+        grid_delay = circuit.resolution * circuit.is_stepped / 2 * (dead_time > 0)
+        return HawkesGain(tau, base_rate, dead_time, grid_delay)
 
 
 def calibration(circuit: Circuit, rate: float, effective_weight: float) -> tuple[Floats, Floats]:
@@ -122,7 +110,10 @@ def calibration(circuit: Circuit, rate: float, effective_weight: float) -> tuple
     if not (rate > 0 and (alive > 0).all() and np.isfinite(effective_weight)):
         raise InputError("The rate must be positive, and below one spike per dead time.")
     rates = np.full(len(circuit), rate)
-    intensity, std_per_weight = rates / alive, input_std(circuit, rates)
+    intensity, std_per_weight = (
+        rates / alive,
+        HawkesNeuron.static_gain(circuit).input_std(circuit.summed_squares, rates),
+    )
 
     def solve(unit: int) -> tuple[float, float]:
         """μ and J. With x = μ / σ, the slope fixes J, J fixes σ, and the rate rises with x."""

@@ -19,8 +19,8 @@ _FALLBACK_WEIGHT = 0.1
 def point_at(circuit: Circuit, mean: Floats, std: Floats) -> WorkingPoint:
     parameters = {name: circuit.parameter(name) for name in _PARAMETERS}
     rate, alpha, beta = rate_and_slopes(mean, std, **parameters)
-    for index, activity in circuit.external.items():
-        rate[index], alpha[index], beta[index] = activity, 0, 0
+    outside = circuit.is_external
+    rate[outside], alpha[outside], beta[outside] = circuit.external_activity[outside], 0, 0
     return WorkingPoint(rate, mean, std, alpha, beta)
 
 
@@ -81,7 +81,7 @@ def _drive_for(circuit: Circuit, mean: Floats, variance: Floats) -> Drive:
     other = weights[:, ::-1]
     tau_m = circuit.parameter("tau_m")[:, None] / HZ_TIMES_MS
     rates = (variance[:, None] - other * mean[:, None]) / (tau_m * weights * (weights - other))
-    rates[list(circuit.external)] = 0
+    rates[circuit.is_external] = 0
     return Drive(weights, rates)
 
 

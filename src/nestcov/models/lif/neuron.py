@@ -11,18 +11,20 @@ from nestcov.linear.linear_model import LinearModel
 from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.violations import Violation
 from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
-from nestcov.models.base import NestNeurons, Neuron, Purpose, Train
+from nestcov.models.base import Drive, NestNeurons, Neuron, Purpose, Train
 from nestcov.models.lif import diffusion, diffusion_range, in_nest
 from nestcov.models.lif.diffusion import DIFFUSION
-from nestcov.models.lif.drive import working_points
+from nestcov.models.lif.drive import external_drive, working_points
 from nestcov.models.status import Status
+from nestcov.support.arrays import Floats
 from nestcov.support.tables import NonNegative, Number, Positive, TimeScale
 
 
 class LifNeuron(Neuron):
     signal = "spikes"
     linearizations = (DIFFUSION, "paper", MEASURED)
-    random_only = (DIFFUSION, MEASURED)
+    drawn_linearizations = (DIFFUSION, MEASURED)
+    shared_keys = ("model", "drive", "drive_weights")
     delay_offset = 0.5
     trusted_radius = 0.7
     whole_step_keys = ("t_ref",)
@@ -73,6 +75,16 @@ class LifNeuron(Neuron):
                 raise ValueError(f"{where}.tau_s must be 0 for all populations, or for none")
 
     @classmethod
+    def drive_of(cls, circuit: Circuit) -> Drive:
+        return external_drive(circuit)
+
+    @classmethod
+    def keys_for_drive(cls, weights: Floats, rates: Floats) -> dict[str, Any]:
+        return dict.fromkeys(("mu", "sigma", "drive_weights")) | super().keys_for_drive(
+            weights, rates
+        )
+
+    @classmethod
     def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
         return in_nest.in_nest(circuit, stock)
 
@@ -91,10 +103,7 @@ class LifNeuron(Neuron):
 
     @classmethod
     def choose_linearization(cls, circuit: Circuit, chosen: str | None, purpose: Purpose) -> str:
-        can_measure = circuit.is_random and purpose == "measure"
-        return super().choose_linearization(
-            circuit, chosen or (MEASURED if can_measure else None), purpose
-        )
+        return chosen or (MEASURED if purpose == "measure" else DIFFUSION)
 
     @classmethod
     def linearize(cls, circuit: Circuit, linearization: str) -> Linearization:

@@ -1,0 +1,84 @@
+"""The covariance of all pairs' counts in a window T: ∫ C(ω) T² sinc²(ωT/2) dω / 2π."""
+
+import threading
+
+import numpy as np
+import scipy.linalg
+
+from nestcov.drawn.frequencies import strengths
+from nestcov.drawn.model import DrawnModel
+from nestcov.errors import InputError
+from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.cores import in_parallel, worker_count
+from nestcov.support.memory import require_memory
+
+MOST_NEURONS = 10_000
+"""The time grows with their cube."""
+_NEGLIGIBLE = 2e-3
+"""What paths of two and more synapses may add at the frequencies where they are left out."""
+_RESOLVED_TURNS = 200
+"""Of the window's transform. Beyond them its average stands for it."""
+_WORKERS = 2
+_BYTES_PER_PAIR = 4 + 24 * _WORKERS
+
+
+def require_few_pairs(neurons: int) -> None:
+    if neurons > MOST_NEURONS:
+        raise InputError(
+            f"analysis.count_window takes up to {MOST_NEURONS:,} neurons, not {neurons:,}."
+        )
+    require_memory(
+        _BYTES_PER_PAIR * float(neurons) ** 2,
+        f"Predicting all pairs of {neurons:,} neurons",
+        "Leave analysis.count_window out.",
+    )
+
+
+def _quadrature(model: DrawnModel, omega: Floats, window: float) -> Floats:
+    """The integral of each frequency's spline against the window's transform."""
+    turn = 2 * np.pi / window
+    near = np.linspace(0, min(_RESOLVED_TURNS * turn, omega[-1]), 40 * _RESOLVED_TURNS + 1)
+    between = np.linspace(omega[:-1], omega[1:], 12).ravel()
+    near = np.union1d(near, between[between < near[-1]])
+    far = np.geomspace(near[-1], 1e4 * near[-1], 2000)
+    splines = model.spline(omega, np.eye(len(omega)))
+    kernels = (near, (window * np.sinc(near / turn)) ** 2), (far, 2 / far**2)
+    parts = [np.trapezoid(kernel[:, None] * splines(at), at, axis=0) for at, kernel in kernels]
+    return np.sum(parts, axis=0) / np.pi
+
+
+def count_covariance(model: DrawnModel, omega: Floats, window: float) -> Floats:
+    """By [neuron, neuron], in the activity's unit squared times ms², from C at ``omega``."""
+    synapses, shares = model.synapses, _quadrature(model, omega, window)
+    importance = np.abs(shares) * strengths(model, omega)
+    needs_paths = np.cumsum(importance[::-1])[::-1] > _NEGLIGIBLE * importance.sum()
+    noises, responses = model.noise(omega), model.response(omega).astype(np.complex64)
+    total, lock = np.zeros((synapses.size,) * 2, np.float32), threading.Lock()
+    direct = np.zeros(len(synapses.weights))
+
+    def add(n: int) -> None:
+        entries = model.entries(omega[n], responses[:, n])
+        if needs_paths[n]:
+            part = _real_spectrum(synapses.matrix(-entries).toarray(), noises[n])
+            part *= shares[n]
+            with lock:
+                np.add(total, part, out=total)
+        else:
+            with lock:
+                np.add(direct, shares[n] * entries.real * noises[n][synapses.sources], out=direct)
+
+    in_parallel(add, range(len(omega)), min(worker_count(1), _WORKERS))
+    echo = synapses.matrix(direct.astype(np.float32)).toarray()
+    total += echo + echo.T
+    total[np.diag_indices(synapses.size)] += (shares * ~needs_paths) @ noises
+    return total
+
+
+def _real_spectrum(system: Complexes, noise: Floats) -> Floats:
+    """Re G n G†, from -A, which is overwritten."""
+    system[np.diag_indices(len(system))] += 1
+    # LAPACK works in place on the transpose.
+    gain = scipy.linalg.inv(system.T, overwrite_a=True, check_finite=False).T
+    gain *= np.sqrt(np.maximum(noise, 0)).astype(np.float32)
+    parts = np.ascontiguousarray(gain).view(np.float32)
+    return np.asarray(parts @ parts.T)

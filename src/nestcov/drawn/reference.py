@@ -1,0 +1,171 @@
+"""A random network that is as like the drawn one as can be, and that has a theory of its own.
+
+Beside its populations it has listeners, which send nothing back. Each has the input of some of the
+drawn network's neurons, and so tells how they fire and respond.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nestcov.drawn.synapses import Synapses
+from nestcov.errors import TheoryLimitError
+from nestcov.mean_field.synapses import REACH
+from nestcov.scenario import Scenario, load_scenario
+from nestcov.scenario.description import MOST_POPULATIONS
+from nestcov.support.arrays import Floats, Integers
+
+_WIDE_SPREAD = 0.3
+"""Weights whose standard deviation is more than this share of their mean make two sources."""
+_LISTENERS = 200
+_LONGEST_SPREAD_DELAY = 1900
+"""In steps."""
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A population of the reference."""
+
+    members: Integers
+    """The drawn neurons whose mean input it has."""
+    parameters: Floats
+    """Its values of the neurons' own parameters."""
+    indegrees: Floats
+    weights: Floats
+    """Both by source."""
+
+
+class Reference:
+    """Its first populations are the sources. Each stands for the synapses of one sign from one
+    class, or for the weak or the strong ones among them."""
+
+    def __init__(self, scenario: Scenario, synapses: Synapses) -> None:
+        self._scenario, self._synapses, circuit = scenario, synapses, synapses.circuit
+        drive = scenario.neuron.drive_of(circuit)
+        assert drive
+        self.drive = drive
+        self.parameters = np.reshape(list(circuit.own_parameters.values()), (-1, synapses.size)).T
+        """By [neuron, parameter]."""
+        classes, weights = synapses.classes, synapses.weights
+        kinds = 2 * classes[synapses.sources] + (weights < 0)
+        sums = [np.bincount(kinds, np.abs(weights) ** order) + 1e-100 for order in (0, 1, 2)]
+        is_wide = sums[2] * sums[0] > (1 + _WIDE_SPREAD**2) * sums[1] ** 2
+        keys = 2 * kinds + (np.abs(weights) > np.where(is_wide, sums[2] / sums[1], np.inf)[kinds])
+        counts = np.bincount(keys, minlength=4 * (classes.max() + 1)).reshape(-1, 2, 2)
+        is_used = counts > 0
+        is_used[:, 0, 0] |= ~is_used.any(axis=(1, 2))
+        self._source_of = (np.cumsum(is_used) - 1)[keys]
+        self.source_classes, signs, strengths = np.nonzero(is_used)
+        shares = ((counts + 1e-9) / (counts + 1e-9).sum(axis=2, keepdims=True))[is_used]
+        self._require_room(len(shares))
+
+        members = [np.flatnonzero(classes == each) for each in self.source_classes]
+        self._sizes: Floats = np.full(len(members), np.inf)
+        sums_of_all = self.input_sums(np.ones(synapses.size))
+        self.sources = [self.node(each, sums_of_all, np.ones(len(members))) for each in members]
+        # A neuron of the reference has no synapse onto itself, and none twice.
+        self._sizes = np.maximum(
+            np.ceil(shares * [len(each) for each in members] - 1e-6),
+            np.max([each.indegrees for each in self.sources], axis=0) + 1,
+        )
+        self._names = self._source_names(signs, strengths)
+        self._delays = self._source_delays()
+
+    @staticmethod
+    def _require_room(count: int) -> None:
+        if count > MOST_POPULATIONS:
+            raise TheoryLimitError(
+                f"This drawn network has {count} kinds of neuron and synapse to tabulate, and the "
+                f"theory takes {MOST_POPULATIONS}. Use fewer populations."
+            )
+
+    def _population_of(self, node: Node) -> int:
+        return int(self._synapses.circuit.population_of[node.members[0]])
+
+    def _source_names(self, signs: Integers, strengths: Integers) -> list[str]:
+        names = [self._scenario.names[self._population_of(each)] for each in self.sources]
+        return [
+            name
+            if names.count(name) == 1
+            else f"{name[:14]} ({('excitatory', 'inhibitory')[sign]}{', strong' * strength} {n})"
+            for n, (name, sign, strength) in enumerate(zip(names, signs, strengths, strict=True))
+        ]
+
+    def _source_delays(self) -> dict[str, list[float]]:
+        circuit, count = self._synapses.circuit, len(self.sources)
+        delays, choices = circuit.delay_choices
+        steps = delays[choices] / circuit.resolution
+        sums = [np.bincount(self._source_of, steps**order, count) for order in (0, 1, 2)]
+        mean = sums[1] / np.maximum(sums[0], 1)
+        std = np.sqrt(np.maximum(sums[2] / np.maximum(sums[0], 1) - mean**2, 0))
+        std = np.clip((_LONGEST_SPREAD_DELAY - mean) / REACH, 0, std) * (std > 0.5)
+        whole = np.maximum(np.round(mean), 1)
+        return {
+            "delay": np.round(circuit.resolution * whole, 9).tolist(),
+            "delay_std": np.round(circuit.resolution * std, 3).tolist(),
+        }
+
+    def input_sums(self, activity: Floats) -> Floats:
+        """Σ J m and Σ J² m, by [order, neuron, source]."""
+        synapses, count = self._synapses, len(self.source_classes)
+        places = synapses.at_targets(np.arange(synapses.size) * count) + self._source_of
+        first = synapses.weights * activity[synapses.sources]
+        both = first, first * synapses.weights
+        return np.reshape(
+            [np.bincount(places, each, synapses.size * count) for each in both], (2, -1, count)
+        )
+
+    def node(self, members: Integers, sums: Floats, rates: Floats) -> Node:
+        """With both `input_sums` of those neurons, where the sources fire at ``rates``."""
+        first, second = sums[:, members].mean(axis=1)
+        typical, total = second / np.where(first, first, 1), first / np.maximum(rates, 1e-6)
+        wanted = total / np.where(typical, typical, 1)
+        indegrees = np.clip(np.round(wanted), wanted > 0.01, self._sizes)
+        weights = typical * np.minimum(wanted / np.maximum(indegrees, 1), 2) * (indegrees > 0)
+        return Node(members, self.parameters[members].mean(axis=0), indegrees, _rounded(weights))
+
+    def drive_of(self, node: Node) -> tuple[Floats, Floats]:
+        """The weights and the rates."""
+        weights, rates = self.drive.weights[node.members], self.drive.rates[node.members]
+        return _rounded(weights.mean(axis=0)), _rounded(rates.mean(axis=0))
+
+    def scenario(self, listeners: list[Node], tolerance: float) -> Scenario:
+        """``tolerance`` decides how long a response is measured for."""
+        scenario, nodes = self._scenario, self.sources + listeners
+        self._require_room(len(nodes))
+        names = self._names + [
+            f"{scenario.names[self._population_of(each)][:25]} (listener {n})"
+            for n, each in enumerate(listeners)
+        ]
+        sizes = [*self._sizes.astype(int).tolist(), *[_LISTENERS] * len(listeners)]
+        padding = (0, 0), (0, len(listeners))
+        network = {
+            "indegree": np.pad([each.indegrees for each in nodes], padding),
+            "weight": np.pad([each.weights for each in nodes], padding),
+            **{key: each + each[:1] * len(listeners) for key, each in self._delays.items()},
+        }
+        kept = scenario.analysis.model_dump(include={"bin_width", "max_lag", "window"})
+        return load_scenario(
+            {
+                "network": network,
+                "neuron": scenario.neuron.model_dump(),
+                "populations": list(map(self._population, nodes, names, sizes)),
+                "simulation": scenario.simulation.model_dump(include={"resolution", "seed"}),
+                "analysis": kept | {"tolerance": tolerance},
+            }
+        )
+
+    def _population(self, node: Node, name: str, size: int) -> dict[str, Any]:
+        circuit, index = self._synapses.circuit, self._population_of(node)
+        if index in circuit.external:
+            return {"name": name, "size": size, "activity": circuit.external[index]}
+        table = circuit.neurons[index]
+        values = dict(zip(circuit.own_parameters, _rounded(node.parameters).tolist(), strict=True))
+        keys = table.keys_for_values(values) | table.keys_for_drive(*self.drive_of(node))
+        return {"name": name, "size": size, "neuron": table.model_dump() | keys}
+
+
+def _rounded(values: Floats) -> Floats:
+    """To seven digits, so that equal inputs are seen to be equal whatever the order of a sum."""
+    return np.array([float(f"{value:.7g}") for value in values])

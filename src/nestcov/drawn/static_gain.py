@@ -1,0 +1,181 @@
+"""The working point of each binary or Hawkes neuron, with the input that the others really make."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from nestcov.drawn.means import Relaxation, Settled
+from nestcov.drawn.model import DrawnModel
+from nestcov.drawn.stability import stable_mode
+from nestcov.drawn.synapses import Synapses
+from nestcov.errors import NotConvergedError
+from nestcov.mean_field.gaussian_gain import Gain, GaussianInput
+from nestcov.mean_field.static_gain import GainResponse, Input, StaticGain
+from nestcov.mean_field.time_grid import TimeGrid
+from nestcov.support.arrays import Complexes, Floats, Numbers
+from nestcov.support.cores import in_parallel, worker_count
+from nestcov.support.memory import require_memory
+
+_NEURONS_AT_ONCE = 400
+_STEPS_PER_TAU, _DECAY_LENGTHS = 10, 16
+_MOST_POINTS = 2000
+_MOST_PASSES = 60
+_TOLERANCE = 1e-3
+_STEEPEST = 1e12
+"""A hard threshold without input has no finite slope."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Neurons:
+    """What they all make of their input. Spectra are by [neuron, frequency]."""
+
+    grid: TimeGrid
+    parts: list[GainResponse]
+    noise: Floats
+    """n."""
+
+    def joined(self, of_part: Callable[[GainResponse], Numbers]) -> Numbers:
+        return np.concatenate([of_part(part) for part in self.parts])
+
+    def response(self, omega: Floats) -> Complexes:
+        def of(part: GainResponse) -> Complexes:
+            paths = part.by_mean, part.by_variance
+            both = [part.unfiltered(p, omega) / (1 + 1j * np.outer(p.tau, omega)) for p in paths]
+            return np.stack(both, axis=-1)
+
+        return self.joined(of).T
+
+    def noise_at(self, omega: Floats) -> Floats:
+        """Without the grid's aliases, and beyond its frequencies too."""
+        grid, level = self.grid, self.joined(lambda part: part.noise)[:, None]
+        tau = self.joined(lambda part: part.by_mean.tau)
+        at = np.minimum(np.abs(omega), grid.omega[-1])
+        if self.parts[0].noise_site == "input":
+            ratio = make_interp_spline(grid.omega, (self.noise / grid.low_pass(tau)).T, 1)(at)
+            return ratio / (1 + np.outer(omega, tau) ** 2)
+        excess = make_interp_spline(grid.omega, (self.noise - level).T, 1)(at)
+        return level.T + excess * np.clip(2 - 2 * at / grid.omega[-1], 0, 1)[:, None]
+
+
+class _Network:
+    def __init__(self, synapses: Synapses, patterns: Floats, gain: StaticGain) -> None:
+        self.synapses, self.patterns, self._gain = synapses, patterns, gain
+        self._weights = synapses.matrix(synapses.weights)
+        self.squares = synapses.matrix(synapses.weights**2)
+        # The floor keeps the derivatives of a neuron without fluctuating input clear of rounding.
+        self._least_variance = 1e-8 * self.squares.sum(axis=1) + 1e-12
+        self._followed = synapses.inputs_by_delay(synapses.weights, patterns)
+        self._pieces = [
+            slice(first, first + _NEURONS_AT_ONCE)
+            for first in range(0, synapses.size, _NEURONS_AT_ONCE)
+        ]
+
+    def transfer(self, excess: Floats | float, sources: Floats) -> tuple[Floats, Sequence[Floats]]:
+        """For independent sources, plus the ``excess`` by which the whole theory differs."""
+        point = self._gain.with_independent_sources(self._weights, self.squares, sources)
+        return np.maximum(point.mean + excess, 0), [np.minimum(point.slope, _STEEPEST)]
+
+    def respond(self, grid: TimeGrid, mean: Floats, spectrum: Floats) -> _Neurons:
+        summed = self._weights @ mean
+
+        def of_piece(rows: slice) -> GainResponse:
+            def gaussian(offset: Floats, variance: Floats, kink: Floats, _: Gain) -> GaussianInput:
+                std = np.sqrt(np.maximum(variance, self._least_variance[rows]))
+                return GaussianInput(offset + summed[rows], std, kink, is_rough=True)
+
+            given = Input(summed[rows], 0 * summed[rows], spectrum[rows], gaussian)
+            return self._gain[rows].respond(grid, given)
+
+        parts = in_parallel(of_piece, self._pieces, worker_count(1))
+        own = np.concatenate([part.own for part in parts])
+        followed = np.concatenate([part.followed(grid) for part in parts])
+        return _Neurons(grid, parts, np.maximum(own - followed * spectrum, 0))
+
+    def model(self, neurons: _Neurons) -> DrawnModel:
+        synapses, tau = self.synapses, self._gain.tau
+        factors = neurons.joined(lambda part: part.source_factor(part.by_mean.tau))
+        is_output = neurons.parts[0].noise_site == "output"
+        return DrawnModel(
+            synapses,
+            self.patterns,
+            terms=[synapses.weights, self.squares.data * factors[synapses.sources]],
+            response=neurons.response,
+            noise=neurons.noise_at,
+            delta_weight=neurons.joined(lambda part: part.noise) if is_output else None,
+            mean=neurons.joined(lambda part: part.point.mean),
+            fastest=float(tau.min()),
+            slowest=float(tau.max()),
+        )
+
+    def input_spectra(self, model: DrawnModel, grid: TimeGrid, private: Floats) -> list[Floats]:
+        """R² u, and diag(W P (Pᵀ C P) Pᵀ Wᵀ)."""
+        patterns, omega = self.patterns, grid.omega
+        uncoupled = np.array([patterns.T * each @ patterns for each in private.T])
+        propagator = np.linalg.inv(np.eye(patterns.shape[1]) - model.pattern_loop(omega))
+        coupled = propagator @ uncoupled @ propagator.conj().swapaxes(1, 2)
+        phases = np.exp(-1j * np.outer(omega, self.synapses.group_delays))
+
+        def carried(rows: slice) -> Floats:
+            if phases.shape[1] == 1:
+                inputs, both = self._followed[rows, 0], (uncoupled, coupled.real)
+                return np.array([np.sum(inputs @ each * inputs, axis=-1).T for each in both])
+            inputs = np.tensordot(phases, self._followed[rows], axes=(1, 1))
+            both = [np.sum(inputs @ each * inputs.conj(), axis=-1) for each in (uncoupled, coupled)]
+            return np.real(both).swapaxes(1, 2)
+
+        taken, shared = np.hstack(in_parallel(carried, self._pieces, worker_count(1)))
+        return [np.maximum(self.squares @ private - taken, 0), shared]
+
+
+def solve(
+    synapses: Synapses, patterns: Floats, gain: StaticGain, positions: Floats | None
+) -> tuple[DrawnModel, Settled]:
+    """The model, and how its means were reached."""
+    network = _Network(synapses, patterns, gain)
+    relax = Relaxation(synapses, patterns, [synapses.weights])
+    start = relax.from_even_state(
+        partial(network.transfer, 0.0), np.zeros(synapses.size), positions
+    )
+    length = _DECAY_LENGTHS * gain.tau.max() + 4 * synapses.delays.max()
+    grid = TimeGrid(max(gain.tau.min() / _STEPS_PER_TAU, length / _MOST_POINTS), length)
+    require_memory(
+        100.0 * synapses.size * len(grid.times),
+        f"The working points of {synapses.size:,} neurons",
+        "Use a smaller network.",
+    )
+    mean, private = start.mean, gain.uncoupled_spectrum(grid, start.mean)
+    spectrum, mixing, miss = network.squares @ private, 1.0, np.inf
+    for number in range(_MOST_PASSES):
+        neurons = network.respond(grid, mean, spectrum)
+        model = network.model(neurons)
+        of_private, shared = network.input_spectra(model, grid, private)
+        followed = neurons.joined(lambda part: part.followed(grid))
+        changes = [
+            model.mean - mean,
+            of_private + shared - spectrum,
+            neurons.noise + followed * of_private - private,
+        ]
+        earlier, miss = (
+            miss,
+            max(
+                np.linalg.norm(change) / (np.linalg.norm(value) + 1e-100)
+                for change, value in zip(changes, (mean, spectrum, private), strict=True)
+            ),
+        )
+        if miss < _TOLERANCE:
+            return model, start
+        if not np.isfinite(miss):
+            break
+        if miss > 0.9 * earlier and number > 2:
+            stable_mode(model, positions)  # names a pattern that is in the way
+            mixing = max(0.7 * mixing, 0.2)
+        excess = model.mean - network.transfer(0.0, mean)[0]
+        mean = mean + mixing * (relax(partial(network.transfer, excess), mean) - mean)
+        spectrum, private = spectrum + mixing * changes[1], private + mixing * changes[2]
+    raise NotConvergedError(
+        "The theory of the drawn network did not converge. The network is probably at the edge of "
+        "an instability, or has no asynchronous state."
+    )

@@ -1,0 +1,103 @@
+"""What an explicit matrix and the arrays beside it must meet together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import ValidationError
+
+from nestcov.scenario.description import Description, as_its_model
+from nestcov.scenario.messages import describe_problem, suggestion
+from nestcov.support.arrays import Floats
+
+BESIDE_MATRIX = "delay_matrix", "positions", "extent", "per_neuron"
+
+
+def check_matrix(scenario: Description) -> None:
+    """Raises a ValueError."""
+    network = scenario.network
+    if not network.matrix:
+        for key in (key for key in BESIDE_MATRIX if getattr(network, key)):
+            raise ValueError(f"network.{key} needs network.matrix")
+        return
+    if (size := len(network.matrix)) != scenario.sizes.sum():
+        raise ValueError(
+            f"network.matrix has {size} rows, but the populations have "
+            f"{scenario.sizes.sum()} neurons"
+        )
+    for key, values in _arrays(scenario):
+        if len(values) != size:
+            raise ValueError(f"network.{key} has {len(values)} rows, and network.matrix {size}")
+    _check_delays(scenario)
+    _check_extent(scenario)
+    _check_own_parameters(scenario)
+    inputs = np.split(np.diff(network.matrix.sparse.indptr), np.cumsum(scenario.sizes)[:-1])
+    for population, counts in zip(scenario.populations, inputs, strict=False):
+        if population.activity is not None and counts.any():
+            raise ValueError(
+                f"populations.{population.name} is external, and so its rows of network.matrix "
+                "must be 0"
+            )
+
+
+def _arrays(scenario: Description) -> Iterator[tuple[str, Floats]]:
+    network = scenario.network
+    if network.positions:
+        yield "positions", network.positions.values
+    for key, each in (network.per_neuron or {}).items():
+        yield f"per_neuron.{key}", each.values
+
+
+def _check_delays(scenario: Description) -> None:
+    weights, delays = scenario.network.matrix, scenario.network.delay_matrix
+    if not (weights and delays):
+        return
+    if len(delays) != len(weights):
+        raise ValueError(
+            f"network.delay_matrix has {len(delays)} rows, and network.matrix {len(weights)}"
+        )
+    if len(lacking := np.flatnonzero(delays.at_synapses_of(weights) <= 0)):
+        target = np.searchsorted(weights.sparse.indptr, lacking[0], "right") - 1
+        raise ValueError(
+            f"network.delay_matrix has no positive delay for {len(lacking):,} of the synapses, "
+            f"such as that from neuron {weights.sparse.indices[lacking[0]]} onto {target}"
+        )
+
+
+def _check_extent(scenario: Description) -> None:
+    positions, extent = scenario.network.positions, scenario.network.extent
+    if extent is None:
+        return
+    if not positions:
+        raise ValueError("network.extent needs network.positions")
+    if len(extent) != (axes := positions.values[0].size):
+        raise ValueError(f"network.extent needs a length for each of the {axes} axes")
+
+
+def _check_own_parameters(scenario: Description) -> None:
+    own = scenario.network.per_neuron or {}
+    for key, each in own.items():
+        if each.values.ndim > 1:
+            raise ValueError(f"network.per_neuron.{key} needs one number for each neuron")
+        if (keys := scenario.neuron.numeric_keys()) is not None and key not in keys:
+            raise ValueError(f"unknown key 'network.per_neuron.{key}'; {suggestion(key, keys)}")
+    if not own or scenario.neuron.numeric_keys() is None:
+        return
+    rows = np.column_stack([each.values for each in own.values()])
+    population_of = np.repeat(np.arange(len(scenario.sizes)), scenario.sizes)
+    external = [a for a, each in enumerate(scenario.populations) if each.activity is not None]
+    tables, (first, *_) = [each.model_dump() for each in scenario.neurons], scenario.neurons
+    distinct = np.unique(np.column_stack([population_of, rows]), axis=0, return_index=True)[1]
+    for row in distinct[~np.isin(population_of[distinct], external)].tolist():
+        table = tables[population_of[row]] | dict(zip(own, rows[row].tolist(), strict=True))
+        try:
+            neuron = as_its_model(table)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            cause = describe_problem(problem, ("network", "per_neuron", *problem["loc"]), own)
+            raise ValueError(f"{cause} (neuron {row})") from None
+        pair = {"": scenario.neurons[population_of[row]], f"neuron {row}": neuron}
+        try:
+            first.check_together(pair)
+        except ValueError as error:
+            cause = str(error).rpartition(".neuron")[2].lstrip(".: ")
+            raise ValueError(f"network.per_neuron: {cause} (neuron {row})") from None
