@@ -1,4 +1,4 @@
-"""Six kinds of E/I matrix, with a fifth of the neurons inhibitory and a tenth of all pairs linked."""
+"""Six kinds of E/I matrix. A fifth of the neurons are inhibitory, and a tenth of pairs linked."""
 
 from collections.abc import Callable
 from typing import Any

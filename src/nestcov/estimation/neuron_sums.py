@@ -42,6 +42,8 @@ class NeuronSums:
         difference = products[0] / len(halves[0]) - products[1] / len(halves[1])
         np.fill_diagonal(difference, 0)
         noise = np.square(difference).sum(dtype=float) / 4 / max(size * (size - 1), 1)
+        # Taking the mean out costs the sum one degree of freedom, and the difference two.
+        noise *= windows**2 / ((windows - 1) * max(windows - 2, 1))
         return Counts(
             neurons=tuple(range(size)),
             window=self.window,
