@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import matrices
 import numpy as np
 
 import nestcov
-from nestcov import Result, Scenario
-
-import matrices
+from nestcov import Scenario
+from nestcov.results.comparison import Comparison, systematic_in_words
 
 STRENGTHS = 0.8, 1.0, 1.15
 """Of the weights in the three networks of each kind, which also have seeds of their own."""
@@ -45,8 +45,8 @@ FAMILIES = {
     "Hawkes": Family({"model": "hawkes", "tau": 5, "base_rate": 30}, 0.02, 2.0),
     "integrate-and-fire": Family(LIF, 0.3, 2.0),
     "with δ synapses": Family(LIF | {"tau_s": 0}, 0.3, 2.0),
-    "`iaf_cond_exp`": Family(_library("iaf_cond_exp", (6000, 0.7), (1000, -2.0)), 0.35, 1.5, TWO),
-    "`aeif_cond_exp`": Family(_library("aeif_cond_exp", (8000, 1.5), (1000, -3.0)), 0.9, 1.5, TWO),
+    "`iaf_cond_exp`": Family(_library("iaf_cond_exp", (6000, 0.7), (1000, -2.0)), 0.5, 1.5, TWO),
+    "`aeif_cond_exp`": Family(_library("aeif_cond_exp", (8000, 1.5), (1000, -3.0)), 2.5, 1.5, TWO),
     "δ synapses, quiet drive": Family(QUIET, 0.2, 1.5, ("fixed in-degree",)),
 }
 CASES = [(name, kind) for name, family in FAMILIES.items() for kind in family.kinds]
@@ -57,35 +57,39 @@ def network(name: str, kind: str, number: int) -> Scenario:
     # Lognormal weights are made weaker, so that the spectral radius is about the same.
     weight *= STRENGTHS[number] / np.sqrt(2 if kind == "lognormal" else 1)
     tables = matrices.tables(kind, matrices.matrix(kind, weight, number + 1), neuron, delay)
-    settings = {"simulation.duration": 200_000, "analysis.count_window": 100.0}
+    duration = 80_000 if "file" in neuron else 200_000  # those take ten times as long
+    settings = {"simulation.duration": duration, "analysis.count_window": 100.0}
     return nestcov.load_scenario(tables, settings | {"simulation.seed": number + 1})
 
 
-def figures_of(result: Result) -> list[float]:
-    """The radius, the statistical error, and the systematic ones."""
-    found = result.comparison
-    errors = (
-        found.systematic_error,
-        found.systematic_error_of_means,
-        found.systematic_error_of_pairs,
-    )
-    return [result.info["spectral_radius"], found.statistical_error, *errors]
-
-
-def outcome(folder: Path, case: tuple[str, str, int]) -> list[float]:
+def outcome(folder: Path, case: tuple[str, str, int]) -> tuple[float, Comparison]:
+    """With the spectral radius."""
     warnings.simplefilter("ignore", nestcov.NestcovWarning)
-    return figures_of(nestcov.Store(folder).run(network(*case)))
+    result = nestcov.Store(folder).run(network(*case))
+    return result.info["spectral_radius"], result.comparison
 
 
-def table(outcomes: list[list[float]]) -> list[str]:
+def median(comparisons: tuple[Comparison, ...], of: str) -> str:
+    key = f"systematic_error_of_{of}" if of else "systematic_error"
+    middle = sorted(comparisons, key=lambda each: getattr(each, key))[len(comparisons) // 2]
+    return systematic_in_words(middle, of).replace("below", "<")
+
+
+def table(outcomes: list[tuple[float, Comparison]]) -> list[str]:
     rows = [["neurons", "matrix", "radius", "statistical", "populations", "means", "pairs"]]
     rows.append(["---"] * len(rows[0]))
-    by_case = np.reshape(outcomes, (len(CASES), len(STRENGTHS), -1))
-    for (name, kind), found in zip(CASES, by_case, strict=True):
-        radii, medians = found[:, 0], np.median(found[:, 1:], axis=0)
-        errors = [f"{100 * each:.1f} %" if each else "none seen" for each in medians]
-        label = name if kind == FAMILIES[name].kinds[0] else ""
-        rows.append([label, kind, f"{radii.min():.2f} to {radii.max():.2f}", *errors])
+    remaining = iter(outcomes)
+    for name, kind in CASES:
+        radii, found = zip(*(next(remaining) for _ in STRENGTHS), strict=True)
+        rows.append(
+            [
+                name if kind == FAMILIES[name].kinds[0] else "",
+                kind,
+                f"{min(radii):.2f} to {max(radii):.2f}",
+                f"{100 * np.median([each.statistical_error for each in found]):.1f} %",
+                *(median(found, of) for of in ("", "means", "pairs")),
+            ]
+        )
     return [f"| {' | '.join(row)} |" for row in rows]
 
 

@@ -180,11 +180,12 @@ def test_working_point_is_corrected_on_request():
     assert theory.working_point(scenario).mean[0] != pytest.approx(0.39646, rel=1e-3)
 
 
-def test_explicit_matrix_is_refused():
+def test_explicit_matrix_has_a_prediction_and_no_linear_model():
     scenario = {
         "network": {"matrix": [[0.0, 0.0], [0.5, 0.0]], "delay": 1.0},
         "neuron": {"model": "hawkes", "tau": 2.0, "base_rate": 20.0},
         "analysis": {"linearization": "self_consistent"},
     }
-    with pytest.raises(nestcov.InputError, match="needs a random network"):
-        theory.predict(scenario)
+    assert theory.predict(scenario).neuron_mean[0] == pytest.approx(20)
+    with pytest.raises(nestcov.InputError, match="no LinearModel"):
+        theory.linearize(scenario)

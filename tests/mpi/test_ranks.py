@@ -180,3 +180,17 @@ def test_script_that_fails_on_one_rank_ends_all(tmp_path):
     done = command("script", "mine.py", cwd=tmp_path, timeout=120, **on(2))
     assert done.returncode != 0
     assert "RuntimeError: only here" in done.stderr
+
+
+def test_drawn_network_is_that_of_all_ranks(tmp_path):
+    changes = {"network.n_excitatory": 400, "network.weight": 0.03, "simulation.duration": 20_000}
+    changes |= {"network.rule": "pairwise_bernoulli", "analysis.network": "drawn"}
+    changes |= {"analysis.count_window": 50, "analysis.bin_width": 1}
+    done = command("run", "hawkes", *flags(changes), cwd=tmp_path, **on(2))
+    assert done.returncode == 0, done.stderr
+    result = nestcov.load_result(tmp_path / "out/hawkes")
+    assert result.comparison.systematic_error_of_means < 0.04
+    again = nestcov.analyze(result, result.scenario)
+    np.testing.assert_allclose(again.theory.neuron_mean, result.theory.neuron_mean, rtol=1e-6)
+    other = nestcov.analyze(result, result.scenario.replace({"simulation.seed": 2}))
+    assert other.comparison.systematic_error_of_means > 0.15

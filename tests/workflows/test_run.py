@@ -160,15 +160,15 @@ def test_explicit_matrix_gives_pairwise_covariances():
     )
 
 
-@pytest.mark.parametrize("preset", ["binary", "lif"])
-def test_matrix_beyond_the_theory_is_still_simulated(preset):
+def test_matrix_beyond_the_theory_is_still_simulated():
     scenario = {
-        "network": {"matrix": 0.1 * scipy.sparse.eye_array(6000, k=1), "delay": [1.0, 2.0]},
-        "neuron": load_scenario(preset).neuron.model_dump(),
+        "network": {"matrix": np.random.default_rng(1).normal(0, 0.1, (400, 400)), "delay": 1.0},
+        "neuron": load_scenario("brunel").neuron.model_dump(),
+        "populations": [{"name": f"P{number}", "size": 10} for number in range(40)],
         "simulation": {"duration": 200.0, "warmup": 100.0},
+        "analysis": {"max_lag": 5.0},
     }
-    scenario["populations"] = [{"name": name, "size": 3000} for name in "AB"]
-    with pytest.warns(nestcov.NestcovWarning, match="one delay for all.*no prediction"):
+    with pytest.warns(nestcov.NestcovWarning, match="Use fewer populations.*no prediction"):
         result = nestcov.run(scenario)
     assert result.theory is None
     assert result.estimate.mean[0] > 0

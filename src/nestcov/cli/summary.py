@@ -118,13 +118,7 @@ def _verdict(comparison: Comparison) -> Iterator[str]:
             f"{measurement if comparison.response_error else ''}, "
             f"systematic {systematic_in_words(comparison)})"
         )
-    singly = {
-        "the single neurons' means": comparison.systematic_error_of_means,
-        "the single pairs": comparison.systematic_error_of_pairs,
-    }
-    for what, error in singly.items():
-        if error is not None:
-            yield f"systematic error of {what}: " + (
-                f"{100 * error:.1f} %" if error else "none seen"
-            )
+    for of, what in (("means", "the single neurons' means"), ("pairs", "the single pairs")):
+        if getattr(comparison, f"systematic_error_of_{of}") is not None:
+            yield f"systematic error of {what}: {systematic_in_words(comparison, of)}"
     yield f"verdict: {comparison.verdict} ({comparison.reason})"

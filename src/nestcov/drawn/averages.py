@@ -27,6 +27,8 @@ _MOST_VALUES = 20_000_000
 _MOST_SAMPLES = 2**18
 _VALUES_AT_ONCE = 400_000
 _MOST_WORKERS = 4
+_NOISE_SPACING = 0.12
+"""In rad/ms. It resolves the ripple that a refractory time of up to 8 ms gives the noise."""
 
 
 def _adjoint(matrices: Complexes) -> Complexes:
@@ -89,6 +91,13 @@ class Averages:
             model.spline(omega, np.array(values)) for values in zip(*solved, strict=True)
         ]
         del self._link_of
+        even = np.arange(0, omega[-1], _NOISE_SPACING)
+        dense = np.append(omega[omega < 4 * _NOISE_SPACING], even[5:])
+        pieces = np.array_split(
+            dense, min(1 + len(dense) * synapses.size // _MOST_VALUES, len(dense))
+        )
+        own = np.concatenate([model.noise(each) @ groups.basis.T**2 for each in pieces])
+        self._smooth.insert(0, model.spline(dense, own))
 
     def _by_pair(self, by_link: Complexes) -> Complexes:
         """From [..., link] to [..., group, group]."""
@@ -123,8 +132,8 @@ class Averages:
         of_subgroups = solved[count:], solved[count:] - groups.subgroups
         exact = np.array([np.abs(each) ** 2 @ noise for each in of_subgroups])
         missing = exact @ groups.subgroup_sizes.T - self._within(_closed(own, loop, echo, drive))
+        missing[0] -= own @ self._unseen
         return [
-            own,
             direct * np.exp(1j * omega * self._link_delays),
             further * np.exp(2j * omega * self._usual_delay),
             drive,
@@ -140,6 +149,11 @@ class Averages:
         seen = self._groups.subgroups @ self._groups.basis.T
         return np.einsum("ps,sk,sl->pkl", self._groups.subgroup_sizes, seen, seen)
 
+    @cached_property
+    def _unseen(self) -> Floats:
+        """What they do not give of each group's own noise, by [group, population]."""
+        return np.asarray(self._groups.populations**2 - np.einsum("pkk->pk", self._overlaps)).T
+
     def _spectra(self, omega: Floats) -> list[Complexes]:
         """The populations' sums and their subgroups', by [frequency, kind, ...], and the chosen."""
         groups, found = self._groups, []
@@ -149,6 +163,7 @@ class Averages:
             both = self._by_pair(direct * np.exp(-1j * np.outer(at, self._link_delays))[:, None])
             both += further * np.exp(-2j * at * self._usual_delay)[:, None, None, None]
             spectra = _closed(own, both[:, 0], both[:, 1], drive)
+            missing[:, 0] += own @ self._unseen
             sums = groups.populations @ spectra @ groups.populations.T
             pairs = spectra[:, 0, groups.chosen[:, None], groups.chosen].astype(np.complex64)
             found.append((sums, self._within(spectra) + missing, pairs))

@@ -95,7 +95,7 @@ class Relaxation:
             if np.linalg.norm(ends[0] - ends[1]) < 0.02 * np.linalg.norm(ends[0]):
                 return Settled(ends[0], pattern)
             outcome = "Which of several states it ends in is left to chance."
-        raise UnstableNetworkError(f"The network is unstable: {pattern} grows. {outcome}")
+        raise UnstableNetworkError(f"The network is unstable. What grows is {pattern}. {outcome}")
 
     def _along_classes(self, count: int) -> "Relaxation":
         """The classes are the first patterns."""

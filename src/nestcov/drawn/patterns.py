@@ -31,11 +31,14 @@ def find_patterns(synapses: Synapses) -> Floats:
             pattern = np.zeros(synapses.size)
             pattern[members] = values
             found.append((clearance, pattern))
-    strongest = [pattern for _, pattern in sorted(found, key=lambda each: -each[0])[:_MOST_FURTHER]]
-    basis, lengths = scipy.linalg.qr(
-        np.column_stack([indicators(synapses.classes), *strongest]), mode="economic"
-    )
-    return (basis * np.sign(lengths.diagonal()))[:, np.abs(lengths.diagonal()) > 1e-3]
+    basis = indicators(synapses.classes)
+    most = basis.shape[1] + _MOST_FURTHER
+    for clearance, pattern in sorted(found, key=lambda each: -each[0]):
+        # The strongest vector of a random matrix is its class again, with a little noise.
+        new = pattern - basis @ (pattern @ basis)
+        if clearance * (length := np.linalg.norm(new)) > 1 and basis.shape[1] < most:
+            basis = np.column_stack([basis, new / length])
+    return basis
 
 
 def _singled_out(block: Any) -> list[tuple[float, Floats]]:

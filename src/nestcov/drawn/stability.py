@@ -58,8 +58,10 @@ def stable_mode(model: DrawnModel, positions: Floats | None) -> Mode:
     if not mode.is_stable:
         loop = model.pattern_loop(np.array([abs(mode.pole.real)]))[0]
         pattern = in_words(model.synapses, fastest_growing(model.patterns, loop), positions)
-        how = f"oscillates at {mode.frequency:.4g} Hz and " * (mode.frequency > 0.5)
-        raise UnstableNetworkError(f"The network is unstable: {pattern} {how}grows.", mode.pole)
+        how = f", oscillating at {mode.frequency:.4g} Hz" * (mode.frequency > 0.5)
+        raise UnstableNetworkError(
+            f"The network is unstable. What grows is {pattern}{how}.", mode.pole
+        )
     if model.synapses.size > FEW_NEURONS:
         _require_stable_rest(model, positions)
     return mode
@@ -78,6 +80,6 @@ def _require_stable_rest(model: DrawnModel, positions: Floats | None) -> None:
         if value.real > 1 and abs(value.imag) < 0.3:
             shape = np.real(vectors[:, 0] / vectors[np.abs(vectors).argmax(), 0])
             raise UnstableNetworkError(
-                f"The network is unstable: {in_words(synapses, shape, positions)} grows. The "
-                f"effective connectivity has an eigenvalue of {value.real:.2f}."
+                f"The network is unstable. What grows is {in_words(synapses, shape, positions)}. "
+                f"The effective connectivity has an eigenvalue of {value.real:.2f}."
             )

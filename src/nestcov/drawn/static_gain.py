@@ -56,8 +56,13 @@ class _Neurons:
         if self.parts[0].noise_site == "input":
             ratio = make_interp_spline(grid.omega, (self.noise / grid.low_pass(tau)).T, 1)(at)
             return ratio / (1 + np.outer(omega, tau) ** 2)
-        excess = make_interp_spline(grid.omega, (self.noise - level).T, 1)(at)
-        return level.T + excess * np.clip(2 - 2 * at / grid.omega[-1], 0, 1)[:, None]
+        # The grid is too coarse for the edge of a dead time, which is put in exactly.
+        gaps = self.joined(lambda part: np.transpose(part.gap or np.zeros((2, len(part.noise)))))
+        width, height = gaps[:, :1], gaps[:, 1:]
+        sampled = grid.spectrum(np.clip((width - grid.times) / grid.step + 0.5, 0, 1) * (width > 0))
+        excess = make_interp_spline(grid.omega, (self.noise - level + height * sampled).T, 1)(at)
+        exact = level - 2 * height * width * np.sinc(width * omega / np.pi)
+        return exact.T + excess * np.clip(2 - 2 * at / grid.omega[-1], 0, 1)[:, None]
 
 
 class _Network:

@@ -58,6 +58,8 @@ class GainResponse:
     """By source, for the targets' time constants, which broadcast against the sources."""
     recovery: Callable[[Floats], Complexes] | None = None
     """By [unit, frequency], at given frequencies. Without it, first and static are the same."""
+    gap: tuple[Floats, Floats] | None = None
+    """A dead time, and the height of the jump that the autocovariance makes at its end."""
 
     def unfiltered(self, path: Path, omega: Floats) -> Complexes:
         """The path's response without its low-pass, by [unit, frequency]."""

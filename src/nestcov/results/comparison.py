@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from nestcov.linear.covariance_arrays import Covariances, Estimate
+from nestcov.linear.covariance_arrays import Counts, Covariances, Estimate
 from nestcov.results.error_split import ErrorSplit
+from nestcov.results.neuron_errors import error_of_means, error_of_pairs
 from nestcov.support.arrays import Floats, Numbers
 
 Verdict = Literal["agrees", "deviates", "inconclusive", "fitted"]
@@ -45,6 +46,9 @@ class Comparison:
     """The systematic error of the single neurons' means."""
     systematic_error_of_pairs: float | None = None
     """That of the count covariances of all distinct pairs."""
+    systematic_bound_of_means: float | None = None
+    systematic_bound_of_pairs: float | None = None
+    """What `systematic_bound` is to the populations."""
 
 
 def _within(lags: Floats, window: float) -> Numbers:
@@ -146,11 +150,25 @@ def blamed(comparison: Comparison, violated: Sequence[str]) -> Comparison:
     return replace(comparison, reason=f"{comparison.reason}; {cause}")
 
 
-def systematic_in_words(comparison: Comparison) -> str:
-    """Such as "4.2 %", or "below 6.0 %" where the noise hides it."""
-    if comparison.systematic_bound is None:
-        return f"{100 * comparison.systematic_error:.1f} %"
-    return f"below {np.ceil(1000 * comparison.systematic_bound) / 10:.1f} %"
+def systematic_in_words(comparison: Comparison, of: str = "") -> str:
+    """Such as "4.2 %", or "below 6.0 %" where the noise hides it. ``of`` is "means" or "pairs"."""
+    suffix = f"_of_{of}" * bool(of)
+    error, bound = (getattr(comparison, f"systematic_{key}{suffix}") for key in ("error", "bound"))
+    return f"{100 * error:.1f} %" if bound is None else f"below {np.ceil(1000 * bound) / 10:.1f} %"
+
+
+def with_single_neurons(
+    comparison: Comparison, estimate: Estimate, counts: Counts | None, theory: Covariances
+) -> Comparison:
+    """They leave the verdict as it is."""
+    means, pairs = error_of_means(estimate, theory), error_of_pairs(counts, theory)
+    return replace(
+        comparison,
+        systematic_error_of_means=means.error,
+        systematic_error_of_pairs=pairs.error,
+        systematic_bound_of_means=means.bound,
+        systematic_bound_of_pairs=pairs.bound,
+    )
 
 
 def _rounded_up(value: float) -> float:

@@ -1,38 +1,58 @@
 """The systematic errors of single neurons' means and of single pairs.
 
-Each is the norm of the miss, less what the estimate's noise explains, over the theory's norm.
+Each is the norm of the miss, less what the estimate's noise explains, over the theory's norm. The
+bounds take the noise of different neurons, and of different pairs, to be independent and normal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.special import ndtri
 
 from nestcov.linear.covariance_arrays import Counts, Covariances, Estimate
+from nestcov.support.arrays import Floats
+
+_QUANTILE = float(ndtri(0.95))
 
 
-def _systematic(miss: float, noise: float, theory: float) -> float | None:
-    """From sums of squares."""
-    return float(np.sqrt(max(miss - noise, 0) / theory)) if theory > 0 else None
+class Systematic(NamedTuple):
+    error: float | None = None
+    bound: float | None = None
+    """With 95 % confidence, where the noise alone could have made the error."""
 
 
-def error_of_means(estimate: Estimate, theory: Covariances) -> float | None:
-    measured, error, predicted = (
-        estimate.neuron_mean,
-        estimate.neuron_mean_error,
-        theory.neuron_mean,
-    )
-    if measured is None or error is None or predicted is None or len(measured) != len(predicted):
-        return None
-    return _systematic(*(float(each @ each) for each in (measured - predicted, error, predicted)))
+def _systematic(miss: float, noise: float, theory: float, values: float) -> Systematic:
+    """From sums of squares over effectively so many values. The noise is itself an estimate."""
+    if not theory > 0:
+        return Systematic()
+    excess, margin = max(miss - noise, 0), _QUANTILE * 2 * noise / np.sqrt(values)
+    bound = float(np.sqrt((excess + margin) / theory)) if excess < margin else None
+    return Systematic(float(np.sqrt(excess / theory)), bound)
 
 
-def error_of_pairs(counts: Counts | None, theory: Covariances) -> float | None:
+def _effective_count(variances: Floats) -> float:
+    return float((variances.sum() ** 2 + 1e-300) / (variances @ variances + 1e-300))
+
+
+def error_of_means(estimate: Estimate, theory: Covariances) -> Systematic:
+    measured, predicted = estimate.neuron_mean, theory.neuron_mean
+    if measured is None or predicted is None or len(measured) != len(predicted):
+        return Systematic()
+    variances = np.square(np.asarray(estimate.neuron_mean_error))
+    miss, size = (float(each @ each) for each in (measured - predicted, predicted))
+    return _systematic(miss, float(variances.sum()), size, _effective_count(variances))
+
+
+def error_of_pairs(counts: Counts | None, theory: Covariances) -> Systematic:
     predicted = theory.count_covariance
     if not counts or counts.pair_error is None or predicted is None:
-        return None
+        return Systematic()
     if counts.covariance.shape != predicted.shape:
-        return None
+        return Systematic()
     miss, size = (
         float(np.square(np.triu(each, 1)).sum(dtype=float))
         for each in (counts.covariance - predicted, predicted)
     )
-    pairs = len(predicted) * (len(predicted) - 1) / 2
-    return _systematic(miss, pairs * counts.pair_error**2, size)
+    noise = counts.pair_error**2 * len(predicted) * (len(predicted) - 1) / 2
+    neurons = _effective_count(counts.covariance.diagonal().astype(float))
+    return _systematic(miss, noise, size, max(neurons * (neurons - 1) / 2, 1))

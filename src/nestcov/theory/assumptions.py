@@ -95,8 +95,8 @@ def of_drawn(neuron: Neuron, model: DrawnModel, radius: float) -> list[Violation
 
 def of_takeover(pattern: str) -> list[Violation]:
     warning = (
-        f"The even state of the network is unstable: {pattern} grows. The theory is of the state "
-        "in which that ends."
+        f"The even state of the network is unstable. What grows is {pattern}. The theory is of the "
+        "state in which that ends."
     )
     return [Violation(NO_TAKEOVER, warning)] * bool(pattern)
 

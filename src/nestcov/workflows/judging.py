@@ -12,8 +12,7 @@ from nestcov.linear.stability import leading_mode, require_stable
 from nestcov.mean_field.working_point import MEASURED, Linearization
 from nestcov.response.measured import MeasuredResponse
 from nestcov.response.scatter import prediction_scatter
-from nestcov.results.comparison import as_fitted, blamed, compare
-from nestcov.results.neuron_errors import error_of_means, error_of_pairs
+from nestcov.results.comparison import as_fitted, blamed, compare, with_single_neurons
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import circuit_of
@@ -91,16 +90,9 @@ class Expectation:
             self.correlation_time,
             self.scatter,
         )
-        counts = (
-            result.counts
-            if result.counts and result.counts.window == settings.count_window
-            else None
-        )
-        comparison = replace(
-            comparison,
-            systematic_error_of_means=error_of_means(result.estimate, self.theory),
-            systematic_error_of_pairs=error_of_pairs(counts, self.theory),
-        )
+        counts = result.counts
+        counts = counts if counts and counts.window == settings.count_window else None
+        comparison = with_single_neurons(comparison, result.estimate, counts, self.theory)
         if result.parameters:
             comparison = as_fitted(comparison)
         info = {**result.info, **self.description, VIOLATED: violated}

@@ -101,6 +101,7 @@ class HawkesGain(StaticGain):
             by_variance=Path(first_bend * per_square, bend * per_square, tau / 2),
             source_factor=source_factor,
             recovery=recovery,
+            gap=(dead_time, mean**2 / np.maximum(1 - mean * dead[:, 0], 1e-3)),
         )
 
 
