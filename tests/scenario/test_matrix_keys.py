@@ -43,7 +43,7 @@ def test_fault_is_named(changes, message):
 
 
 def test_what_goes_by_neuron_needs_a_matrix():
-    with pytest.raises(nestcov.InputError, match="positions needs network.matrix"):
+    with pytest.raises(nestcov.InputError, match="positions needs network"):
         nestcov.load_scenario("hawkes", {"network.positions": [0, 1]})
 
 

@@ -84,7 +84,7 @@ class Averages:
         self._link_delays = synapses.delays[delay_of_link]
         self._usual_delay = float(np.median(synapses.delays))
 
-        responses = model.response(omega).astype(precision_for(model)).swapaxes(0, 1)
+        responses: Complexes = model.response(omega).astype(precision_for(model)).swapaxes(0, 1)
         tasks = list(zip(omega.tolist(), responses, model.noise(omega), strict=True))
         solved = in_parallel(lambda task: self._solve(*task), tasks, workers)
         self._smooth: list[Callable[[Floats], Numbers]] = [
@@ -127,10 +127,13 @@ class Averages:
         passed = inverse @ solved[:count] - basis
         loop, echo = np.eye(count) - inverse, passed * noise @ basis.T
         further = np.array([loop, echo]) - self._by_pair(direct)
-        drive = passed * noise @ _adjoint(passed)
+        shared = model.shared_noise(omega)
+        of_shared = (passed + basis) @ shared
+        drive = passed * noise @ _adjoint(passed) + of_shared @ _adjoint(of_shared)
 
         of_subgroups = solved[count:], solved[count:] - groups.subgroups
         exact = np.array([np.abs(each) ** 2 @ noise for each in of_subgroups])
+        exact += np.sum(np.abs(solved[count:] @ shared) ** 2, axis=1)
         missing = exact @ groups.subgroup_sizes.T - self._within(_closed(own, loop, echo, drive))
         missing[0] -= own @ self._unseen
         return [
@@ -206,7 +209,7 @@ class Averages:
         return cross, common, totals[0] / np.outer(sizes, sizes)[..., None], chosen
 
 
-def _closed(own: Floats, loop: Complexes, echo: Complexes, drive: Complexes) -> Complexes:
+def _closed(own: Floats, loop: Numbers, echo: Complexes, drive: Complexes) -> Complexes:
     """Both kinds of spectrum of the groups, by [..., kind, group, group].
 
     The groups obey y = loop y + x + z. x is their own noise, z what reaches them through the rest

@@ -59,7 +59,8 @@ def count_covariance(model: DrawnModel, omega: Floats, window: float) -> Floats:
     def add(n: int) -> None:
         entries = model.entries(omega[n], responses[:, n])
         if needs_paths[n]:
-            part = _real_spectrum(synapses.matrix(-entries).toarray(), noises[n])
+            system = synapses.matrix(-entries).toarray()
+            part = _real_spectrum(system, noises[n], model.shared_noise(omega[n]))
             part *= shares[n]
             with lock:
                 np.add(total, part, out=total)
@@ -74,11 +75,14 @@ def count_covariance(model: DrawnModel, omega: Floats, window: float) -> Floats:
     return total
 
 
-def _real_spectrum(system: Complexes, noise: Floats) -> Floats:
-    """Re G n G†, from -A, which is overwritten."""
+def _real_spectrum(system: Complexes, noise: Floats, shared: Floats) -> Floats:
+    """Re G (n + B Bᵀ) G†, from -A, which is overwritten."""
     system[np.diag_indices(len(system))] += 1
     # LAPACK works in place on the transpose.
     gain = scipy.linalg.inv(system.T, overwrite_a=True, check_finite=False).T
+    of_shared = (gain @ shared.astype(np.complex64)).view(np.float32)
     gain *= np.sqrt(np.maximum(noise, 0)).astype(np.float32)
     parts = np.ascontiguousarray(gain).view(np.float32)
-    return np.asarray(parts @ parts.T)
+    spectrum = parts @ parts.T
+    spectrum += of_shared @ of_shared.T
+    return np.asarray(spectrum)

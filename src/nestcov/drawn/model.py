@@ -32,6 +32,10 @@ class DrawnModel:
     fastest: float
     slowest: float
     """The range of the neurons' own time scales, in ms."""
+    curvature: Callable[[Floats], Floats] | None = None
+    """γ, by [frequency, neuron]: the activity has γ ℓ² / 2 beyond its linear response ℓ."""
+    class_noise: Callable[[Floats], Floats] | None = None
+    """The cross spectrum of further noise that all neurons share, by [frequency, class, class]."""
 
     @property
     def step(self) -> float:
@@ -50,6 +54,13 @@ class DrawnModel:
         both = np.append(-places[:0:-1], places), np.concatenate([values[:0:-1].conj(), values])
         curve = CubicSpline(*both)
         return lambda at: curve(np.clip(np.arcsinh(at * self.slowest), -places[-1], places[-1]))
+
+    def shared_noise(self, omega: float) -> Floats:
+        """Columns B, by [neuron, any], for which B Bᵀ is the `class_noise` of all pairs."""
+        if not self.class_noise:
+            return np.zeros((self.synapses.size, 0))
+        values, axes = np.linalg.eigh(self.class_noise(np.array([omega]))[0])
+        return np.asarray((axes * np.sqrt(np.maximum(values, 0)))[self.synapses.classes])
 
     def entries(self, omega: float, response: Complexes) -> Complexes:
         """A by synapse, from the ``response`` at that frequency, by [term, neuron]."""

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse
 
 from nestcov.drawn.synapses import Synapses, indicators
-from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.arrays import Floats, Numbers
 
 FEW_NEURONS = 48
 """Up to so many, each neuron is a pattern."""
@@ -28,7 +28,7 @@ def find_patterns(synapses: Synapses) -> Floats:
     for label in range(synapses.classes.max() + 1):
         members = np.flatnonzero(synapses.classes == label)
         for clearance, values in _singled_out(matrix[:, members]):
-            pattern = np.zeros(synapses.size)
+            pattern: Floats = np.zeros(synapses.size)
             pattern[members] = values
             found.append((clearance, pattern))
     basis = indicators(synapses.classes)
@@ -57,7 +57,7 @@ def _singled_out(block: Any) -> list[tuple[float, Floats]]:
     diagonal = scipy.sparse.diags_array
     scaled = (diagonal(np.sqrt(rows)) @ block @ diagonal(np.sqrt(columns))).astype(np.float32)
     # A fixed start, so that the same matrix always has the same patterns.
-    shape = block.shape[1], min(_SEARCHED, sources)
+    shape = block.shape[1], min(_SEARCHED, int(sources))
     basis = np.random.default_rng(0).standard_normal(shape, np.float32)
     for _ in range(_POWER_STEPS):
         basis = scipy.linalg.qr(scaled.T @ (scaled @ basis), mode="economic")[0]
@@ -75,7 +75,7 @@ def _inverse(values: Floats) -> Floats:
     return np.divide(1, values, out=np.zeros(len(values)), where=values > 1e-100)
 
 
-def fastest_growing(patterns: Floats, loop: Complexes) -> Floats:
+def fastest_growing(patterns: Floats, loop: Numbers) -> Floats:
     """The eigenvector of the patterns' loop with the largest real part, by neuron."""
     values, vectors = np.linalg.eig(loop)
     shape = patterns @ vectors[:, values.real.argmax()]

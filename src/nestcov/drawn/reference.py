@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from nestcov.drawn.patterns import FEW_NEURONS
 from nestcov.drawn.synapses import Synapses
 from nestcov.errors import TheoryLimitError
 from nestcov.mean_field.synapses import REACH
@@ -19,6 +20,8 @@ from nestcov.support.arrays import Floats, Integers
 _WIDE_SPREAD = 0.3
 """Weights whose standard deviation is more than this share of their mean make two sources."""
 _LISTENERS = 200
+_LEAST_OF_USUAL, _LEAST_OF_OWN = 0.3, 0.02
+"""Both of Σ J² m."""
 _LONGEST_SPREAD_DELAY = 1900
 """In steps."""
 
@@ -40,7 +43,7 @@ class Reference:
     """Its first populations are the sources. Each stands for the synapses of one sign from one
     class, or for the weak or the strong ones among them."""
 
-    def __init__(self, scenario: Scenario, synapses: Synapses) -> None:
+    def __init__(self, scenario: Scenario, synapses: Synapses, patterns: Floats) -> None:
         self._scenario, self._synapses, circuit = scenario, synapses, synapses.circuit
         drive = scenario.neuron.drive_of(circuit)
         assert drive
@@ -62,9 +65,15 @@ class Reference:
 
         members = [np.flatnonzero(classes == each) for each in self.source_classes]
         self._sizes: Floats = np.full(len(members), np.inf)
-        sums_of_all = self.input_sums(np.ones(synapses.size))
-        self.sources = [self.node(each, sums_of_all, np.ones(len(members))) for each in members]
+        first, second = self.input_sums(np.ones(synapses.size))
+        self.sources = [
+            self._node(
+                each, first[each].mean(axis=0), second[each].mean(axis=0), np.ones(len(shares))
+            )
+            for each in members
+        ]
         # A neuron of the reference has no synapse onto itself, and none twice.
+        shares *= _dilution(synapses, patterns)[self.source_classes]
         self._sizes = np.maximum(
             np.ceil(shares * [len(each) for each in members] - 1e-6),
             np.max([each.indegrees for each in self.sources], axis=0) + 1,
@@ -88,7 +97,7 @@ class Reference:
         return [
             name
             if names.count(name) == 1
-            else f"{name[:14]} ({('excitatory', 'inhibitory')[sign]}{', strong' * strength} {n})"
+            else f"{name[:14]} ({n}: {'strong ' * strength}{('excitatory', 'inhibitory')[sign]})"
             for n, (name, sign, strength) in enumerate(zip(names, signs, strengths, strict=True))
         ]
 
@@ -116,9 +125,20 @@ class Reference:
             [np.bincount(places, each, synapses.size * count) for each in both], (2, -1, count)
         )
 
-    def node(self, members: Integers, sums: Floats, rates: Floats) -> Node:
-        """With both `input_sums` of those neurons, where the sources fire at ``rates``."""
-        first, second = sums[:, members].mean(axis=1)
+    def listener(self, members: Integers, among: Integers, sums: Floats, rates: Floats) -> Node:
+        """With the `input_sums` of some of those neurons, where the sources fire at ``rates``.
+
+        A response shows only where there is input. So from each source it gets at least a share of
+        what they get on average, and of its own whole input.
+        """
+        own, usual = sums[:, members].mean(axis=1), sums[:, among].mean(axis=1)
+        weight = usual[1] / np.where(usual[0], usual[0], 1)
+        least = np.maximum(_LEAST_OF_USUAL * usual[1], _LEAST_OF_OWN * own[1].sum())
+        added = np.maximum(np.maximum(least, weight**2 * rates) - own[1], 0) * (weight != 0)
+        first, second = own[0] + added / np.where(weight, weight, 1), own[1] + added
+        return self._node(members, first, second, rates)
+
+    def _node(self, members: Integers, first: Floats, second: Floats, rates: Floats) -> Node:
         typical, total = second / np.where(first, first, 1), first / np.maximum(rates, 1e-6)
         wanted = total / np.where(typical, typical, 1)
         indegrees = np.clip(np.round(wanted), wanted > 0.01, self._sizes)
@@ -164,6 +184,20 @@ class Reference:
         values = dict(zip(circuit.own_parameters, _rounded(node.parameters).tolist(), strict=True))
         keys = table.keys_for_values(values) | table.keys_for_drive(*self.drive_of(node))
         return {"name": name, "size": size, "neuron": table.model_dump() | keys}
+
+
+def _dilution(synapses: Synapses, patterns: Floats) -> Floats:
+    """By class: the input that its mean carries, over that which all its patterns do.
+
+    On a ring, say, neighbours share more of their sources than in a random network of that size.
+    The reference is made smaller by this factor, and so shares as many.
+    """
+    classes = synapses.classes
+    if synapses.size <= FEW_NEURONS:
+        return np.ones(classes.max() + 1)
+    carried = np.sum((synapses.matrix(synapses.weights) @ patterns) ** 2, axis=0) + 1e-100
+    of_all = np.bincount(classes[np.abs(patterns).argmax(axis=0)], carried)
+    return np.asarray(carried[: len(of_all)] / of_all)
 
 
 def _rounded(values: Floats) -> Floats:

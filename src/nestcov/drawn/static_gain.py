@@ -12,6 +12,7 @@ from nestcov.drawn.model import DrawnModel
 from nestcov.drawn.stability import stable_mode
 from nestcov.drawn.synapses import Synapses
 from nestcov.errors import NotConvergedError
+from nestcov.mean_field.circuit import HZ_TIMES_MS
 from nestcov.mean_field.gaussian_gain import Gain, GaussianInput
 from nestcov.mean_field.static_gain import GainResponse, Input, StaticGain
 from nestcov.mean_field.time_grid import TimeGrid
@@ -47,6 +48,12 @@ class _Neurons:
             return np.stack(both, axis=-1)
 
         return self.joined(of).T
+
+    def curvature(self, omega: Floats) -> Floats:
+        """Of Hawkes neurons, whose response to the variance is the gain's second derivative."""
+        slope, tau = self.joined(lambda p: p.by_mean.static), self.joined(lambda p: p.by_mean.tau)
+        bend = self.joined(lambda part: part.by_variance.static) * 4 * tau / HZ_TIMES_MS
+        return np.tile(bend / np.maximum(slope, 1e-3) ** 2, (len(omega), 1))
 
     def noise_at(self, omega: Floats) -> Floats:
         """Without the grid's aliases, and beyond its frequencies too."""
@@ -113,6 +120,7 @@ class _Network:
             mean=neurons.joined(lambda part: part.point.mean),
             fastest=float(tau.min()),
             slowest=float(tau.max()),
+            curvature=neurons.curvature if is_output else None,
         )
 
     def input_spectra(self, model: DrawnModel, grid: TimeGrid, private: Floats) -> list[Floats]:
@@ -128,8 +136,10 @@ class _Network:
                 inputs, both = self._followed[rows, 0], (uncoupled, coupled.real)
                 return np.array([np.sum(inputs @ each * inputs, axis=-1).T for each in both])
             inputs = np.tensordot(phases, self._followed[rows], axes=(1, 1))
-            both = [np.sum(inputs @ each * inputs.conj(), axis=-1) for each in (uncoupled, coupled)]
-            return np.real(both).swapaxes(1, 2)
+            forms = [
+                np.sum(inputs @ each * inputs.conj(), axis=-1) for each in (uncoupled, coupled)
+            ]
+            return np.real(forms).swapaxes(1, 2)
 
         taken, shared = np.hstack(in_parallel(carried, self._pieces, worker_count(1)))
         return [np.maximum(self.squares @ private - taken, 0), shared]

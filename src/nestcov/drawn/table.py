@@ -9,15 +9,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy.special import expit
 
 from nestcov.drawn.reference import Node, Reference
 from nestcov.linear.linear_model import undelayed_response
-from nestcov.mean_field.circuit import Circuit
+from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.working_point import Linearization
 from nestcov.support.arrays import Complexes, Floats
 
 TERMS = 4
+CURVED_NODES = 3
 _DISTINCT_WEIGHTS = 0.25
 """The relative spread from which on the response to J² can be told from that to J."""
 _LOWEST_RATE = 1e-9
@@ -139,6 +141,22 @@ class Table:
         """By [frequency, neuron]."""
         of_nodes = self._solved.noise(self._indices, omega) / self._rates
         return of_nodes @ (self.shares(features).T * self.rates(features)[0])
+
+    def curvature(self, features: Floats, omega: Floats) -> Floats:
+        """γ, by [frequency, neuron]. It takes three nodes.
+
+        The nodes' rates give the static r'' / r'². A neuron's own past damps what the curvature
+        adds just as it damps the noise, and so less at high frequencies.
+        """
+        if len(self.places) < CURVED_NODES:
+            return np.zeros((len(omega), len(features)))
+        centre = np.average(self.places, weights=self._rates)
+        rate, slope, half = polynomial.polyfit(self.places - centre, self._rates, 2)
+        relative = np.clip(2 * half * rate / (slope**2 + 1e-100), 0, 1)
+        noise = self.noise(features, np.append(0, omega)) + 1e-100
+        fano = noise / (HZ_TIMES_MS * (rates := self.rates(features)[0] + 1e-100))
+        # No hazard is more curved than an exponential one.
+        return np.minimum(relative / np.sqrt(fano[0]), 1) * np.sqrt(fano[1:]) / rates
 
     def with_theory(self, solved: Solved) -> "Table":
         """With the same nodes, as another measurement has them."""

@@ -14,7 +14,15 @@ from nestcov.drawn.means import Relaxation, Settled
 from nestcov.drawn.model import DrawnModel
 from nestcov.drawn.reference import Node, Reference
 from nestcov.drawn.synapses import Synapses
-from nestcov.drawn.table import TERMS, Solved, Table, drive_features, level_of, terms_of
+from nestcov.drawn.table import (
+    CURVED_NODES,
+    TERMS,
+    Solved,
+    Table,
+    drive_features,
+    level_of,
+    terms_of,
+)
 from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.working_point import Linearization
 from nestcov.scenario import Scenario
@@ -87,6 +95,12 @@ class _Network:
                 found[:, members] = table.noise(features[members], omega)
             return found
 
+        def curvature(omega: Floats) -> Floats:
+            found = np.zeros((len(omega), size))
+            for members, table in tables:
+                found[:, members] = table.curvature(features[members], omega)
+            return found
+
         model = solved.linear.model
         slowest = max(model.memory / _LAGS_PER_TIME_SCALE, model.tau.max())
         return DrawnModel(
@@ -95,6 +109,7 @@ class _Network:
             mean=rates,
             fastest=float(model.tau.min()),
             slowest=float(slowest),
+            curvature=curvature,
         )
 
 
@@ -105,7 +120,7 @@ def solve(
     positions: Floats | None,
     solver: Solver,
 ) -> Tabulated:
-    reference = Reference(scenario, synapses)
+    reference = Reference(scenario, synapses, patterns)
     network = _Network(synapses, patterns, reference)
 
     def solved_with(listeners: list[Node], tolerance: float) -> Solved:
@@ -128,11 +143,16 @@ def solve(
         features, sums = network.features(settled.mean), reference.input_sums(settled.mean)
         spans = [
             [
-                reference.node(members[chosen], sums, solved.source_rates)
+                reference.listener(members[chosen], members, sums, solved.source_rates)
                 for chosen in _spanning(table, features[members], min(room, _MOST_NODES))
             ]
             for members, table in network.tables
         ]
+        if patterns.shape[1] > synapses.classes.max() + 1 and room >= CURVED_NODES:
+            spans = [
+                _widened(span, table, solved.source_rates)
+                for span, (_, table) in zip(spans, network.tables, strict=True)
+            ]
         # The noise of the nodes averages out over the neurons between them.
         tolerance = _wanted_tolerance(scenario) * np.sqrt(min(map(len, spans)))
         solved = solved_with([node for span in spans for node in span], tolerance)
@@ -212,6 +232,17 @@ def _spanning(table: Table, features: Floats, most: int) -> list[Integers]:
     near = max(len(usable) // 25, 1)
     sets = [np.argsort(np.abs(places[usable] - at))[:near] for at in np.linspace(low, high, count)]
     return [usable[list(each)] for each in dict.fromkeys(tuple(sorted(each)) for each in sets)]
+
+
+def _widened(span: list[Node], table: Table, rates: Floats) -> list[Node]:
+    """With enough nodes for a curvature, by more and by less weight from the strongest source."""
+    if len(span) >= CURVED_NODES:
+        return span
+    node = span[0]
+    effects = table.direction[:TERMS] @ terms_of(node.weights) * node.indegrees * rates
+    is_strongest = np.arange(len(effects)) == np.abs(effects).argmax()
+    change = min(_NODE_SPACING / (np.abs(effects).max() + 1e-100), 0.5) * is_strongest
+    return [replace(node, weights=node.weights * (1 + side * change)) for side in (-1, 0, 1)]
 
 
 def _overhang(network: _Network, mean: Floats) -> float:

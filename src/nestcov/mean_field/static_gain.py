@@ -13,7 +13,7 @@ from nestcov.linear.linear_model import NoiseSite
 from nestcov.mean_field.gaussian_gain import Gain, GaussianInput
 from nestcov.mean_field.time_grid import TimeGrid
 from nestcov.mean_field.working_point import WorkingPoint
-from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.arrays import Complexes, Floats, Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class GainResponse:
     gap: tuple[Floats, Floats] | None = None
     """A dead time, and the height of the jump that the autocovariance makes at its end."""
 
-    def unfiltered(self, path: Path, omega: Floats) -> Complexes:
+    def unfiltered(self, path: Path, omega: Floats) -> Numbers:
         """The path's response without its low-pass, by [unit, frequency]."""
         later = self.recovery(omega) if self.recovery else np.zeros(len(omega), complex)
         return path.first[:, None] + (path.static - path.first)[:, None] * later

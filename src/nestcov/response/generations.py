@@ -135,7 +135,7 @@ class Generations:
     @property
     def feeds_back(self) -> Numbers:
         """Whether the others' input depends on each population. True for all if for none."""
-        has_targets = self._circuit.summed_weights.any(axis=0)
+        has_targets = self._circuit.summed_weights.any(axis=0) & ~self._circuit.is_external
         return has_targets | (not has_targets.any())
 
     @property
@@ -171,20 +171,25 @@ class Generations:
             loop *= np.exp(-1j * omega * self._offset * self._step)[:, None, None]
             self._propagator = np.linalg.inv(np.eye(len(self._circuit)) - loop)
 
-    def measure(self, pieces: int, show: Callable[[float], None]) -> Tally:
-        """A generation with that many pieces in each repeat. The ranks share the repeats."""
+    def measure(self, pieces: int, show: Callable[[float], None], settles: bool = False) -> Tally:
+        """A generation with that many pieces in each repeat. The ranks share the repeats.
+
+        One that only ``settles`` the input leaves out the populations that send nothing.
+        """
         self._number += 1
+        like = {a: each for a, each in self._like.items() if self.feeds_back[a] or not settles}
+        probed = list(dict.fromkeys(like.values()))
         tapes = [self._tape(a) for a in range(len(self._circuit))]
         own = range(ranks.index(), REPEATS, ranks.count())
         with ranks.in_unison():
-            made = in_parallel(lambda n: self._set_up(n, tapes, pieces), own, self._workers)
+            made = in_parallel(lambda n: self._set_up(n, tapes, pieces, probed), own, self._workers)
             found = self._run([setup for setups in made for setup in setups], show)
         found = {key: value for share in ranks.gather(found) for key, value in share.items()}
-        for a in self._probes:
+        for a in probed:
             self._fired[a] = Trains.joined([found[n, a][0] for n in range(REPEATS)])
             self._require_spikes(a)
-        sums = {a: [found[n, a][1] for n in range(REPEATS)] for a in self._probes}
-        return Tally(self._circuit, self._basis, self._time_constants, self._like, sums)
+        sums = {a: [found[n, a][1] for n in range(REPEATS)] for a in probed}
+        return Tally(self._circuit, self._basis, self._time_constants, like, sums)
 
     def _random(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._scenario.simulation.seed, self._number, *purpose])
@@ -196,7 +201,9 @@ class Generations:
         fired = fired or Trains.poisson(rate, _POISSON_TRAINS, period, random)
         return surrogate.tape(fired, rate, period, random)
 
-    def _set_up(self, repeat: int, tapes: list[Trains], pieces: int) -> list[_Setup]:
+    def _set_up(
+        self, repeat: int, tapes: list[Trains], pieces: int, probed: list[int]
+    ) -> list[_Setup]:
         circuit, random = self._circuit, self._random(1, repeat)
         pools = surrogate.pools(tapes, circuit.sizes, self._timing.period, self._propagator, random)
 
@@ -208,7 +215,7 @@ class Generations:
 
         return [
             _Setup(repeat, a, projections(a), random.integers(2**63, size=pieces).tolist())
-            for a in self._probes
+            for a in probed
         ]
 
     def _run(

@@ -77,7 +77,7 @@ def _settle(generations: Generations, show: Callable[[float], None]) -> int:
         # Larger ones keep their own noise from hiding that the rates have settled.
         pieces = fewest * 1.5 ** (done + 1 - _FEWEST_SETTLING)
         pieces = ranks.from_root(int(np.clip(pieces, _FEWEST_PIECES, _MOST_PIECES)))
-        tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING))
+        tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING), settles=True)
         response = tally.pooled().response()
         earlier, spread = spread, tally.rate_spread()[feeds]
         is_near = np.allclose(response.rate[feeds], generations.rates[feeds], rtol=_SETTLED)

@@ -12,7 +12,7 @@ from nestcov.linear.spectra import propagator
 from nestcov.mean_field.circuit import Circuit
 from nestcov.response import measured
 from nestcov.response.measured import MeasuredResponse
-from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.arrays import Complexes, Floats, Numbers
 
 _SAMPLES_PER_BIN = 4
 
@@ -28,7 +28,7 @@ def rough_covariance(
     return np.moveaxis(periodic_cubic(samples, lags * count / period), 0, -1)
 
 
-def _between_neurons(model: LinearModel, omega: Floats) -> Complexes:
+def _between_neurons(model: LinearModel, omega: Floats) -> Numbers:
     gain, noise = propagator(model, omega), model.noise_spectrum(omega)[:, None, :]
     return gain * noise @ gain.conj().swapaxes(1, 2) - noise * np.eye(model.size)
 

@@ -62,6 +62,7 @@ class _Pairs:
 
 def _draw_identity(axes: Axes, what: str) -> None:
     ends = axes.get_xlim()
+    axes.locator_params(nbins=5)
     axes.plot(ends, ends, color=COLORS[1], ls="--")
     axes.set(xlabel=f"predicted {what}", ylabel=f"measured {what}")
 

@@ -44,9 +44,9 @@ def check_delays(scenario: Scenario, resolution: float) -> None:
 
 
 def mention_rounded_delays(scenario: Scenario) -> None:
-    if not scenario.network.delay_matrix:
-        return
     circuit = circuit_of(scenario)
+    if circuit.synapse_delays is None:
+        return
     delays, choices = circuit.delay_choices
     if (moved := np.abs(delays[choices] - circuit.synapse_delays).max(initial=0)) > 1e-6:
         message = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from nestcov.drawn import static_gain, tabulated
 from nestcov.drawn.counts import require_few_pairs
+from nestcov.drawn.curvature import class_noise
 from nestcov.drawn.model import DrawnModel, from_kernels
 from nestcov.drawn.network import DrawnTheory
 from nestcov.drawn.patterns import find_patterns
@@ -93,6 +94,7 @@ def _checked(
     scenario: Scenario, name: str, model: DrawnModel, known: list[Violation]
 ) -> DrawnTheory:
     mode, radius = stable_mode(model, _positions(scenario)), spectral_radius(model)
+    model = replace(model, class_noise=class_noise(model, radius))
     violations = [*known, *assumptions.of_drawn(scenario.neuron, model, radius)]
     assumptions.warn_of(violations)
     return DrawnTheory(name, model, mode, radius, scenario.analysis.neurons, tuple(violations))

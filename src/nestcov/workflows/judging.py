@@ -134,7 +134,8 @@ def with_verdict(result: Result, simulator: Simulator, kept: str | None = None) 
     grid = estimate.lags, estimate.bin_width, estimate.frequencies
     try:
         if scenario.is_drawn:
-            expected = expectation(*drawn_theory(scenario, "measure", simulator, kept), None, *grid)
+            solved, theory = drawn_theory(scenario, "measure", simulator, kept)
+            expected = expectation(solved, theory, None, *grid)
         else:
             response, linear = _average_theory(scenario, result.response, simulator, kept)
             result = replace(result, response=response)
