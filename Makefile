@@ -49,12 +49,13 @@ figures-quick: setup
 	$(BIN)/python experiments/all.py --threads $(THREADS) --quick
 
 networks: setup
-	for name in brunel renart own_neurons microcircuit; do \
+	for name in brunel renart own_neurons pair_distributions pair_spread microcircuit; do \
 	  $(BIN)/python experiments/$$name.py --threads $(THREADS) $(QUICK) || exit; \
 	done
 
 accuracy: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python experiments/accuracy.py --jobs $(THREADS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python experiments/drawn_accuracy.py --jobs $(THREADS)
 
 bench: setup .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(BENCH)

@@ -30,9 +30,11 @@ if not (has_figures or ACCURACY.exists()):
 if has_figures:
     copy_images(sorted(FIGURES.glob("fig*.png")))
     copy_table(comparisons, DOCS / "figures.md")
-    networks = [FIGURES / f"{n}.png" for n in ("brunel", "renart", "microcircuit", "own_neurons")]
+    names = "brunel", "renart", "microcircuit", "own_neurons", "pair_distributions", "pair_spread"
+    networks = [FIGURES / f"{name}.png" for name in names]
     copy_images([path for path in networks if path.exists()])
 if ACCURACY.exists():
     copy_images([ACCURACY / "accuracy.png"])
     for name in ("near", "range", "published", "blame"):
         copy_table(ACCURACY / f"{name}.md", DOCS / "accuracy.md")
+    copy_table(ACCURACY / "drawn.md", DOCS / "drawn.md")
