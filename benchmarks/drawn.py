@@ -96,7 +96,9 @@ def against_nnmt() -> Iterator[list[str]]:
         means, pairs = predict()
         seconds = time.perf_counter() - start
         theory = replace(result.theory, neuron_mean=means, count_covariance=pairs)
-        found = with_single_neurons(result.comparison, result.estimate, result.counts, theory)
+        found = with_single_neurons(
+            result.comparison, result.estimate, result.counts, theory, WINDOW
+        )
         yield [
             name,
             f"{seconds:.1f}",

@@ -16,8 +16,8 @@ import nestcov
 from nestcov import Scenario
 from nestcov.results.comparison import Comparison, systematic_in_words
 
-STRENGTHS = 0.8, 1.0, 1.15
-"""Of the weights in the three networks of each kind, which also have seeds of their own."""
+NETWORKS = 3
+"""Of each kind, with seeds of their own."""
 
 
 class Family(NamedTuple):
@@ -25,6 +25,8 @@ class Family(NamedTuple):
     weight: float
     delay: float
     kinds: tuple[str, ...] = tuple(matrices.KINDS)
+    strengths: tuple[float, ...] = 0.8, 1.0, 1.15
+    """Of the weights in each network."""
 
 
 def _drive(*trains: tuple[float, float]) -> dict[str, Any]:
@@ -46,16 +48,19 @@ FAMILIES = {
     "integrate-and-fire": Family(LIF, 0.3, 2.0),
     "with δ synapses": Family(LIF | {"tau_s": 0}, 0.3, 2.0),
     "`iaf_cond_exp`": Family(_library("iaf_cond_exp", (6000, 0.7), (1000, -2.0)), 0.5, 1.5, TWO),
-    "`aeif_cond_exp`": Family(_library("aeif_cond_exp", (8000, 1.5), (1000, -3.0)), 2.5, 1.5, TWO),
+    # The strongest of these oscillates, although its spectral radius is small.
+    "`aeif_cond_exp`": Family(
+        _library("aeif_cond_exp", (8000, 1.5), (1000, -3.0)), 2.5, 1.5, TWO, (0.4, 1.0, 0.7)
+    ),
     "δ synapses, quiet drive": Family(QUIET, 0.2, 1.5, ("fixed in-degree",)),
 }
 CASES = [(name, kind) for name, family in FAMILIES.items() for kind in family.kinds]
 
 
 def network(name: str, kind: str, number: int) -> Scenario:
-    neuron, weight, delay, _ = FAMILIES[name]
+    neuron, weight, delay, _, strengths = FAMILIES[name]
     # Lognormal weights are made weaker, so that the spectral radius is about the same.
-    weight *= STRENGTHS[number] / np.sqrt(2 if kind == "lognormal" else 1)
+    weight *= strengths[number] / np.sqrt(2 if kind == "lognormal" else 1)
     tables = matrices.tables(kind, matrices.matrix(kind, weight, number + 1), neuron, delay)
     duration = 80_000 if "file" in neuron else 200_000  # those take ten times as long
     settings = {"simulation.duration": duration, "analysis.count_window": 100.0}
@@ -69,10 +74,12 @@ def outcome(folder: Path, case: tuple[str, str, int]) -> tuple[float, Comparison
     return result.info["spectral_radius"], result.comparison
 
 
-def median(comparisons: tuple[Comparison, ...], of: str) -> str:
+def errors(comparisons: tuple[Comparison, ...], of: str) -> str:
+    """The median, and in brackets the worst."""
     key = f"systematic_error_of_{of}" if of else "systematic_error"
-    middle = sorted(comparisons, key=lambda each: getattr(each, key))[len(comparisons) // 2]
-    return systematic_in_words(middle, of).replace("below", "<")
+    ranked = sorted(comparisons, key=lambda each: getattr(each, key))
+    middle, worst = (systematic_in_words(ranked[n], of) for n in (len(ranked) // 2, -1))
+    return f"{middle} ({worst.removesuffix(' %')})".replace("below", "<")
 
 
 def table(outcomes: list[tuple[float, Comparison]]) -> list[str]:
@@ -80,14 +87,14 @@ def table(outcomes: list[tuple[float, Comparison]]) -> list[str]:
     rows.append(["---"] * len(rows[0]))
     remaining = iter(outcomes)
     for name, kind in CASES:
-        radii, found = zip(*(next(remaining) for _ in STRENGTHS), strict=True)
+        radii, found = zip(*(next(remaining) for _ in range(NETWORKS)), strict=True)
         rows.append(
             [
                 name if kind == FAMILIES[name].kinds[0] else "",
                 kind,
                 f"{min(radii):.2f} to {max(radii):.2f}",
                 f"{100 * np.median([each.statistical_error for each in found]):.1f} %",
-                *(median(found, of) for of in ("", "means", "pairs")),
+                *(errors(found, of) for of in ("", "means", "pairs")),
             ]
         )
     return [f"| {' | '.join(row)} |" for row in rows]
@@ -100,7 +107,7 @@ def main() -> None:
         "--out", type=Path, default=Path("out"), help="for accuracy/ and simulations/"
     )
     options = parser.parse_args()
-    wanted, outcomes = [(*case, n) for case in CASES for n in range(len(STRENGTHS))], []
+    wanted, outcomes = [(*case, n) for case in CASES for n in range(NETWORKS)], []
     # A forked process would inherit a NEST whose threads it does not have.
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
         for each in pool.map(partial(outcome, options.out / "simulations"), wanted):

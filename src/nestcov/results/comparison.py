@@ -158,10 +158,14 @@ def systematic_in_words(comparison: Comparison, of: str = "") -> str:
 
 
 def with_single_neurons(
-    comparison: Comparison, estimate: Estimate, counts: Counts | None, theory: Covariances
+    comparison: Comparison,
+    estimate: Estimate,
+    counts: Counts | None,
+    theory: Covariances,
+    window: float | None,
 ) -> Comparison:
-    """They leave the verdict as it is."""
-    means, pairs = error_of_means(estimate, theory), error_of_pairs(counts, theory)
+    """They leave the verdict as it is. ``window`` is that of the theory's counts."""
+    means, pairs = error_of_means(estimate, theory), error_of_pairs(counts, theory, window)
     return replace(
         comparison,
         systematic_error_of_means=means.error,

@@ -43,12 +43,18 @@ def error_of_means(estimate: Estimate, theory: Covariances) -> Systematic:
     return _systematic(miss, float(variances.sum()), size, _effective_count(variances))
 
 
-def error_of_pairs(counts: Counts | None, theory: Covariances) -> Systematic:
+def are_comparable(counts: Counts, theory: Covariances | None, window: float | None) -> bool:
+    """``window`` is the theory's. Only a run's counts are known to have the matrix's order."""
+    if not theory or theory.count_covariance is None or counts.pair_error is None:
+        return False
+    return counts.window == window and counts.covariance.shape == theory.count_covariance.shape
+
+
+def error_of_pairs(counts: Counts | None, theory: Covariances, window: float | None) -> Systematic:
+    if not (counts and are_comparable(counts, theory, window)):
+        return Systematic()
     predicted = theory.count_covariance
-    if not counts or counts.pair_error is None or predicted is None:
-        return Systematic()
-    if counts.covariance.shape != predicted.shape:
-        return Systematic()
+    assert predicted is not None and counts.pair_error is not None
     miss, size = (
         float(np.square(np.triu(each, 1)).sum(dtype=float))
         for each in (counts.covariance - predicted, predicted)

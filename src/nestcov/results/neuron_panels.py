@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from nestcov.linear.covariance_arrays import Counts, correlation_of
 from nestcov.plotting import COLORS
 from nestcov.results.contents import Contents
+from nestcov.results.neuron_errors import are_comparable
 from nestcov.support.arrays import Floats, Integers
 
 Panel = Callable[[Axes], None]
@@ -24,7 +25,8 @@ def neuron_panels(result: Contents) -> list[Panel]:
     if theory and theory.neuron_mean is not None and result.info.get("network") == "drawn":
         panels.append(partial(_draw_means, result))
     predicted = theory.count_covariance if theory else None
-    if counts and (predicted is None or predicted.shape != counts.covariance.shape):
+    window = result.scenario.analysis.count_window if result.scenario else None
+    if counts and not are_comparable(counts, theory, window):
         return [*panels, partial(_draw_matrix, counts), partial(_draw_histogram, _Pairs(result))]
     if predicted is None or len(predicted) < 2:
         return panels

@@ -85,7 +85,8 @@ def _check_own_parameters(scenario: Description) -> None:
     rows = np.column_stack([each.values for each in own.values()])
     population_of = np.repeat(np.arange(len(scenario.sizes)), scenario.sizes)
     external = [a for a, each in enumerate(scenario.populations) if each.activity is not None]
-    tables, (first, *_) = [each.model_dump() for each in scenario.neurons], scenario.neurons
+    shared = scenario.neurons
+    tables = [each.model_dump() for each in shared]
     distinct = np.unique(np.column_stack([population_of, rows]), axis=0, return_index=True)[1]
     for row in distinct[~np.isin(population_of[distinct], external)].tolist():
         table = tables[population_of[row]] | dict(zip(own, rows[row].tolist(), strict=True))
@@ -95,9 +96,9 @@ def _check_own_parameters(scenario: Description) -> None:
             problem = error.errors()[0]
             cause = describe_problem(problem, ("network", "per_neuron", *problem["loc"]), own)
             raise ValueError(f"{cause} (neuron {row})") from None
-        pair = {"": scenario.neurons[population_of[row]], f"neuron {row}": neuron}
+        pair = {"": shared[population_of[row]], f"neuron {row}": neuron}
         try:
-            first.check_together(pair)
+            neuron.check_together(pair)
         except ValueError as error:
             cause = str(error).rpartition(".neuron")[2].lstrip(".: ")
             raise ValueError(f"network.per_neuron: {cause} (neuron {row})") from None

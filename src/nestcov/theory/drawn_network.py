@@ -37,6 +37,8 @@ from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.theory.simulator import Simulator
 
 Theory = Linearization | DrawnTheory
+SOLVING = "solving the drawn network"
+"""The stage, for a display of progress."""
 
 
 def drawn_theory(

@@ -95,6 +95,8 @@ def equivalent_rate_scenario(scenario: ScenarioLike) -> Scenario:
     rho = np.sqrt(np.add.reduceat(model.noise, firsts) / scenario.sizes)
     tables = plain.model_dump()
     tables["network"]["matrix"] = model.connectivity
+    if scenario.network.per_neuron:
+        tables["network"]["per_neuron"] = {"tau": model.tau, "rho": np.sqrt(model.noise)}
     tables["neuron"] = neuron | {"tau": model.tau[0], "rho": rho[0]}
     for population, first, strength in zip(tables["populations"], firsts, rho, strict=False):
         population["neuron"] = {"tau": model.tau[first], "rho": strength}

@@ -21,7 +21,7 @@ from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support import ranks
 from nestcov.support.grid import DEFAULT_MAX_LAG
-from nestcov.theory.drawn_network import Theory, drawn_theory
+from nestcov.theory.drawn_network import SOLVING, Theory, drawn_theory
 from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.theory.prediction import continuous, require_no_response
 from nestcov.theory.simulator import Simulator, in_other_processes, in_this_process
@@ -49,6 +49,7 @@ def theory_result(
     simulator, response = in_this_process(threads, progress), None
     linear: Theory
     if scenario.is_drawn:
+        progress(SOLVING, 0.0)
         solved, linear = drawn_theory(scenario, "predict", simulator)
     else:
         response = None if scenario.neuron.has_formula else simulator.measure(scenario)

@@ -90,9 +90,9 @@ class Expectation:
             self.correlation_time,
             self.scatter,
         )
-        counts = result.counts
-        counts = counts if counts and counts.window == settings.count_window else None
-        comparison = with_single_neurons(comparison, result.estimate, counts, self.theory)
+        comparison = with_single_neurons(
+            comparison, result.estimate, result.counts, self.theory, settings.count_window
+        )
         if result.parameters:
             comparison = as_fitted(comparison)
         info = {**result.info, **self.description, VIOLATED: violated}

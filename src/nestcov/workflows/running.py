@@ -35,7 +35,7 @@ from nestcov.simulation.limits import check_memory, check_times
 from nestcov.simulation.trial import Trial
 from nestcov.support import ranks, signals
 from nestcov.support.grid import steps_in
-from nestcov.theory.drawn_network import Theory, drawn_theory
+from nestcov.theory.drawn_network import SOLVING, Theory, drawn_theory
 from nestcov.theory.linearization import linearization_of
 from nestcov.theory.simulator import in_this_process
 from nestcov.workflows.analysis import versions
@@ -89,6 +89,7 @@ def run(
     with _theory_may_fail(allow_unstable) as failure:
         simulator = in_this_process(threads, progress, stock)
         if scenario.is_drawn:
+            progress(SOLVING, 0.0)
             drawn = drawn_theory(scenario, "measure", simulator)
             predict = partial(_on_grid, *drawn, None)
         else:
