@@ -31,7 +31,7 @@ _NOISE_SPACING = 0.12
 """In rad/ms. It resolves the ripple that a refractory time of up to 8 ms gives the noise."""
 
 
-def _adjoint(matrices: Complexes) -> Complexes:
+def _adjoint(matrices: Numbers) -> Numbers:
     return matrices.conj().swapaxes(-1, -2)
 
 
