@@ -9,7 +9,7 @@ import pytest
 import nestcov
 from nestcov import theory
 from nestcov.mean_field import closure, nonlinear_populations
-from nestcov.models.lif import diffusion, swings
+from nestcov.models.lif import diffusion, near_oscillation
 from nestcov.scenario.scenario import circuit_of
 from nestcov.theory.linearization import linearization_of
 from nestcov.theory.prediction import predict_binned
@@ -72,7 +72,7 @@ def test_wide_swings_are_named_and_give_a_positive_spectrum():
 
 @pytest.mark.filterwarnings("ignore::nestcov.NestcovWarning")
 def test_a_gain_that_cannot_be_matched_leaves_the_linear_model(monkeypatch):
-    monkeypatch.setattr(swings, "_OFFSETS", np.linspace(-0.01, 0.01, 3))
+    monkeypatch.setattr(near_oscillation, "_OFFSETS", np.linspace(-0.01, 0.01, 3))
     with pytest.warns(nestcov.NestcovWarning, match="A linear theory can then be far off"):
         assert linearization_of(nestcov.load_scenario("brunel", SWINGING)).population is None
 

@@ -7,10 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
-from worker_processes import command, flags, small, started, wait_for
 
 import nestcov
 from nestcov.workflows import worker_processes
+
+from helpers import command, flags, small, started, wait_for
 
 DELAY = "network.delay"
 
