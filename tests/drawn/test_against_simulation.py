@@ -30,7 +30,7 @@ def errors(result):
     return found.systematic_error_of_means, found.systematic_error_of_pairs
 
 
-@pytest.mark.parametrize("name", ["binary", "hawkes", *slow("lif", "nestml")])
+@pytest.mark.parametrize("name", ["hawkes", *slow("binary", "lif", "nestml")])
 def test_neurons_and_pairs_of_a_ring_with_own_delays_and_parameters(name):
     """The bounds are twice the errors in docs/drawn.md. The wrong matrix has the same sums."""
     neuron, weight, key, bounds = NEURONS[name]
@@ -112,7 +112,12 @@ def test_a_random_scenario_is_judged_against_the_network_that_ran(tmp_path):
     [
         (BINARY, 0.1, "pairwise_bernoulli"),
         (HAWKES | {"dead_time": 2.0}, 0.02, "fixed_outdegree"),
-        ({**LIF, "drive": None, "mu": 12.0, "sigma": 6.0}, 0.2, "fixed_indegree"),
+        pytest.param(
+            {**LIF, "drive": None, "mu": 12.0, "sigma": 6.0},
+            0.2,
+            "fixed_indegree",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_averaged_over_draws_it_is_the_theory_of_the_average(neuron, weight, rule):

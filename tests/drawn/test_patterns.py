@@ -69,7 +69,7 @@ def test_a_cluster_that_runs_away_is_named():
 
 
 def test_a_cluster_that_saturates_is_predicted_with_a_warning():
-    scenario = scenario_of(clustered([0, 0, 2.0]), HAWKES | {"dead_time": 5.0})
+    scenario = scenario_of(clustered([0, 0, 2.5]), HAWKES | {"dead_time": 3.0})
     with pytest.warns(nestcov.NestcovWarning, match=r"even state.*rows 100 to 149"):
         means = theory.predict(scenario).neuron_mean
     assert means[100:150].min() > 2 * means[:100].mean()
