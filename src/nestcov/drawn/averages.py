@@ -29,6 +29,7 @@ _VALUES_AT_ONCE = 400_000
 _MOST_WORKERS = 4
 _NOISE_SPACING = 0.12
 """In rad/ms. It resolves the ripple that a refractory time of up to 8 ms gives the noise."""
+_MOST_NOISE_SAMPLES = 1100
 
 
 def _adjoint(matrices: Numbers) -> Numbers:
@@ -91,8 +92,9 @@ class Averages:
             model.spline(omega, np.array(values)) for values in zip(*solved, strict=True)
         ]
         del self._link_of
-        even = np.arange(0, omega[-1], _NOISE_SPACING)
-        dense = np.append(omega[omega < 4 * _NOISE_SPACING], even[5:])
+        even = _NOISE_SPACING * np.arange(5, min(omega[-1] / _NOISE_SPACING, _MOST_NOISE_SAMPLES))
+        is_outside = (omega < 4 * _NOISE_SPACING) | (omega > 1.1 * even.max(initial=0))
+        dense = np.union1d(omega[is_outside], even)
         pieces = np.array_split(
             dense, min(1 + len(dense) * synapses.size // _MOST_VALUES, len(dense))
         )
