@@ -75,9 +75,9 @@ def outcome(folder: Path, case: tuple[str, str, int]) -> tuple[float, Comparison
 
 
 def errors(comparisons: tuple[Comparison, ...], of: str) -> str:
-    """The median, and in brackets the worst."""
-    key = f"systematic_error_of_{of}" if of else "systematic_error"
-    ranked = sorted(comparisons, key=lambda each: getattr(each, key))
+    """The median, and in brackets the worst. An error that the noise hides counts as its bound."""
+    keys = [f"systematic_{kind}" + f"_of_{of}" * bool(of) for kind in ("bound", "error")]
+    ranked = sorted(comparisons, key=lambda each: getattr(each, keys[0]) or getattr(each, keys[1]))
     middle, worst = (systematic_in_words(ranked[n], of) for n in (len(ranked) // 2, -1))
     return f"{middle} ({worst.removesuffix(' %')})".replace("below", "<")
 

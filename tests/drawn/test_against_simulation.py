@@ -59,7 +59,10 @@ def test_neurons_and_pairs_of_a_ring_with_own_delays_and_parameters(name):
         assert pairs > 0.4
 
 
-@pytest.mark.parametrize(("neuron", "weight", "activity"), [(HAWKES, 0.02, 40), (LIF, 0.25, 20)])
+@pytest.mark.parametrize(
+    ("neuron", "weight", "activity"),
+    [(HAWKES, 0.02, 40), pytest.param(LIF, 0.25, 20, marks=pytest.mark.slow)],
+)
 def test_external_population_correlates_its_targets(neuron, weight, activity):
     matrix = np.abs(excitatory_and_inhibitory(100, weight, 0.5, g=1.0).toarray())
     matrix *= np.where(np.arange(100) < 80, -1, 3)
@@ -110,7 +113,7 @@ def test_a_random_scenario_is_judged_against_the_network_that_ran(tmp_path):
 @pytest.mark.parametrize(
     ("neuron", "weight", "rule"),
     [
-        (BINARY, 0.1, "pairwise_bernoulli"),
+        pytest.param(BINARY, 0.1, "pairwise_bernoulli", marks=pytest.mark.slow),
         (HAWKES | {"dead_time": 2.0}, 0.02, "fixed_outdegree"),
         pytest.param(
             {**LIF, "drive": None, "mu": 12.0, "sigma": 6.0},

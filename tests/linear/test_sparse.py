@@ -55,7 +55,8 @@ def test_scenario_has_the_pairs_of_its_dense_part(neuron):
 
     def pairs(matrix):
         scenario = {"network": {"matrix": matrix, "delay": 1.0}, "neuron": table}
-        return theory.predict(scenario | {"analysis": {"neurons": [3, 255]}}, LAGS)
+        analysis = {"neurons": [3, 255], "linearization": "paper"}
+        return theory.predict(scenario | {"analysis": analysis}, LAGS)
 
     expected, found = pairs(small), pairs(scipy.sparse.block_diag([small] * 20))
     np.testing.assert_allclose(found.mean, expected.mean, rtol=1e-6)

@@ -19,4 +19,4 @@ def test_no_other_file_names_a_neuron_model():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and node.value in names
     }
-    assert {name for name in naming if not name.startswith("models/")} == {"theory/inverse.py"}
+    assert {name for name in naming if not name.startswith("models/")} == {"theory/tuning.py"}

@@ -12,6 +12,7 @@ import nestcov
 from nestcov import load_scenario
 from nestcov.cli import output
 from nestcov.response.cache import response_path
+from nestcov.theory.simulator import Simulator
 from nestcov.workflows.judging import with_verdict
 
 from helpers import python, small
@@ -102,7 +103,7 @@ def test_formula_judges_where_the_measured_response_is_unstable():
     runaway = nestcov.theory.MeasuredResponse(rates, np.ones(1), weights, lags, np.zeros((2, 10)))
     result = replace(nestcov.analyze(poisson([10] * 250, 2000), max_lag=20), scenario=scenario)
     with pytest.warns(nestcov.NestcovWarning) as caught:
-        judged = with_verdict(result, lambda: runaway)
+        judged = with_verdict(result, Simulator(lambda _: runaway, None))
     assert judged.info["linearization"] == "diffusion"
     assert any("fails. The network is unstable" in str(each.message) for each in caught)
 
