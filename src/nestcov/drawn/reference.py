@@ -129,13 +129,19 @@ class Reference:
         """With the `input_sums` of some of those neurons, where the sources fire at ``rates``.
 
         A response shows only where there is input. So from each source it gets at least a share of
-        what they get on average, and of its own whole input.
+        what they get on average, and of its own whole input. A source that few of them have is
+        left out, unless it is the first of its sign: it would carry the listener far from them all.
         """
         own, usual = sums[:, members].mean(axis=1), sums[:, among].mean(axis=1)
         weight = usual[1] / np.where(usual[0], usual[0], 1)
         least = np.maximum(_LEAST_OF_USUAL * usual[1], _LEAST_OF_OWN * own[1].sum())
-        added = np.maximum(np.maximum(least, weight**2 * rates) - own[1], 0) * (weight != 0)
-        first, second = own[0] + added / np.where(weight, weight, 1), own[1] + added
+        of_one_synapse = weight**2 * rates
+        is_used = (weight != 0) & (usual[1] >= _LEAST_OF_USUAL * of_one_synapse)
+        for sign in (1, -1):
+            if (sums_of_sign := np.maximum(sign * usual[0], 0)).any():
+                is_used[sums_of_sign.argmax()] = True
+        added = np.maximum(np.maximum(least, of_one_synapse) - own[1], 0)
+        first, second = is_used * (own + np.array([added / np.where(weight, weight, 1), added]))
         return self._node(members, first, second, rates)
 
     def _node(self, members: Integers, first: Floats, second: Floats, rates: Floats) -> Node:

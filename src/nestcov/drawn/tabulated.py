@@ -208,12 +208,23 @@ def _first_tables(
             found[like] = np.append(found[like][0], centre.members), found[like][1]
             continue
         slopes = average.responses([n], np.zeros(1))[:, 0, 0].real / (rates[n] * expit(level))
-        direction = np.append(slopes, 0 * centre.parameters)
+        direction = np.append(_straightened(slopes, average, centre), 0 * centre.parameters)
         for index, node in own.items():
             moved = level_of(rates[[average.nodes.index(node)]] / rates[n])[0] - level
             direction[TERMS + index] = moved / (node.parameters - centre.parameters)[index]
         found[n] = centre.members, Table(average, [n], direction, rates[n])
     return list(found.values())
+
+
+def _straightened(slopes: Floats, average: Solved, node: Node) -> Floats:
+    """With the same effect of the node's own input, and none of J².
+
+    A rough measurement hardly tells J² from J, and its noise would put hubs in the wrong order.
+    """
+    summed = drive_features(node.weights, node.indegrees * average.source_rates)
+    found = np.zeros(TERMS)
+    found[::2] = slopes[::2] + slopes[1::2] * summed[1::2] / np.where(summed[::2], summed[::2], 1)
+    return found
 
 
 def _spanning(table: Table, features: Floats, most: int) -> list[Integers]:
