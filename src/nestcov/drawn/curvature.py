@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-from nestcov.drawn.model import DrawnModel
+from nestcov.drawn.model import DrawnModel, own_share
 from nestcov.drawn.patterns import FEW_NEURONS
 from nestcov.support.arrays import Complexes, Floats, Integers
 
@@ -55,9 +55,7 @@ def class_noise(model: DrawnModel, radius: float) -> Callable[[Floats], Floats] 
     members = _sample(classes, model.mean)
     neurons = np.concatenate(members)
     responses, loop = _responses(model, neurons, omega), model.pattern_loop(omega)
-    # The private input raises the noise that drives the patterns by the factor 1 / (1 - radius²).
-    noise = model.spline(coarse, np.array([patterns.T * n @ patterns for n in model.noise(coarse)]))
-    driving = noise(omega) / (1 - min(radius, 0.9) ** 2)
+    driving = model.pattern_noise(omega) / own_share(radius)
 
     def squared_covariance(used: slice) -> Floats:
         within = np.s_[:, used, used]

@@ -26,7 +26,7 @@ def solved_frequencies(model: DrawnModel, mode: Mode, radius: float) -> Floats:
     coarse = model.smooth_frequencies
     faded = coarse[strengths(model, coarse) > _FADED].max(initial=0)
     for_delays = max(_TURN / (model.synapses.delays.max() + 1e-9), faded / _MOST_FOR_DELAYS)
-    bulk = np.sqrt(1 - min(radius, 0.97) ** 2) / model.slowest
+    bulk = 1 / model.bulk_time(radius)
     found = [0.0]
     while (omega := found[-1]) < coarse[-1]:
         to_pole = max(

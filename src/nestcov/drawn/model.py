@@ -55,6 +55,16 @@ class DrawnModel:
         curve = CubicSpline(*both)
         return lambda at: curve(np.clip(np.arcsinh(at * self.slowest), -places[-1], places[-1]))
 
+    def bulk_time(self, radius: float) -> float:
+        """The slowest decay of the bulk at this spectral radius, in ms."""
+        return float(self.slowest / np.sqrt(1 - min(radius, 0.97) ** 2))
+
+    @cached_property
+    def pattern_noise(self) -> Callable[[Floats], Floats]:
+        """Gives Pᵀ n P, by [frequency, pattern, pattern]."""
+        omega, patterns = self.smooth_frequencies, self.patterns
+        return self.spline(omega, np.array([patterns.T * n @ patterns for n in self.noise(omega)]))
+
     def shared_noise(self, omega: float) -> Floats:
         """Columns B, by [neuron, any], for which B Bᵀ is the `class_noise` of all pairs."""
         if not self.class_noise:
@@ -97,6 +107,11 @@ class DrawnModel:
             )
 
         return loop
+
+
+def own_share(radius: float) -> float:
+    """Of the noise that drives the patterns: `pattern_noise`, without the private input."""
+    return 1 - min(radius, 0.9) ** 2
 
 
 def from_kernels(

@@ -9,7 +9,7 @@ import numpy as np
 from nestcov.drawn.averages import Averages
 from nestcov.drawn.counts import count_covariance
 from nestcov.drawn.frequencies import solved_frequencies
-from nestcov.drawn.model import DrawnModel
+from nestcov.drawn.model import DrawnModel, own_share
 from nestcov.linear.stability import Mode
 from nestcov.mean_field.violations import Violation
 from nestcov.response.scatter import jackknife, rough_covariance
@@ -37,8 +37,7 @@ class DrawnTheory:
     @property
     def correlation_time(self) -> float:
         """In ms."""
-        of_bulk = self.model.slowest / np.sqrt(1 - min(self.radius, 0.97) ** 2)
-        return float(max(1 / self.mode.damping, of_bulk))
+        return max(1 / self.mode.damping, self.model.bulk_time(self.radius))
 
     @cached_property
     def _frequencies(self) -> Floats:
@@ -60,19 +59,18 @@ class DrawnTheory:
         period = 2 * (np.abs(lags).max() + _DECAY_LENGTHS * self.model.slowest)
         spectra = (partial(_of_patterns, make()) for make in self.without_each_repeat)
         curves = [rough_covariance(each, lags, bin_width, period) for each in spectra]
-        # The private input, which the patterns lack, raises the noise by this factor.
-        return jackknife(curves)[1] / (1 - min(self.radius, 0.9) ** 2)
+        return jackknife(curves)[1] / own_share(self.radius)
 
 
 def _of_patterns(model: DrawnModel, omega: Floats) -> Complexes:
     """The populations' cross spectrum between distinct neurons, by [frequency, a, b]."""
-    circuit, patterns, coarse = model.synapses.circuit, model.patterns, model.smooth_frequencies
+    circuit, patterns = model.synapses.circuit, model.patterns
     members = circuit.population_of == np.arange(len(circuit.names))[:, None]
     rows = members @ patterns / circuit.population_sizes[:, None]
-    noise = model.spline(coarse, np.array([patterns.T * n @ patterns for n in model.noise(coarse)]))
     found = []
     for at in np.array_split(omega, 1 + len(omega) * patterns.shape[1] ** 2 // 1_000_000):
         system = np.eye(patterns.shape[1]) - model.pattern_loop(at)
         seen = np.linalg.solve(system.swapaxes(1, 2), rows.T[None]).swapaxes(1, 2)
-        found.append(seen @ noise(at) @ seen.conj().swapaxes(1, 2) - rows @ noise(at) @ rows.T)
+        noise = model.pattern_noise(at)
+        found.append(seen @ noise @ seen.conj().swapaxes(1, 2) - rows @ noise @ rows.T)
     return np.concatenate(found)
