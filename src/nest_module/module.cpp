@@ -110,6 +110,15 @@ void grant_wishes() {
   }
 }
 
+const char* register_twin(std::string_view original) {
+  const auto twin = std::ranges::find(twins, original, &Twin::original);
+  if (twin == twins.end()) {
+    return nullptr;
+  }
+  register_model(generated_model(twin->model));
+  return twin->model;
+}
+
 class Module final : public nest::NESTExtensionInterface {
 public:
   /// NEST calls this again when the number of threads changes, which drops all models.

@@ -20,4 +20,7 @@ inline Wishes wishes;
 /// Adds what the kernel still lacks. The fast path needs an empty kernel.
 void grant_wishes();
 
+/// Makes the twin of one of NEST's neurons a model of its own. Returns its name, or null.
+const char* register_twin(std::string_view original);
+
 } // namespace nestcov

@@ -36,6 +36,8 @@ NESTCOV_EXPOSE(DeviceTable, nest::ConnectionManager::target_table_devices_);
 NESTCOV_EXPOSE(ToDevices, nest::TargetTableDevices::target_to_devices_);
 NESTCOV_EXPOSE(FromDevices, nest::TargetTableDevices::target_from_devices_);
 NESTCOV_EXPOSE(StepsToDo, nest::SimulationManager::to_do_);
+NESTCOV_EXPOSE(Clock, nest::SimulationManager::clock_);
+NESTCOV_EXPOSE(SpikeCounters, nest::EventDeliveryManager::local_spike_counter_);
 NESTCOV_EXPOSE(BaseSeed, nest::RandomManager::base_seed_);
 
 /// By synapse model; null where there is no such connection.
@@ -81,6 +83,16 @@ inline void set_frozen(nest::Node& node, bool is_frozen) {
 /// Of the run that is about to begin.
 inline long steps_to_do() {
   return kernel().simulation_manager.*address_of(StepsToDo{});
+}
+
+/// The beginning of the present slice.
+inline nest::Time& clock() {
+  return kernel().simulation_manager.*address_of(Clock{});
+}
+
+/// Of the spikes that the thread's neurons have sent.
+inline unsigned long& spike_counter(size_t thread) {
+  return (kernel().event_delivery_manager.*address_of(SpikeCounters{}))[thread];
 }
 
 /// The kernel's rng_seed.

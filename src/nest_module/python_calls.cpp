@@ -5,10 +5,20 @@
 #include "delivery/source_signs.h"
 #include "delivery/synapse_list.h"
 #include "module.h"
+#include "probe/generated_copies.h"
 #include "probe/probe.h"
 #include "probe/spike_pairs.h"
+#include "probe/stock_copies.h"
 #include "recording/listener.h"
 #include "routes.h"
+
+namespace {
+
+nest::Node& probed_node(long node_id) {
+  return *nest::kernel().node_manager.get_local_nodes(0).get_node_by_node_id(node_id);
+}
+
+} // namespace
 
 #pragma GCC visibility push(default)
 extern "C" {
@@ -43,8 +53,12 @@ void nestcov_source_signs(std::uint8_t* signs, long count) {
   nestcov::find_source_signs({signs, static_cast<size_t>(count)});
 }
 
-long nestcov_list_synapses(const nestcov::SynapseList* list) {
-  return nestcov::list_synapses(*list);
+int nestcov_list_synapses(const nestcov::SynapseList* list) {
+  return nestcov::SynapseReader(*list).read();
+}
+
+const char* nestcov_register_twin(const char* original) {
+  return nestcov::register_twin(original);
 }
 
 /// Returns the new listener's number. The neurons must all send one signal. Times are in steps.
@@ -80,22 +94,27 @@ int nestcov_take_bins(long listener, double* totals, long bins) {
 
 /// How many of the neuron's variables a probe can trace.
 int nestcov_traced_variables(long node_id) {
-  const auto& neuron = dynamic_cast<const nestcov::Neuron&>(nestcov::prototype_of(node_id));
-  return static_cast<int>(std::ranges::count_if(neuron.model().fields, nestcov::is_traced));
+  const nest::Node& node = probed_node(node_id);
+  const auto* neuron = dynamic_cast<const nestcov::ModelNeuron*>(&node);
+  return static_cast<int>(neuron ? nestcov::GeneratedCopies::traced_variables(neuron->model())
+                                 : nestcov::StockCopies::traced_variables(node));
 }
 
-/// Returns what went wrong, or null. Any thread may call it, while the kernel rests.
+/// Returns what went wrong, or null. The kernel must rest.
 const char* nestcov_probe(const nestcov::ProbeTask* task) {
-  nest::Node* node =
-      nest::kernel().node_manager.get_local_nodes(0).get_node_by_node_id(task->node_id);
-  auto* neuron = dynamic_cast<nestcov::ModelNeuron*>(node);
-  if (!neuron || neuron->model().synaptic.empty()) {
-    return "The model is no NESTML neuron with an input port for spikes";
-  }
+  thread_local std::string fault;
   try {
-    return nestcov::Probe(*task, *neuron).run();
+    nest::Node& node = probed_node(task->node_id);
+    if (auto* neuron = dynamic_cast<nestcov::ModelNeuron*>(&node)) {
+      nestcov::Probe(*task, nestcov::GeneratedCopies(*task, *neuron)).run();
+    } else {
+      nestcov::Probe(*task, nestcov::StockCopies(*task, node)).run();
+    }
+    return nullptr;
   } catch (const std::bad_alloc&) {
     return "The memory ran out";
+  } catch (const std::exception& error) {
+    return (fault = error.what()).c_str();
   }
 }
 

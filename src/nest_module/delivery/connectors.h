@@ -167,12 +167,18 @@ inline void Connector<nestcov::SpikeSynapse>::send_to_all(
 namespace nestcov {
 namespace internals {
 NESTCOV_EXPOSE(StoredSynapses, nest::Connector<SpikeSynapse>::C_);
+NESTCOV_EXPOSE(StoredRateSynapses, nest::Connector<RateSynapse>::C_);
 } // namespace internals
 
 /// Null for any other synapse model.
 inline BlockVector<SpikeSynapse>* tuned_synapses_in(nest::ConnectorBase& connector) {
   auto* tuned = dynamic_cast<nest::Connector<SpikeSynapse>*>(&connector);
   return tuned ? &(tuned->*address_of(internals::StoredSynapses{})) : nullptr;
+}
+
+inline BlockVector<RateSynapse>* tuned_rate_synapses_in(nest::ConnectorBase& connector) {
+  auto* tuned = dynamic_cast<nest::Connector<RateSynapse>*>(&connector);
+  return tuned ? &(tuned->*address_of(internals::StoredRateSynapses{})) : nullptr;
 }
 
 } // namespace nestcov
