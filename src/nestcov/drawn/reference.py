@@ -45,10 +45,11 @@ class Reference:
 
     def __init__(self, scenario: Scenario, synapses: Synapses, patterns: Floats) -> None:
         self._scenario, self._synapses, circuit = scenario, synapses, synapses.circuit
-        drive = scenario.neuron.drive_of(circuit)
+        drive = scenario.kind.drive_of(circuit)
         assert drive
         self.drive = drive
-        self.parameters = np.reshape(list(circuit.own_parameters.values()), (-1, synapses.size)).T
+        own = np.nan_to_num(list(circuit.own_parameters.values()))
+        self.parameters = np.reshape(own, (-1, synapses.size)).T
         """By [neuron, parameter]."""
         classes, weights = synapses.classes, synapses.weights
         kinds = 2 * classes[synapses.sources] + (weights < 0)
@@ -154,7 +155,10 @@ class Reference:
     def drive_of(self, node: Node) -> tuple[Floats, Floats]:
         """The weights and the rates."""
         weights, rates = self.drive.weights[node.members], self.drive.rates[node.members]
-        return _rounded(weights.mean(axis=0)), _rounded(rates.mean(axis=0))
+        # One train with the mean and the variance of the members' own, on average.
+        first, second = ((rates * weights**order).mean(axis=0) for order in (1, 2))
+        weight = np.where(first, second / np.where(first, first, 1), weights[0])
+        return _rounded(weight), _rounded(first / np.where(weight, weight, 1))
 
     def scenario(self, listeners: list[Node], tolerance: float) -> Scenario:
         """``tolerance`` decides how long a response is measured for."""
@@ -175,7 +179,7 @@ class Reference:
         return load_scenario(
             {
                 "network": network,
-                "neuron": scenario.neuron.model_dump(),
+                "neuron": scenario.kind.model_dump(exclude={"parameters"}),
                 "populations": list(map(self._population, nodes, names, sizes)),
                 "simulation": scenario.simulation.model_dump(include={"resolution", "seed"}),
                 "analysis": kept | {"tolerance": tolerance},
@@ -187,7 +191,8 @@ class Reference:
         if index in circuit.external:
             return {"name": name, "size": size, "activity": circuit.external[index]}
         table = circuit.neurons[index]
-        values = dict(zip(circuit.own_parameters, _rounded(node.parameters).tolist(), strict=True))
+        own = zip(circuit.own_parameters.items(), _rounded(node.parameters).tolist(), strict=True)
+        values = {key: value for (key, given), value in own if not np.isnan(given[node.members[0]])}
         keys = table.keys_for_values(values) | table.keys_for_drive(*self.drive_of(node))
         return {"name": name, "size": size, "neuron": table.model_dump() | keys}
 

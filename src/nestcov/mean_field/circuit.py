@@ -48,7 +48,10 @@ class Circuit:
     synapse_delays: Floats | None = None
     """Of an explicit matrix, in the order of its data. They replace `given_delays`."""
     own_parameters: dict[str, Floats] = field(default_factory=dict)
-    """By neuron of an explicit matrix. They replace its population's, unless that is external."""
+    """By neuron of an explicit matrix. They replace its population's, unless they are NaN or
+    that is external."""
+    own_drive: dict[tuple[int, str], Floats] = field(default_factory=dict)
+    """The same, for the "rate" or the "weight" of the drive's train with that number."""
 
     @property
     def is_random(self) -> bool:
@@ -196,7 +199,10 @@ class Circuit:
 
     def parameter(self, name: str) -> Floats:
         shared = self.spread([getattr(neuron, name) for neuron in self.neurons])
-        return np.where(self.is_external, shared, self.own_parameters.get(name, shared))
+        return self.own_or_shared(self.own_parameters.get(name, shared), shared)
+
+    def own_or_shared(self, own: Floats, shared: Floats) -> Floats:
+        return np.where(self.is_external | np.isnan(own), shared, own)
 
     def linear_model(
         self, connectivity: Floats, tau: Floats, noise: Floats, site: NoiseSite, **more: Any

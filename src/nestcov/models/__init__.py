@@ -3,10 +3,10 @@
 import importlib
 import pkgutil
 
-from nestcov.models.base import MODELS, Drive, NestNeurons, Neuron, Purpose, Signal
+from nestcov.models.base import MODELS, Currents, Drive, NestNeurons, Neuron, Purpose, Signal
 from nestcov.models.status import Status
 
-__all__ = ["MODELS", "Drive", "NestNeurons", "Neuron", "Purpose", "Signal", "Status"]
+__all__ = ["MODELS", "Currents", "Drive", "NestNeurons", "Neuron", "Purpose", "Signal", "Status"]
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")

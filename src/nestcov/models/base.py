@@ -45,6 +45,16 @@ class Drive:
 
 
 @dataclass(frozen=True)
+class Currents:
+    """Onto each neuron, in pA, by unit."""
+
+    mean: Floats
+    std: Floats
+    interval: Floats
+    """After which the noise is drawn anew, in ms."""
+
+
+@dataclass(frozen=True)
 class NestNeurons:
     """Arrays go by unit."""
 
@@ -53,9 +63,12 @@ class NestNeurons:
     weight_scale: Floats
     """Turns the scenario's weight into NEST's, by target."""
     generators: Drive | None = None
-    """Poisson input that the model cannot make itself, with NEST's weights."""
+    """Poisson input beside that of the model's parameters, with NEST's weights."""
     substitutes: Mapping[int, "NestNeurons"] = field(default_factory=dict)
     """Other models for some populations, by their index."""
+    currents: Currents | None = None
+    prefers_twin: bool = False
+    """Whether the model's twin runs in its place, if it has one that can."""
 
 
 def poisson_source(rate: float, scale: Floats, stock: bool) -> NestNeurons:
@@ -101,8 +114,13 @@ class Neuron(Table):
                 raise TypeError(f"There is already a neuron model called {name!r}.")
 
     def changed_by(self, own: Mapping[str, Any]) -> dict[str, Any]:
-        """The table of a population with these keys of its own."""
-        return self.model_dump() | dict(own)
+        """The table of a population with these keys of its own. Another model shares none."""
+        is_same = own.get("model", self.model) == self.model
+        return (self.model_dump() if is_same else {}) | dict(own)
+
+    def as_probed(self) -> "Neuron":
+        """The same neurons with the same weights, as a `ProbedNeuron`. Raises a ValueError."""
+        raise ValueError(f"{self.model} neurons cannot share a network with another model")
 
     @classmethod
     def numeric_keys(cls) -> list[str] | None:
@@ -148,8 +166,11 @@ class Neuron(Table):
         """Our NEST model, or with ``stock`` its built-in twin."""
 
     @classmethod
-    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
-        """The table of these neurons, and the scenario's weight for one of NEST's."""
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], Any]:
+        """The table of these neurons, and the scenario's weight for one of NEST's.
+
+        A number that differs between the neurons is an array, as in the status.
+        """
         raise NotImplementedError
 
     @classmethod

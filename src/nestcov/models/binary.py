@@ -146,15 +146,16 @@ class BinaryNeuron(Neuron):
         return NestNeurons(model, parameters, np.ones(len(circuit)))
 
     @classmethod
-    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], Any]:
         status.require(c_1=0, c_2=1)
         status.require_no_trains()
-        is_hard = "c_3" not in status or status["c_3"] >= _HARD_THRESHOLD
+        status.require_no_noise()
+        is_hard = "c_3" not in status or np.all(status["c_3"] >= _HARD_THRESHOLD)
         beta = np.inf if is_hard else status["c_3"]
         return {
             "model": "binary",
             "tau": status["tau_m"],
-            "theta": status["theta"],
+            "theta": status["theta"] - status.current,
             "beta": beta,
         }, 1
 

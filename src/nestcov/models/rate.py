@@ -74,7 +74,7 @@ class RateNeuron(Neuron):
         )
 
     @classmethod
-    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], Any]:
         status.require(mu=0, mult_coupling=False, rectify_output=False, **{"lambda": 1})
         status.require_no_trains()
         is_ours, tau = "rho" in status, status["tau"]

@@ -4,42 +4,52 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from nestcov.errors import InputError
 from nestcov.support.nestml_files import ModelText
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Status:
+    """A number that differs between the neurons is an array, with a value for each."""
+
     population: str
     model: str
-    values: Mapping[str, set[Any]]
-    """All that each parameter takes among the neurons."""
-    trains: tuple[tuple[float, float], ...] = ()
-    """The rate and NEST's weight of each Poisson train that every neuron gets."""
-    source: ModelText | None = None
-    """The NESTML of the model or of its twin, unless it is one of our own neurons."""
+    values: Mapping[str, Any]
+    """None for a key that differs between the neurons, and is no real number."""
     parameters: tuple[str, ...] = ()
-    """Those that this source declares."""
+    """Those keys that are the model's parameters."""
+    source: ModelText | None = None
+    """The user's NESTML of the model."""
+    trains: tuple[tuple[Any, Any], ...] = ()
+    """The rate and NEST's weight of each Poisson train that a neuron gets."""
+    current: Any = 0.0
+    noise_std: Any = 0.0
+    noise_dt: float = 1.0
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
     def __getitem__(self, key: str) -> Any:
-        if len(found := self.values[key]) > 1:
-            raise self.refusal(
-                f"{key} differs between the neurons, from {min(found)} to {max(found)}"
-            )
-        return next(iter(found))
+        if self.values[key] is None:
+            raise self.refusal(f"{key} differs between the neurons, and is no real number")
+        return self.values[key]
 
     def require(self, **values: Any) -> None:
         """For those of these parameters that the model has."""
         for key, value in values.items():
-            if key in self and self[key] != value:
-                raise self.refusal(f"{key} is {self[key]}, and must be {value}")
+            if key in self and np.any(self[key] != value):
+                found = "differs" if np.ndim(self[key]) else f"is {self[key]}"
+                raise self.refusal(f"{key} {found}, and must be {value}")
+
+    def require_no_noise(self) -> None:
+        if np.any(self.noise_std):
+            raise self.refusal("these neurons get input from a noise_generator")
 
     def require_no_trains(self) -> None:
         if self.trains:
             raise self.refusal("these neurons get input from a poisson_generator, or poisson_rates")
 
     def refusal(self, cause: str) -> InputError:
-        return InputError(f"No scenario describes {self.population} ({self.model}): {cause}.")
+        return InputError(f"{self.population} ({self.model}): {cause}")

@@ -83,10 +83,12 @@ class Generations:
         self._step = step = scenario.simulation.resolution
         self._number = 0
         reset_kernel(scenario)
-        neurons = scenario.neuron.in_nest(circuit, stock=False)
+        neurons = scenario.kind.in_nest(circuit, stock=False)
         self._scale = neurons.weight_scale
         self._like = _representatives(circuit)
         self._probes = {a: Probe(neurons, a) for a in dict.fromkeys(self._like.values())}
+        self.is_stock = any(probe.is_stock for probe in self._probes.values())
+        """Whether some neurons are NEST's own, and so are slow and take turns."""
 
         self.rates, memory = self._first_guess()
         """Those of the next generation's sources, in Hz."""
@@ -101,7 +103,7 @@ class Generations:
         self._require_memory()
         # Regular firing makes the response ring at the firing rate.
         self._widest = min(memory / 4, HZ_TIMES_MS / (16 * self.rates.max() + 1e-9))
-        self._offset = scenario.neuron.step_offset(circuit)
+        self._offset = scenario.kind.step_offset(circuit)
         self._reach_to(_LONGEST_LAG * memory)
         self._time_constants = np.geomspace(max((memory - slow) / 40, step), 2 * memory, 6)
         self._propagator: Complexes | None = None
@@ -238,7 +240,7 @@ class Generations:
             probe = self._probes[setup.target]
             return fired, correlate(probe, setup.projections, fired, triggered, self._timing.period)
 
-        done = in_parallel(simulate, tasks, self._workers, show)
+        done = in_parallel(simulate, tasks, 1 if self.is_stock else self._workers, show)
         for (setup, _), output in zip(tasks, done, strict=True):
             outputs[setup].append(output)
         keys = [(setup.repeat, setup.target) for setup in setups]

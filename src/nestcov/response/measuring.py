@@ -30,6 +30,8 @@ _FEWEST_PIECES, _MOST_PIECES = 2, 64
 """In each repeat of a generation."""
 _MOST_TIME = 240e6
 """In ms, summed over a population's probed neurons."""
+_SHARE_FOR_STOCK = 1 / 16
+"""Of that time, for a built-in model without a twin."""
 _HOPELESS = 8
 """Where the precision would take that many times the most work, it gets that many times less."""
 
@@ -50,7 +52,7 @@ def measure_response(
         progress: Called with the name of a stage and the fraction of it that is done.
     """
     scenario = load_scenario(scenario)
-    if MEASURED not in scenario.neuron.linearizations or scenario.network.matrix:
+    if MEASURED not in scenario.kind.linearizations or scenario.network.matrix:
         raise InputError(
             "A response can be measured only for a random network whose neuron model has the "
             f"linearization {MEASURED!r}."
@@ -101,7 +103,8 @@ def _average(
     """Generations grow, so that the most work has the best population fluctuations."""
     wanted = min(scenario.analysis.tolerance / 4, (scenario.simulation.precision or np.inf) / 2)
     most = _MOST_TIME / (generations.duration * PIECE * REPEATS)
-    done = min(first, _MOST_PIECES)
+    most *= _SHARE_FOR_STOCK if generations.is_stock else 1
+    done = min(first, _MOST_PIECES, math.ceil(most) if generations.is_stock else first)
     tally = generations.measure(done, _part(show, 0, done, most))
     while True:
         response = tally.response()

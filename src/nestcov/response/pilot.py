@@ -14,7 +14,7 @@ _INTERVAL = 5.0
 _LONGEST_TIME = 600.0
 """These five are in ms."""
 _LOWEST_RATE, _HIGHEST_RATE = 0.5, 512.0
-_HALVINGS = 4
+_HALVINGS, _SUSTAINING_LEVELS = 4, 8
 
 
 class Pilot:
@@ -51,13 +51,19 @@ class Pilot:
         return rates
 
     def rough_rates(self) -> Floats:
-        """At the lowest common rate of the sources that the neurons, on average, do not exceed."""
+        """At the lowest common rate of the sources that the neurons, on average, do not exceed.
+
+        If they are silent there, it is a higher one at which they sustain themselves.
+        """
         inner = list(self._probes)
 
         def mean(rates: Floats) -> float:
             return float(np.average(rates[inner], weights=self._circuit.sizes[inner]))
 
         low, high = 0.0, _LOWEST_RATE
+        if mean(self._answer(high / 8)) < high / 8:
+            levels = _LOWEST_RATE * 2.0 ** np.arange(_SUSTAINING_LEVELS)
+            high = next((level for level in levels if mean(self._answer(level)) > level), high)
         while mean(self._answer(high)) > high:
             if high >= _HIGHEST_RATE:
                 raise NoFixedPointError(

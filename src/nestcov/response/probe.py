@@ -1,4 +1,4 @@
-"""The module's probe, which simulates uncoupled copies of a neuron on any thread."""
+"""The module's probe, which simulates uncoupled copies of a neuron."""
 
 import ctypes
 from collections.abc import Sequence
@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from nestcov.errors import DivergenceError
 from nestcov.extension.loader import loaded_modules
+from nestcov.extension.pynest import nest
 from nestcov.mean_field.synapses import Distribution
 from nestcov.models import NestNeurons
 from nestcov.response.trains import Trains
 from nestcov.simulation.kernel import ids_of
-from nestcov.simulation.network import create
+from nestcov.simulation.neurons import create, is_generated, of_population, require_signal
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 
@@ -37,12 +38,22 @@ class _Source(ctypes.Structure):
     )
 
 
+class _Drive(ctypes.Structure):
+    """`ProbeDrive` of probe/task.h."""
+
+    _fields_ = (
+        *(("rates", _POINTER), ("weights", _POINTER), ("train_count", _LONG)),
+        *(("current", ctypes.c_double), ("noise", ctypes.c_double), ("noise_interval", _LONG)),
+    )
+
+
 class _Task(ctypes.Structure):
-    """`ProbeTask` of probe/probe.h."""
+    """`ProbeTask` of probe/task.h."""
 
     _fields_ = (
         *((name, _LONG) for name in ("node_id", "neurons", "period", "warmup", "lags", "slice")),
-        *(("seed", ctypes.c_uint64), ("sources", _POINTER), ("source_count", _LONG)),
+        *(("seed", ctypes.c_uint64), ("drive", _Drive)),
+        *(("sources", _POINTER), ("source_count", _LONG)),
         *(("spikes", _POINTER), ("most_spikes", _LONG), ("counts", _POINTER), ("traces", _POINTER)),
     )
 
@@ -94,22 +105,28 @@ class Probe:
 
     def __init__(self, neurons: NestNeurons, target: int) -> None:
         self._module = _library(loaded_modules()[0])
-        self._nodes = create(neurons, target, ranks.count())
+        own = of_population(neurons, target)
+        ids = ids_of(create(own, np.full(ranks.count(), target)))
         # NEST deals nodes out to the ranks in turn, by their ID.
-        self._node_id = next(n for n in ids_of(self._nodes) if n % ranks.count() == ranks.index())
-        own = neurons.substitutes.get(target, neurons).parameters
-        self._drive = [list(own.get(f"poisson_{key}", ())) for key in ("rates", "weights")]
-        if drive := neurons.generators:
-            self._drive[0] += drive.rates[target].tolist()
-            self._drive[1] += drive.weights[target].tolist()
+        self._node_id = int(next(n for n in ids if n % ranks.count() == ranks.index()))
+        require_signal(own.model, self._node_id, "spikes")
+        self.is_stock = not is_generated(own.model)
+        """Then it is far slower, and only one thread at a time may use any such probe."""
+        if self.is_stock:
+            nest.Prepare()
+            nest.Cleanup()
+        drive, currents = neurons.generators, neurons.currents
+        self._given = np.array([drive.rates[target], drive.weights[target]] if drive else [[], []])
+        self._currents = 0.0, 0.0, 1
+        if currents:
+            steps = max(round(currents.interval[target] / nest.resolution), 1)
+            self._currents = currents.mean[target], currents.std[target], steps
         self.add_to_drive(np.zeros(0), np.zeros(0))
 
     def add_to_drive(self, rates: Floats, weights: Floats) -> None:
         """In place of what was added before. In Hz, and NEST's unit."""
-        trains = zip([*self._drive[0], *rates], [*self._drive[1], *weights], strict=True)
-        columns = np.reshape([each for each in trains if all(each)], (-1, 2)).T.tolist()
-        status = {"poisson_rates": columns[0], "poisson_weights": columns[1]}
-        self._nodes.set([status] * len(self._nodes))
+        trains = np.hstack([self._given, [rates, weights]])
+        self._trains = np.ascontiguousarray(trains[:, trains.all(axis=0)])
 
     def run(
         self, neurons: range, timing: Timing, seed: int, synapses: Sequence[Synapses] = ()
@@ -134,7 +151,9 @@ class Probe:
         spikes, counts = np.empty(count * timing.period, np.int32), np.zeros(count, np.int64)
         outputs = {"spikes": spikes.ctypes.data, "counts": counts.ctypes.data}
         settings |= {"most_spikes": len(spikes), **outputs, **vars(timing)}
-        task = _Task(node_id=self._node_id, neurons=count, **settings)
+        rates, weights = self._trains
+        drive = _Drive(rates.ctypes.data, weights.ctypes.data, len(rates), *self._currents)
+        task = _Task(node_id=self._node_id, neurons=count, drive=drive, **settings)
         if fault := self._module.nestcov_probe(ctypes.byref(task)):
             raise DivergenceError(f"{fault.decode(errors='replace')}.")
         return Trains(spikes[: counts.sum()].copy(), counts)

@@ -11,6 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nestcov.models import Neuron
+from nestcov.models.built_in import BuiltInNeuron
 from nestcov.models.nestml import NestmlNeuron
 from nestcov.plotting import COLORS, STYLE, draw_estimate
 from nestcov.results.contents import Contents
@@ -130,12 +132,17 @@ def _draw_spectrum(result: Contents, population: int, axes: Axes) -> None:
     axes.set(xlabel="frequency (Hz)", ylabel=f"power ({'Hz² s' if shown.unit == 'Hz' else 's'})")
 
 
+def _model_name(neuron: Neuron) -> str:
+    if isinstance(neuron, NestmlNeuron):
+        return Path(neuron.file).stem
+    return neuron.name if isinstance(neuron, BuiltInNeuron) else neuron.model
+
+
 def _title(result: Contents) -> str:
     title = "Recorded activity"
     if scenario := result.scenario:
-        neuron = scenario.neuron
-        name = Path(neuron.file).stem if isinstance(neuron, NestmlNeuron) else neuron.model
-        title = f"{scenario.sizes.sum():,} {name} neurons"
+        names = list(dict.fromkeys(map(_model_name, scenario.neurons)))
+        title = f"{scenario.sizes.sum():,} {names[0] if len(names) == 1 else 'mixed'} neurons"
     if (comparison := result.comparison) and np.isfinite(comparison.relative_error):
         title += f": relative error {100 * comparison.relative_error:.1f} %, {comparison.verdict}"
     title += " (partial run)" * result.is_partial

@@ -2,11 +2,13 @@
 
 import numpy as np
 from pydantic import ValidationError
+from pydantic_core import PydanticCustomError
 
 from nestcov.mean_field.synapses import REACH
+from nestcov.models import MODELS
 from nestcov.scenario.description import Description, as_its_model, by_projection
 from nestcov.scenario.matrix_checks import check_matrix
-from nestcov.scenario.messages import describe_problem
+from nestcov.scenario.messages import describe_problem, suggestion
 from nestcov.support.grid import lag_grid
 
 _MOST_SPREAD_STEPS = 2000
@@ -78,29 +80,29 @@ def _check_populations(scenario: Description) -> None:
         raise ValueError("populations need different names")
     for population in scenario.populations:
         table = ("populations", population.name, "neuron")
-        if population.neuron.get("model", scenario.neuron.model) != scenario.neuron.model:
-            raise ValueError(
-                f"populations.{population.name}.neuron.model: all share one neuron model"
-            )
         try:
             as_its_model(scenario.neuron.changed_by(population.neuron))
         except ValidationError as error:
             problem = error.errors()[0]
-            keys = list(type(scenario.neuron).model_fields)
+            model = MODELS.get(str(population.neuron.get("model")), type(scenario.neuron))
+            keys = list(model.model_fields)
             raise ValueError(describe_problem(problem, (*table, *problem["loc"]), keys)) from None
+        except PydanticCustomError:
+            advice = suggestion(name := str(population.neuron["model"]), list(MODELS))
+            raise ValueError(f"{'.'.join(table)}.model: there is no {name!r}; {advice}") from None
 
-    for name, population in zip(scenario.names, scenario.populations, strict=False):
-        if population.activity is not None:
-            try:
-                scenario.neuron.as_external(population.activity)
-            except ValueError as error:
-                raise ValueError(f"populations.{name}.activity: {error}") from None
+    for population in scenario.populations:
+        try:
+            scenario.neuron_of(population)
+        except ValueError as error:
+            key = "neuron" if scenario.is_mixed else "activity"
+            raise ValueError(f"populations.{population.name}.{key}: {error}") from None
     is_external = [each.activity is not None for each in scenario.populations] or [False] * 2
     tables = zip(scenario.names, scenario.neurons, is_external, strict=False)
     inner = {name: table for name, table, is_outside in tables if not is_outside}
     if not inner:
         raise ValueError("all populations have an activity, so there is no network")
-    scenario.neuron.check_together(inner if scenario.populations else {"": scenario.neuron})
+    scenario.kind.check_together(inner if scenario.populations else {"": scenario.neuron})
 
 
 def _check_projections(scenario: Description) -> None:
@@ -138,13 +140,15 @@ def _check_projections(scenario: Description) -> None:
 
 
 def _check_analysis(scenario: Description) -> None:
-    analysis, choices = scenario.analysis, scenario.neuron.linearizations
+    analysis, choices = scenario.analysis, scenario.kind.linearizations
     lag_grid(analysis.bin_width, analysis.max_lag)
     if analysis.linearization not in (None, *choices):
         raise ValueError(
             f"analysis.linearization must be {' or '.join(map(repr, choices))} for the "
-            f"{scenario.neuron.model} model, not {analysis.linearization!r}"
+            f"{scenario.kind.model} model, not {analysis.linearization!r}"
         )
+    if analysis.steady and not analysis.steady[0] < analysis.steady[1]:
+        raise ValueError("analysis.steady needs its start and then its end, in ms")
     if analysis.auxiliary == 1:
         raise ValueError("analysis.auxiliary must be 0, or at least 2 to have a pair")
     if analysis.auxiliary and scenario.network.matrix:

@@ -67,11 +67,25 @@ class Description(Table):
         """The parameters of each population's neurons."""
         if not self.populations:
             return (self.neuron,) * len(self.sizes)
-        tables = [as_its_model(self.neuron.changed_by(each.neuron)) for each in self.populations]
-        return tuple(
-            table if each.activity is None else table.as_external(each.activity)
-            for table, each in zip(tables, self.populations, strict=True)
-        )
+        return tuple(map(self.neuron_of, self.populations))
+
+    def neuron_of(self, population: Population) -> Neuron:
+        """Beside other models, each is one whose response is measured. Raises a ValueError."""
+        table: Neuron = as_its_model(self.neuron.changed_by(population.neuron))
+        if population.activity is not None:
+            table = table.as_external(population.activity)
+        return table.as_probed() if self.is_mixed else table
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether a population has another model than the table [neuron]."""
+        model = self.neuron.model
+        return any(each.neuron.get("model", model) != model for each in self.populations)
+
+    @property
+    def kind(self) -> Neuron:
+        """A table whose class speaks for all populations."""
+        return self.neuron_of(self.populations[0]) if self.is_mixed else self.neuron
 
     @property
     def delays(self) -> Floats:

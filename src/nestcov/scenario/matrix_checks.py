@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import ValidationError
 
+from nestcov.models.probed import DRIVE_KEY, MOST_TRAINS
 from nestcov.scenario.description import Description, as_its_model
 from nestcov.scenario.messages import describe_problem, suggestion
 from nestcov.support.arrays import Floats
@@ -65,6 +66,8 @@ def _check_delays(scenario: Description) -> None:
 
 def _check_extent(scenario: Description) -> None:
     positions, extent = scenario.network.positions, scenario.network.extent
+    if positions and np.isnan(positions.values).any():
+        raise ValueError("network.positions must be finite")
     if extent is None:
         return
     if not positions:
@@ -73,23 +76,37 @@ def _check_extent(scenario: Description) -> None:
         raise ValueError(f"network.extent needs a length for each of the {axes} axes")
 
 
+def _check_values(scenario: Description, key: str, values: Floats) -> None:
+    for name, part in zip(scenario.names, np.split(values, np.cumsum(scenario.sizes)), strict=False):
+        if np.isnan(part).any() != np.isnan(part).all():
+            raise ValueError(f"network.per_neuron.{key} must be NaN for all of {name}, or for none")
+    train = DRIVE_KEY.fullmatch(key)
+    if train and int(train[1]) >= MOST_TRAINS:
+        raise ValueError(f"network.per_neuron.{key}: a drive has at most {MOST_TRAINS} trains")
+    if (key == "noise_std" or (train and train[2] == "rate")) and (values < 0).any():
+        raise ValueError(f"network.per_neuron.{key} must not be negative")
+
+
 def _check_own_parameters(scenario: Description) -> None:
     own = scenario.network.per_neuron or {}
     for key, each in own.items():
         if each.values.ndim > 1:
             raise ValueError(f"network.per_neuron.{key} needs one number for each neuron")
-        if (keys := scenario.neuron.numeric_keys()) is not None and key not in keys:
+        if (keys := scenario.kind.numeric_keys()) is not None and key not in keys:
             raise ValueError(f"unknown key 'network.per_neuron.{key}'; {suggestion(key, keys)}")
-    if not own or scenario.neuron.numeric_keys() is None:
+        _check_values(scenario, key, each.values)
+    if not own or scenario.kind.numeric_keys() is None:
         return
     rows = np.column_stack([each.values for each in own.values()])
     population_of = np.repeat(np.arange(len(scenario.sizes)), scenario.sizes)
     external = [a for a, each in enumerate(scenario.populations) if each.activity is not None]
     shared = scenario.neurons
     tables = [each.model_dump() for each in shared]
-    distinct = np.unique(np.column_stack([population_of, rows]), axis=0, return_index=True)[1]
+    keyed = np.column_stack([population_of, np.nan_to_num(rows)])
+    distinct = np.unique(keyed, axis=0, return_index=True)[1]
     for row in distinct[~np.isin(population_of[distinct], external)].tolist():
-        table = tables[population_of[row]] | dict(zip(own, rows[row].tolist(), strict=True))
+        values = zip(own, rows[row].tolist(), strict=True)
+        table = tables[population_of[row]] | {k: v for k, v in values if not np.isnan(v)}
         try:
             neuron = as_its_model(table)
         except ValidationError as error:

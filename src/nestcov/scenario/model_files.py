@@ -11,19 +11,19 @@ from nestcov.support.text_files import read_small_text
 
 def _tables_with_files(tables: dict[str, Any]) -> list[dict[str, Any]]:
     shared, populations = tables.get("neuron"), tables.get("populations")
-    model = MODELS.get(str(shared.get("model"))) if isinstance(shared, dict) else None
-    if not (model and "file" in model.model_fields):
-        return []
     others = (
         [p.get("neuron") for p in populations if isinstance(p, dict)]
         if isinstance(populations, list)
         else []
     )
-    return [
-        each
-        for each in (shared, *others)
-        if isinstance(each, dict) and isinstance(each.get("file"), str | os.PathLike)
-    ]
+    usual = shared.get("model") if isinstance(shared, dict) else None
+
+    def has_file(table: dict[str, Any]) -> bool:
+        model = MODELS.get(str(table.get("model", usual)))
+        is_path = isinstance(table.get("file"), str | os.PathLike)
+        return bool(model and "file" in model.model_fields and is_path)
+
+    return [each for each in (shared, *others) if isinstance(each, dict) and has_file(each)]
 
 
 def locate_files(tables: dict[str, Any], folder: Path) -> None:

@@ -20,13 +20,13 @@ class NeuronArray:
         if array.ndim == 2 and array.shape[1] > 3:
             raise ValueError(f"a neuron has up to 3 values, and the shape is {array.shape}")
         self.values = np.array(array, dtype=float, order="C")
-        if not (np.abs(self.values) <= LARGEST).all():
+        if (np.abs(self.values) > LARGEST).any():
             raise ValueError(f"expected finite numbers within ±{LARGEST:g}")
         self.values.flags.writeable = False
         self.digest = hashlib.sha256(self.values.tobytes()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, NeuronArray) and np.array_equal(other.values, self.values)
+        return isinstance(other, NeuronArray) and np.array_equal(other.values, self.values, equal_nan=True)
 
     def __hash__(self) -> int:
         return hash(self.digest)

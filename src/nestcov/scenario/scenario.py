@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from nestcov.errors import InputError
 from nestcov.mean_field.circuit import Circuit
 from nestcov.models import MODELS
+from nestcov.models.probed import DRIVE_KEY
 from nestcov.scenario.changes import plain_copy, set_key
 from nestcov.scenario.checks import check
 from nestcov.scenario.description import Description, by_projection
@@ -43,6 +44,9 @@ def circuit_of(scenario: Scenario, is_stepped: bool = False) -> Circuit:
     multiplicity = np.ones((count, count))
     if network.multapses:
         multiplicity += scenario.indegrees / scenario.sizes
+    own = {key: each.values for key, each in (network.per_neuron or {}).items()}
+    of_drive = [found for found in map(DRIVE_KEY.fullmatch, own) if found]
+    own_drive = {(int(found[1]), found[2]): own.pop(found[0]) for found in of_drive}
     return Circuit(
         names=scenario.names,
         neurons=scenario.neurons,
@@ -64,7 +68,8 @@ def circuit_of(scenario: Scenario, is_stepped: bool = False) -> Circuit:
         synapse_delays=network.delay_matrix.at_synapses_of(network.matrix)
         if network.delay_matrix and network.matrix
         else None,
-        own_parameters={key: each.values for key, each in (network.per_neuron or {}).items()},
+        own_parameters=own,
+        own_drive=own_drive,
     )
 
 

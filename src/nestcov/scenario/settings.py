@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from nestcov.support.grid import DEFAULT_MAX_LAG
-from nestcov.support.tables import Count, NonNegative, Positive, Size, Table, TimeScale
+from nestcov.support.tables import Count, NonNegative, Positive, Size, Table, TimeScale, Unbounded
 
 MOST_CHOSEN_NEURONS = 64
 _DEFAULT_STRETCH = 20
@@ -57,6 +57,8 @@ class Analysis(Table):
     """Which network the theory is of. By default the average one, and for a matrix that itself."""
     count_window: TimeScale | None = None
     """Adds the covariance of all pairs' counts in windows of this length."""
+    steady: tuple[NonNegative, Unbounded] | None = None
+    """The times between which a recorded network got this input. `analyze` leaves out the rest."""
 
 
 class Settings(Table):

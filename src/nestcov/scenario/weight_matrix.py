@@ -11,6 +11,8 @@ import scipy.sparse
 from nestcov.support.arrays import Floats
 from nestcov.support.memory import require_memory
 
+_PIECE = 1_000_000
+
 
 class WeightMatrix:
     """Entry [i, j] is the weight from neuron j onto neuron i. Zero means no connection."""
@@ -30,8 +32,7 @@ class WeightMatrix:
         matrix.eliminate_zeros()
         if not np.isfinite(matrix.data).all():
             raise ValueError("the matrix holds NaN or infinite values")
-        parts = matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
-        self.digest = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+        self.digest = _digest(matrix)
         matrix.data.flags.writeable = False
         self.sparse = matrix
 
@@ -56,6 +57,15 @@ class WeightMatrix:
 
     def __repr__(self) -> str:
         return f"WeightMatrix({len(self)} neurons, {self.sparse.nnz} connections)"
+
+
+def _digest(matrix: Any) -> str:
+    """Piece by piece, since a copy of a large matrix would double the memory."""
+    digest = hashlib.sha256(matrix.data)
+    for places in (matrix.indices, matrix.indptr):
+        for first in range(0, len(places), _PIECE):
+            digest.update(places[first : first + _PIECE].astype(np.int64).data)
+    return digest.hexdigest()
 
 
 def _read(path: Path) -> Any:

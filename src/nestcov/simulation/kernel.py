@@ -65,7 +65,7 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
         nest.ResetKernel()
         nest.set(local_num_threads=threads, resolution=settings.resolution)
         nest.set(rng_seed=settings.seed, use_wfr=False)
-        install_texts(scenario.neuron.model_texts(circuit_of(scenario)))
+        install_texts(scenario.kind.model_texts(circuit_of(scenario)))
 
 
 def require_empty_kernel() -> None:

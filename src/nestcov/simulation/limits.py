@@ -68,7 +68,7 @@ def check_times(scenario: Scenario) -> None:
         ("analysis.count_window", analysis.count_window or 0.0),
         *(
             (f"neuron.{key}", value)
-            for key in scenario.neuron.whole_step_keys
+            for key in scenario.kind.whole_step_keys
             for value in np.unique(circuit_of(scenario).parameter(key)).tolist()
         ),
     ]
@@ -85,7 +85,7 @@ def _bytes_for_spread(scenario: Scenario) -> int:
     """
     if scenario.neuron.signal != "spikes":
         return 13
-    return 17 if scenario.neuron.model_texts(circuit_of(scenario)) else 0
+    return 17 if scenario.kind.model_texts(circuit_of(scenario)) else 0
 
 
 def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from nestcov.errors import InputError
 from nestcov.extension.loader import install_texts
@@ -14,12 +13,13 @@ from nestcov.mean_field.circuit import Circuit
 from nestcov.mean_field.synapses import REACH
 from nestcov.models import NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.messages import suggestion
 from nestcov.scenario.scenario import circuit_of
 from nestcov.scenario.weight_matrix import WeightMatrix
 from nestcov.simulation.kernel import Progress, ids_of, ignore_progress
 from nestcov.simulation.limits import check_delays, check_memory, mention_rounded_delays
-from nestcov.simulation.synapse_list import listed_synapses
+from nestcov.simulation.neurons import create, is_generated, of_population, require_signal
+from nestcov.simulation.outside_input import connect_currents, connect_trains, set_own_trains
+from nestcov.simulation.synapse_list import matrices_of, read_synapses
 from nestcov.support import ranks
 
 _SYNAPSES_PER_CALL = 500_000
@@ -44,10 +44,8 @@ class Network:
 
     def weight_matrix(self) -> Any:
         """The weights that NEST holds, as a sparse array by [target, source], in NEST's units."""
-        neurons = self.neurons
-        first, size = neurons[0].global_id, len(neurons)
-        sources, targets, weights, _ = listed_synapses(first, size)
-        return scipy.sparse.csr_array((weights, (targets, sources)), shape=(size, size))
+        ids = ids_of(self.neurons)
+        return matrices_of(read_synapses(ids).rows, np.ones(len(ids)))[0]
 
 
 def build_network(
@@ -66,16 +64,18 @@ def build_network(
     if stock and scenario.network.multapses and scenario.neuron.signal == "binary":
         raise InputError("NEST's own binary neurons decode network.multapses wrongly.")
     circuit = circuit_of(scenario)
-    neurons = scenario.neuron.in_nest(circuit, stock)
-    install_texts(scenario.neuron.model_texts(circuit))
+    neurons = scenario.kind.in_nest(circuit, stock)
+    install_texts(scenario.kind.model_texts(circuit))
 
-    sizes, extra = scenario.sizes.tolist(), scenario.analysis.auxiliary
-    ends = np.cumsum(sizes).tolist()
-    groups = [
-        create(neurons, a, size, None if circuit.is_random else slice(end - size, end))
-        for a, (size, end) in enumerate(zip(sizes, ends, strict=True))
-    ]
-    listeners = [create(neurons, unit, extra) for unit in range(len(sizes)) if extra]
+    sizes, extra = scenario.sizes, scenario.analysis.auxiliary
+    models = [of_population(neurons, a) for a in range(len(sizes))]
+    rows = np.repeat(np.arange(len(sizes)), sizes) if circuit.is_random else np.arange(sizes.sum())
+    units = np.split(rows, np.cumsum(sizes)[:-1])
+    units += [np.full(extra, a) for a in range(len(sizes)) if extra]
+    created = [create(model, own) for model, own in zip(models * 2, units, strict=False)]
+    for model, nodes in zip(models, created, strict=False):
+        require_signal(model.model, int(ids_of(nodes)[0]), scenario.neuron.signal)
+    groups, listeners = created[: len(sizes)], created[len(sizes) :]
     network = Network(
         *(dict(zip(scenario.names, each, strict=False)) for each in (groups, listeners))
     )
@@ -93,46 +93,16 @@ def build_network(
             nest.CopyModel(synapse, in_use)
         nest.Connect(sources, targets, rule, settings | {"synapse_model": in_use})
         progress("connecting", (index + 1) / len(calls))
-    if neurons.generators:
-        delay = nest.resolution if circuit.delay_std.any() else _shortest_delay(circuit)
-        driven = list(network.neurons) if scenario.network.matrix else groups
-        for unit, nodes in (*enumerate(driven), *enumerate(listeners)):
-            connect_generators(nodes, neurons, unit, delay, synapse)
+    delay = nest.resolution if circuit.delay_std.any() else _shortest_delay(circuit)
+    settings = {"synapse_model": synapse, "delay": delay}
+    for model, nodes, own in zip(models * 2, created, units, strict=False):
+        if neurons.generators and is_generated(model.model) and not stock:
+            set_own_trains(nodes, neurons.generators, own)
+        elif neurons.generators:
+            connect_trains(nodes, neurons.generators, own, settings)
+        if neurons.currents:
+            connect_currents(nodes, neurons.currents, own, settings)
     return network
-
-
-def create(neurons: NestNeurons, population: int, size: int, rows: slice | None = None) -> Any:
-    """Neurons of a population. Those of a matrix have the parameters of their ``rows``."""
-    neurons = neurons.substitutes.get(population, neurons)
-    arrays = {k: v for k, v in neurons.parameters.items() if isinstance(v, np.ndarray)}
-    if rows is None:
-        shared = neurons.parameters | {key: each[population].item() for key, each in arrays.items()}
-        return _created(neurons.model, size, [shared])
-    own = [
-        {key: each[n].item() for key, each in arrays.items()} for n in range(rows.start, rows.stop)
-    ]
-    return _created(neurons.model, size, [neurons.parameters | each for each in own])
-
-
-def _created(model: str, size: int, tables: list[dict[str, Any]]) -> Any:
-    """There is one table for all, or one for each."""
-    parameters = tables[0]
-    defaults = nest.GetDefaults(model)
-    if "receptor_types" in defaults and "route" in defaults:
-        raise InputError(
-            f"{model} has the ports {', '.join(defaults['receptor_types'])}, and a scenario cannot "
-            "choose among them. It takes one spike port, or an excitatory and an inhibitory one."
-        )
-    for key in (key for key in parameters if key not in defaults):
-        raise InputError(f"{model} has no parameter {key}; {suggestion(key, list(defaults))}")
-    # PyNEST would take a list for the values of single neurons.
-    has_lists = any(isinstance(value, list) for value in parameters.values())
-    try:
-        if len(tables) > 1 or has_lists:
-            return nest.Create(model, size, tables * (size // len(tables)))
-        return nest.Create(model, size, parameters)
-    except nest.NESTError as error:
-        raise InputError(f"{model} refuses its parameters: {error}") from None
 
 
 Call = tuple[Any, Any, Any, dict[str, Any]]
@@ -215,19 +185,6 @@ def _matrix_calls(
         }
         calls.append((ids[sources], ids[targets], "one_to_one", settings))
     return calls
-
-
-def connect_generators(
-    nodes: Any, neurons: NestNeurons, unit: int, delay: float, synapse: str
-) -> None:
-    """The part of the unit's drive that its model cannot make itself."""
-    if not (drive := neurons.generators):
-        return
-    for weight, rate in zip(drive.weights[unit].tolist(), drive.rates[unit].tolist(), strict=True):
-        if rate:
-            generator = nest.Create("poisson_generator", params={"rate": rate})
-            settings = {"synapse_model": synapse, "weight": weight, "delay": delay}
-            nest.Connect(generator, nodes, syn_spec=settings)
 
 
 def _synapse_model(scenario: Scenario, stock: bool, nodes_per_thread: float) -> str:

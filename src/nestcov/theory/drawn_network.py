@@ -53,7 +53,7 @@ def drawn_theory(
         require_few_pairs(int(scenario.sizes.sum()))
     if not scenario.network.matrix:
         scenario = simulator.draw(scenario)
-    name, neuron = linearization_name(scenario, purpose, kept), scenario.neuron
+    name, neuron = linearization_name(scenario, purpose, kept), scenario.kind
     chain = [name]
     if not scenario.analysis.linearization and name in neuron.drawn_linearizations:
         chain = list(dict.fromkeys([name, *neuron.linearizations[:2]]))
@@ -76,7 +76,7 @@ def drawn_theory(
 
 
 def _solved(scenario: Scenario, name: str, purpose: Purpose, simulator: Simulator) -> Theory:
-    circuit, neuron = circuit_of(scenario, is_stepped=purpose != "predict"), scenario.neuron
+    circuit, neuron = circuit_of(scenario, is_stepped=purpose != "predict"), scenario.kind
     if name not in neuron.drawn_linearizations:
         return _with_independent_sources(scenario, circuit, name, purpose)
     synapses = Synapses(circuit)
@@ -97,7 +97,7 @@ def _checked(
 ) -> DrawnTheory:
     mode, radius = stable_mode(model, _positions(scenario)), spectral_radius(model)
     model = replace(model, class_noise=class_noise(model, radius))
-    violations = [*known, *assumptions.of_drawn(scenario.neuron, model, radius)]
+    violations = [*known, *assumptions.of_drawn(scenario.kind, model, radius)]
     assumptions.warn_of(violations)
     return DrawnTheory(name, model, mode, radius, scenario.analysis.neurons, tuple(violations))
 
@@ -112,8 +112,8 @@ def _with_independent_sources(
         if linear.model.is_uniform or linear.model.size <= MOST_MIXED_UNITS:
             return linear
     else:
-        linear = scenario.neuron.linearize(undelayed, name)
-    known = assumptions.of_theory(scenario.neuron, undelayed, replace(linear, violations=()))
+        linear = scenario.kind.linearize(undelayed, name)
+    known = assumptions.of_theory(scenario.kind, undelayed, replace(linear, violations=()))
     return _checked(scenario, name, neuron_by_neuron(circuit, linear), known)
 
 
@@ -133,7 +133,7 @@ def _from_tables(
         try:
             with warnings.catch_warnings(action="ignore", category=NestcovWarning):
                 if name != MEASURED:
-                    return circuit, reference.neuron.linearize(circuit, name)
+                    return circuit, reference.kind.linearize(circuit, name)
                 responses.append(simulator.measure(reference))
         except (InputError, DivergenceError) as error:
             message = f"The response of the drawn network's neurons cannot be tabulated. {error}"
@@ -142,7 +142,7 @@ def _from_tables(
 
     found = tabulated.solve(scenario, synapses, patterns, _positions(scenario), solver)
     known = assumptions.of_takeover(found.settled.takeover)
-    known += assumptions.of_reference(scenario.neuron, found.average.circuit, found.average.linear)
+    known += assumptions.of_reference(scenario.kind, found.average.circuit, found.average.linear)
     theory = _checked(scenario, name, found.model_for(found.solved), known)
 
     def model_with(response: measured.MeasuredResponse) -> DrawnModel:

@@ -21,12 +21,12 @@ from nestcov.theory import assumptions
 def linearization_name(scenario: Scenario, purpose: Purpose, kept: str | None = None) -> str:
     """The scenario's choice, or else the model's best for this purpose."""
     chosen = scenario.analysis.linearization or kept
-    return scenario.neuron.choose_linearization(circuit_of(scenario), chosen, purpose)
+    return scenario.kind.choose_linearization(circuit_of(scenario), chosen, purpose)
 
 
 def _name_with_linear_model(scenario: Scenario, purpose: Purpose, kept: str | None = None) -> str:
     """Only the paper's linearizations turn a matrix into a `LinearModel`."""
-    name, neuron = linearization_name(scenario, purpose, kept), scenario.neuron
+    name, neuron = linearization_name(scenario, purpose, kept), scenario.kind
     if not scenario.network.matrix or name not in neuron.drawn_linearizations:
         return name
     if scenario.analysis.linearization or "paper" not in neuron.linearizations:
@@ -47,7 +47,7 @@ def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
     scenario = load_scenario(scenario)
     name = scenario.analysis.linearization or _name_with_linear_model(scenario, "predict")
     circuit = circuit_of(scenario)
-    points = scenario.neuron.working_points(circuit, name)
+    points = scenario.kind.working_points(circuit, name)
     if scenario.analysis.linearization == SELF_CONSISTENT and points:
         with warnings.catch_warnings(action="ignore", category=NestcovWarning):  # of the others
             points[0] = linearization_of(scenario).point or points[0]
@@ -96,13 +96,13 @@ def linearization_of(
             "The measured linearization simulates uncoupled neurons, and so needs NEST. Use "
             "`nestcov run`, or pass the result of nestcov.measure_response() as `response`."
         )
-    violations = assumptions.of_theory(scenario.neuron, circuit, linear)
+    violations = assumptions.of_theory(scenario.kind, circuit, linear)
     assumptions.warn_of(violations)
     return replace(linear, violations=tuple(violations))
 
 
 def _linearized(scenario: Scenario, circuit: Circuit, name: str) -> Linearization:
-    neuron = scenario.neuron
+    neuron = scenario.kind
     try:
         return neuron.linearize(circuit, name)
     except NotConvergedError as error:

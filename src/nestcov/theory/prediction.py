@@ -141,7 +141,7 @@ def predict_binned(
     steps = round(bin_width / resolution) if is_stepped else _STEPS_PER_BIN_OFF_GRID
     stepped = None
     if is_stepped and isinstance(linear, Linearization):  # a drawn theory has those delays already
-        offset = scenario.neuron.step_offset(circuit_of(scenario))
+        offset = scenario.kind.step_offset(circuit_of(scenario))
         stepped = linear.model.with_delay(np.maximum(linear.model.delay + offset * resolution, 0))
         linear = replace(linear, model=stepped)
     reach = (len(lags) // 2 + 1) * steps - 1

@@ -31,10 +31,10 @@ def in_other_processes(virtual_processes: int = 1, stock: bool = False) -> Simul
 
     def is_scripts_own(scenario: Scenario) -> bool:
         """Such a class of neuron is unknown to any other process."""
-        return type(scenario.neuron).__module__ == "__main__"
+        return type(scenario.kind).__module__ == "__main__"
 
     def measure(scenario: Scenario) -> MeasuredResponse:
-        if is_scripts_own(scenario) and not scenario.neuron.has_formula:
+        if is_scripts_own(scenario) and not scenario.kind.has_formula:
             return cached_response(scenario, 1, ignore_progress)
         return response_from_child(scenario)
 

@@ -52,7 +52,7 @@ def theory_result(
         progress(SOLVING, 0.0)
         solved, linear = drawn_theory(scenario, "predict", simulator)
     else:
-        response = None if scenario.neuron.has_formula else simulator.measure(scenario)
+        response = None if scenario.kind.has_formula else simulator.measure(scenario)
         solved, linear = scenario, linearization_of(scenario, response)
     theory, info = continuous(solved, linear, scenario.lags), describe(solved, linear)
     if solved.network.matrix and not scenario.network.matrix:
@@ -76,7 +76,7 @@ def require_same_network(measured: Estimate, scenario: Scenario) -> None:
         )
     if (unit == "Hz") != (scenario.neuron.signal == "spikes"):
         raise InputError(
-            f"The scenario's {scenario.neuron.model} neurons send "
+            f"The scenario's {scenario.kind.model} neurons send "
             f"{'spikes' if unit != 'Hz' else 'no spikes'}, which does not fit the recording."
         )
 
@@ -183,7 +183,7 @@ def _kept_linearization(earlier: Result, scenario: Scenario) -> str | None:
     name = earlier.info.get("linearization")
     if earlier.scenario and earlier.scenario.is_drawn != scenario.is_drawn:
         return None
-    if scenario.analysis.linearization or name not in scenario.neuron.linearizations:
+    if scenario.analysis.linearization or name not in scenario.kind.linearizations:
         return None
     with contextlib.suppress(InputError):
         return linearization_name(scenario, "compare", name)

@@ -199,7 +199,7 @@ def _on_grid(
     """Done before simulating, so that nothing about the theory can fail after the long part."""
     if isinstance(linear, Linearization):
         require_stable(linear.model)
-        scenario.neuron.require_stable_neurons(linear)
+        scenario.kind.require_stable_neurons(linear)
     width = scenario.analysis.bin_width
     return expectation(
         scenario, linear, response, scenario.lags, width, frequencies_of(bins, width)

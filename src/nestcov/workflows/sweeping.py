@@ -78,7 +78,7 @@ def sweep(
     earlier = {name: found for name, task in tasks.items() if (found := kept(folder, name, task))}
     missing = {name: task for name, task in tasks.items() if name not in earlier}
     default_jobs = (
-        len(os.sched_getaffinity(0)) if theory_only and scenario.neuron.has_formula else 1
+        len(os.sched_getaffinity(0)) if theory_only and scenario.kind.has_formula else 1
     )
     with signals.deferred() as stop:
         new = _compute(missing, folder, executor, jobs or default_jobs, stop, progress)

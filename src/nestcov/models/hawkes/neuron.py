@@ -13,6 +13,7 @@ from nestcov.mean_field.fixed_points import fixed_points
 from nestcov.mean_field.self_consistent import SELF_CONSISTENT, solve
 from nestcov.mean_field.working_point import Linearization, WorkingPoint
 from nestcov.models.base import NestNeurons, Neuron
+from nestcov.models.built_in import BuiltInNeuron
 from nestcov.models.hawkes.fluctuations import HawkesGain, rectified_mean
 from nestcov.models.status import Status
 from nestcov.support.arrays import Floats
@@ -35,6 +36,12 @@ class HawkesNeuron(Neuron):
     def as_external(self, activity: float) -> Self:
         return self.model_copy(update={"base_rate": activity, "dead_time": 0.0})
 
+    def as_probed(self) -> BuiltInNeuron:
+        # With this slope, a weight in mV is the same number in spikes.
+        parameters = {"tau_m": self.tau, "c_1": HZ_TIMES_MS / self.tau, "c_2": self.base_rate}
+        parameters |= {"c_3": 0.0, "dead_time": self.dead_time, "with_reset": False}
+        return BuiltInNeuron(model="nest", name="pp_psc_delta", parameters=parameters)
+
     @classmethod
     def in_nest(cls, circuit: Circuit, stock: bool) -> NestNeurons:
         tau = circuit.parameter("tau")
@@ -51,16 +58,17 @@ class HawkesNeuron(Neuron):
         )
 
     @classmethod
-    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], Any]:
         status.require(c_3=0, with_reset=False, dead_time_random=False)
         status.require_no_trains()
-        if "q_sfa" in status and any(status["q_sfa"]):
+        status.require_no_noise()
+        if "q_sfa" in status and np.any(status["q_sfa"]):
             raise status.refusal("q_sfa makes the neurons adapt")
-        tau, slope = status["tau_m"], status["c_1"]
+        tau, slope, current = status["tau_m"], status["c_1"], status["I_e"] + status.current
         table = {
             "model": "hawkes",
             "tau": tau,
-            "base_rate": status["c_2"] + slope * status["I_e"] * tau / status["C_m"],
+            "base_rate": status["c_2"] + slope * current * tau / status["C_m"],
             "dead_time": status["dead_time"],
         }
         return table, slope * tau / HZ_TIMES_MS

@@ -56,20 +56,25 @@ def in_nest(circuit: Circuit, stock: bool) -> NestNeurons:
     )
 
 
-def from_nest(status: Status) -> tuple[dict[str, Any], float]:
+def from_nest(status: Status) -> tuple[dict[str, Any], Any]:
     status.require(delta=0, refractory_input=False)
-    if "V_min" in status and status["V_min"] > -1e4:
+    status.require_no_noise()
+    if "V_min" in status and np.any(status["V_min"] > -1e4):
         raise status.refusal("V_min bounds the potential")
-    tau_s = 0.0 if status.model in NEST_MODELS[True] else status["tau_syn_ex"]
+    is_delta = status.model in NEST_MODELS[True]
+    tau_s = 0.0 if is_delta else status["tau_syn_ex"]
     status.require(tau_syn_in=tau_s)
-    scale = tau_s / status["C_m"] if tau_s else 1.0
+    scale = 1.0 if is_delta else tau_s / status["C_m"]
     # A constant current only moves the resting potential.
-    rest = status["E_L"] + status["I_e"] * status["tau_m"] / status["C_m"]
+    rest = status["E_L"] + (status["I_e"] + status.current) * status["tau_m"] / status["C_m"]
     trains = [*status.trains] + [
         (status[f"drive_rate_{kind}"], status[f"drive_weight_{kind}"])
         for kind in ("ex", "in")
         if f"drive_rate_{kind}" in status
     ]
+    trains = [(rate, weight * scale) for rate, weight in trains if np.any(rate)]
+    if any(np.ndim(value) for train in trains for value in train):
+        raise status.refusal("the drive differs between the neurons")
     table = {
         "model": "lif",
         "tau_m": status["tau_m"],
@@ -77,6 +82,6 @@ def from_nest(status: Status) -> tuple[dict[str, Any], float]:
         "t_ref": status["t_ref"],
         "v_threshold": status["V_th"] - rest,
         "v_reset": status["V_reset"] - rest,
-        "drive": [{"rate": rate, "weight": weight * scale} for rate, weight in trains if rate],
+        "drive": [{"rate": rate, "weight": weight} for rate, weight in trains],
     }
     return table, scale

@@ -12,6 +12,7 @@ from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.violations import Violation
 from nestcov.mean_field.working_point import MEASURED, Linearization, WorkingPoint
 from nestcov.models.base import Drive, NestNeurons, Neuron, Purpose, Train
+from nestcov.models.built_in import BuiltInNeuron
 from nestcov.models.lif import diffusion, diffusion_range, in_nest
 from nestcov.models.lif.diffusion import DIFFUSION
 from nestcov.models.lif.drive import external_drive, working_points
@@ -61,6 +62,16 @@ class LifNeuron(Neuron):
         without_input = dict.fromkeys(("mu", "sigma", "drive", "drive_weights"))
         return self.model_copy(update=without_input | {"kernel_tau": self.kernel_tau or self.tau_m})
 
+    def as_probed(self) -> BuiltInNeuron:
+        if self.drive is None and self.mu is not None:
+            raise ValueError("beside another model, lif neurons need a drive in place of mu")
+        parameters = {"tau_m": self.tau_m, "t_ref": self.t_ref, "E_L": 0.0}
+        parameters |= {"V_th": self.v_threshold, "V_reset": self.v_reset, "V_m": self.v_reset}
+        if self.tau_s:  # with this capacitance, a weight in pA is the same number in mV
+            parameters |= dict.fromkeys(("tau_syn_ex", "tau_syn_in", "C_m"), self.tau_s)
+        name = in_nest.NEST_MODELS[not self.tau_s][True]
+        return BuiltInNeuron(model="nest", name=name, parameters=parameters, drive=self.drive or ())
+
     @classmethod
     def check_together(cls, tables: Mapping[str, Self]) -> None:
         first = next(iter(tables.values()))
@@ -89,7 +100,7 @@ class LifNeuron(Neuron):
         return in_nest.in_nest(circuit, stock)
 
     @classmethod
-    def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
+    def from_nest(cls, status: Status) -> tuple[dict[str, Any], Any]:
         return in_nest.from_nest(status)
 
     @classmethod

@@ -1,0 +1,95 @@
+"""Creates the neurons of a population in NEST's kernel."""
+
+import ctypes
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nestcov.errors import InputError
+from nestcov.extension.loader import kernel_calls
+from nestcov.extension.pynest import nest
+from nestcov.models import NestNeurons
+from nestcov.scenario.messages import suggestion
+from nestcov.simulation.binned_sums import signal_of
+from nestcov.simulation.model_keys import needs_receptors, parameter_keys
+from nestcov.support.tables import LARGEST
+
+NO_SINGLE_NEURONS = {
+    "gif_pop_psc_exp": "each node is a whole population",
+    "iaf_tum_2000": "it has short-term plasticity built in",
+    "ignore_and_fire": "it ignores its input",
+    "parrot_neuron_ps": "it only repeats its input",
+    "parrot_neuron": "it only repeats its input",
+    "spike_train_injector": "it takes no input",
+}
+"""NEST's spiking models that no scenario takes, and why."""
+
+
+def of_population(neurons: NestNeurons, population: int) -> NestNeurons:
+    """With the model that NEST is to run: a twin where one is preferred, and does the same."""
+    own = neurons.substitutes.get(population, neurons)
+    if own.model not in nest.node_models:
+        raise InputError(
+            f"NEST has no model {own.model}; {suggestion(own.model, list(nest.node_models))}"
+        )
+    defaults = nest.GetDefaults(own.model)
+    if own.model in NO_SINGLE_NEURONS or defaults["element_type"] != "neuron":
+        cause = NO_SINGLE_NEURONS.get(own.model, "it is no neuron")
+        raise InputError(f"A scenario cannot take {own.model}: {cause}.")
+    if needs_receptors(defaults):
+        ports = ", ".join(defaults.get("receptor_types", ()))
+        raise InputError(
+            f"{own.model} has {f'the ports {ports}' if ports else 'numbered ports'}, and a "
+            "scenario cannot choose among them. It takes one spike port, or an excitatory and an "
+            "inhibitory one."
+        )
+    for key in (key for key in own.parameters if key not in defaults):
+        raise InputError(f"{own.model} has no parameter {key}; {suggestion(key, list(defaults))}")
+    return _as_twin(own, defaults) if own.prefers_twin else own
+
+
+def _as_twin(neurons: NestNeurons, defaults: dict[str, Any]) -> NestNeurons:
+    register = kernel_calls().nestcov_register_twin
+    register.restype = ctypes.c_char_p
+    if not (twin := register(neurons.model.encode())):
+        return neurons
+    known = nest.GetDefaults(twin.decode())
+    for key in (key for key in neurons.parameters if key not in known):
+        # NEST has no one way to write that there is no bound.
+        given, usual = (
+            np.clip(np.array(each[key], float), -LARGEST, LARGEST)
+            for each in (neurons.parameters, defaults)
+        )
+        if given.size != usual.size > 1 or np.any(given != usual):
+            return neurons
+    values = {key: defaults[key] for key in parameter_keys(defaults)} | neurons.parameters
+    shared = {key: value for key, value in values.items() if key in known}
+    return replace(neurons, model=twin.decode(), parameters=shared)
+
+
+def is_generated(model: str) -> bool:
+    """Whether it comes from NESTML through our module."""
+    return "route" in nest.GetDefaults(model)
+
+
+def create(neurons: NestNeurons, units: Any) -> Any:
+    """From `of_population`: a neuron for each of these units, with that unit's parameters."""
+    arrays = {k: v[units].tolist() for k, v in neurons.parameters.items() if isinstance(v, np.ndarray)}
+    tables = [
+        neurons.parameters | {key: each[n] for key, each in arrays.items()}
+        for n in range(len(units) if arrays and np.ptp(units) else 1)
+    ]
+    # PyNEST would take a list for the values of single neurons.
+    has_lists = any(isinstance(value, list) for value in tables[0].values())
+    try:
+        if len(tables) > 1 or has_lists:
+            return nest.Create(neurons.model, len(units), tables * (len(units) // len(tables)))
+        return nest.Create(neurons.model, len(units), tables[0])
+    except nest.NESTError as error:
+        raise InputError(f"{neurons.model} refuses its parameters: {error}") from None
+
+
+def require_signal(model: str, first_id: int, signal: str) -> None:
+    if (found := signal_of(first_id)) != signal:
+        raise InputError(f"{model} is a {found} neuron, and must be a spiking one.")
