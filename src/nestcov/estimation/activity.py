@@ -1,6 +1,7 @@
 """Binned activity, reduced to what the estimators need."""
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -109,6 +110,13 @@ class Activity:
         """By [population, bin]."""
         parts = self.layout.populations
         return np.array([self.total(part) * (self.scale / part.size) for part in parts])
+
+    def between(self, start: float, end: float = math.inf) -> "Activity":
+        """The whole bins between those times, in ms. Only for one trial, without single counts."""
+        first = max(math.ceil(round((start - self.start) / self.bin_width, 6)), 0)
+        last = min((end - self.start) / self.bin_width, len(self.sums))
+        sums = self.sums[first : max(math.floor(round(last, 6)), 0)]
+        return replace(self, sums=sums, start=self.start + first * self.bin_width)
 
     def in_order(self, names: Sequence[str]) -> "Activity":
         """With the same populations in this order."""

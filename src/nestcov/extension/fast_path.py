@@ -61,12 +61,6 @@ def keep_loaded(module: Path, fast_path: bool) -> None:
         intercept("reset_kernel", reset_and_load)
 
 
-def twin_file(model: str) -> Path | None:
-    """The NESTML file of this built-in model, where that is none of our own neurons."""
-    files = (source_root() / "nestml_models/twins").glob("*.nestml")
-    return next((file for file in files if file.stem == model), None)
-
-
 def take_message() -> str:
     """What has run fast since the last call, what has not, and why. Empty if nothing has run."""
     if _kept_module is None:

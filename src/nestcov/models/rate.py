@@ -77,6 +77,9 @@ class RateNeuron(Neuron):
     def from_nest(cls, status: Status) -> tuple[dict[str, Any], Any]:
         status.require(mu=0, mult_coupling=False, rectify_output=False, **{"lambda": 1})
         status.require_no_trains()
+        status.require_no_noise()
+        if np.any(status.current):
+            raise status.refusal("these neurons get a current")
         is_ours, tau = "rho" in status, status["tau"]
         table = {
             "model": name_for("output" if "noisy_rate" in status else "input"),

@@ -1,7 +1,9 @@
 """Records populations as binned sums, inside the kernel."""
 
 import math
+import weakref
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,29 @@ from nestcov.estimation.activity import Activity, Layout
 from nestcov.extension.pynest import nest
 from nestcov.simulation.binned_sums import BinnedSums
 from nestcov.simulation.kernel import ids_of
+from nestcov.simulation.plasticity import Weights, weights_if_plastic
 from nestcov.support.arrays import Integers
 from nestcov.support.grid import is_on_grid, steps_in
 from nestcov.support.subgroups import SUBGROUPS
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """What a description of the network must know of its recording."""
+
+    ids: Integers
+    start: float
+    stop: float
+    weights: Weights | None
+
+
+_watches: weakref.WeakKeyDictionary[BinnedSums, Watch] = weakref.WeakKeyDictionary()
+
+
+def watch_of(ids: Integers) -> Watch | None:
+    """That of the newest recorder in this kernel that holds one of these neurons."""
+    live = [watch for sums, watch in _watches.items() if sums.is_in_kernel]
+    return next((each for each in reversed(live) if np.isin(ids, each.ids).any()), None)
 
 
 class Recorder:
@@ -74,6 +96,7 @@ class Recorder:
 
         members, channels = self._layout.routes()
         self._sums = BinnedSums(ids[members], channels, self._bin_width, self._start, stop)
+        _watches[self._sums] = Watch(ids, self._start, stop, weights_if_plastic(ids))
         is_spiking = self._sums.signal == "spikes"
         self._unit = "Hz" if is_spiking else "1"
         self._scale = (1000 if is_spiking else resolution) / bin_width

@@ -56,6 +56,12 @@ class Rows:
     def at_targets(self, by_row: Any) -> Any:
         return np.repeat(by_row, np.diff(self.bounds))
 
+    def repeats(self) -> int:
+        """The synapses beyond the first between two neurons."""
+        sources, bounds = self.sources, np.unique(self.bounds)[1:-1]
+        across_rows = np.count_nonzero(sources[bounds] == sources[bounds - 1])
+        return int(np.count_nonzero(sources[1:] == sources[:-1]) - across_rows)
+
     def as_sparse(self, by_synapse: Any, columns: int) -> Any:
         """It shares the arrays, and a multapse has an entry for each of its synapses."""
         matrix = scipy.sparse.csr_array((len(self.bounds) - 1, columns), dtype=by_synapse.dtype)
@@ -134,7 +140,7 @@ def matrices_of(rows: Rows, scale: Floats) -> tuple[Any, Any, int]:
     """The weights times their target's ``scale``, and the delays in ms, by [target, source].
 
     A multapse becomes one synapse, of the summed weight and the mean delay in whole steps. Last
-    comes the number of multapses in which that has moved a delay.
+    comes the number of multapses whose synapses differ in delay or sign.
     """
     size, is_first = len(scale), np.ones(len(rows), bool)
     is_first[1:] = rows.sources[1:] != rows.sources[:-1]
@@ -142,9 +148,11 @@ def matrices_of(rows: Rows, scale: Floats) -> tuple[Any, Any, int]:
     weights, steps, moved = rows.weights, rows.steps, 0
     if not is_first.all():
         firsts = np.flatnonzero(is_first)
+        differs = np.zeros(len(rows), bool)
+        differs[1:] = (steps[1:] != steps[:-1]) | ((weights[1:] < 0) != (weights[:-1] < 0))
+        moved = np.count_nonzero(np.logical_or.reduceat(differs & ~is_first, firsts))
         weights = np.add.reduceat(weights, firsts)
         sums = np.add.reduceat(steps, firsts, dtype=np.float32)
-        moved = np.count_nonzero(np.maximum.reduceat(steps, firsts) > np.minimum.reduceat(steps, firsts))
         steps = np.round(sums / np.diff(firsts, append=len(rows)))
         rows = Rows(np.searchsorted(firsts, rows.bounds), rows.sources[firsts], weights, steps)
     delays = np.multiply(steps, nest.resolution, dtype=float)

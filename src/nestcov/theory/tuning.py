@@ -16,7 +16,7 @@ from nestcov.theory.linearization import linearization_of, working_point
 
 def _random_network(scenario: ScenarioLike, kind: type[Neuron], label: str) -> Scenario:
     scenario = load_scenario(scenario)
-    if scenario.network.matrix or not isinstance(scenario.neuron, kind):
+    if scenario.network.matrix or scenario.is_mixed or not isinstance(scenario.neuron, kind):
         raise InputError(f"This needs a random network of {label} neurons.")
     return scenario
 

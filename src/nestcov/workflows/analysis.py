@@ -104,6 +104,7 @@ def analyze(
             max_lag = scenario.analysis.max_lag if scenario else DEFAULT_MAX_LAG
         if scenario:
             require_same_names(data.populations, scenario)
+            data = _steady_part(data, scenario)
         measured = estimate(data.in_order(scenario.names) if scenario else data, max_lag)
         info: dict[str, Any] = {"versions": versions()}
         if scenario:
@@ -142,6 +143,30 @@ def analyze(
     if reason := result.info.get(NO_THEORY):
         warnings.warn(no_prediction(reason), NestcovWarning, stacklevel=2)
     return result
+
+
+def _steady_part(activity: Activity, scenario: Scenario) -> Activity:
+    """After a change, the network gets its warm-up, but at most a quarter of what is left."""
+    if not scenario.analysis.steady:
+        return activity
+    first, last = scenario.analysis.steady
+    end = activity.start + len(activity.sums) * activity.bin_width
+    if first <= activity.start and end <= last:
+        return activity
+    stretch = f"The scenario has the generators' input from {first:g} to {last:g} ms"
+    if activity.trial_ends or activity.counts or activity.neuron_sums:
+        raise InputError(f"{stretch}. Read only that time, or set analysis.steady to none.")
+    if first > activity.start:
+        first += min(scenario.simulation.warmup, max(min(last, end) - first, 0) / 4)
+    part = activity.between(first, last)
+    if not len(part.sums):
+        raise InputError(
+            f"{stretch}, and the recording is from {activity.start:g} to {end:g} ms. Call "
+            "scenario_from_kernel after the simulation."
+        )
+    message = f"{stretch}, so only {part.start:g} to {min(last, end):g} ms are analyzed."
+    warnings.warn(message, NestcovWarning, stacklevel=3)
+    return part
 
 
 def _simulator(scenario: Scenario, setup: Mapping[str, Any] | None) -> Simulator:

@@ -1,58 +1,79 @@
-"""The parameters of the kernel's neurons, and what its generators send them."""
+"""The model and the parameters of a population's neurons, from all ranks."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, zip_longest
 from typing import Any
 
 import numpy as np
 
-from nestcov.errors import InputError
-from nestcov.extension.fast_path import twin_file
 from nestcov.extension.loader import installed_models
 from nestcov.extension.pynest import nest
 from nestcov.models import Status
-from nestcov.simulation.from_kernel.connections import Members, columns_of
+from nestcov.simulation.from_kernel.members import columns_of, original_model
+from nestcov.simulation.model_keys import parameter_keys
 from nestcov.support import ranks
-from nestcov.support.nestml_files import ModelText, nest_name
-from nestcov.support.text_files import read_small_text
+from nestcov.support.nestml_files import nest_name
 
-Trains = tuple[tuple[float, float], ...]
+_OWN_TRAINS = "poisson_rates", "poisson_weights"
 
 
-def status_of(name: str, nodes: Any, trains: Trains) -> Status:
-    local: defaultdict[str, set[Any]] = defaultdict(set)
-    columns = columns_of(nodes)
-    for key, column in list(columns.items()):
-        for value in compress(column, columns["local"]):
-            if isinstance(value, np.ndarray):
-                local[key].add(tuple(value.tolist()))
-            elif isinstance(value, list | tuple) and all(isinstance(v, float) for v in value):
-                local[key].add(tuple(value))
-            elif isinstance(value, str | int | float):
-                local[key].add(value)
-    values: defaultdict[str, set[Any]] = defaultdict(set)
-    for share in ranks.gather(local):
-        for key, found in share.items():
-            values[key] |= found
-    models = sorted({_original(model) for model in values["model"]})
-    status = Status(name, " and ".join(models), dict(values), trains)
+def one_if_equal(values: Any) -> Any:
+    """A number where all neurons have the same, but for rounding, and else the array."""
+    values = np.asarray(values, float)
+    is_equal = (values == values[0]).all() or np.ptp(values) <= 1e-12 * abs(values[0])
+    return float(values[0]) if is_equal else values
+
+
+def status_of(name: str, nodes: Any) -> Status:
+    """With the neurons' own Poisson trains, and without the input from generators."""
+    columns = _of_all_ranks(nodes)
+    models = sorted({original_model(model) for model in set(columns["model"])})
+    status = Status(name, " and ".join(models), {k: _value(v) for k, v in columns.items()})
     if len(models) > 1:
-        raise status.refusal("a population has one model")
+        raise status.refusal("a population has one model. Name each model's neurons separately")
     status.require(frozen=False, ignore_and_spike=False)
-    if "poisson_rates" in status:
-        own = zip(status["poisson_rates"], status["poisson_weights"], strict=True)
-        status = replace(status, trains=(*trains, *(train for train in own if train[0])))
-    return _with_source(status)
+    rates, weights = (zip_longest(*columns.get(key, [()]), fillvalue=0.0) for key in _OWN_TRAINS)
+    trains = tuple(
+        (one_if_equal(rate), one_if_equal(weight))
+        for rate, weight in zip(rates, weights, strict=True)
+        if any(rate)
+    )
+    return _with_parameters(replace(status, trains=trains))
 
 
-def _with_source(status: Status) -> Status:
-    """For a neuron of the user's NESTML, and for one of NEST's whose twin is only that."""
+def _of_all_ranks(nodes: Any) -> dict[str, Sequence[Any]]:
+    columns = columns_of(nodes)
+    if ranks.count() == 1:
+        return dict(columns)
+    is_local = [bool(each) for each in columns["local"]]
+    own = {key: list(compress(each, is_local)) for key, each in columns.items()}
+    shares = [share for share in ranks.gather(own) if share["local"]]
+    order = np.argsort(np.concatenate(ranks.gather(np.flatnonzero(is_local))))
+    joined = {
+        key: [value for share in shares for value in share.get(key, [None] * len(share["local"]))]
+        for key in shares[0]
+    }
+    return {key: [values[n] for n in order] for key, values in joined.items()}
+
+
+def _value(column: Sequence[Any]) -> Any:
+    first = column[0]
+    if isinstance(first, float):
+        values = np.array(column, float)
+        return first if (values == first).all() or np.isnan(values).all() else values
+    if isinstance(first, np.ndarray | list | tuple):
+        if len(first) and isinstance(first[0], str):
+            return None
+        kinds = {tuple(np.ravel(() if each is None else each).tolist()) for each in column}
+        return kinds.pop() if len(kinds) == 1 else None
+    return first if isinstance(first, str | int) and len(set(column)) == 1 else None
+
+
+def _with_parameters(status: Status) -> Status:
     sources = {nest_name(each.text): each for each in installed_models()}
-    if file := twin_file(status.model):
-        sources[status.model] = ModelText(file.name, read_small_text(file))
     if status.model not in sources:
-        return status
+        return replace(status, parameters=parameter_keys(nest.GetDefaults(status.model)))
     from nestcov.extension.codegen.generator import translated  # takes a second to import
 
     source = sources[status.model]
@@ -61,51 +82,3 @@ def _with_source(status: Status) -> Status:
         raise status.refusal("a neuron from a NESTML file must spike, and have one receptor")
     names = tuple(each.nest_name for each in code.variables if each.role == "parameter")
     return replace(status, source=source, parameters=names)
-
-
-def _original(model: str) -> str:
-    """What a copied model is a copy of."""
-    return str(nest.GetDefaults(model)["type_id"])
-
-
-def poisson_trains(members: Members) -> list[Trains]:
-    """By population: the rate and weight of each train, with those of one weight merged."""
-    found = members.outside_input()
-    members.require_no_strangers(found)
-    reaches = found.target_populations >= 0
-    rates = {node: _rate_of(node) for node in np.unique(found.sources[reaches]).tolist()}
-    reaches &= found.receptors == 0  # a parrot ignores what comes to its other port
-    by_neuron: defaultdict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
-    for source, target, weight in zip(
-        *(each[reaches].tolist() for each in (found.sources, found.targets, found.weights)),
-        strict=True,
-    ):
-        if rates[source]:
-            by_neuron[target][weight] += rates[source]
-    trains: list[Trains] = []
-    for name, ids in zip(members.names, members.ids, strict=True):
-        kinds = {
-            tuple((round(rate, 8), weight) for weight, rate in sorted(by_neuron[node].items()))
-            for node in ids.tolist()
-        }
-        if len(kinds) > 1:
-            raise InputError(
-                f"No scenario describes {name}: its neurons differ in the rate or the weight of "
-                "their input from poisson_generator."
-            )
-        trains.append(kinds.pop())
-    return trains
-
-
-def _rate_of(node: int) -> Any:
-    """Zero for a device that only reads."""
-    status = nest.NodeCollection([node]).get()
-    if status["element_type"] == "recorder":
-        return 0.0
-    if (model := _original(status["model"])) != "poisson_generator":
-        raise InputError(f"No scenario describes the input from node {node} ({model}).")
-    if status["origin"] + status["start"] > nest.biological_time or status["stop"] < 1e100:
-        raise InputError(
-            f"No scenario describes the poisson_generator {node}: it must be on, and never stop."
-        )
-    return status["rate"]

@@ -1,0 +1,144 @@
+"""Puts the kernel's neurons, synapses and generators together into a scenario."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import scipy.sparse
+
+from nestcov.errors import InputError
+from nestcov.extension.loader import wishes
+from nestcov.extension.pynest import join_ranks, nest
+from nestcov.models import Status
+from nestcov.scenario import Scenario, load_scenario
+from nestcov.scenario.scenario import validated_settings
+from nestcov.simulation.binned_sums import signal_of
+from nestcov.simulation.from_kernel.matrix import delays_by_projection, matrix_table
+from nestcov.simulation.from_kernel.members import Members
+from nestcov.simulation.from_kernel.neuron_tables import RELAYS, NeuronTables, descriptions
+from nestcov.simulation.from_kernel.nodes import status_of
+from nestcov.simulation.from_kernel.obstacles import Obstacles
+from nestcov.simulation.from_kernel.outside_input import OutsideInput
+from nestcov.simulation.from_kernel.projections import random_table
+from nestcov.simulation.from_kernel.synapses import Synapses, check_synapses
+from nestcov.simulation.plasticity import note_on_movement
+from nestcov.simulation.recorder import Watch, watch_of
+
+Choice = Callable[[Mapping[str, Any]], bool]
+
+
+def describe(
+    populations: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    notes: list[str],
+    window: tuple[float, float] | None = None,
+    stays_short: Choice = lambda _: True,
+) -> Scenario:
+    """As `scenario_from_kernel`. What it would warn of is added to ``notes``.
+
+    ``window`` is the recorded time in ms. ``stays_short`` gets the table of a random network, and
+    may ask for the matrix in its place.
+    """
+    join_ranks()
+    members, obstacles = Members(populations), Obstacles()
+    watch = watch_of(members.ids)
+    outside = OutsideInput(members, window or _window(watch, changes), obstacles)
+    found = _statuses(members, outside, obstacles)
+    synapses = Synapses(members)
+    signal = _check_together(members, found, synapses, obstacles)
+    plastic = check_synapses(synapses.found, members, obstacles)
+    plastic += check_synapses(outside.synapses, members, obstacles)
+    choices = descriptions(members, found, signal, obstacles)
+    obstacles.require_none()
+
+    neurons = _first_valid(choices)
+    wants_matrix = "network.matrix" in changes or changes.get("analysis.network") == "drawn"
+    network = None
+    if not (wants_matrix or neurons.per_neuron or _differs_in_scale(members, neurons)):
+        network = random_table(members, synapses, neurons.scale)
+    if not (network and stays_short(network)):
+        delay = delays_by_projection(members, synapses)
+        del synapses  # the matrix needs them in another order
+        network = matrix_table(members, neurons.scale, delay, notes)
+        network["per_neuron"] = neurons.per_neuron or None
+    notes += filter(None, [outside.note()])
+    if plastic:
+        notes += filter(None, [note_on_movement(plastic, watch.weights if watch else None)])
+    analysis = {} if outside.steady == (0, math.inf) else {"steady": outside.steady}
+    return load_scenario(_tables(neurons, network) | {"analysis": analysis}, changes)
+
+
+def _window(watch: Watch | None, changes: Mapping[str, Any]) -> tuple[float, float]:
+    """The time that has been recorded, or else that which is likely to be."""
+    times = {k: v for k, v in changes.items() if k in ("simulation.warmup", "simulation.duration")}
+    planned, now = validated_settings(times).simulation, nest.biological_time
+    start, stop = (watch.start, watch.stop) if watch else (0.0, math.inf)
+    if now > start:
+        return start, max(min(now, stop), start + nest.resolution)
+    if stop == math.inf:
+        stop = start + planned.warmup + planned.duration
+    return start, max(stop, start + nest.resolution)
+
+
+def _statuses(members: Members, outside: OutsideInput, obstacles: Obstacles) -> list[Status]:
+    found = []
+    for a, (name, nodes) in enumerate(zip(members.names, members.nodes, strict=True)):
+        with obstacles.collected():
+            if signal_of(int(members.ids[members.bounds[a]])) is None:
+                raise InputError(f"{name} holds devices, and a population holds neurons")
+            found.append(outside.added_to(status_of(name, nodes), a))
+    return found
+
+
+def _check_together(
+    members: Members, found: list[Status], synapses: Synapses, obstacles: Obstacles
+) -> str | None:
+    """Returns what the neurons send."""
+    synapses.find_strangers(obstacles)
+    signals = {signal_of(int(node)) for node in members.ids[members.bounds[:-1]]} - {None}
+    if len(signals) > 1:
+        obstacles.add("the populations must all send spikes, all binary states, or all rates")
+    if len(found) == len(members.names) and all(each.model in RELAYS for each in found):
+        obstacles.add("all populations are of parrot_neuron, so there is no network")
+    ours = ("_nestml", "ginzburg_neuron") if wishes.fast_path else "_nestml"
+    for status in found:
+        population = members.names.index(status.population)
+        with obstacles.collected():
+            if status.model in RELAYS and synapses.count_onto(population):
+                raise status.refusal("parrots can pass on Poisson input, but no neuron's spikes")
+            is_stock_binary = signals == {"binary"} and not status.model.endswith(ours)
+            if is_stock_binary and synapses.has_multapses_onto(population):
+                raise status.refusal(
+                    "NEST's own binary neurons decode two connections from one source wrongly. "
+                    "Connect with allow_multapses off"
+                )
+    return signals.pop() if len(signals) == 1 else None
+
+
+def _differs_in_scale(members: Members, neurons: NeuronTables) -> bool:
+    return bool((neurons.scale != neurons.scale[members.bounds[members.population_of]]).any())
+
+
+def _first_valid(choices: list[NeuronTables]) -> NeuronTables:
+    """A formula may not hold for these values, where a measurement does."""
+    for neurons in choices[:-1]:
+        size = len(neurons.scale)
+        unconnected = {
+            "matrix": scipy.sparse.csr_array((size, size)),
+            "delay": nest.resolution,
+            "per_neuron": neurons.per_neuron or None,
+        }
+        with contextlib.suppress(InputError):
+            load_scenario(_tables(neurons, unconnected))
+            return neurons
+    return choices[-1]
+
+
+def _tables(neurons: NeuronTables, network: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "network": network,
+        "neuron": neurons.shared,
+        "populations": neurons.populations,
+        "simulation": {"resolution": nest.resolution, "seed": nest.rng_seed},
+    }

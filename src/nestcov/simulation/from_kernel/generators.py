@@ -1,0 +1,119 @@
+"""What NEST's generators send at each time, and the longest stretch in which that stays."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nestcov.extension.pynest import nest
+from nestcov.simulation.from_kernel.members import columns_of, original_model
+from nestcov.support.arrays import Floats, Integers
+
+_NEVER = 1e100
+"""NEST writes the largest number for a generator that does not stop."""
+
+
+class Level(NamedTuple):
+    """For a connection of weight 1."""
+
+    rate: float = 0.0
+    current: float = 0.0
+    noise_std: float = 0.0
+    noise_dt: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    node: int
+    model: str
+    changes: Floats
+    """In ms, rising. Each spike of a spike_generator is one."""
+    levels: Sequence[Level | None]
+    """Before, between and after the changes. None for an input that no scenario has."""
+
+    def level_at(self, time: float) -> Level | None:
+        return self.levels[int(np.searchsorted(self.changes, time))]
+
+    def undescribed(self) -> list[tuple[float, float]]:
+        spans = itertools.pairwise([-math.inf, *self.changes.tolist(), math.inf])
+        return [span for span, level in zip(spans, self.levels, strict=True) if level is None]
+
+    def __str__(self) -> str:
+        return f"{self.model} {self.node}"
+
+
+def read_generators(ids: Integers) -> list[Generator]:
+    """``ids`` must rise."""
+    columns = columns_of(nest.NodeCollection(ids.tolist())) if len(ids) else {"model": []}
+    models = {model: original_model(model) for model in set(columns["model"])}
+    return [
+        _generator(int(node), models[model], {key: each[n] for key, each in columns.items()})
+        for n, (node, model) in enumerate(zip(ids, columns["model"], strict=True))
+    ]
+
+
+def _generator(node: int, model: str, status: Mapping[str, Any]) -> Generator:
+    origin = status["origin"]
+    on, off = origin + status["start"], origin + status["stop"]
+    if status["frozen"] or off <= on:
+        return Generator(node, model, np.zeros(0), [Level()])
+    if model == "spike_generator":
+        times = np.unique(status["spike_times"]) + origin
+        times = times[(times > on) & (times <= off)]
+        return Generator(node, model, times, [Level()] * (len(times) + 1))
+    steps, values = _while_on(model, status)
+    changes, levels = [], [Level()]
+    for time in sorted({on, off, *(each for each in steps if on < each < off)}):
+        level = values[int(np.searchsorted(steps, time, "right"))] if time < off else Level()
+        if time <= nest.resolution:  # the first step is the earliest that some can name
+            levels = [level]
+        elif time < _NEVER and level != levels[-1]:
+            changes.append(time)
+            levels.append(level)
+    return Generator(node, model, np.array(changes), levels)
+
+
+def _while_on(model: str, status: Mapping[str, Any]) -> tuple[list[float], list[Level | None]]:
+    """The times of its steps, and its levels before, between and after them."""
+    match model:
+        case "inhomogeneous_poisson_generator":
+            return list(status["rate_times"]), [*map(Level, [0.0, *status["rate_values"]])]
+        case "step_current_generator":
+            currents = [0.0, *status["amplitude_values"]]
+            return list(status["amplitude_times"]), [Level(current=each) for each in currents]
+    return [], [_constant_level(model, status)]
+
+
+def _constant_level(model: str, status: Mapping[str, Any]) -> Level | None:
+    match model:
+        case "poisson_generator":
+            return Level(status["rate"])
+        case "poisson_generator_ps" if not status["dead_time"]:
+            return Level(status["rate"])
+        case "sinusoidal_poisson_generator" if not status["amplitude"]:
+            return Level(status["rate"]) if status["individual_spike_trains"] else None
+        case "dc_generator":
+            return Level(current=status["amplitude"])
+        case "ac_generator" if not status["amplitude"]:
+            return Level(current=status["offset"])
+        case "noise_generator" if not status["std_mod"]:
+            return Level(0.0, status["mean"], status["std"], status["dt"])
+    return None
+
+
+def longest_steady(
+    generators: Sequence[Generator], start: float, end: float
+) -> tuple[float, float] | None:
+    """Of the stretches with a described and constant input, that with most time in this window.
+
+    It may reach beyond the window. None if there is none within it.
+    """
+    edges = np.unique(np.concatenate([[0, math.inf], *(each.changes for each in generators)]))
+    lengths = np.diff(np.clip(edges, start, end))
+    for first, last in {span for each in generators for span in each.undescribed()}:
+        lengths[(edges[:-1] >= first) & (edges[1:] <= last)] = 0
+    best = len(lengths) - 1 - int(np.argmax(lengths[::-1]))
+    return (float(edges[best]), float(edges[best + 1])) if lengths[best] > 0 else None

@@ -1,0 +1,89 @@
+"""What each neuron gets from the generators, while they do not change."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nestcov.models import Status
+from nestcov.models.probed import MOST_TRAINS
+from nestcov.simulation.from_kernel.generators import Level, longest_steady, read_generators
+from nestcov.simulation.from_kernel.members import Members
+from nestcov.simulation.from_kernel.nodes import one_if_equal
+from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
+from nestcov.simulation.synapse_list import read_synapses
+from nestcov.support.arrays import Floats, Integers
+
+
+class OutsideInput:
+    """During the longest steady stretch of a window of time, in ms."""
+
+    def __init__(self, members: Members, window: tuple[float, float], obstacles: Obstacles) -> None:
+        self._members, self._window = members, window
+        self.synapses = read_synapses(members.ids, from_generators=True)
+        rows = self.synapses.rows
+        ids, self._generator_of = np.unique(-rows.sources, return_inverse=True)
+        used = np.bincount(self._generator_of, rows.weights != 0, len(ids)) > 0
+        everyone = read_generators(ids)
+        self._generators = [each for each, is_used in zip(everyone, used, strict=True) if is_used]
+        steady = longest_steady(self._generators, *window)
+        if steady is None:
+            names = [str(each) for each in self._generators if each.undescribed()]
+            obstacles.add(
+                f"the input from {listed(names)} is neither a constant current, nor steady noise, "
+                "nor Poisson spikes of a constant rate"
+            )
+        self.steady = steady or (0.0, math.inf)
+        time = (max(self.steady[0], window[0]) + min(self.steady[1], window[1])) / 2
+        self._levels = np.reshape([each.level_at(time) or Level() for each in everyone], (-1, 4))
+
+    def note(self) -> str | None:
+        """If the input changes within the window."""
+        (start, end), (first, last) = self._window, self.steady
+        changing = [
+            str(each)
+            for each in self._generators
+            if ((each.changes > start) & (each.changes < end)).any()
+        ]
+        if not changing:
+            return None
+        return (
+            f"The input from {listed(changing)} changes between {start:g} and {end:g} ms. The "
+            f"longest stretch in which it does not is from {max(first, start):g} to "
+            f"{min(last, end):g} ms, and only that is described and analyzed."
+        )
+
+    def added_to(self, status: Status, population: int) -> Status:
+        own, size = self._members.rows(population), int(self._members.sizes[population])
+        rows, bounds = self.synapses.rows.part(own.start, own.stop), self.synapses.rows.bounds
+        levels = self._levels[self._generator_of[bounds[own.start] : bounds[own.stop]]]
+        rates, currents, stds, intervals = levels.T
+        targets = rows.at_targets(np.arange(size))
+        intervals = np.unique(intervals[stds * rows.weights != 0])
+        if len(intervals) > 1:
+            raise status.refusal("its noise_generators differ in dt. Give them all the same")
+        trains = *_trains(size, targets, rates, rows.weights), *status.trains
+        if len(trains) > MOST_TRAINS:
+            raise status.refusal(f"a neuron gets Poisson input of more than {MOST_TRAINS} weights")
+        return replace(
+            status,
+            trains=trains,
+            current=one_if_equal(np.bincount(targets, currents * rows.weights, size)),
+            noise_std=one_if_equal(np.bincount(targets, (stds * rows.weights) ** 2, size) ** 0.5),
+            noise_dt=float(intervals[0]) if len(intervals) else 1.0,
+        )
+
+
+def _trains(
+    size: int, targets: Integers, rates: Floats, weights: Floats
+) -> list[tuple[Floats | float, Floats | float]]:
+    """By rising weight, with those of one weight merged."""
+    if not (is_on := rates > 0).any():
+        return []
+    pairs, pair_of = np.unique(np.stack([targets, weights])[:, is_on], axis=1, return_inverse=True)
+    neurons = pairs[0].astype(int)
+    places = np.minimum(np.arange(len(neurons)) - np.searchsorted(neurons, neurons), MOST_TRAINS)
+    table = np.zeros((places.max() + 1, 2, size))
+    table[places, 0, neurons] = np.bincount(pair_of.ravel(), rates[is_on]).round(8)
+    table[places, 1, neurons] = pairs[1]
+    return [(one_if_equal(rate), one_if_equal(weight)) for rate, weight in table]
