@@ -11,7 +11,6 @@ from nestcov.errors import BuildError
 from nestcov.extension import loader
 from nestcov.extension.interception import intercept
 from nestcov.extension.pynest import nest
-from nestcov.extension.recipe import source_root
 from nestcov.support import ranks
 
 _MOST_NAMED = 6

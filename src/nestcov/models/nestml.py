@@ -38,4 +38,8 @@ class NestmlNeuron(ProbedNeuron):
     def from_nest(cls, status: Status) -> tuple[dict[str, Any], float]:
         assert status.source
         table, scale = super().from_nest(status)
-        return {"model": "nestml", "file": status.source.label, "text": status.source.text} | table, scale
+        return {
+            "model": "nestml",
+            "file": status.source.label,
+            "text": status.source.text,
+        } | table, scale

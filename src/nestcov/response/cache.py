@@ -22,7 +22,15 @@ from nestcov.support.child_process import in_child
 
 _WITHOUT_EFFECT = {
     "simulation": {"duration", "max_duration", "warmup"},
-    "analysis": {"sample", "auxiliary", "linearization", "network", "count_window", "neurons", "steady"},
+    "analysis": {
+        "sample",
+        "auxiliary",
+        "linearization",
+        "network",
+        "count_window",
+        "neurons",
+        "steady",
+    },
 }
 _NOTICE = "nestcov: measuring the neurons' response with NEST, once for this network."
 

@@ -77,7 +77,9 @@ def _check_extent(scenario: Description) -> None:
 
 
 def _check_values(scenario: Description, key: str, values: Floats) -> None:
-    for name, part in zip(scenario.names, np.split(values, np.cumsum(scenario.sizes)), strict=False):
+    for name, part in zip(
+        scenario.names, np.split(values, np.cumsum(scenario.sizes)), strict=False
+    ):
         if np.isnan(part).any() != np.isnan(part).all():
             raise ValueError(f"network.per_neuron.{key} must be NaN for all of {name}, or for none")
     train = DRIVE_KEY.fullmatch(key)

@@ -26,7 +26,9 @@ class NeuronArray:
         self.digest = hashlib.sha256(self.values.tobytes()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, NeuronArray) and np.array_equal(other.values, self.values, equal_nan=True)
+        return isinstance(other, NeuronArray) and np.array_equal(
+            other.values, self.values, equal_nan=True
+        )
 
     def __hash__(self) -> int:
         return hash(self.digest)

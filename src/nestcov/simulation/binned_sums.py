@@ -53,6 +53,10 @@ class BinnedSums:
         self._sums: Floats = np.empty((0, self._channels), dtype)
         self._bins = 0
 
+    @property
+    def is_in_kernel(self) -> bool:
+        return bool(self._module.nestcov_complete_bins(self._listener) >= 0)
+
     def reserve(self, bins: int) -> None:
         if bins > len(self._sums):
             larger = np.empty((bins, self._channels), self._sums.dtype)

@@ -37,4 +37,6 @@ def parameter_keys(defaults: Mapping[str, Any]) -> tuple[str, ...]:
 
 def needs_receptors(defaults: Mapping[str, Any]) -> bool:
     """Whether each synapse onto the model must name one."""
-    return "receptor_types" in defaults or "n_receptors" in defaults or "has_connections" in defaults
+    return (
+        "receptor_types" in defaults or "n_receptors" in defaults or "has_connections" in defaults
+    )

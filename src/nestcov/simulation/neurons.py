@@ -75,7 +75,9 @@ def is_generated(model: str) -> bool:
 
 def create(neurons: NestNeurons, units: Any) -> Any:
     """From `of_population`: a neuron for each of these units, with that unit's parameters."""
-    arrays = {k: v[units].tolist() for k, v in neurons.parameters.items() if isinstance(v, np.ndarray)}
+    arrays = {
+        k: v[units].tolist() for k, v in neurons.parameters.items() if isinstance(v, np.ndarray)
+    }
     tables = [
         neurons.parameters | {key: each[n] for key, each in arrays.items()}
         for n in range(len(units) if arrays and np.ptp(units) else 1)

@@ -16,7 +16,10 @@ def set_own_trains(nodes: Any, drive: Drive, units: Integers) -> None:
     if drive.rates[units].any():
         nodes.set(
             [
-                {"poisson_rates": rates[rates > 0].tolist(), "poisson_weights": weights[rates > 0].tolist()}
+                {
+                    "poisson_rates": rates[rates > 0].tolist(),
+                    "poisson_weights": weights[rates > 0].tolist(),
+                }
                 for rates, weights in zip(drive.rates[units], drive.weights[units], strict=True)
             ]
         )
@@ -29,7 +32,9 @@ def connect_trains(nodes: Any, drive: Drive, units: Integers, synapse: dict[str,
             _connect("poisson_generator", {"rate": rate}, nodes, weights * (rates == rate), synapse)
 
 
-def connect_currents(nodes: Any, currents: Currents, units: Integers, synapse: dict[str, Any]) -> None:
+def connect_currents(
+    nodes: Any, currents: Currents, units: Integers, synapse: dict[str, Any]
+) -> None:
     _connect("dc_generator", {"amplitude": 1.0}, nodes, currents.mean[units], synapse)
     noise = {"std": 1.0, "dt": float(currents.interval[units[0]])}
     _connect("noise_generator", noise, nodes, currents.std[units], synapse)
@@ -45,6 +50,8 @@ def _connect(
     weights = weights[weights != 0]
     weight = weights[:, None] if np.ptp(weights) else float(weights[0])
     try:
-        nest.Connect(nest.Create(model, params=settings), targets, None, synapse | {"weight": weight})
+        nest.Connect(
+            nest.Create(model, params=settings), targets, None, synapse | {"weight": weight}
+        )
     except nest.NESTError as error:
         raise InputError(f"The neurons take no input from a {model}: {error}") from None

@@ -156,4 +156,8 @@ def matrices_of(rows: Rows, scale: Floats) -> tuple[Any, Any, int]:
         steps = np.round(sums / np.diff(firsts, append=len(rows)))
         rows = Rows(np.searchsorted(firsts, rows.bounds), rows.sources[firsts], weights, steps)
     delays = np.multiply(steps, nest.resolution, dtype=float)
-    return rows.as_sparse(weights * rows.at_targets(scale), size), rows.as_sparse(delays, size), int(moved)
+    return (
+        rows.as_sparse(weights * rows.at_targets(scale), size),
+        rows.as_sparse(delays, size),
+        int(moved),
+    )

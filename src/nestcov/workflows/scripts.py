@@ -15,7 +15,10 @@ from nestcov.extension.pynest import errors_only, join_ranks, nest, nest_version
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import validated_settings
-from nestcov.simulation.from_kernel import scenario_from_kernel
+from nestcov.simulation.from_kernel.description import describe
+from nestcov.simulation.from_kernel.members import Members
+from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
+from nestcov.simulation.from_kernel.outside_input import OutsideInput
 from nestcov.simulation.kernel import Progress
 from nestcov.simulation.script.recording import Recording
 from nestcov.simulation.script.watcher import Watcher
@@ -29,7 +32,7 @@ from nestcov.workflows.running import next_duration
 _KEYS = (
     *(f"simulation.{key}" for key in ("duration", "precision", "max_duration", "warmup")),
     *(f"analysis.{key}" for key in ("bin_width", "max_lag", "window", "tolerance", "sample")),
-    "analysis.linearization",
+    *("analysis.linearization", "analysis.network"),
 )
 
 
@@ -44,6 +47,8 @@ class ScriptNetwork:
     no_theory: str = ""
     """Why there is no scenario."""
     is_partial: bool = False
+    steady_for: float = 0.0
+    """In ms, with the warm-up."""
 
 
 class ScriptAnalysis:
@@ -70,7 +75,11 @@ class ScriptAnalysis:
         self.networks: list[ScriptNetwork] = []
         self.stop_signal = 0
         """Of Ctrl-C or SIGTERM, if one has cut a simulation short."""
-        self._watcher = Watcher(lambda: Recording(analysis.bin_width, analysis.sample), self._keep)
+        self._watcher = Watcher(
+            lambda: Recording(analysis.bin_width, analysis.sample), self._keep_aside, self._keep
+        )
+        self._earlier: tuple[Recording, ScriptNetwork] | None = None
+        """The longest stretch so far that the script has ended by a change."""
         self._has_started = False
 
     def start(self) -> None:
@@ -87,33 +96,87 @@ class ScriptAnalysis:
                 nest.ResetKernel()
         return self._watcher.failures
 
-    def _keep(self, recording: Recording) -> None:
-        start = recording.changed_at + self._settings.simulation.warmup
-        goes_on = self._goes_on and not self.stop_signal
-        end = nest.biological_time
-        if goes_on:
-            end = max(end, start + self._simulate_on(recording, start))
-        elif "simulation.warmup" not in self._changes:  # a short script keeps half of its time
-            start = min(start, (recording.changed_at + nest.biological_time) / 2)
-        setup = {"stock": self._stock, "threads": nest.local_num_threads, "ranks": ranks.count()}
-        network = ScriptNetwork(recording.activity(start, end), setup, recording.notes)
-        network.is_partial = goes_on and bool(self.stop_signal)
-        self.networks.append(network)
-        change = f"The script changed its network or its input, last at {recording.changed_at:g} ms"
-        if self._is_long_enough(network.activity):
-            network.notes += [f"{change}, so the time before is left out."] * bool(
-                recording.changed_at
+    def _keep_aside(self, recording: Recording) -> None:
+        if self._goes_on or nest.biological_time - recording.changed_at <= self._best(recording):
+            return
+        network = self._steady_part(recording)
+        if self._is_long_enough(network.activity) and network.steady_for > self._best(recording):
+            network.notes.append(
+                f"The script changed its network or its input at {nest.biological_time:g} ms, so "
+                "the time after is left out."
             )
             self._describe(network, recording)
+            self._earlier = recording, network
+
+    def _best(self, recording: Recording) -> float:
+        is_own = self._earlier and self._earlier[0] is recording
+        return self._earlier[1].steady_for if self._earlier and is_own else 0.0
+
+    def _keep(self, recording: Recording) -> None:
+        goes_on = self._goes_on and not self.stop_signal
+        network = self._continued(recording) if goes_on else self._steady_part(recording)
+        if self._earlier and self._best(recording) > network.steady_for:
+            network = self._earlier[1]
+        elif self._is_long_enough(network.activity):
+            self._describe(network, recording)
         else:
-            network.activity = recording.activity()
+            has_changed = len(network.notes) > len(recording.notes)
+            network = ScriptNetwork(recording.activity(), network.setup, recording.notes)
             network.no_theory = (
-                f"{change}, so the estimate mixes several states."
-                if recording.changed_at
+                "The script changed its network or its input too often for a steady stretch, so "
+                "the estimate mixes several states."
+                if has_changed
                 else "The script's simulation is so short that the estimate includes its start."
             )
+        network.is_partial = goes_on and bool(self.stop_signal)
         if recording.is_cut_short:
             network.notes.append("To bound the memory, the recording ends before the simulation.")
+        self.networks.append(network)
+        self._earlier = None
+
+    def _outside_input(self, recording: Recording) -> OutsideInput:
+        """Since the script's last change. What no scenario describes is found later."""
+        window = recording.changed_at, max(nest.biological_time, recording.changed_at + 1)
+        return OutsideInput(Members(recording.populations), window, Obstacles())
+
+    def _steady_part(self, recording: Recording) -> ScriptNetwork:
+        outside = self._outside_input(recording)
+        first = max(outside.steady[0], recording.changed_at)
+        last = min(outside.steady[1], nest.biological_time)
+        start = first + self._settings.simulation.warmup
+        if "simulation.warmup" not in self._changes:  # a short script keeps half of its time
+            start = min(start, (first + last) / 2)
+        network = self._network(recording, start, last, outside.note())
+        network.steady_for = last - first
+        return network
+
+    def _continued(self, recording: Recording) -> ScriptNetwork:
+        outside, now = self._outside_input(recording), nest.biological_time
+        first, note = max(outside.steady[0], recording.changed_at), outside.note()
+        if held := outside.hold():
+            note = (
+                f"To simulate on, {listed(held)} is kept as it was from {first:g} to "
+                f"{min(outside.steady[1], now):g} ms."
+            )
+            first = first if outside.steady[1] >= now else now
+        elif note:
+            note = f"The generators' input changes last at {first:g} ms. Earlier time is left out."
+        start = first + self._settings.simulation.warmup
+        end = max(now, start + self._simulate_on(recording, start))
+        return self._network(recording, start, end, note)
+
+    def _network(
+        self, recording: Recording, start: float, end: float, note: str | None
+    ) -> ScriptNetwork:
+        setup = {"stock": self._stock, "threads": nest.local_num_threads, "ranks": ranks.count()}
+        notes = [*recording.notes, *filter(None, [note])]
+        if recording.changed_at:
+            notes.append(
+                f"The script changed its network or its input at {recording.changed_at:g} ms, so "
+                "the time before is left out."
+            )
+        whole = recording.activity().between(start)
+        return ScriptNetwork(whole.between(start, end + whole.start - start), setup, notes)
 
     def _simulate_on(self, recording: Recording, start: float) -> float:
         """Returns the duration that was aimed at in the end, in ms."""
@@ -133,7 +196,7 @@ class ScriptAnalysis:
         """The theory needs an empty kernel, so the precision is relative to the estimate."""
         if not self._settings.simulation.precision:
             return None
-        so_far = estimate(recording.activity(start), self._settings.analysis.max_lag)
+        so_far = estimate(recording.activity().between(start), self._settings.analysis.max_lag)
         with warnings.catch_warnings(record=True, action="always") as caught:
             duration_to_come = next_duration(self._settings, duration, so_far, None)
         recording.notes += [str(each.message) for each in caught]
@@ -154,6 +217,7 @@ class ScriptAnalysis:
             return
         activity = network.activity
         duration = len(activity.sums) * activity.bin_width
+        window = activity.start, activity.start + duration
         times = {
             "simulation.warmup": activity.start,
             "simulation.duration": duration,
@@ -161,7 +225,9 @@ class ScriptAnalysis:
             "analysis.bin_width": activity.bin_width,
         }
         try:
-            network.scenario = scenario_from_kernel(recording.populations, self._changes | times)
+            network.scenario = describe(
+                recording.populations, self._changes | times, network.notes, window
+            )
         except (InputError, nest.NESTError) as error:
             network.no_theory = str(error)
 

@@ -77,9 +77,7 @@ def sweep(
     require_writable(folder)
     earlier = {name: found for name, task in tasks.items() if (found := kept(folder, name, task))}
     missing = {name: task for name, task in tasks.items() if name not in earlier}
-    default_jobs = (
-        len(os.sched_getaffinity(0)) if theory_only and scenario.kind.has_formula else 1
-    )
+    default_jobs = len(os.sched_getaffinity(0)) if theory_only and scenario.kind.has_formula else 1
     with signals.deferred() as stop:
         new = _compute(missing, folder, executor, jobs or default_jobs, stop, progress)
         for point, name in zip(points, names, strict=True):

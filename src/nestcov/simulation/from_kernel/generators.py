@@ -41,6 +41,18 @@ class Generator:
         spans = itertools.pairwise([-math.inf, *self.changes.tolist(), math.inf])
         return [span for span, level in zip(spans, self.levels, strict=True) if level is None]
 
+    def hold(self, time: float) -> None:
+        """From now on and for good, it sends what it sends at that time."""
+        level, soon = self.level_at(time), [nest.biological_time + nest.resolution]
+        settings: dict[str, Any] = {"origin": 0.0, "start": 0.0, "stop": 0.0}
+        if level and level != Level():
+            settings["stop"] = math.inf
+            if self.model == "step_current_generator":
+                settings |= {"amplitude_times": soon, "amplitude_values": [level.current]}
+            if self.model == "inhomogeneous_poisson_generator":
+                settings |= {"rate_times": soon, "rate_values": [level.rate]}
+        nest.NodeCollection([self.node]).set(settings)
+
     def __str__(self) -> str:
         return f"{self.model} {self.node}"
 

@@ -34,8 +34,10 @@ class OutsideInput:
                 "nor Poisson spikes of a constant rate"
             )
         self.steady = steady or (0.0, math.inf)
-        time = (max(self.steady[0], window[0]) + min(self.steady[1], window[1])) / 2
-        self._levels = np.reshape([each.level_at(time) or Level() for each in everyone], (-1, 4))
+        self._is_described = steady is not None
+        self._time = (max(self.steady[0], window[0]) + min(self.steady[1], window[1])) / 2
+        levels = [each.level_at(self._time) or Level() for each in everyone]
+        self._levels = np.reshape(levels, (-1, len(Level._fields)))
 
     def note(self) -> str | None:
         """If the input changes within the window."""
@@ -45,13 +47,20 @@ class OutsideInput:
             for each in self._generators
             if ((each.changes > start) & (each.changes < end)).any()
         ]
-        if not changing:
+        if not (changing and self._is_described):
             return None
         return (
             f"The input from {listed(changing)} changes between {start:g} and {end:g} ms. The "
             f"longest stretch in which it does not is from {max(first, start):g} to "
             f"{min(last, end):g} ms, and only that is described and analyzed."
         )
+
+    def hold(self) -> list[str]:
+        """Keeps the input of the steady stretch for good. Returns the generators that it has set."""
+        changing = [each for each in self._generators if (each.changes > self._time).any()]
+        for each in changing * self._is_described:
+            each.hold(self._time)
+        return [str(each) for each in changing * self._is_described]
 
     def added_to(self, status: Status, population: int) -> Status:
         own, size = self._members.rows(population), int(self._members.sizes[population])

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -122,17 +121,9 @@ class Recording:
                 recorders.set(origin=0.0, start=0.0, stop=0.0)
         self._recorders = []
 
-    def activity(self, start: float = 0.0, end: float | None = None) -> Activity:
-        """The whole bins that begin between those times, in ms."""
+    def activity(self) -> Activity:
         assert self._recorder
-        whole = self._recorder.activity()
-
-        def bin_from(time: float) -> int:
-            return max(math.ceil(round((time - whole.start) / whole.bin_width, 6)), 0)
-
-        first, last = bin_from(start), None if end is None else bin_from(end)
-        start = whole.start + first * whole.bin_width
-        return replace(whole, sums=whole.sums[first:last], start=start)
+        return self._recorder.activity()
 
     @property
     def is_cut_short(self) -> bool:

@@ -22,14 +22,21 @@ Call = Callable[[], Any]
 
 
 class Watcher:
-    """``on_end`` gets each recording while the kernel still holds its network."""
+    """``on_end`` gets each recording while the kernel still holds its network.
+
+    ``before_change`` gets it ahead of the first change that follows a simulation.
+    """
 
     def __init__(
-        self, new_recording: Callable[[], Recording], on_end: Callable[[Recording], None]
+        self,
+        new_recording: Callable[[], Recording],
+        before_change: Callable[[Recording], None],
+        on_end: Callable[[Recording], None],
     ) -> None:
         self.failures: list[str] = []
         """Why some networks could not be recorded."""
         self._new_recording, self._on_end = new_recording, on_end
+        self._before_change = before_change
         self._process = os.getpid()
         self._start_anew()
 
@@ -58,6 +65,7 @@ class Watcher:
 
     def _start_anew(self) -> None:
         self._recording: Recording | None = self._new_recording()
+        self._is_as_simulated = False
         self._kinds: dict[str, str] = {}
         self._recorder_ids: set[int] = set()
 
@@ -85,12 +93,18 @@ class Watcher:
 
     def _change(self, is_rewiring: bool, call: Call, *arguments: Any) -> Any:
         """Connecting a recorder, or setting one, leaves the network as it is."""
+        if not (self._recording and self._recording.has_run):
+            return call()
+        kind = nest.ll_api.nestkernel.NodeCollectionObject
+        groups = [nest.NodeCollection(each) for each in arguments if isinstance(each, kind)]
+        if any(self._are_recorders(each) for each in groups):
+            return call()
+        if self._is_as_simulated:
+            self._is_as_simulated = False
+            self._unseen(self._before_change)
         done = call()
-        if self._recording and self._recording.has_run:
-            kind = nest.ll_api.nestkernel.NodeCollectionObject
-            groups = [nest.NodeCollection(each) for each in arguments if isinstance(each, kind)]
-            if not any(self._are_recorders(each) for each in groups):
-                self._recording.note_change(is_rewiring)
+        if self._recording:
+            self._recording.note_change(is_rewiring)
         return done
 
     def _are_recorders(self, nodes: Any) -> bool:
@@ -101,4 +115,5 @@ class Watcher:
         self._unseen(Recording.before_run)
         done = call()
         self._unseen(Recording.after_run)
+        self._is_as_simulated = True
         return done
