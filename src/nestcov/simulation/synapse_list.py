@@ -120,7 +120,7 @@ def read_synapses(
     bounds = np.append(0, np.cumsum(sum(counts)))
     return SynapseList(
         Rows(bounds, *(_joined(each, counts) for each in arrays)),
-        [models[n].name for n in np.flatnonzero(np.any(ranks.gather(is_used), axis=0))],
+        [models[int(n)].name for n in np.flatnonzero(np.any(ranks.gather(is_used), axis=0))],
         np.any(ranks.gather(has_receptor), axis=0),
     )
 
@@ -150,7 +150,7 @@ def matrices_of(rows: Rows, scale: Floats) -> tuple[Any, Any, int]:
         firsts = np.flatnonzero(is_first)
         differs = np.zeros(len(rows), bool)
         differs[1:] = (steps[1:] != steps[:-1]) | ((weights[1:] < 0) != (weights[:-1] < 0))
-        moved = np.count_nonzero(np.logical_or.reduceat(differs & ~is_first, firsts))
+        moved = int(np.logical_or.reduceat(differs & ~is_first, firsts).sum())
         weights = np.add.reduceat(weights, firsts)
         sums = np.add.reduceat(steps, firsts, dtype=np.float32)
         steps = np.round(sums / np.diff(firsts, append=len(rows)))
@@ -159,5 +159,5 @@ def matrices_of(rows: Rows, scale: Floats) -> tuple[Any, Any, int]:
     return (
         rows.as_sparse(weights * rows.at_targets(scale), size),
         rows.as_sparse(delays, size),
-        int(moved),
+        moved,
     )

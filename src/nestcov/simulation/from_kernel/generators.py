@@ -77,7 +77,8 @@ def _generator(node: int, model: str, status: Mapping[str, Any]) -> Generator:
         times = times[(times > on) & (times <= off)]
         return Generator(node, model, times, [Level()] * (len(times) + 1))
     steps, values = _while_on(model, status)
-    changes, levels = [], [Level()]
+    changes: list[float] = []
+    levels: list[Level | None] = [Level()]
     for time in sorted({on, off, *(each for each in steps if on < each < off)}):
         level = values[int(np.searchsorted(steps, time, "right"))] if time < off else Level()
         if time <= nest.resolution:  # the first step is the earliest that some can name

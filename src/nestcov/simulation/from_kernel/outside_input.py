@@ -56,7 +56,7 @@ class OutsideInput:
         )
 
     def hold(self) -> list[str]:
-        """Keeps the input of the steady stretch for good. Returns the generators that it has set."""
+        """Keeps the input of the steady stretch for good. Returns the generators it has set."""
         changing = [each for each in self._generators if (each.changes > self._time).any()]
         for each in changing * self._is_described:
             each.hold(self._time)

@@ -30,6 +30,7 @@ class Recording:
         """When the script last changed the network or its input, in ms."""
         self._bin_width, self._sample = bin_width, sample
         self._groups: list[Group] = []
+        self._created: list[tuple[Integers, Any]] = []
         self._recorders: list[Any] = []
         self._ids: list[Integers] = []
         self._recorder: Recorder | None = None
@@ -46,6 +47,7 @@ class Recording:
             self._recorders.append(nodes)
         elif kind == "neuron":
             self._groups.append(Group(model, ids))
+            self._created.append((ids, nodes))
             self.note_change(is_rewiring=True)
 
     def note_change(self, is_rewiring: bool) -> None:
@@ -83,11 +85,19 @@ class Recording:
             notes.append(f"Bins are {width:g} ms wide, to hold whole steps.")
         channels = sum(min(2 * len(each), SUBGROUPS + self._sample) for each in ids)
         self._end = now + _MOST_SUMS // channels * width
-        self.populations = {name: nest.NodeCollection(v.tolist()) for name, v in found.items()}
+        self.populations = {name: self._nodes(each) for name, each in found.items()}
         self._recorder = Recorder(
             self.populations, bin_width=width, sample=self._sample, stop=self._end
         )
         self._ids, self.notes = ids, notes
+
+    def _nodes(self, ids: Integers) -> Any:
+        """Only a slice of the script's own collection keeps its positions."""
+        if np.ptp(ids) + 1 == len(ids):
+            for created, nodes in self._created:
+                if created[0] <= ids[0] and ids[-1] <= created[-1]:
+                    return nodes[int(ids[0] - created[0]) : int(ids[-1] - created[0]) + 1]
+        return nest.NodeCollection(ids.tolist())
 
     def finish(self) -> None:
         """The script is done with this network. What it has changed since its last run counts."""
