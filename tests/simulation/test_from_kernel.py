@@ -1,10 +1,12 @@
 """A scenario that is read from the kernel is the one that was built there."""
 
+import math
+
 import numpy as np
 import pytest
 
 import nestcov
-from nestcov import InputError, scenario_from_kernel, theory
+from nestcov import InputError, NestcovWarning, scenario_from_kernel, theory
 
 from helpers import is_within_errors, listen, mixed_network, small
 
@@ -27,13 +29,12 @@ def test_preset_comes_back_with_the_same_theory(nest, preset, stock):
 
 @pytest.mark.parametrize("multapses", [False, True])
 @pytest.mark.parametrize("rule", RULES)
-def test_rule_is_told_from_a_sample(nest, monkeypatch, rule, multapses):
-    monkeypatch.setattr("nestcov.simulation.from_kernel.connections._SAMPLED_SYNAPSES", 30_000)
+def test_rule_is_told(nest, rule, multapses):
     changes = {"network.rule": rule, "network.multapses": multapses}
     scenario = small("binary", changes, excitatory=1000)
     found = read_back(scenario)
     assert (found.network.rule, found.network.multapses) == (rule, multapses)
-    fewest = 2 * 60 * 25  # sampled synapses of a projection
+    fewest = 250 * 25  # synapses of a projection
     error = (rule == "pairwise_bernoulli") / np.sqrt(fewest)
     np.testing.assert_allclose(found.indegrees, scenario.indegrees, rtol=4 * error + 1e-12)
 
@@ -103,37 +104,235 @@ def in_clusters(nest, cells):
         nest.Connect(half, half, {"rule": "fixed_indegree", "indegree": 10})
 
 
-REFUSED = {
-    "stdp_synapse": recurrent(synapse_model="stdp_synapse"),
-    "cells onto cells: its weights.*neither": recurrent(weight=lambda n: n.random.lognormal()),
-    "both signs": recurrent(weight=lambda n: n.random.normal()),
-    "its delays.*neither": recurrent(delay=lambda n: n.random.uniform(1.0, 5.0)),
-    "not random": in_clusters,
-    "All share one": lambda n, cells: n.Connect(
-        cells, cells, {"rule": "fixed_total_number", "N": 4000}
-    ),
-    "dc_generator": driven_by("dc_generator", amplitude=1.0),
-    "never stop": driven_by("poisson_generator", rate=1.0, stop=100.0),
-    r"iaf_psc_alpha\), which is in none": driven_by("iaf_psc_alpha"),
-    "cells: its neurons differ in the rate": lambda n, cells: n.Connect(
-        n.Create("poisson_generator", params={"rate": 5.0}), cells[7]
-    ),
-    "tau_m differs": lambda n, cells: cells[5].set(tau_m=11.0),
-    "tau_syn_in is 3.0": lambda n, cells: cells.set(tau_syn_in=3.0),
-    "delta is 0.1": lambda n, cells: cells.set(delta=0.1),
+def by_pairs(sources, targets, weights=1.0):
+    def connect(nest, cells):
+        first, table = cells[0].global_id, {"weight": np.ones(len(sources)) * weights}
+        nest.Connect(sources + first, targets + first, "one_to_one", table)
+
+    return connect
+
+
+def random_pairs(share=0.2):
+    return np.nonzero(np.random.default_rng(1).random((200, 200)) < share)
+
+
+def symmetric():
+    sources, targets = random_pairs()
+    upper = sources < targets
+    return np.append(sources[upper], targets[upper]), np.append(targets[upper], sources[upper])
+
+
+def with_hub():
+    sources, targets = random_pairs(0.05)
+    rest = sources != 199
+    return np.append(sources[rest], [199] * 100), np.append(targets[rest], range(100))
+
+
+def weights_by_source():
+    sources, targets = random_pairs()
+    return sources, targets, np.random.default_rng(2).normal(10, 1, 200)[sources]
+
+
+def one_strong_weight():
+    sources, targets = random_pairs()
+    return sources, targets, np.where(np.arange(len(sources)) == 5000, 50.0, 1.0)
+
+
+NOT_RANDOM = {
+    "lognormal weights": recurrent(weight=lambda n: n.random.lognormal()),
+    "weights of both signs": recurrent(weight=lambda n: n.random.normal()),
+    "uniform delays": recurrent(delay=lambda n: n.random.uniform(1.0, 5.0)),
+    "clusters": in_clusters,
+    "two rules": by_pairs(*random_pairs()),
+    "one neuron's parameter": lambda n, cells: cells[5].set(tau_m=11.0),
+    "one neuron's drive": lambda n, cells: driven_by("poisson_generator", rate=5.0)(n, cells[7]),
+}
+LOOKS_RANDOM = {
+    "symmetric": symmetric,
+    "hub": with_hub,
+    "weights by source": weights_by_source,
+    "one strong weight": one_strong_weight,
 }
 
 
-@pytest.mark.parametrize("cause", REFUSED)
-def test_refusal_names_the_cause(nest, plain, cause):
-    REFUSED[cause](nest, plain["cells"])
-    with pytest.raises(InputError, match=cause):
+def kernel_matrix(nest, size, key):
+    everyone = nest.NodeCollection(list(range(1, size + 1)))
+    found = nest.GetConnections(everyone, everyone, "static_synapse").get()
+    matrix = np.zeros((size, size))
+    if found:
+        np.add.at(matrix, (np.array(found["target"]) - 1, np.array(found["source"]) - 1), found[key])
+    return matrix
+
+
+@pytest.mark.filterwarnings("ignore:.*several synapses")
+@pytest.mark.parametrize("kind", NOT_RANDOM)
+def test_other_networks_come_as_their_matrix(nest, plain, kind):
+    NOT_RANDOM[kind](nest, plain["cells"])
+    found = scenario_from_kernel(plain)
+    scale = 2 / 250 if found.neuron.model == "lif" else 1
+    weights = found.network.matrix.sparse.toarray()
+    np.testing.assert_allclose(weights[:200, :200], scale * kernel_matrix(nest, 200, "weight"))
+    np.testing.assert_allclose(weights[:200, 200:].sum(axis=1), 10 * 25 * scale)
+
+
+@pytest.mark.parametrize("kind", LOOKS_RANDOM)
+def test_structure_that_degrees_alone_do_not_show(nest, kind):
+    cells = nest.Create("iaf_psc_delta", 200)
+    by_pairs(*LOOKS_RANDOM[kind]())(nest, cells)
+    assert scenario_from_kernel({"cells": cells}).network.matrix
+
+
+def test_random_pairs_are_random_and_a_matrix_on_request(nest):
+    populations = {"cells": nest.Create("iaf_psc_delta", 200)}
+    by_pairs(*random_pairs())(nest, populations["cells"])
+    assert scenario_from_kernel(populations).network.rule == "pairwise_bernoulli"
+    drawn = scenario_from_kernel(populations, {"analysis.network": "drawn"}).network.matrix
+    np.testing.assert_array_equal(drawn.sparse.toarray(), kernel_matrix(nest, 200, "weight"))
+
+
+def test_delays_and_positions_of_a_sheet(nest):
+    cells = nest.Create("iaf_psc_delta", positions=nest.spatial.grid([12, 12], edge_wrap=True))
+    rule = {"rule": "pairwise_bernoulli", "p": 0.8, "mask": {"circular": {"radius": 0.2}}}
+    nest.Connect(cells, cells, rule, {"delay": 0.5 + 10 * nest.spatial.distance})
+    found = scenario_from_kernel({"a": cells[:100], "b": cells[100:]}).network
+    np.testing.assert_allclose(
+        found.delay_matrix.sparse.toarray(), kernel_matrix(nest, 144, "delay")
+    )
+    np.testing.assert_array_equal(found.positions.values, nest.GetPosition(cells))
+    assert found.extent == (1, 1)
+
+
+def test_multapses_of_unlike_delays_are_told_of(nest):
+    cells = nest.Create("iaf_psc_delta", 2)
+    for delay in (1.0, 3.0):
+        nest.Connect(cells[0], cells[1], syn_spec={"delay": delay, "weight": 0.5})
+    with pytest.warns(NestcovWarning, match="1 pairs of neurons have several synapses"):
+        found = scenario_from_kernel({"cells": cells}).network
+    assert (found.matrix.sparse[1, 0], found.delay_matrix.sparse[1, 0]) == (1, 2)
+
+
+def test_currents_and_noise_add_up(nest):
+    cells = nest.Create("iaf_psc_alpha", 3)
+    for model, settings, weight in (
+        ("dc_generator", {"amplitude": 10.0}, 2.0),
+        ("noise_generator", {"mean": 5.0, "std": 3.0, "dt": 0.5}, 1.0),
+        ("noise_generator", {"std": 2.0, "dt": 0.5}, -2.0),
+    ):
+        nest.Connect(nest.Create(model, params=settings), cells, syn_spec={"weight": weight})
+    found = scenario_from_kernel({"cells": cells}).neuron
+    assert (found.current, found.noise_std, found.noise_dt) == (25, 5, 0.5)
+
+
+STEPS = {"amplitude_times": [10.0, 30.0, 90.0], "amplitude_values": [1.0, 2.0, 3.0]}
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "steady", "current"),
+    [
+        ("dc_generator", {"amplitude": 2.0, "start": 10.0, "origin": 10.0}, (20, math.inf), 2),
+        ("dc_generator", {"amplitude": 2.0, "start": 70.0}, (0, 70), 0),
+        ("step_current_generator", STEPS, (30, 90), 2),
+        ("ac_generator", {"amplitude": 2.0, "frequency": 9.0, "stop": 80.0}, (80, math.inf), 0),
+        ("spike_generator", {"spike_times": [20.0, 25.0, 85.0]}, (25, 85), 0),
+    ],
+)
+def test_longest_steady_stretch(nest, model, settings, steady, current):
+    cells = nest.Create("iaf_psc_alpha", 3)
+    driven_by(model, **settings)(nest, cells)
+    nest.Simulate(100.0)
+    with pytest.warns(NestcovWarning, match=f"{model} 4 changes between 0 and 100 ms"):
+        found = scenario_from_kernel({"cells": cells})
+    assert (found.analysis.steady, found.neuron.current) == (steady, current)
+    assert type(found).model_validate_json(found.model_dump_json()) == found
+
+
+@pytest.mark.filterwarnings("error")
+def test_stimulus_that_ended_before_the_recording_is_no_obstacle(nest, plain):
+    driven_by("poisson_generator", rate=500.0, stop=150.0)(nest, plain["cells"])
+    recorder = nestcov.Recorder(plain, start=150.0)
+    nest.Simulate(200.0)
+    assert [train.rate for train in scenario_from_kernel(plain).neuron.drive] == [1800]
+    assert len(recorder.activity().sums) > 40
+
+
+def test_analysis_leaves_out_the_time_with_another_input(nest):
+    cells = {"cells": nest.Create("pp_psc_delta", 50, {"c_2": 20.0, "c_3": 0.0, "c_1": 1.0})}
+    cells["cells"].set(with_reset=False)
+    driven_by("dc_generator", amplitude=2500.0, start=3000.0)(nest, cells["cells"])
+    recorder = nestcov.Recorder(cells)
+    nest.Simulate(4000.0)
+    with pytest.warns(NestcovWarning, match="dc_generator"):
+        scenario = scenario_from_kernel(cells)
+    with pytest.warns(NestcovWarning, match="only 0 to 3000 ms are analyzed"):
+        mean = nestcov.analyze(recorder.activity(), scenario).estimate.mean[0]
+    rate, error = 20 / 1.02, np.sqrt(20 / 50 / 3)
+    assert is_within_errors(mean, rate, error)
+    assert not is_within_errors(recorder.activity().population_means.mean(), rate, error)
+
+
+@pytest.mark.parametrize(("learning", "warns"), [(1e-5, False), (0.1, True)])
+def test_stdp_counts_with_its_present_weights(nest, plain, recwarn, learning, warns):
+    synapse = {"synapse_model": "stdp_synapse", "weight": 3.0, "lambda": learning}
+    recurrent(**synapse)(nest, plain["cells"].set(I_e=400.0) or plain["cells"])
+    recorder = nestcov.Recorder(plain)
+    nest.Simulate(200.0)
+    found = scenario_from_kernel(plain, {"analysis.network": "drawn"}).network.matrix.sparse
+    present = nest.GetConnections(synapse_model="stdp_synapse").weight
+    assert found[:200, :200].sum() == pytest.approx(sum(present) * 2 / 250)
+    assert any("have moved by" in str(each.message) for each in recwarn) == warns
+    assert recorder.activity().sums.any()
+
+
+OBSTACLES = {
+    "tsodyks2_synapse has short-term": recurrent(synapse_model="tsodyks2_synapse"),
+    "bernoulli_synapse is neither": recurrent(synapse_model="bernoulli_synapse"),
+    "ac_generator": driven_by("ac_generator", amplitude=1.0, frequency=5.0),
+    r"iaf_psc_alpha\), which is in none": driven_by("iaf_psc_alpha"),
+    "receptor_type": lambda n, cells: n.Connect(
+        n.Create("dc_generator"), cells, syn_spec={"receptor_type": 1}
+    ),
+    "frozen": lambda n, cells: cells[3].set(frozen=True),
+}
+
+
+def test_all_obstacles_are_named_at_once(nest, plain):
+    for add in OBSTACLES.values():
+        add(nest, plain["cells"])
+    with pytest.raises(InputError) as refusal:
         scenario_from_kernel(plain)
+    for cause in OBSTACLES:
+        refusal.match(cause)
 
 
-def test_unknown_model_is_named(nest):
-    with pytest.raises(InputError, match=r"E \(mat2_psc_exp\).*has no twin"):
-        scenario_from_kernel({"E": nest.Create("mat2_psc_exp", 3)})
+def test_gap_junctions_are_named(nest):
+    cells = nest.Create("hh_psc_alpha_gap", 2)
+    nest.Connect(cells, cells, "all_to_all", "gap_junction")
+    with pytest.raises(InputError, match="gap_junction couples without a delay"):
+        scenario_from_kernel({"cells": cells})
+
+
+def test_advice_on_parrots_works(nest, plain):
+    cells, parrots = plain.values()
+    driven_by("poisson_generator", rate=5.0)(nest, parrots[:10])
+    with pytest.raises(InputError, match="Name its population too"):
+        scenario_from_kernel({"cells": cells})
+    with pytest.raises(InputError, match="Name those of each rate as a population"):
+        scenario_from_kernel(plain)
+    found = scenario_from_kernel({"cells": cells, "X": parrots[:10], "Y": parrots[10:]})
+    assert [each.activity for each in found.populations] == [None, 35, 30]
+
+
+def test_each_of_nests_neurons_is_refused_or_built_again(nest):
+    described = []
+    for model in [m for m in nest.node_models if nest.GetDefaults(m)["element_type"] == "neuron"]:
+        nest.ResetKernel()
+        try:
+            found = scenario_from_kernel({"cells": nest.Create(model, 2)})
+        except InputError:
+            continue
+        assert read_back(found, stock=True).neuron == found.neuron, model
+        described.append(model)
+    assert {"hh_psc_alpha", "gif_psc_exp", "mat2_psc_exp", "iaf_psc_exp_ps"} <= set(described)
 
 
 @pytest.mark.parametrize(

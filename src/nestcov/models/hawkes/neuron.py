@@ -38,8 +38,8 @@ class HawkesNeuron(Neuron):
 
     def as_probed(self) -> BuiltInNeuron:
         # With this slope, a weight in mV is the same number in spikes.
-        parameters = {"tau_m": self.tau, "c_1": HZ_TIMES_MS / self.tau, "c_2": self.base_rate}
-        parameters |= {"c_3": 0.0, "dead_time": self.dead_time, "with_reset": False}
+        parameters: dict[str, Any] = {"tau_m": self.tau, "c_1": HZ_TIMES_MS / self.tau, "c_3": 0.0}
+        parameters |= {"c_2": self.base_rate, "dead_time": self.dead_time, "with_reset": False}
         return BuiltInNeuron(model="nest", name="pp_psc_delta", parameters=parameters)
 
     @classmethod

@@ -65,7 +65,7 @@ class LifNeuron(Neuron):
     def as_probed(self) -> BuiltInNeuron:
         if self.drive is None and self.mu is not None:
             raise ValueError("beside another model, lif neurons need a drive in place of mu")
-        parameters = {"tau_m": self.tau_m, "t_ref": self.t_ref, "E_L": 0.0}
+        parameters: dict[str, Any] = {"tau_m": self.tau_m, "t_ref": self.t_ref, "E_L": 0.0}
         parameters |= {"V_th": self.v_threshold, "V_reset": self.v_reset, "V_m": self.v_reset}
         if self.tau_s:  # with this capacitance, a weight in pA is the same number in mV
             parameters |= dict.fromkeys(("tau_syn_ex", "tau_syn_in", "C_m"), self.tau_s)
