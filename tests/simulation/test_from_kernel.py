@@ -160,7 +160,9 @@ def kernel_matrix(nest, size, key):
     found = nest.GetConnections(everyone, everyone, "static_synapse").get()
     matrix = np.zeros((size, size))
     if found:
-        np.add.at(matrix, (np.array(found["target"]) - 1, np.array(found["source"]) - 1), found[key])
+        np.add.at(
+            matrix, (np.array(found["target"]) - 1, np.array(found["source"]) - 1), found[key]
+        )
     return matrix
 
 
