@@ -46,7 +46,8 @@ class _Groups:
         subgroup_of_neuron = np.unique(population_of * SUBGROUPS + within, return_inverse=True)[1]
         is_small = sizes <= _SMALL_POPULATION
         is_small &= np.cumsum(np.minimum(sizes, SUBGROUPS) * is_small) <= _MOST_SMALL_GROUPS
-        labels = np.where(is_small[population_of], -1 - subgroup_of_neuron, model.synapses.classes)
+        parts = np.unique(population_of * size + model.synapses.classes, return_inverse=True)[1]
+        labels = np.where(is_small[population_of], -1 - subgroup_of_neuron, parts)
         labels[list(chosen)] = size + np.arange(len(chosen))
         self.labels: Integers = np.unique(labels, return_inverse=True)[1]
         self.basis = indicators(self.labels).T

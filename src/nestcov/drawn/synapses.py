@@ -11,6 +11,9 @@ from nestcov.support.arrays import Floats, Integers, Numbers
 from nestcov.support.memory import require_memory
 
 _MOST_DELAY_GROUPS = 24
+MANY_CLASSES = 16
+"""Beyond it, the time to tabulate each class with input from each is out of all proportion."""
+_ALIKE = 0.1
 _BYTES_PER_SYNAPSE, _BYTES_PER_NEURON = 130, 20_000
 """Measured peaks of the whole theory, on two cores."""
 
@@ -43,12 +46,34 @@ class Synapses:
 
     @cached_property
     def classes(self) -> Integers:
-        """By neuron. A class is the excitatory or the inhibitory neurons of one population."""
+        """By neuron. A class is the excitatory or the inhibitory neurons of one population.
+
+        Among many, those that are alike count as one. What parts them then shows as patterns.
+        """
         population_of = self.circuit.population_of
         signs = np.sign(np.bincount(self.sources, self.weights, self.size))
         usual = np.bincount(population_of, signs)[population_of]
         is_inhibitory = np.where(signs != 0, signs, usual) < 0
-        return np.unique(2 * population_of + is_inhibitory, return_inverse=True)[1]
+        labels = np.unique(2 * population_of + is_inhibitory, return_inverse=True)[1]
+        return self._merged(labels)[labels] if labels.max() >= MANY_CLASSES else labels
+
+    def _merged(self, labels: Integers) -> Integers:
+        """By class: one number for those with equal neurons, and with like input and output."""
+        circuit, ones = self.circuit, np.ones(self.size)
+        signed = [self.matrix(np.maximum(side * self.weights, 0)) for side in (1, -1)]
+        sums = [each @ ones for each in signed] + [ones @ each for each in signed]
+        means = np.column_stack([np.bincount(labels, each) / np.bincount(labels) for each in sums])
+        populations = circuit.population_of[np.unique(labels, return_index=True)[1]].tolist()
+        kinds = [(circuit.neurons[a], circuit.external.get(a)) for a in populations]
+        firsts: list[int] = []
+        for label, kind in enumerate(kinds):
+            alike = (
+                each
+                for each in firsts
+                if kinds[each] == kind and np.allclose(means[each], means[label], _ALIKE, 0)
+            )
+            firsts.append(next(alike, label))
+        return np.unique(firsts, return_inverse=True)[1]
 
     @cached_property
     def _delay_groups(self) -> tuple[Floats, Any, Integers]:

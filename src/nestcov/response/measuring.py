@@ -69,6 +69,12 @@ def _part(show: Callable[[float], None], done: int, more: int, total: float) -> 
     return lambda fraction: show((done + fraction * more) / max(total, done + more))
 
 
+def _most_work(generations: Generations) -> float:
+    """In pieces."""
+    share = _SHARE_FOR_STOCK if generations.is_stock else 1
+    return share * _MOST_TIME / (generations.duration * PIECE * REPEATS)
+
+
 def _settle(generations: Generations, show: Callable[[float], None]) -> int:
     """Returns the size of the last generation, in pieces."""
     rates, feeds = [], generations.feeds_back
@@ -78,7 +84,8 @@ def _settle(generations: Generations, show: Callable[[float], None]) -> int:
         fewest = np.clip(_SETTLING_SPIKES / (spikes * PIECE * REPEATS), _FEWEST_PIECES, 16)
         # Larger ones keep their own noise from hiding that the rates have settled.
         pieces = fewest * 1.5 ** (done + 1 - _FEWEST_SETTLING)
-        pieces = ranks.from_root(int(np.clip(pieces, _FEWEST_PIECES, _MOST_PIECES)))
+        pieces = min(pieces, _MOST_PIECES, _most_work(generations) / _FEWEST_SETTLING)
+        pieces = ranks.from_root(max(int(pieces), _FEWEST_PIECES))
         tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING), settles=True)
         response = tally.pooled().response()
         earlier, spread = spread, tally.rate_spread()[feeds]
@@ -102,8 +109,7 @@ def _average(
 ) -> MeasuredResponse:
     """Generations grow, so that the most work has the best population fluctuations."""
     wanted = min(scenario.analysis.tolerance / 4, (scenario.simulation.precision or np.inf) / 2)
-    most = _MOST_TIME / (generations.duration * PIECE * REPEATS)
-    most *= _SHARE_FOR_STOCK if generations.is_stock else 1
+    most = _most_work(generations)
     done = min(first, _MOST_PIECES, math.ceil(most) if generations.is_stock else first)
     tally = generations.measure(done, _part(show, 0, done, most))
     while True:

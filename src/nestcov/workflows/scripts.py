@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from nestcov.drawn.synapses import MANY_CLASSES
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate, require_long_enough
@@ -155,7 +156,7 @@ class ScriptAnalysis:
         first, note = max(outside.steady[0], recording.changed_at), outside.note()
         if held := outside.hold():
             note = (
-                f"To simulate on, {listed(held)} is kept as it was from {first:g} to "
+                f"To simulate on, the input from {listed(held)} is kept as it was from {first:g} to "
                 f"{min(outside.steady[1], now):g} ms."
             )
             first = first if outside.steady[1] >= now else now
@@ -224,10 +225,11 @@ class ScriptAnalysis:
             "simulation.max_duration": None,
             "analysis.bin_width": activity.bin_width,
         }
+        # Only the theory of the drawn network takes like populations together.
+        are_many = len(recording.populations) > MANY_CLASSES
+        changes = ({"analysis.network": "drawn"} if are_many else {}) | self._changes | times
         try:
-            network.scenario = describe(
-                recording.populations, self._changes | times, network.notes, window
-            )
+            network.scenario = describe(recording.populations, changes, network.notes, window)
         except (InputError, nest.NESTError) as error:
             network.no_theory = str(error)
 

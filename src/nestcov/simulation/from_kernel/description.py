@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import scipy.sparse
@@ -25,20 +25,16 @@ from nestcov.simulation.from_kernel.synapses import Synapses, check_synapses
 from nestcov.simulation.plasticity import note_on_movement
 from nestcov.simulation.recorder import Watch, watch_of
 
-Choice = Callable[[Mapping[str, Any]], bool]
-
 
 def describe(
     populations: Mapping[str, Any],
     changes: Mapping[str, Any],
     notes: list[str],
     window: tuple[float, float] | None = None,
-    stays_short: Choice = lambda _: True,
 ) -> Scenario:
     """As `scenario_from_kernel`. What it would warn of is added to ``notes``.
 
-    ``window`` is the recorded time in ms. ``stays_short`` gets the table of a random network, and
-    may ask for the matrix in its place.
+    ``window`` is the recorded time in ms.
     """
     join_ranks()
     members, obstacles = Members(populations), Obstacles()
@@ -57,7 +53,7 @@ def describe(
     network = None
     if not (wants_matrix or neurons.per_neuron or _differs_in_scale(members, neurons)):
         network = random_table(members, synapses, neurons.scale)
-    if not (network and stays_short(network)):
+    if not network:
         delay = delays_by_projection(members, synapses)
         del synapses  # the matrix needs them in another order
         network = matrix_table(members, neurons.scale, delay, notes)
