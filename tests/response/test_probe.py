@@ -26,7 +26,11 @@ def all_of(trains, weight, delay, neurons=BATCH, weights=1):
 
 
 @pytest.mark.parametrize(
-    ("model", "weight"), [("lif_delta_neuron_nestml", 2.0), ("lif_neuron_nestml", 256.0)]
+    ("model", "weight"),
+    [
+        *(("lif_delta_neuron_nestml", 2.0), ("lif_neuron_nestml", 256.0)),
+        *(("iaf_psc_exp_htum", 256.0), ("iaf_psc_alpha", 128.0)),
+    ],
 )
 def test_spikes_are_those_of_a_neuron_in_the_kernel(nest, model, weight):
     random = np.random.default_rng(1)

@@ -1,6 +1,7 @@
 """What `nestcov script` makes of a script's networks."""
 
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,8 +33,8 @@ def build(model, synapse):
                      syn_spec={"weight": 30.0})
     nest.Connect(layers["upper"], layers["lower"], syn_spec=synapse)
     nest.Simulate(1000.0)
-build("iaf_psc_exp", "stdp_synapse")
-build("iaf_psc_exp_htum", "static_synapse")
+build("iaf_psc_exp", "tsodyks2_synapse")
+build("iaf_psc_exp_htum", "bernoulli_synapse")
 nest.ResetKernel()
 """
 LAGS = "--set=analysis.max_lag=20", "--set=analysis.bin_width=1"
@@ -67,7 +68,7 @@ print(spikes.n_events)
 def test_each_network_has_an_estimate_and_the_reason_for_no_theory(tmp_path):
     done = run(tmp_path, UNKNOWN, *LAGS, "--check")
     assert done.returncode == 1
-    for number, cause in enumerate(["stdp_synapse", "iaf_psc_exp_htum"], 1):
+    for number, cause in enumerate(["short-term plasticity", "bernoulli_synapse"], 1):
         result = nestcov.load_result(tmp_path / f"out/mine/network-{number}")
         assert result.estimate.populations == ("upper", "lower")
         assert result.estimate.mean.min() > 10
@@ -91,9 +92,46 @@ def test_time_before_a_change_is_left_out(tmp_path):
     ending = "nest.Simulate(500.0)\ncells.I_e = 400.0\nnest.Simulate(2000.0)\n"
     done = run(tmp_path, HAWKES + ending, *LAGS)
     result = nestcov.load_result(tmp_path / "out/mine")
-    assert "last at 500 ms" in done.stderr
+    assert "its input at 500 ms, so the time before" in done.stderr
     assert result.info["script"]["start_ms"] > 500
     np.testing.assert_allclose(result.estimate.mean, result.theory.mean, rtol=0.03)
+
+
+STIMULUS = """
+step = {"amplitude_times": [600.0, 3000.0], "amplitude_values": [200.0, 0.0]}
+nest.Connect(nest.Create("step_current_generator", params=step), cells)
+nest.Simulate(3500.0)
+"""
+
+
+@pytest.mark.parametrize(
+    ("ending", "flags", "said", "current"),
+    [
+        (STIMULUS, [], "from 600 to 3000 ms", 400),
+        (STIMULUS, ["--set=simulation.duration=4000"], "kept as it was from 600 to 3000", 400),
+        ("nest.Simulate(3000.0)\ncells.I_e = 400.0\nnest.Simulate(700.0)", [], "time after", 200),
+    ],
+)
+def test_longest_steady_stretch_is_analyzed(tmp_path, ending, flags, said, current):
+    done = run(tmp_path, HAWKES + ending, *LAGS, *flags)
+    result = nestcov.load_result(tmp_path / "out/mine")
+    assert said in done.stderr
+    assert result.scenario.neuron.base_rate == pytest.approx(current)
+    np.testing.assert_allclose(result.estimate.mean, result.theory.mean, rtol=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["sheet", "clusters", "lognormal", "mixed"])
+def test_structured_networks_are_predicted(tmp_path, kind):
+    script = Path(__file__).parents[2] / "examples/structured_networks.py"
+    longer = "--set=simulation.duration=100000", "--out=out"
+    done = command("script", *longer, str(script), kind, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    result = nestcov.load_result(tmp_path / "out")
+    assert result.info["network"] == "drawn"
+    assert result.info["spectral_radius"] < 0.55
+    assert result.comparison.statistical_error < 0.1
+    assert result.comparison.systematic_error <= 0.15
 
 
 @pytest.mark.slow

@@ -42,6 +42,8 @@ _FEWEST_SPIKES = 0.25
 """Of a neuron in a period."""
 _RINGING = 0.05
 """Of the squared rate."""
+_MOST_KNOTS = 250
+"""Of a kernel, about. The time to smooth it grows with the cube of their number."""
 _USUAL_MEMORY = 20.0
 """In ms."""
 # In units of the neurons' memory:
@@ -130,7 +132,8 @@ class Generations:
             require_memory(needed, "Measuring the response", "Use a longer simulation.resolution.")
 
     def _reach_to(self, lag: float) -> None:
-        knots = response_knots(self._step, lag, self._widest, self._offset < 0)
+        widest = max(self._widest, lag / _MOST_KNOTS)
+        knots = response_knots(self._step, lag, widest, self._offset < 0)
         self._basis = Basis(knots, self._step, self._offset)
         self._timing = replace(self._timing, lags=self._basis.lags)
 
