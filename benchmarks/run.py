@@ -11,7 +11,7 @@ from common import instruction_set
 
 PARTS = (
     *("scripts", "against_stock", "library", "scaling"),
-    *("estimation", "recordings", "theory", "drawn", "verdict"),
+    *("estimation", "recordings", "theory", "drawn", "reading", "verdict"),
 )
 
 parser = argparse.ArgumentParser(description=__doc__)

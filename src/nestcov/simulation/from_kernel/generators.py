@@ -61,13 +61,14 @@ def read_generators(ids: Integers) -> list[Generator]:
     """``ids`` must rise."""
     columns = columns_of(nest.NodeCollection(ids.tolist())) if len(ids) else {"model": []}
     models = {model: original_model(model) for model in set(columns["model"])}
+    step = nest.resolution
     return [
-        _generator(int(node), models[model], {key: each[n] for key, each in columns.items()})
+        _generator(int(node), models[model], {k: each[n] for k, each in columns.items()}, step)
         for n, (node, model) in enumerate(zip(ids, columns["model"], strict=True))
     ]
 
 
-def _generator(node: int, model: str, status: Mapping[str, Any]) -> Generator:
+def _generator(node: int, model: str, status: Mapping[str, Any], step: float) -> Generator:
     origin = status["origin"]
     on, off = origin + status["start"], origin + status["stop"]
     if status["frozen"] or off <= on:
@@ -81,7 +82,7 @@ def _generator(node: int, model: str, status: Mapping[str, Any]) -> Generator:
     levels: list[Level | None] = [Level()]
     for time in sorted({on, off, *(each for each in steps if on < each < off)}):
         level = values[int(np.searchsorted(steps, time, "right"))] if time < off else Level()
-        if time <= nest.resolution:  # the first step is the earliest that some can name
+        if time <= step:  # the first step is the earliest that some can name
             levels = [level]
         elif time < _NEVER and level != levels[-1]:
             changes.append(time)

@@ -16,11 +16,12 @@ from nestcov.support.arrays import Floats
 def delays_by_projection(members: Members, synapses: Synapses) -> Floats | None:
     """In ms. None if they differ within a projection."""
     delay = np.zeros((len(members.names),) * 2)
+    step = nest.resolution  # NEST gathers its whole status for each look
     for a, b in np.ndindex(delay.shape):
         if len(steps := synapses.between(a, b).steps):
             if np.ptp(steps):
                 return None
-            delay[a, b] = round(int(steps[0]) * nest.resolution, 12)
+            delay[a, b] = round(int(steps[0]) * step, 12)
     return delay_table(delay)
 
 

@@ -58,7 +58,7 @@ def random_table(members: Members, synapses: Synapses, scale: Floats) -> dict[st
     }
     repeats = {pair: each.rows.repeats() for pair, each in projections.items()}
     multapses, possible = any(repeats.values()), set(_RULES)
-    indegrees = np.zeros(shape)
+    indegrees, step = np.zeros(shape), nest.resolution
     weight, weight_std, delay, delay_std = np.zeros((4, *shape))
     try:
         for (a, b), each in projections.items():
@@ -74,7 +74,7 @@ def random_table(members: Members, synapses: Synapses, scale: Floats) -> dict[st
                 factor * _drawn_alike(each, each.rows.weights)
             )
             delay[a, b], delay_std[a, b] = delay_parameters(
-                nest.resolution * _drawn_alike(each, each.rows.steps), nest.resolution
+                step * _drawn_alike(each, each.rows.steps), step
             )
     except (_NotRandomError, ValueError):
         return None
