@@ -109,6 +109,7 @@ class Generations:
         self._reach_to(_LONGEST_LAG * memory)
         self._time_constants = np.geomspace(max((memory - slow) / 40, step), 2 * memory, 6)
         self._propagator: Complexes | None = None
+        self.has_fluctuations = True
         self._fired: dict[int, Trains] = {}
 
     def _first_guess(self) -> tuple[Floats, float]:
@@ -170,6 +171,9 @@ class Generations:
         The noise of a single generation can make it unstable. The earlier fluctuations then stay.
         """
         self.rates = response.rate
+        if not self.has_fluctuations:
+            self._propagator = None
+            return
         omega = 2 * np.pi * scipy.fft.rfftfreq(self._timing.period, self._step)
         loop = response.linear_model(self._circuit).response(omega)
         if not growing_modes(loop):

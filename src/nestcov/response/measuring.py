@@ -1,12 +1,13 @@
 """Measures how uncoupled neurons fire and respond when they get the input of the network."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from nestcov.errors import InputError, NoFixedPointError
+from nestcov.errors import InputError, NestcovWarning, NoFixedPointError
 from nestcov.linear.stability import leading_mode
 from nestcov.mean_field.circuit import HZ_TIMES_MS
 from nestcov.mean_field.working_point import MEASURED
@@ -22,6 +23,8 @@ from nestcov.support.arrays import Floats
 _FEWEST_SETTLING, _MOST_SETTLING = 4, 14
 _SETTLED = 0.05
 """The relative change of the rates from one generation to the next."""
+_ERRATIC = 0.25
+"""The same, after the first few."""
 _WIDENING = 0.03
 """The growth of the rates' variance across neurons, over their squared mean."""
 _SETTLING_SPIKES = 30_000
@@ -93,6 +96,8 @@ def _settle(generations: Generations, show: Callable[[float], None]) -> int:
         # Differences between the neurons build up from one generation to the next.
         is_settled = ranks.from_root(is_near and bool(max(spread**2 - earlier**2) < _WIDENING))
         is_settled &= not generations.lengthen_for(response)
+        if done >= _FEWEST_SETTLING and generations.has_fluctuations:
+            _drop_fluctuations_if_erratic(generations, response.rate)
         generations.adopt(response)
         rates.append(response.rate.mean())
         if is_settled and done + 1 >= _FEWEST_SETTLING:
@@ -102,6 +107,18 @@ def _settle(generations: Generations, show: Callable[[float], None]) -> int:
         f"neurons the rates still move between {min(rates[-4:]):.3g} and {max(rates[-4:]):.3g} "
         "Hz. The network probably has no asynchronous state."
     )
+
+
+def _drop_fluctuations_if_erratic(generations: Generations, rates: Floats) -> None:
+    """Near an instability they swell and collapse in turn, and take the rates with them."""
+    new, old = (each[generations.feeds_back].mean() for each in (rates, generations.rates))
+    if ranks.from_root(abs(new - old) > _ERRATIC * old):
+        generations.has_fluctuations = False
+        message = (
+            "The populations' predicted swings keep the rates from settling, so the response is "
+            "measured without them. A linear theory can then be far off."
+        )
+        warnings.warn(message, NestcovWarning, stacklevel=4)
 
 
 def _average(
