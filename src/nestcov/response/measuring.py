@@ -24,7 +24,7 @@ _FEWEST_SETTLING, _MOST_SETTLING = 4, 14
 _SETTLED = 0.05
 """The relative change of the rates from one generation to the next."""
 _ERRATIC = 0.25
-"""The same, after the first few."""
+"""The same. It is the most that a rough measurement allows, or one near an instability."""
 _WIDENING = 0.03
 """The growth of the rates' variance across neurons, over their squared mean."""
 _SETTLING_SPIKES = 30_000
@@ -63,7 +63,8 @@ def measure_response(
     check_threads(threads)
     with borrowed_kernel():
         generations = Generations(scenario, threads)
-        pieces = _settle(generations, partial(progress, "finding the working point"))
+        allowed = float(np.clip(scenario.analysis.tolerance / 4, _SETTLED, _ERRATIC))
+        pieces = _settle(generations, allowed, partial(progress, "finding the working point"))
         show = partial(progress, "measuring the response")
         return _average(scenario, generations, 3 * pieces, show)
 
@@ -78,8 +79,8 @@ def _most_work(generations: Generations) -> float:
     return share * _MOST_TIME / (generations.duration * PIECE * REPEATS)
 
 
-def _settle(generations: Generations, show: Callable[[float], None]) -> int:
-    """Returns the size of the last generation, in pieces."""
+def _settle(generations: Generations, allowed: float, show: Callable[[float], None]) -> int:
+    """Until the rates change by less than that share. Returns the last generation's pieces."""
     rates, feeds = [], generations.feeds_back
     spread: Floats = np.zeros(1)
     for done in range(_MOST_SETTLING):
@@ -92,12 +93,13 @@ def _settle(generations: Generations, show: Callable[[float], None]) -> int:
         tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING), settles=True)
         response = tally.pooled().response()
         earlier, spread = spread, tally.rate_spread()[feeds]
-        is_near = np.allclose(response.rate[feeds], generations.rates[feeds], rtol=_SETTLED)
+        is_near = np.allclose(response.rate[feeds], generations.rates[feeds], rtol=allowed)
         # Differences between the neurons build up from one generation to the next.
         is_settled = ranks.from_root(is_near and bool(max(spread**2 - earlier**2) < _WIDENING))
         is_settled &= not generations.lengthen_for(response)
         if done >= _FEWEST_SETTLING and generations.has_fluctuations:
             _drop_fluctuations_if_erratic(generations, response.rate)
+            allowed = allowed if generations.has_fluctuations else _ERRATIC
         generations.adopt(response)
         rates.append(response.rate.mean())
         if is_settled and done + 1 >= _FEWEST_SETTLING:
