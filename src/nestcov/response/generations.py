@@ -196,7 +196,7 @@ class Generations:
         found = {key: value for share in ranks.gather(found) for key, value in share.items()}
         for a in probed:
             self._fired[a] = Trains.joined([found[n, a][0] for n in range(REPEATS)])
-            self._require_spikes(a)
+        self._require_spikes(probed)
         sums = {a: [found[n, a][1] for n in range(REPEATS)] for a in probed}
         return Tally(self._circuit, self._basis, self._time_constants, like, sums)
 
@@ -253,7 +253,9 @@ class Generations:
         keys = [(setup.repeat, setup.target) for setup in setups]
         return dict(zip(keys, in_parallel(reduce, setups, self._workers), strict=True))
 
-    def _require_spikes(self, target: int) -> None:
+    def _require_spikes(self, probed: list[int]) -> None:
+        """Beside an active population, a nearly silent one adds little, however it responds."""
+        target = max(probed, key=lambda a: float(self._fired[a].counts.mean()))
         if (count := self._fired[target].counts.mean()) < _FEWEST_SPIKES:
             raise NoFixedPointError(
                 f"At {count / self.duration * HZ_TIMES_MS:.2g} Hz the neurons of "

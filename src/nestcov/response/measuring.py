@@ -25,6 +25,8 @@ _SETTLED = 0.05
 """The relative change of the rates from one generation to the next."""
 _ERRATIC = 0.25
 """The same. It is the most that a rough measurement allows, or one near an instability."""
+_NEGLIGIBLE = 0.02
+"""Of the highest rate. A population below it has too few spikes to show that it has settled."""
 _WIDENING = 0.03
 """The growth of the rates' variance across neurons, over their squared mean."""
 _SETTLING_SPIKES = 30_000
@@ -81,9 +83,11 @@ def _most_work(generations: Generations) -> float:
 
 def _settle(generations: Generations, allowed: float, show: Callable[[float], None]) -> int:
     """Until the rates change by less than that share. Returns the last generation's pieces."""
-    rates, feeds = [], generations.feeds_back
-    spread: Floats = np.zeros(1)
+    rates = []
+    spread: Floats = np.zeros(len(generations.rates))
     for done in range(_MOST_SETTLING):
+        feeds = generations.feeds_back
+        feeds = feeds & (generations.rates >= _NEGLIGIBLE * generations.rates[feeds].max())
         spikes = max(generations.rates[feeds].min(), 0.1) * generations.duration / HZ_TIMES_MS
         fewest = np.clip(_SETTLING_SPIKES / (spikes * PIECE * REPEATS), _FEWEST_PIECES, 16)
         # Larger ones keep their own noise from hiding that the rates have settled.
@@ -92,10 +96,12 @@ def _settle(generations: Generations, allowed: float, show: Callable[[float], No
         pieces = ranks.from_root(max(int(pieces), _FEWEST_PIECES))
         tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING), settles=True)
         response = tally.pooled().response()
-        earlier, spread = spread, tally.rate_spread()[feeds]
+        earlier, spread = spread, tally.rate_spread()
         is_near = np.allclose(response.rate[feeds], generations.rates[feeds], rtol=allowed)
         # Differences between the neurons build up from one generation to the next.
-        is_settled = ranks.from_root(is_near and bool(max(spread**2 - earlier**2) < _WIDENING))
+        is_settled = ranks.from_root(
+            is_near and bool(max((spread**2 - earlier**2)[feeds]) < _WIDENING)
+        )
         is_settled &= not generations.lengthen_for(response)
         if done >= _FEWEST_SETTLING and generations.has_fluctuations:
             _drop_fluctuations_if_erratic(generations, response.rate)

@@ -56,9 +56,10 @@ class Pilot:
         If they are silent there, it is a higher one at which they sustain themselves.
         """
         inner = list(self._probes)
+        sending = [a for a in inner if self._circuit.summed_weights[:, a].any()] or inner
 
         def mean(rates: Floats) -> float:
-            return float(np.average(rates[inner], weights=self._circuit.sizes[inner]))
+            return float(np.average(rates[sending], weights=self._circuit.sizes[sending]))
 
         low, high = 0.0, _LOWEST_RATE
         if mean(self._answer(high / 8)) < high / 8:

@@ -45,7 +45,7 @@ class Tally:
         spread = np.zeros(len(self.circuit))
         for a, like in self.like.items():
             total = self.pooled().sums[like][0]
-            spread[a] = np.sqrt(max(total.scatter, 0) * total.neurons) / total.rate
+            spread[a] = np.sqrt(max(total.scatter, 0) * total.neurons) / (total.rate or 1)
         return spread
 
     def response(self) -> MeasuredResponse:

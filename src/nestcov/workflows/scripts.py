@@ -156,8 +156,8 @@ class ScriptAnalysis:
         first, note = max(outside.steady[0], recording.changed_at), outside.note()
         if held := outside.hold():
             note = (
-                f"To simulate on, the input from {listed(held)} is kept as it was from {first:g} to "
-                f"{min(outside.steady[1], now):g} ms."
+                f"To simulate on, the input from {listed(held)} is kept as it was from "
+                f"{first:g} to {min(outside.steady[1], now):g} ms."
             )
             first = first if outside.steady[1] >= now else now
         elif note:
