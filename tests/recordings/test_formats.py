@@ -160,8 +160,8 @@ def test_populations_from_a_column_or_by_name(tmp_path):
 
 
 def test_column_that_may_tell_neurons_apart_is_used_or_named(tmp_path):
-    frame(unit=IDS % 2, tetrode=IDS // 2).to_csv(tmp_path / "spikes.csv", index=False)
-    with pytest.raises(InputError, match=r"'tetrode' .* --columns id,time,group"):
+    frame(unit=IDS % 2, channel=IDS // 2).to_csv(tmp_path / "spikes.csv", index=False)
+    with pytest.raises(InputError, match=r"'channel' .* --columns id,time,group"):
         read_recording(tmp_path / "spikes.csv")
     assert_reads(tmp_path / "spikes.csv", columns="id,time,group")
 

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from nestcov.linear.covariance_arrays import correlation_of
+from nestcov.linear.covariance_arrays import Counts, correlation_of
 from nestcov.results.comparison import Comparison, systematic_in_words
 from nestcov.results.result import Result
 from nestcov.support.arrays import Floats
@@ -67,12 +67,11 @@ def _remarks(result: Result) -> Iterator[str]:
     for key, fitted in result.parameters.items():
         error = "(undetermined)" if fitted["error"] is None else f"± {fitted['error']:.2g}"
         yield f"fitted: {key} = {fitted['value']:.5g} {error}"
-    if trials := info.get("trials"):
-        yield f"trials: {trials['count']:,}" + ", less their mean" * trials["mean_subtracted"]
-    if counts := result.counts:
-        yield from _of_pairs(f"counts in {counts.window:g} ms", counts.covariance)
+    yield from _of_recording(result)
+    if result.counts:
+        yield from _of_counts(result.counts)
     if result.theory and (predicted := result.theory.count_covariance) is not None:
-        yield from _of_pairs("predicted counts", predicted)
+        yield from _of_pairs("predicted counts", correlation_of(predicted))
     if mode := info.get("leading_mode"):
         radius = (
             f", spectral radius {info['spectral_radius']:.2f}" if info["spectral_radius"] else ""
@@ -99,8 +98,55 @@ def _remarks(result: Result) -> Iterator[str]:
         yield f"no verdict: {info['no_theory']}"
 
 
-def _of_pairs(what: str, covariance: Floats) -> Iterator[str]:
-    pairs = correlation_of(covariance)[~np.tri(len(covariance), dtype=bool)]
+def _of_recording(result: Result) -> Iterator[str]:
+    info, estimate = result.info, result.estimate
+    if not estimate:
+        return
+    if observed := info.get("observed"):
+        yield f"observed: {estimate.duration / 1000:,.6g} s, {observed}"
+    if trials := info.get("trials"):
+        conditions = f" in {trials['conditions']:,} conditions" if "conditions" in trials else ""
+        yield (
+            f"trials: {trials['count']:,}{conditions}"
+            + ", less their mean" * trials["mean_subtracted"]
+        )
+    if ignored := info.get("ignored_columns"):
+        yield f"ignored columns: {', '.join(ignored)}"
+    for a, b in info.get("pairs", ()):
+        assert estimate.pairwise is not None and estimate.pairwise_error is not None
+        values, errors = estimate.pairwise[a, b], estimate.pairwise_error[a, b]
+        at = np.abs(np.nan_to_num(values)).argmax()
+        yield (
+            f"pair {estimate.neurons[a]}:{estimate.neurons[b]}: the largest covariance is "
+            f"{values[at]:.3g} ± {errors[at]:.2g} at {estimate.lags[at]:g} ms"
+        )
+
+
+def _of_counts(counts: Counts) -> Iterator[str]:
+    pooled = ", pooled over the conditions" * bool(counts.conditions)
+    yield from _of_pairs(f"counts in {counts.window:g} ms{pooled}", counts.correlation)
+    if (
+        counts.condition_covariance is not None
+        and (signal := counts.signal_correlation) is not None
+    ):
+        for name, each in zip(
+            counts.conditions[:_MOST_SHOWN], counts.condition_covariance, strict=False
+        ):
+            yield from _of_pairs(f"  within {name}", correlation_of(each))
+        if (more := len(counts.conditions) - _MOST_SHOWN) > 0:
+            yield f"  and {more:,} more conditions"
+        yield from _of_pairs("signal, across the conditions", signal)
+    if counts.network_size:
+        yield (
+            f"implied spectral radius: {counts.spectral_radius:.2f} ± "
+            f"{counts.spectral_radius_error:.2f}, if these are random neurons of a linear random "
+            f"network of {counts.network_size:,}, nothing but its wiring makes pairs differ, and "
+            "the window outlasts their correlations"
+        )
+
+
+def _of_pairs(what: str, correlation: Floats) -> Iterator[str]:
+    pairs = correlation[~np.tri(len(correlation), dtype=bool)]
     if len(pairs := pairs[np.isfinite(pairs)]):
         yield (
             f"{what}: {len(pairs):,} pairs, with a correlation of "

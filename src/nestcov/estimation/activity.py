@@ -3,10 +3,12 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from nestcov.estimation.deviations import Trials
 from nestcov.estimation.neuron_sums import NeuronSums
 from nestcov.linear.covariance_arrays import Counts
 from nestcov.support.arrays import Floats, Integers
@@ -90,11 +92,20 @@ class Activity:
     neurons: tuple[int | str, ...] = ()
     """The labels of the chosen neurons."""
     trial_ends: tuple[int, ...] = ()
-    """The bins at which one trial ends and the next begins."""
+    """The bins at which one trial or stretch of observed time ends, and the next begins."""
     subtracts_trial_mean: bool = False
     counts: Counts | None = None
     neuron_sums: NeuronSums | None = None
     """Of every neuron, in longer windows."""
+    first_slots: tuple[int, ...] = ()
+    """As in `Trials`, where the trials differ in condition or start."""
+    observed_units: Integers | None = None
+    """By [stretch, channel], unless all always were. A unit then adds its own mean while it is not
+    observed, and the sums are without the mean over trials already."""
+    jitter: float | None = None
+    """In ms: the window of the jitter that corrects the chosen neurons' covariances."""
+    info: Mapping[str, Any] = field(default_factory=dict)
+    """What a result should say of the recording."""
 
     @property
     def populations(self) -> tuple[str, ...]:
@@ -129,3 +140,10 @@ class Activity:
 
     def total(self, part: Part) -> Floats:
         return self.sums[:, part.groups].sum(axis=1, dtype=float)
+
+
+def trials_of(activity: Activity) -> Trials:
+    edges = np.array([0, *activity.trial_ends, len(activity.sums)])
+    if not activity.subtracts_trial_mean or activity.observed_units is not None:
+        return Trials(edges)
+    return Trials(edges, np.array(activity.first_slots or [0] * (len(edges) - 1)))

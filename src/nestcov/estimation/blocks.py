@@ -10,6 +10,8 @@ from nestcov.estimation.deviations import Deviations, Trials
 from nestcov.support.arrays import Complexes, Floats, Integers
 
 _MOST_BLOCKS, _FEWEST_TRIALS = 32, 8
+_MOST_UNEVEN = 3
+"""The longest block, over the mean. A block that held most of the time would hide its own error."""
 _LAGS_PER_SEGMENT, _SHORTEST_SEGMENT = 7, 256
 _CELLS_AT_ONCE = 2_000_000
 _SHORTEST_BLOCK = 100.0
@@ -29,9 +31,12 @@ class Blocks:
         bins, shortest = int(trials.edges[-1]), max(lags, _SHORTEST_BLOCK / bin_width)
         self.count = int(np.clip(bins // shortest, 2, _MOST_BLOCKS))
         self.edges: Integers = np.arange(self.count + 1) * bins // self.count
+        self.are_whole_trials = False
         if len(trials.lengths) >= _FEWEST_TRIALS:  # whole trials, since their parts may differ
-            self.count = min(len(trials.lengths), _MOST_BLOCKS)
-            self.edges = trials.edges[np.arange(self.count + 1) * len(trials.lengths) // self.count]
+            count = min(len(trials.lengths), _MOST_BLOCKS)
+            edges = trials.edges[np.arange(count + 1) * len(trials.lengths) // count]
+            if np.diff(edges).max() <= _MOST_UNEVEN * bins / count:
+                self.count, self.edges, self.are_whole_trials = count, edges, True
         self._trials, self._lags = trials, lags
         self._hop = max(_LAGS_PER_SEGMENT * lags, _SHORTEST_SEGMENT)
         self._hop = min(self._hop, int(trials.lengths.max()), int(np.diff(self.edges).max()))
@@ -97,11 +102,16 @@ class Blocks:
         """The covariance of signals by [bin, a], by [block, a, b, lag of either sign]."""
         return _mirrored(self._normalized(np.array(list(self._pair_sums(signals)))))
 
-    def pair_mean_and_error(self, signals: Floats) -> tuple[Floats, Floats]:
-        """Of `all_pairs`, without keeping its blocks."""
+    def pair_mean_and_error(
+        self, signals: Floats, less: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Of `all_pairs`, without keeping its blocks. That of the signals ``less`` is taken off."""
         shape = signals.shape[1], signals.shape[1], self._lags + 1
         total, squares, weighted = np.zeros((3, *shape))
-        for sums, products in zip(self._pair_sums(signals), self._products, strict=True):
+        by_block = self._pair_sums(signals)
+        if less is not None:
+            by_block = map(np.subtract, by_block, self._pair_sums(less))
+        for sums, products in zip(by_block, self._products, strict=True):
             total += sums
             weighted += sums * products
             squares += np.square(sums, out=sums)
@@ -119,8 +129,12 @@ class Blocks:
         values = self._normalized(np.array(sums))
         return np.concatenate([values[:, :0:-1], values], axis=-1)
 
-    def means(self, signals: Floats) -> Floats:
+    def own_means(self, signals: Floats) -> Floats:
         """By [block, a]."""
+        return np.add.reduceat(signals, self.edges[:-1], axis=0) / np.diff(self.edges)[:, None]
+
+    def means(self, signals: Floats) -> Floats:
+        """By [block, a], weighted so that their mean is the overall one."""
         sums = np.add.reduceat(signals, self.edges[:-1], axis=0)
         return self._normalized(np.repeat(sums[..., None], self._lags + 1, axis=-1))[..., 0]
 

@@ -1,6 +1,8 @@
-"""How signals deviate from their mean, within trials that follow each other."""
+"""How signals deviate from their mean, within stretches of time that follow each other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,32 +11,79 @@ from nestcov.support.arrays import Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Trials:
+    """The stretches that no lag crosses: trials, or the parts between gaps."""
+
     edges: Integers
-    """In bins, from 0 to the end. A recording without trials is one."""
-    subtracts_mean: bool = False
-    """The mean over the trials, bin by bin. They then have one length."""
+    """In bins, from 0 to the end. A continuous recording is one."""
+    first_slots: Integers | None = None
+    """Given to take out the mean over trials. A *slot* is one bin of one condition's trials, and
+    each stretch runs through the slots from its first one."""
 
     @property
     def lengths(self) -> Integers:
         return np.diff(self.edges)
+
+    @property
+    def usual_length(self) -> int:
+        """Half of the time lies in stretches of at least this length."""
+        lengths = np.sort(self.lengths)
+        return int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+
+    @cached_property
+    def slots(self) -> Integers:
+        """By bin."""
+        assert self.first_slots is not None
+        return np.arange(self.edges[-1]) + np.repeat(
+            self.first_slots - self.edges[:-1], self.lengths
+        )
+
+    def pieces(self) -> Iterator[tuple[slice, slice]]:
+        """Each stretch's bins, and its slots."""
+        assert self.first_slots is not None
+        for first, length, slot in zip(self.edges, self.lengths, self.first_slots, strict=False):
+            yield slice(first, first + length), slice(slot, slot + length)
+
+
+def undoing_the_mean(trials: Floats | Integers) -> Floats:
+    """Each of n trials is a part of their mean, which takes 1 / n of its variance away."""
+    return np.sqrt(trials / np.maximum(trials - 1, 1))
 
 
 class Deviations:
     """Of signals by [bin, a]. They are made piece by piece, since doubles take much memory."""
 
     def __init__(self, signals: Floats, trials: Trials) -> None:
-        self._signals, count = (
-            signals,
-            len(trials.lengths) if trials.subtracts_mean else len(signals),
-        )
-        self._mean = signals.reshape(count, -1, signals.shape[1]).mean(axis=0, dtype=float)
-        # Each trial is a part of the mean over trials, which takes away that share of its variance.
-        self._scale = np.sqrt(count / (count - 1)) if trials.subtracts_mean else 1.0
+        self._signals, self._trials = signals, trials
+        if trials.first_slots is None:
+            self._mean = signals.mean(axis=0, dtype=float)
+            return
+        counts = np.bincount(trials.slots)
+        self._mean = np.zeros((len(counts), signals.shape[1]))
+        for bins, slots in trials.pieces():
+            self._mean[slots] += signals[bins]
+        self._mean /= np.maximum(counts, 1)[:, None]
+        self._scale = undoing_the_mean(counts)
 
     def at(self, bins: Integers) -> Floats:
         """By [a, ...], and zero where a bin is -1."""
-        mean = self._mean[bins % len(self._mean)] if len(self._mean) > 1 else self._mean[0]
-        values = self._signals[bins] - mean
+        if self._trials.first_slots is None:
+            values = self._signals[bins] - self._mean
+        else:
+            slots = self._trials.slots[bins]
+            values = self._signals[bins] - self._mean[slots]
+            values *= self._scale[slots][..., None]
         values[bins < 0] = 0
-        values *= self._scale
         return np.ascontiguousarray(np.moveaxis(values, -1, 0))
+
+
+def jittered(signals: Floats, trials: Trials, window: int) -> Floats:
+    """What signals by [bin, a] become on average if each spike moves at random within its window.
+
+    The windows hold that many bins, and begin anew with each stretch. This is the interval jitter
+    of Amarasingham, Harrison, Hatsopoulos and Geman (2012).
+    """
+    ends = zip(trials.edges[:-1], trials.edges[1:], strict=True)
+    firsts = np.concatenate([np.arange(first, end, window) for first, end in ends])
+    lengths = np.diff(firsts, append=len(signals))
+    means = np.add.reduceat(signals, firsts, dtype=float) / lengths[:, None]
+    return np.repeat(means.astype(np.float32), lengths, axis=0)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError, NestcovWarning
-from nestcov.estimation.activity import Activity, Part
+from nestcov.estimation.activity import Activity, Part, trials_of
 from nestcov.estimation.blocks import Blocks, standard_error
-from nestcov.estimation.deviations import Trials
+from nestcov.estimation.coverage import Coverage
+from nestcov.estimation.deviations import jittered
 from nestcov.estimation.spectra import cross_spectra
 from nestcov.linear.covariance_arrays import Estimate
 from nestcov.support.arrays import Floats
@@ -50,51 +51,42 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
     require_memory(
         needed, "This estimate", "Use fewer populations, wider bins or a smaller max_lag."
     )
-    trials = Trials(
-        np.array([0, *activity.trial_ends, len(activity.sums)]), activity.subtracts_trial_mean
-    )
-    if (usual := np.median(trials.lengths)) <= max(len(lags) // 2, 1):
+    trials = trials_of(activity)
+    if trials.usual_length <= max(len(lags) // 2, 1):
         raise InputError(
-            f"Trials of {usual * activity.bin_width:g} ms are too short for lags up to {max_lag:g} "
-            "ms. Use a smaller max_lag."
+            "Trials, or stretches in which the same units are observed, of "
+            f"{trials.usual_length * activity.bin_width:g} ms are too short for lags up to "
+            f"{max_lag:g} ms. Use a smaller max_lag."
         )
     blocks = Blocks(trials, len(lags) // 2, activity.bin_width)
-    layout, squared = activity.layout, activity.scale**2
-
+    layout, population_means, coverage = activity.layout, activity.population_means, None
     cross, population, within = _between(layout.populations, activity, blocks)
-    own = [
-        within[:, index] / part.size
-        if part.sample == part.groups
-        else blocks.summed_own(activity.sums[:, part.sample])
-        * squared
-        / (part.sample.stop - part.sample.start)
-        for index, part in enumerate(layout.populations)
-    ]
-    population_means = activity.population_means
-    means = blocks.means(population_means.T)
-    frequencies, spectrum, spectrum_error = cross_spectra(
-        population_means, activity.bin_width, trials
-    )
     by_block = {
-        "mean": means,
-        "autocovariance": np.stack(own, axis=1),
+        "mean": blocks.means(population_means.T),
+        "autocovariance": _of_single_neurons(activity, blocks, within),
         "population_covariance": population,
     }
+    arrays: dict[str, Any] = {}
+    if activity.observed_units is None:
+        names = "frequencies", "cross_spectrum", "cross_spectrum_error"
+        spectra = cross_spectra(population_means, activity.bin_width, trials)
+        arrays |= zip(names, spectra, strict=True)
+    else:
+        coverage = Coverage(activity.observed_units, trials, len(lags) // 2)
+        cross /= coverage.of_distinct_pairs(layout.populations)
+        _count_observed_time(by_block, cross, within, layout.populations, coverage)
     if layout.auxiliary:
         by_block["common_input"] = _between(layout.auxiliary, activity, blocks)[0]
-    arrays: dict[str, Any] = {name: values.mean(axis=0) for name, values in by_block.items()}
+        arrays["echo_error"] = standard_error(cross - by_block["common_input"])
+    arrays |= {name: values.mean(axis=0) for name, values in by_block.items()}
     arrays |= {f"{name}_error": standard_error(values) for name, values in by_block.items()}
     if activity.neurons:
-        both = blocks.pair_mean_and_error(activity.sums[:, layout.chosen])
-        arrays["pairwise"], arrays["pairwise_error"] = (
-            np.multiply(a, squared, out=a) for a in both
-        )
+        arrays["pairwise"], arrays["pairwise_error"] = _of_chosen(activity, blocks, coverage)
     if activity.neuron_sums and len(activity.neuron_sums.sums) > 1:
         arrays["neuron_mean"], arrays["neuron_mean_error"] = activity.neuron_sums.means()
-    if layout.auxiliary:
-        arrays["echo_error"] = standard_error(cross - by_block["common_input"])
-    if not activity.trial_ends or len(trials.lengths) >= blocks.count:
-        _warn_of_drift(means, activity.populations)
+    # Blocks within trials would show the stimulus as a drift.
+    if blocks.are_whole_trials or "trials" not in activity.info:
+        _warn_of_drift(blocks.own_means(population_means.T), activity.populations)
     return Estimate(
         populations=activity.populations,
         lags=lags,
@@ -105,11 +97,50 @@ def estimate(activity: Activity, max_lag: float) -> Estimate:
         cross_covariance=cross.mean(axis=0),
         standard_error=standard_error(cross),
         blocks=cross,
-        frequencies=frequencies,
-        cross_spectrum=spectrum,
-        cross_spectrum_error=spectrum_error,
         **arrays,
     )
+
+
+def _of_single_neurons(activity: Activity, blocks: Blocks, within: Floats) -> Floats:
+    """The sampled neurons' mean autocovariance, by [block, population, lag]."""
+    found = []
+    for index, part in enumerate(activity.layout.populations):
+        if part.sample == part.groups:
+            found.append(within[:, index] / part.size)
+        else:
+            summed = blocks.summed_own(activity.sums[:, part.sample]) * activity.scale**2
+            found.append(summed / (part.sample.stop - part.sample.start))
+    return np.stack(found, axis=1)
+
+
+def _of_chosen(
+    activity: Activity, blocks: Blocks, coverage: Coverage | None
+) -> tuple[Floats, Floats]:
+    signals, less = activity.sums[:, activity.layout.chosen], None
+    if activity.jitter:
+        less = jittered(signals, trials_of(activity), round(activity.jitter / activity.bin_width))
+    mean, error = blocks.pair_mean_and_error(signals, less)
+    factor = activity.scale**2 / (coverage.of_chosen(activity.layout.chosen) if coverage else 1)
+    return np.multiply(mean, factor, out=mean), np.multiply(error, factor, out=error)
+
+
+def _count_observed_time(
+    by_block: dict[str, Floats],
+    cross: Floats,
+    within: Floats,
+    parts: Sequence[Part],
+    coverage: Coverage,
+) -> None:
+    """Scales the sums to what they would be if all units had been observed throughout."""
+    by_block["population_covariance"] = population = cross.copy()
+    for a, part in enumerate(parts):
+        units, sampled = coverage.units(part.groups), part.sample.stop - part.sample.start
+        by_block["autocovariance"][:, a] *= sampled / coverage.units(part.sample)
+        pair = np.nan_to_num(cross[:, a, a])
+        own = (within[:, a] - pair * coverage.pairs_within(part.groups)) / units
+        population[:, a, a] = pair + (own - pair) / part.size
+        means = by_block["mean"][:, a]
+        means += (means - means.mean()) * (part.size / units[len(units) // 2] - 1)
 
 
 def _between(

@@ -33,10 +33,7 @@ def cross_spectra(
     ``signals`` is by [a, bin]. The spectra are two-sided, and end where the bins allow.
     """
     # A segment lies within one trial, and many short ones still give enough segments.
-    seconds, bins = (
-        bin_width / 1000,
-        min(signals.shape[1], _FEWEST_SEGMENTS * int(np.median(trials.lengths))),
-    )
+    seconds, bins = bin_width / 1000, min(signals.shape[1], _FEWEST_SEGMENTS * trials.usual_length)
     half = _half_segment(bins, bin_width)
     frequencies = frequencies_of(bins, bin_width)
     window = np.sin(np.pi * (np.arange(2 * half) + 0.5) / (2 * half)) ** 2

@@ -115,11 +115,41 @@ class Counts:
     covariance: Floats = field(repr=False)
     pair_error: float | None = None
     """In a run: the root mean square of the distinct pairs' standard errors."""
+    conditions: tuple[str, ...] = ()
+    """Of the trials, if each one's mean was taken out. `covariance` is then pooled over them."""
+    condition_covariance: Floats | None = field(default=None, repr=False)
+    """The noise covariance within each, by [condition, neuron, neuron]."""
+    condition_mean: Floats | None = field(default=None, repr=False)
+    """The mean count in a window, by [condition, neuron]."""
+    network_size: int | None = None
+    spectral_radius: float | None = None
+    """What the spread of the pairs implies for a network of that size."""
+    spectral_radius_error: float | None = None
+    """Its standard error, without the method's bias."""
 
     @property
     def correlation(self) -> Floats:
-        """NaN for a neuron whose count never changes."""
+        """NaN for a neuron whose count never changes, and for a pair never observed together."""
         return correlation_of(self.covariance)
+
+    @property
+    def condition_correlation(self) -> Floats | None:
+        """The noise correlation within each condition, by [condition, neuron, neuron]."""
+        if self.condition_covariance is None:
+            return None
+        return np.array([correlation_of(each) for each in self.condition_covariance])
+
+    @property
+    def signal_correlation(self) -> Floats | None:
+        """The correlation of two neurons' mean counts across the conditions that both have."""
+        if self.condition_mean is None:
+            return None
+        has = np.isfinite(self.condition_mean).astype(float)
+        means = np.nan_to_num(self.condition_mean)
+        shared, sums = np.maximum(has.T @ has, 1), means.T @ has
+        squares = (means**2).T @ has - sums**2 / shared
+        squares = np.where(squares > 1e-12, squares, np.nan)
+        return np.asarray((means.T @ means - sums * sums.T / shared) / np.sqrt(squares * squares.T))
 
 
 def correlation_of(covariance: Floats) -> Floats:

@@ -1,17 +1,23 @@
 """Activity from arrays."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
+from nestcov.models import Signal
 from nestcov.recordings.binning import bin_events
+from nestcov.recordings.epochs import read_epochs
 from nestcov.recordings.events import CHUNK_ROWS, Events, Source, as_decimal
+from nestcov.recordings.labels import label_of
+from nestcov.recordings.observed import Known
+from nestcov.recordings.options import Binning
 from nestcov.recordings.populations import Membership, Populations
-from nestcov.recordings.survey import Binning
-from nestcov.recordings.units import milliseconds_per
+from nestcov.recordings.time_units import milliseconds_per
+from nestcov.recordings.trial_spans import TrialNames
 from nestcov.support.arrays import Floats
 
 
@@ -68,6 +74,11 @@ def from_spikes(
     trials: ArrayLike | None = None,
     subtract_trial_mean: bool = False,
     count_window: float | None = None,
+    epochs: Any = None,
+    condition: str | None = None,
+    pairs: Sequence[Sequence[int]] = (),
+    jitter: float | None = None,
+    network_size: int | None = None,
 ) -> Activity:
     """Bin spikes that are given as two arrays, in any order.
 
@@ -84,10 +95,29 @@ def from_spikes(
         trials: The trial of each spike. No lag reaches from one trial into another.
         subtract_trial_mean: Take out the mean over trials, which leaves the noise covariance.
         count_window: In ms. Also gives the covariance of every pair's counts in such windows.
+        epochs: The trials, or the time that counts. Rows of a start and a stop in ms, and
+            optionally a condition; a table or a file with such columns; or pynapple's IntervalSet.
+            ``start`` and ``stop`` then count from each epoch's start.
+        condition: The epochs' columns that make their conditions, such as "angle,contrast".
+        pairs: IDs whose correlograms are shown. They join ``neurons``.
+        jitter: In ms. Takes off the correlograms what is left after a jitter in such windows.
+        network_size: Adds the spectral radius that the counts imply for so many neurons.
+
+    Returns:
+        The activity, for `analyze`.
     """
     source = array_source(senders, times, milliseconds_per(time_unit, resolution), trials=trials)
-    binning = Binning(bin_width, start, stop, neurons, count_window, subtract_trial_mean)
-    return bin_events(source, Membership(populations), binning, "binary" if binary else "spikes")
+    binning = Binning(
+        *(bin_width, start, stop, neurons, count_window, subtract_trial_mean),
+        epochs=read_epochs(epochs, condition),
+        pairs=pairs,
+        jitter=jitter,
+        network_size=network_size,
+    )
+    labels = [] if trials is None else [*map(label_of, np.unique(np.asarray(trials)).tolist())]
+    signal: Signal = "binary" if binary else "spikes"
+    known = Known(trials=TrialNames(labels))
+    return bin_events(source, Membership(populations), binning, signal, known)
 
 
 def from_signals(

@@ -1,13 +1,18 @@
 """What each column of a table holds, from its name or from what the user has said."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.recordings.units import is_time_unit, milliseconds_per
+from nestcov.recordings.labels import Label
+from nestcov.recordings.messages import warn
+from nestcov.recordings.selection import Selection
+from nestcov.recordings.time_units import is_time_unit, milliseconds_per
+from nestcov.support.arrays import Floats
 
 _ROLES = {
     "id": (
@@ -18,9 +23,11 @@ _ROLES = {
     "time": r"(spike_?)?(t|times?|time_?stamps?)",
     "trial": r"(trial|sweep|repetition|repeat|rep|episode)s?_?(ids?|index|idx|number|num|no|nr)?",
     "population": r"(node_)?pop(ulation)?s?(_name)?",
+    "probe": r"(probe|shank|tetrode|electrode_group)s?_?(ids?|index|idx|number|num|no|nr|name)?",
+    "condition": r"conditions?",
 }
+TRAIN_COLUMNS = ("train",), ("id", "train")
 _ONLY_BY_USER = "group", "skip"
-Label = int | str
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,9 @@ class Hints:
     variable: str | None = None
     decimal: str | None = None
     population_column: str | None = None
+    select: Selection = field(default_factory=Selection)
+    files_are: str | None = None
+    has_populations: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,16 @@ class Table:
     """For its neurons, in place of numbers."""
     populations: Mapping[str, Sequence[Label]] | None = None
     """Where the file lists its neurons, the silent ones too."""
+    source: Literal["simulator", "sorter", "unknown"] = "unknown"
+    """A simulator's IDs hold across its files. A sorter's file lists units of its own."""
+    left_out: Collection[Label] = ()
+    """The listed units that are not selected."""
+    observed: Floats | Mapping[Label, Floats] | None = None
+    """Merged intervals in ms, of all units or of each. An end that is not known is infinite."""
+    epochs: Callable[[str, str | None], Any] | None = None
+    """Gives the file's own `Epochs` of that name, with that column of conditions, or None."""
+    clock: str | None = None
+    """The moment from which the times count."""
 
 
 def role_of(name: str) -> tuple[str, str | None]:
@@ -106,6 +126,14 @@ def choose_columns(
             f"{where}: among the columns {', '.join(given)}, exactly one must be the neuron and "
             "one the time. Name them with --columns, such as --columns id,time,skip."
         )
+    if "trial" not in roles:  # without trials, it is just another column
+        roles = [role.replace("condition", "skip" if hints.columns else "") for role in roles]
+    if hints.columns and header:
+        wanted = [name.casefold() for name in hints.select.columns]
+        roles = [
+            "" if r == "skip" and n.casefold() in wanted else r
+            for n, r in zip(header, roles, strict=True)
+        ]
     if hints.population_column:
         roles = [role.replace("population", "") for role in roles]
         roles[_named(hints.population_column, [given, header], roles, where)] = "population"
@@ -150,9 +178,24 @@ def _milliseconds(unit: str | None, hints: Hints, where: str) -> float:
     return factors.pop()
 
 
-def spike_columns(unit: str | None, hints: Hints, where: str, *further: str) -> Columns:
-    """For a format that fixes its columns: the neuron, the time, and these."""
+def spike_columns(unit: str | None, hints: Hints, where: str) -> Columns:
+    """For a format that fixes its columns: the neuron, and the time."""
     if hints.variable:
         raise InputError(f"{where}: this holds spikes, and no variable {hints.variable!r}.")
-    roles = "id", "time", *further
+    unused = ["--columns"] * (hints.columns not in (None, *TRAIN_COLUMNS)) + ["--decimal"] * bool(
+        hints.decimal
+    )
+    if unused:
+        warn(f"{where}: this format has no use for {' and '.join(unused)}.")
+    roles = "id", "time"
     return Columns(roles, roles, _milliseconds(unit, hints, where))
+
+
+def sample_columns(rate: float, hints: Hints, where: str) -> Columns:
+    """The same, for times that count samples at this rate in Hz."""
+    if not isinstance(rate, int | float) or not 0 < rate < np.inf:
+        raise InputError(f"{where}: the sampling rate must be a positive number.")
+    is_other = hints.resolution and not np.isclose(hints.resolution * rate, 1000)
+    if is_other or hints.time_unit not in (None, "step", "steps"):
+        warn(f"{where}: the times count its samples at {rate:g} Hz, and no given unit or step.")
+    return spike_columns("steps", replace(hints, time_unit=None, resolution=1000 / rate), where)

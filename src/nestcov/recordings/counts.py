@@ -1,108 +1,165 @@
 """The covariance of the spike counts of every pair of neurons."""
 
-import contextlib
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from nestcov.errors import InputError
+from nestcov.estimation.pair_spread import implied_radius
 from nestcov.linear.covariance_arrays import Counts
-from nestcov.recordings.events import Events, write_arrays
-from nestcov.recordings.survey import Stretches
-from nestcov.support.arrays import Floats, Integers
+from nestcov.recordings.bins import Bins
+from nestcov.recordings.count_products import count_matrix, gram, products_and_sums
+from nestcov.recordings.events import Events
+from nestcov.recordings.messages import warn
+from nestcov.recordings.observed import Observed
+from nestcov.recordings.options import Binning
+from nestcov.support.arrays import Floats, Integers, Numbers
 from nestcov.support.memory import require_memory
 
 MOST_COUNTED = 20_000
-_PILES = 64
-_DENSE_CELLS = 4_000_000
-_SPARSE_COST = 150
-"""Of one product in a sparse matrix, in those of a dense one."""
+_ADVICE = "List fewer neurons, or use a longer count window."
 
 
-def require_countable(neurons: int, windows: Stretches, subtracts: bool) -> None:
+def require_countable(neurons: int, observed: Observed, binning: Binning) -> None:
+    assert binning.count_window
     if neurons > MOST_COUNTED:
         raise InputError(
             f"The counts of all pairs take up to {MOST_COUNTED:,} neurons, not {neurons:,}."
         )
-    require_memory(40.0 * neurons**2, f"The counts of {neurons:,} neurons", "List fewer neurons.")
-    if (
-        not (1 if subtracts else 2) <= windows.lengths.sum() / windows.width < 2**62 / neurons
-        or windows.edges[-1] < 2
-    ):
+    if binning.network_size is not None and not neurons <= binning.network_size < 10**12:
+        raise InputError(f"The network's size must be at least that of its {neurons:,} units.")
+    conditions = len(observed.condition_names) * binning.subtract_trial_mean
+    per_pair = 40.0 + 16 * conditions + 40 * bool(binning.network_size)
+    require_memory(per_pair * neurons**2, f"The counts of {neurons:,} neurons", _ADVICE)
+    lengths = np.diff(observed.spans)[:, 0] / binning.count_window
+    if not 2 <= np.floor(lengths + 1e-6).sum() < 2**62 / neurons:
         raise InputError(
-            f"The recording must hold at least two count windows of {windows.width:g} ms, and a "
-            "trial at least one."
+            f"The recording must hold at least two count windows of {binning.count_window:g} ms, "
+            "and a trial at least one."
+        )
+    if (short := lengths + 1e-6 < 1).any():
+        warn(
+            f"{short.sum():,} of the {len(short):,} trials or stretches are shorter than the count "
+            f"window, at up to {lengths[short].max() * binning.count_window:.6g} ms. The counts "
+            "leave them out."
         )
 
 
+@dataclass(frozen=True, eq=False)
+class _Windows:
+    """Some of a recording's windows."""
+
+    counts: Any
+    """Sparse, by [window, neuron]."""
+    slots: Integers
+    """Windows of one slot share a mean."""
+    is_seen: Numbers | None
+    """By [window, schedule]."""
+    schedule_of: Integers
+
+    def where(self, is_kept: Numbers) -> "_Windows":
+        rows = np.flatnonzero(is_kept)
+        is_seen = None if self.is_seen is None else self.is_seen[rows]
+        return _Windows(self.counts[rows], self.slots[rows], is_seen, self.schedule_of)
+
+    def mean(self) -> Floats:
+        seen = len(self.slots) if self.is_seen is None else self.is_seen.sum(0)[self.schedule_of]
+        return _divided(self.counts.sum(axis=0, dtype=float), seen)
+
+    def scatter(self) -> tuple[Floats, Any]:
+        """Each pair's summed products of deviations, and their degrees of freedom.
+
+        A pair counts the windows in which both were observed, and takes its means from those.
+        """
+        products = gram(self.counts)
+        _, slot_of, sizes = np.unique(self.slots, return_inverse=True, return_counts=True)
+        if self.is_seen is None:
+            shares = sizes[slot_of] ** -0.5, (slot_of, np.arange(len(slot_of)))
+            adding = scipy.sparse.csr_array(shares, (len(sizes), len(slot_of)))
+            return products - gram(adding @ self.counts), len(slot_of) - len(sizes)
+        freedom = np.zeros((self.is_seen.shape[1],) * 2)
+        pairs = np.ix_(self.schedule_of, self.schedule_of)
+        for rows in np.split(np.argsort(slot_of, kind="stable"), np.cumsum(sizes)[:-1]):
+            seen = self.is_seen[rows].astype(float)
+            shared, sums = seen.T @ seen, (self.counts[rows].T @ seen)[:, self.schedule_of]
+            products -= sums * sums.T / np.maximum(shared, 1)[pairs]
+            freedom += np.maximum(shared - 1, 0)
+        return products, freedom[pairs]
+
+    def halves(self) -> tuple[Floats, Floats]:
+        """The covariances of the earlier and of the later half of each slot's windows."""
+        order = np.argsort(self.slots, kind="stable")
+        firsts, ends = (
+            np.searchsorted(self.slots[order], self.slots, s) for s in ("left", "right")
+        )
+        is_early = 2 * np.argsort(order) < firsts + ends
+        early, late = (_divided(*self.where(each).scatter()) for each in (is_early, ~is_early))
+        return early, late
+
+
+def _divided(sums: Floats, counts: Any) -> Floats:
+    return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+
+
 def count_covariance(
-    events: Iterable[Events], labels: Sequence[int | str], windows: Stretches, subtracts: bool
+    events: Iterable[Events],
+    labels: Sequence[int | str],
+    population_of: Integers,
+    bins: Bins,
+    binning: Binning,
 ) -> Counts:
-    """The events' IDs are places among the labels. ``subtracts`` takes out the mean over trials."""
-    size, total, trials = len(labels), int(windows.edges[-1]), len(windows.starts)
-    products, sums = np.zeros((size, size)), np.zeros(size)
-    # With that mean, the same window of all trials must come into one pile, side by side.
-    side_by_side = trials if subtracts else 1
-    for rows, neurons in _piles(events, windows, size, side_by_side):
-        products += _products(rows, neurons, size)
-        sums += np.bincount(neurons, minlength=size)
-        if subtracts:
-            products -= _products(rows // trials, neurons, size) / trials
-    if not subtracts:
-        products -= np.outer(sums, sums / total)
-    products /= total - total // trials if subtracts else total - 1
-    return Counts(neurons=tuple(labels), window=windows.width, covariance=products)
+    """The events' IDs are places among the labels."""
+    size, subtracts = len(labels), binning.subtract_trial_mean
+    counts = Counts(neurons=tuple(labels), window=bins.width, covariance=np.zeros(0))
+    if bins.is_seen is None and not (subtracts or binning.network_size):
+        products, sums = products_and_sums(events, bins, size)
+        products -= np.outer(sums, sums / bins.count)
+        return replace(counts, covariance=_divided(products, bins.count - 1))
+    per_window = 64 + 10.0 * (0 if bins.is_seen is None else bins.is_seen.shape[1])
+    require_memory(per_window * bins.count, f"Counting in {bins.count:,} windows", _ADVICE)
+    lengths = np.diff(bins.edges)
+    windows = _Windows(
+        count_matrix(events, bins, size),
+        bins.with_slots().slots if subtracts else np.zeros(bins.count, int),
+        None if bins.is_seen is None else np.repeat(bins.is_seen, lengths, axis=0),
+        bins.schedule_of,
+    )
+    conditions = bins.observed.conditions
+    if subtracts and conditions is not None and len(np.unique(conditions)) > 1:
+        condition_of = np.repeat(conditions[bins.stretch_of_run], lengths)
+        counts = _by_condition(counts, windows, condition_of, bins.observed.condition_names)
+    else:
+        counts = replace(counts, covariance=_divided(*windows.scatter()))
+    if not binning.network_size:
+        return counts
+    radius, error = implied_radius(windows.halves(), population_of, binning.network_size)
+    return replace(
+        counts,
+        network_size=int(binning.network_size),
+        spectral_radius=radius,
+        spectral_radius_error=error,
+    )
 
 
-def _piles(
-    events: Iterable[Events], windows: Stretches, size: int, side_by_side: int
-) -> Iterator[tuple[Integers, Integers]]:
-    """The window and the neuron of each spike, in piles of whole windows that fit into memory."""
-    length = int(windows.edges[-1]) // side_by_side
-    per_pile = length // _PILES + 1
-    cells = per_pile * side_by_side * size
-    kind = np.min_scalar_type(cells)
-    with contextlib.ExitStack() as stack:
-        files = [stack.enter_context(tempfile.SpooledTemporaryFile(2**20)) for _ in range(_PILES)]
-        for chunk in events:
-            rows, neurons = windows.bins_of(chunk), chunk.ids
-            if rows.min(initial=0) < 0:
-                rows, neurons = rows[rows >= 0], neurons[rows >= 0]
-            if side_by_side > 1:
-                rows = rows % length * side_by_side + rows // length
-            keys = rows * size + neurons
-            piles = keys // cells
-            keys = (keys - piles * cells).astype(kind)
-            order = np.argsort(piles.astype(np.uint8), kind="stable")
-            ends = np.cumsum(np.bincount(piles, minlength=_PILES))[:-1]
-            for file, part in zip(files, np.split(keys[order], ends), strict=True):
-                write_arrays(file, [part])
-        for file in files:
-            file.seek(0)
-            if len(keys := np.frombuffer(file.read(), kind).astype(np.int64)):
-                rows = keys // size
-                yield rows, keys - rows * size
-
-
-def _products(rows: Integers, neurons: Integers, size: int) -> Floats:
-    """The sum over the windows of the counts' outer product."""
-    rows = rows - rows.min()
-    if (cells := (int(rows.max()) + 1) * size) <= min(_DENSE_CELLS, 10 * len(rows)):
-        return _squared(np.bincount(rows * size + neurons, minlength=cells).reshape(-1, size))
-    _, rows, spikes = np.unique(rows, return_inverse=True, return_counts=True)
-    counts = scipy.sparse.csr_array((np.ones(len(rows)), (rows, neurons)), (len(spikes), size))
-    if _SPARSE_COST * float((spikes**2).sum()) < len(spikes) * size**2:
-        return (counts.T.tocsr() @ counts).toarray()
-    step, products = max(_DENSE_CELLS // size, 1), np.zeros((size, size))
-    for first in range(0, len(spikes), step):
-        products += _squared(counts[first : first + step].toarray())
-    return products
-
-
-def _squared(counts: Floats | Integers) -> Floats:
-    """Single precision is twice as fast, and exact for whole numbers below 2²⁴."""
-    is_small = len(counts) * float(counts.max()) ** 2 < 2**24
-    exact: Floats = counts.astype(np.float32 if is_small else np.float64)
-    return (exact.T @ exact).astype(float)
+def _by_condition(
+    counts: Counts, windows: _Windows, condition_of: Integers, names: Sequence[str]
+) -> Counts:
+    present, size = np.unique(condition_of).tolist(), len(counts.neurons)
+    within, means = np.empty((len(present), size, size)), np.empty((len(present), size))
+    pooled, freedom = np.zeros((size, size)), 0
+    for index, condition in enumerate(present):
+        own = windows.where(condition_of == condition)
+        products, own_freedom = own.scatter()
+        within[index], means[index] = _divided(products, own_freedom), own.mean()
+        pooled += products
+        freedom = freedom + own_freedom
+    return replace(
+        counts,
+        covariance=_divided(pooled, freedom),
+        conditions=tuple(names[each] for each in present),
+        condition_covariance=within,
+        condition_mean=means,
+    )

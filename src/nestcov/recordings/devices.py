@@ -11,8 +11,8 @@ from nestcov.extension.pynest import nest
 from nestcov.models import Signal
 from nestcov.recordings.arrays import array_source
 from nestcov.recordings.binning import bin_events
+from nestcov.recordings.options import Binning
 from nestcov.recordings.populations import Membership
-from nestcov.recordings.survey import Binning
 from nestcov.support import ranks
 from nestcov.support.grid import is_on_grid
 

@@ -1,25 +1,25 @@
 """Activity from files of any of the formats in docs/recordings.md."""
 
 import contextlib
-import itertools
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
 from nestcov.models import Signal
-from nestcov.recordings import array_files, train_rows
 from nestcov.recordings.binning import bin_events
-from nestcov.recordings.columns import Hints, Label, Table
+from nestcov.recordings.columns import Hints, Table
+from nestcov.recordings.epochs import Epochs, read_epochs
 from nestcov.recordings.events import spooled
+from nestcov.recordings.formats import tables_in
 from nestcov.recordings.identities import Identities
+from nestcov.recordings.labels import Label
+from nestcov.recordings.options import Binning
 from nestcov.recordings.populations import Membership, Populations, listed_neurons
-from nestcov.recordings.survey import Binning
-from nestcov.recordings.table_format import LONGEST_LINE, MOST_LEADING_LINES, read_format
-from nestcov.recordings.table_rows import text_table
-from nestcov.support.text_files import first_bytes, opened_text
+from nestcov.recordings.selection import Select, Selection, column_named
 
 MOST_BYTES = 10**12
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -43,14 +43,34 @@ def read_recording(
     count_window: float | None = None,
     subtract_trial_mean: bool = False,
     default_populations: Populations | None = None,
+    epochs: Any = None,
+    condition: str | None = None,
+    select: Select | None = None,
+    files_are: str | None = None,
+    pairs: str | Sequence[Sequence[Label]] = (),
+    jitter: float | None = None,
+    network_size: int | None = None,
 ) -> Activity:
-    """Bin the files of one run. See docs/recordings.md for the formats.
+    """Bin the files of one recording. See docs/recordings.md for the formats.
 
-    Without ``populations``, they come from the files, or from their ``population_column``. Files
-    that number their neurons and name no populations have ``default_populations``, or else one.
-    ``time_unit``, ``resolution``, ``columns`` (such as "id,time") and ``decimal`` are needed only
-    where a file does not say. ``variable`` names a column of sampled values, as a multimeter
-    writes them. The other arguments are those of `from_spikes`.
+    The arguments that are not listed here are those of `from_spikes`.
+
+    Args:
+        files: Files, or a sorter's folders.
+        populations: The neurons in each. By default they come from the files.
+        time_unit: Like ``resolution``, ``columns`` (such as "id,time") and ``decimal``, it is
+            needed only where a file does not say.
+        variable: The column of sampled values, as a multimeter writes them.
+        population_column: The column that gives the populations.
+        default_populations: For files that number their neurons and name no populations.
+        epochs: As for `from_spikes`, or the name of a table of intervals in NWB or ALF.
+        select: The units to keep, such as ``"area=V1"``, ``["area=V1,V2", "snr>3"]`` or
+            ``{"area": "V1"}``.
+        files_are: "parts" of one recording, its "probes" or its "trials", where that is in doubt.
+        pairs: Such as ``[(3, 7), (3, 9)]`` or ``"3:7,3:9"``.
+
+    Returns:
+        The activity, for `analyze`.
     """
     paths = _checked_paths(files)
     if binary and variable:
@@ -59,37 +79,67 @@ def read_recording(
         raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     if populations is not None and population_column:
         raise InputError("Give the populations, or the column to take them from, but not both.")
+    named_pairs = _parsed_pairs(pairs)
     binning = Binning(bin_width, start, stop, (), count_window, subtract_trial_mean)
+    binning = replace(binning, pairs=named_pairs, jitter=jitter, network_size=network_size)
     names = [name.strip() for name in columns.split(",")] if isinstance(columns, str) else columns
     hints = Hints(
-        time_unit, resolution, tuple(names) if names else None, variable, decimal, population_column
+        *(time_unit, resolution, tuple(names) if names else None, variable, decimal),
+        *(population_column, Selection(select), files_are, populations is not None),
     )
     signal: Signal = "rate" if variable else "binary" if binary else "spikes"
     with contextlib.ExitStack() as stack:
-        tables = [
-            t for path in paths for t in _tables_in(path, hints, populations is not None, stack)
-        ]
-        if not tables:
+        by_file = {path: own for path in paths if (own := tables_in(path, hints, stack))}
+        if not (tables := [table for own in by_file.values() for table in own]):
             raise InputError(
                 f"{paths[0]}{' and the other files' * (len(paths) > 1)}: there are no events."
             )
-        if populations is None and not any(map(_knows_its_neurons, tables)):
+        _require_population_column(tables, population_column)
+        binning = replace(binning, epochs=_epochs(epochs, condition, tables, hints))
+        if populations is None and not (population_column or any(map(_knows_its_neurons, tables))):
             populations = default_populations
-        identities = Identities(tables, populations is not None)
-        is_by_label = any(table.has_names or table.columns.of("group") for table in tables)
-        members = None if populations is None or is_by_label else Membership(populations)
+        identities = Identities(by_file, replace(hints, has_populations=populations is not None))
+        members = None if populations is None or identities.is_coded else Membership(populations)
         source = stack.enter_context(spooled(identities.events()))
         if populations is None:
-            populations = identities.populations()
-            if not populations:
+            if not (found := identities.populations()):
                 raise InputError(f"{paths[0]}: no event belongs to a sorted neuron.")
-        elif is_by_label:
-            populations = {k: identities.ids_of(v) for k, v in listed_neurons(populations).items()}
-        binning = replace(binning, neurons=identities.ids_of(neurons))
-        members = members or Membership(populations)
-        return bin_events(
-            source, members, binning, signal, identities.place_of, identities.labels()
-        )
+            members = Membership(found)
+        elif not members:
+            listed = listed_neurons(populations).items()
+            members = Membership({name: identities.ids_of(each) for name, each in listed})
+        if hints.select and populations is not None:
+            members = Membership(identities.without_dropped(members.by_name()))
+        paired = [identities.ids_of(pair) for pair in named_pairs]
+        binning = replace(binning, neurons=identities.ids_of(neurons), pairs=paired)
+        return bin_events(source, members, binning, signal, identities.known())
+
+
+def _parsed_pairs(pairs: str | Sequence[Sequence[Label]]) -> Any:
+    if not isinstance(pairs, str):
+        return pairs
+    found = [each.split(":") for each in pairs.split(",")]
+    if any(len(pair) != 2 or not all(map(str.strip, pair)) for pair in found):
+        raise InputError(f"Cannot read the pairs {pairs!r}. Write them as 3:7,3:9.")
+    return found
+
+
+def _require_population_column(tables: Sequence[Table], name: str | None) -> None:
+    """For the formats with fixed columns. The others have looked for it."""
+    for table in tables:
+        if name and table.source != "sorter" and table.columns.names[:2] == ("id", "time"):
+            column_named(name, table.columns.names[2:], table.where)
+
+
+def _epochs(
+    epochs: Any, condition: str | None, tables: Sequence[Table], hints: Hints
+) -> Epochs | None:
+    if isinstance(epochs, str | os.PathLike) and not Path(epochs).is_file():
+        own = (table.epochs(os.fspath(epochs), condition) for table in tables if table.epochs)
+        if found := next(filter(None, own), None):
+            assert isinstance(found, Epochs)
+            return found
+    return read_epochs(epochs, condition, hints.time_unit, hints.resolution)
 
 
 def _knows_its_neurons(table: Table) -> bool:
@@ -108,40 +158,3 @@ def _checked_paths(files: Files) -> list[Path]:
     if sum(path.stat().st_size for path in paths if path.is_file()) > MOST_BYTES:
         raise InputError(f"The files are larger than the limit of {MOST_BYTES / 1e12:g} TB.")
     return paths
-
-
-def _tables_in(
-    path: Path, hints: Hints, has_populations: bool, stack: contextlib.ExitStack
-) -> list[Table]:
-    """The format goes by the file's content, and not by its name."""
-    if path.is_dir():
-        return [array_files.phy_table(path, hints, has_populations)]
-    start = first_bytes(path)
-    if start.startswith(b"\x93NUMPY"):
-        return [array_files.npy_table(path, hints)]
-    if start.startswith(b"PK\x03\x04") and b".npy" in start[:300]:
-        return [array_files.npz_table(path, hints)]
-    if b"\x89HDF\r\n" in (start[:6], start[512:518]):
-        return _hdf5_tables(path, hints, stack)
-    with opened_text(path) as file:
-        lines = list(
-            itertools.islice(iter(lambda: file.readline(LONGEST_LINE), ""), MOST_LEADING_LINES)
-        )
-    whole = next((n + 1 for n, line in enumerate(lines) if len(line) >= LONGEST_LINE), len(lines))
-    if train_rows.holds_trains(lines[:whole], hints):
-        return [train_rows.train_table(path, lines[:whole], hints)]
-    layout = read_format(path, lines, hints)
-    return [text_table(layout)] if layout else []
-
-
-def _hdf5_tables(path: Path, hints: Hints, stack: contextlib.ExitStack) -> list[Table]:
-    import h5py
-
-    from nestcov.recordings.hdf5_files import hdf5_tables
-
-    def name_the_file(kind: object, error: BaseException | None, trace: object) -> None:
-        if isinstance(error, OSError | KeyError):
-            raise InputError(f"{path}: the file is damaged ({error}).") from None
-
-    stack.push(name_the_file)
-    return hdf5_tables(path, stack.enter_context(h5py.File(path, "r")), hints)

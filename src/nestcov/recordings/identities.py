@@ -1,227 +1,258 @@
-"""Which neuron and which trial each row of a table means, and whether other columns change that."""
+"""Which neuron and which trial each row of the tables means."""
 
+import itertools
 import re
-import warnings
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nestcov.errors import InputError, NestcovWarning
-from nestcov.recordings.columns import Label, Table
+from nestcov.errors import InputError
+from nestcov.recordings import intervals
+from nestcov.recordings.columns import Hints, Table
 from nestcov.recordings.events import Events, as_decimal, require_few_enough
-from nestcov.recordings.populations import MOST_NEURONS, Populations
-from nestcov.support.arrays import Integers
+from nestcov.recordings.further_columns import FurtherColumn, refusal
+from nestcov.recordings.labels import Codes, Label, differing_in_case, in_natural_order, label_of
+from nestcov.recordings.messages import listed, warn
+from nestcov.recordings.observed import EVERY_UNIT, Known
+from nestcov.recordings.selection import column_named
+from nestcov.recordings.several_files import SeveralFiles
+from nestcov.recordings.trial_spans import TrialNames
+from nestcov.recordings.unit_lists import require_few_units
+from nestcov.support.arrays import Floats, Integers, Numbers
 
-_OF_ONE_SPIKE = re.compile(
-    r"(spike.?)?(amp|peak|trough|height|width|energy|snr|isi|depth|pc|feat|score|prob|[xyz]$)",
-    re.IGNORECASE,
-)
 _SUMMARY = re.compile(r"\s*((grand )?totals?|sum|mean|average):?\s*", re.IGNORECASE)
 _UNSORTED = -1
 
 
-def _label(value: Any) -> Label:
-    """3, 3.0 and "3" are one."""
-    value = value.decode(errors="replace") if isinstance(value, bytes) else value
-    if isinstance(value, str):
-        value = value.strip().strip("'")
-        return int(value) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", value) else value
-    return int(value) if float(value).is_integer() else str(value)
-
-
-def _in_natural_order(label: Hashable) -> list[Any]:
-    return [(len(p), p) if p.isdecimal() else (0, p) for p in re.split(r"(\d+)", str(label))]
-
-
-class _Codes:
-    """Numbers the combinations of values in some columns from 0, as they first appear."""
-
-    def __init__(self) -> None:
-        self.known: dict[tuple[Label, ...], int] = {}
-
-    def of(self, key: tuple[Label, ...]) -> int:
-        return self.known.setdefault(key, len(self.known))
-
-    def __call__(self, columns: Sequence[Any]) -> Integers:
-        factorized = [pd.factorize(each, use_na_sentinel=False) for each in columns]
-        joint = factorized[0][0]
-        for codes, values in factorized[1:]:
-            joint = pd.factorize(joint * len(values) + codes)[0]
-        rows = np.empty(joint.max(initial=-1) + 1, dtype=int)
-        rows[joint] = np.arange(len(joint))
-        labels = [
-            [_label(each) for each in np.asarray(values)[codes[rows]].tolist()]
-            for codes, values in factorized
-        ]
-        return np.array([self.of(key) for key in zip(*labels, strict=True)], dtype=np.int64)[joint]
-
-
-class _FurtherColumn:
-    """It is safe to ignore if it describes the neuron, or else the single spike."""
-
-    def __init__(self, name: str) -> None:
-        self.name, self._is_of_spikes = name, bool(_OF_ONE_SPIKE.match(name))
-        self._codes = _Codes()
-        self._by_neuron: dict[int, int] = {}
-
-    def is_safe(self, ids: Integers, values: Any) -> bool:
-        if not self._by_neuron and not self._is_of_spikes:
-            # Row numbers and measurements hardly repeat, while trials and channels do.
-            self._is_of_spikes = len(values) > 1 and len(pd.unique(values)) > 0.9 * len(values)
-        if self._is_of_spikes:
-            return True
-        codes, (rows, neurons) = self._codes([values]), pd.factorize(ids)
-        found = np.empty(len(neurons), dtype=int)
-        found[rows] = codes
-        pairs = zip(neurons.tolist(), found.tolist(), strict=True)
-        return bool((found[rows] == codes).all()) and all(
-            self._by_neuron.setdefault(neuron, code) == code for neuron, code in pairs
-        )
-
-
 class Identities:
-    """Where neurons have names, or are told apart by further columns, their IDs are made here."""
+    """Where neurons have names, or are told apart by file or column, their IDs are made here."""
 
-    def __init__(self, tables: Sequence[Table], has_populations: bool) -> None:
-        self._tables = tables
+    def __init__(self, tables: Mapping[Path, Sequence[Table]], hints: Hints) -> None:
+        self._hints, self._files = hints, SeveralFiles(tables, hints.files_are)
+        self._tables = [table for own in tables.values() for table in own]
+        self._file_of = [file for file, own in enumerate(tables.values()) for _ in own]
         # IDs that the user lists must mean one neuron each, whatever the file's populations are.
-        self._dividing = ("group",) if has_populations else ("population", "group")
-        self._is_coded = any(t.has_names or t.columns.of(*self._dividing) for t in tables)
-        self._is_divided = [
-            bool(t.columns.of("population")) and not has_populations for t in tables
-        ]
-        for differs, what in (
-            (len(set(self._is_divided)) > 1, "populations"),
-            (len({bool(t.columns.of("trial")) for t in tables}) > 1, "trials"),
-        ):
-            if differs:
-                raise InputError(f"Some of the files have a column of {what}, and some have none.")
-        self._neurons, self._trials = _Codes(), _Codes()
-        self._seen: set[int] = set()
+        self._dividing = ("population",) * (not hints.has_populations) + ("group", "probe")
+        self.is_coded = self._files.are_named or any(
+            each.has_names or each.columns.of(*self._dividing) for each in self._tables
+        )
+        for role in ("population",) * (not hints.has_populations) + ("trial",):
+            if len({bool(each.columns.of(role)) for each in self._tables}) > 1:
+                raise InputError(f"Some of the files have a column of {role}s, and some have none.")
+        self._neurons, self._trials = Codes(), Codes()
+        self._further: dict[str, FurtherColumn] = {}  # a column may change only from file to file
+        self._seen: list[set[int]] = [set() for _ in self._tables]
+        self._dropped: set[int] = set()
         self._ends: list[int] = []
+        self._is_whole: list[bool] = []
 
     def events(self) -> Iterator[Events]:
-        rows = 0
-        by_name: dict[str, _FurtherColumn] = {}  # a column may change only from file to file
-        for table in self._tables:
-            ignored = table.columns.of("", *{"population"} - set(self._dividing))
-            names = {index: table.columns.names[index] for index in ignored}
-            further = {
-                n: by_name.setdefault(name, _FurtherColumn(name)) for n, name in names.items()
-            }
+        """Without those that are not selected."""
+        total = 0
+        for number, table in enumerate(self._tables):
+            rows, first = 0, total
             for chunk in table.chunks():
-                events = self._events_of(table, chunk, rows - (self._ends or [0])[-1])
-                for index, column in further.items():
-                    if not column.is_safe(events.ids, chunk[index]):
-                        raise _refusal(table, index)
-                self._seen.update(pd.unique(events.ids).tolist())
-                rows += len(events.ids)
-                require_few_enough(rows, table.where)
-                if len(self._seen) > MOST_NEURONS:
-                    raise InputError(
-                        f"{table.where}: there are more than {MOST_NEURONS:,} neurons."
-                    )
+                events = self._events_of(number, chunk, rows)
+                rows, total = rows + len(chunk[table.columns.of("id")[0]]), total + len(events.ids)
+                self._seen[number].update(pd.unique(events.ids).tolist())
+                self._files.add(self._file_of[number], events)
+                require_few_enough(total, table.where)
+                require_few_units(len(self._seen[number]), table.where)
                 yield events
-            self._ends.append(rows)
+            self._ends.append(total)
+            self._is_whole.append(rows == total - first)
+        self._files.require_no_doubt()
+        if unmatched := self._hints.select.require_a_match():
+            warn(f"No unit has {listed(unmatched)}.")
 
-    def place_of(self, row: int) -> str:
-        index = int(np.searchsorted(self._ends, row, "right"))
-        return self._tables[index].place_of(row - [0, *self._ends][index])
+    def _events_of(self, number: int, chunk: Mapping[int, Any], first_row: int) -> Events:
+        table, file = self._tables[number], self._file_of[number]
+        columns, ids = table.columns, self._ids(number, chunk, first_row)
+        times = as_decimal(_numbers(table, chunk, "time", first_row)) * columns.milliseconds
+        if columns.of("offset"):
+            times -= _numbers(table, chunk, "offset", first_row)
+        values = _numbers(table, chunk, "value", first_row) if columns.of("value") else None
+        events = Events(ids, times, None if values is None else values.astype(float))
+        if not (is_kept := self._selected(number, chunk, ids)).all():
+            self._dropped.update(pd.unique(ids[~is_kept]).tolist())
+            events, chunk = events.where(is_kept), {n: each[is_kept] for n, each in chunk.items()}
+        for index in columns.of("", *{"population"} - set(self._dividing)):
+            name = columns.names[index]
+            if not self._further.setdefault(name, FurtherColumn(name)).is_safe(
+                events.ids, chunk[index]
+            ):
+                raise refusal(table, index)
+        keys = [chunk[n] for n in (*columns.of("condition"), *columns.of("trial"))]
+        prefix = self._files.trial_prefix(file)
+        if keys:
+            return events._replace(trials=self._trials(keys, prefix))
+        if prefix:
+            return events._replace(trials=np.full(len(events.ids), self._trials.of(prefix)))
+        return events
 
-    def _events_of(self, table: Table, chunk: Mapping[int, Any], first_row: int) -> Events:
-        columns = table.columns
-
-        def numbers(role: str) -> Any:
-            values = np.asarray(chunk[columns.of(role)[0]])
-            if values.dtype.kind not in "iuf":
-                raise InputError(f"{table.where}: the {role} column must hold numbers.")
-            is_wrong = ~np.isfinite(values) | (
-                role == "id" and (values % 1 != 0) | (values < _UNSORTED)
-            )
-            for row in np.flatnonzero(is_wrong)[:1]:
-                hint = "; are the columns swapped" * (role == "id")
-                raise InputError(
-                    f"{table.place_of(first_row + row)}: {values[row]} is no {role}{hint}."
-                )
-            return values
-
-        ids = chunk[columns.of("id")[0]] if table.has_names else numbers("id").astype(np.int64)
-        if table.has_names and any(_SUMMARY.fullmatch(str(each)) for each in pd.unique(ids)):
+    def _ids(self, number: int, chunk: Mapping[int, Any], first_row: int) -> Integers:
+        table = self._tables[number]
+        ids = chunk[table.columns.of("id")[0]]
+        if not table.has_names:
+            ids = _numbers(table, chunk, "id", first_row).astype(np.int64)
+        elif any(_SUMMARY.fullmatch(str(each)) for each in pd.unique(ids)):
             row = next(n for n, each in enumerate(ids) if _SUMMARY.fullmatch(str(each)))
             raise InputError(f"{table.place_of(first_row + row)}: this sums up rows. Remove it.")
-        if self._is_coded:
-            dividing = [chunk[index] for role in self._dividing for index in columns.of(role)]
-            is_unsorted = not table.has_names and ids == _UNSORTED
-            ids = np.where(is_unsorted, _UNSORTED, self._neurons([*dividing, ids]))
-        times = as_decimal(numbers("time")) * columns.milliseconds
-        return Events(
-            ids,
-            times - numbers("offset") if columns.of("offset") else times,
-            numbers("value").astype(float) if columns.of("value") else None,
-            self._trials([chunk[n] for n in columns.of("trial")]) if columns.of("trial") else None,
+        if not self.is_coded:
+            return np.asarray(ids)
+        dividing = [chunk[index] for role in self._dividing for index in table.columns.of(role)]
+        codes = self._neurons([*dividing, ids], self._files.unit_prefix(self._file_of[number]))
+        return np.where(not table.has_names and ids == _UNSORTED, _UNSORTED, codes)
+
+    def _selected(self, number: int, chunk: Mapping[int, Any], ids: Integers) -> Numbers:
+        table = self._tables[number]
+        if table.source == "sorter":
+            return ~np.isin(ids, self._ids_in(number, table.left_out))
+        names = {table.columns.names[index]: index for index in chunk}
+        return self._hints.select.mask(
+            len(ids), lambda name: chunk[names[column_named(name, names, table.where)]]
         )
+
+    def _ids_in(self, number: int, labels: Iterable[Label]) -> list[Any]:
+        """Of units that this table lists."""
+        if not self.is_coded:
+            return list(labels)
+        prefix = self._files.unit_prefix(self._file_of[number])
+        return [self._neurons.of((*prefix, label_of(each))) for each in labels]
 
     def labels(self) -> dict[int, Label] | None:
         """By ID. None where the IDs are the file's own."""
-        if not self._is_coded:
+        if not self.is_coded:
             return None
-        known = self._neurons.known.items()
-        return {code: key[0] if len(key) == 1 else "/".join(map(str, key)) for key, code in known}
+        keys = list(self._neurons.known)
+        counts = {len(each.columns.of("probe")) for each in self._tables}
+        if len(counts) == 1 and (
+            count := counts.pop()
+        ):  # named only where the number is not enough
+            short = [(*key[: -1 - count], key[-1]) for key in keys]
+            keys = short if len(set(short)) == len(short) else keys
+        return {
+            n: key[0] if len(key) == 1 else "/".join(map(str, key)) for n, key in enumerate(keys)
+        }
 
-    def ids_of(self, neurons: Any) -> Any:
+    def ids_of(self, neurons: Iterable[Any]) -> list[Any]:
         """For labels of the user's. One that is not in the files is a silent neuron."""
-        if not (labels := self.labels()):
-            return neurons
+        if (labels := self.labels()) is None:
+            return [_as_number(each) for each in neurons]
         codes = {label: code for code, label in labels.items()}
-        return [
-            codes[each] if each in codes else self._neurons.of((each,))
-            for each in map(_label, neurons)
-        ]
+        tails = {label_of(str(label).rpartition("/")[2]): label for label in codes}
+        found = []
+        for label in map(label_of, neurons):
+            if label not in codes and label in tails:
+                raise InputError(f"{label} is not a whole name. Write it like {tails[label]}.")
+            found.append(codes[label] if label in codes else self._neurons.of((label,)))
+        return found
 
-    def populations(self) -> Populations:
+    def without_dropped(self, populations: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+        """Listed neurons that the selection leaves out are not silent ones."""
+        listed_out = (self._ids_in(n, each.left_out) for n, each in enumerate(self._tables))
+        dropped = self._dropped.union(*listed_out).difference(*self._seen)
+        kept = {k: [each for each in v if each not in dropped] for k, v in populations.items()}
+        if empty := [name for name, members in kept.items() if not members]:
+            raise InputError(f"The selection leaves no unit of {listed(empty)}.")
+        return kept
+
+    def populations(self) -> dict[str, list[int]]:
         """Those that the files list, or else those of all the neurons that they hold."""
-        found: dict[str, list[int]] = {}
-        if all(table.populations is not None for table in self._tables):
-            for table in self._tables:
-                for name, neurons in (table.populations or {}).items():
-                    known = found.get(name, [])
-                    if len(neurons) > MOST_NEURONS:
-                        raise InputError(
-                            f"{table.where}: there are more than {MOST_NEURONS:,} neurons."
-                        )
-                    found[name] = known + list(self.ids_of(neurons))
-            return found
-        keys = {code: key for key, code in self._neurons.known.items()}
-        for code in sorted(
-            self._seen - {_UNSORTED}, key=lambda n: _in_natural_order(keys.get(n, n))
-        ):
-            found.setdefault(str(keys[code][0]) if self._is_divided[0] else "all", []).append(code)
-        message = (
+        found: dict[str, dict[int, None]] = {}
+        keys, unlisted = list(self._neurons.known), 0
+        for number, table in enumerate(self._tables):
+            if table.populations is not None and (
+                table.source == "sorter" or not self._hints.select
+            ):
+                for name, neurons in table.populations.items():
+                    require_few_units(len(neurons), table.where)
+                    found.setdefault(name, {}).update(dict.fromkeys(self._ids_in(number, neurons)))
+                continue
+            place = len(self._files.unit_prefix(self._file_of[number]))
+            for code in self._seen[number] - {_UNSORTED}:
+                name = str(keys[code][place]) if table.columns.of("population") else "all"
+                found.setdefault(name, {})[code] = None
+            unlisted += 1
+        if alike := differing_in_case(found):
+            warn(f"The populations {alike} differ only in their case, and count as two.")
+        if not (unlisted and found):
+            return {name: list(members) for name, members in found.items()}
+        warn(
             f"The populations are the {sum(map(len, found.values())):,} neurons that appear in the "
             "files. Silent neurons cannot be known, unless --populations lists them."
         )
-        if found:
-            warnings.warn(message, NestcovWarning, stacklevel=3)
+        keys = list(self._neurons.known)
+        return {
+            name: sorted(found[name], key=lambda n: in_natural_order(keys[n] if keys else n))
+            for name in sorted(found, key=in_natural_order)
+        }
+
+    def known(self) -> Known:
+        if alike := differing_in_case(str(key[-1]) for key in self._neurons.known):
+            warn(f"The units {alike} differ only in their case, and count as two.")
+        keys = list(self._trials.known)
+        place = len(self._files.trial_prefix(0))
+        has_conditions = all(each.columns.of("condition") for each in self._tables)
+        own = [key[:place] + key[place + has_conditions :] for key in keys]
+        trials = TrialNames(
+            [key[0] if len(key) == 1 else "/".join(map(str, key)) for key in own],
+            [str(key[place]) for key in keys] if has_conditions else (),
+        )
+        found = Known(self._place_of, None, trials, {} if keys else self._observed())
+        if keys and any(each.observed is not None for each in self._tables):
+            warn("With a trial in each file, the observed times that they hold are not used.")
+        used = map(str.casefold, self._hints.select.columns)
+        ignored = sorted(set(map(str.casefold, self._further)) - {"", "population", *used})
+        info = {"ignored_columns": ignored} if ignored else {}
+        return replace(found, labels=self.labels(), info=info)
+
+    def _observed(self) -> dict[int, Floats]:
+        by_file, found = self._files.observed(), dict[int, Floats]()
+        first = self._tables[0].observed
+        if len(self._tables) == 1 and isinstance(first, np.ndarray):
+            return {EVERY_UNIT: first}
+        if not self._files.are_probes and all(each.observed is None for each in self._tables):
+            return {} if by_file[0] is None else {EVERY_UNIT: by_file[0]}
+        for number, table in enumerate(self._tables):
+            given = by_file[self._file_of[number]] if table.observed is None else table.observed
+            if isinstance(given, Mapping):
+                own = dict(zip(self._ids_in(number, given), given.values(), strict=True))
+            elif given is not None:
+                units = self._ids_in(number, itertools.chain(*(table.populations or {}).values()))
+                own = dict.fromkeys([*units, *self._seen[number]], given)
+            else:
+                continue
+            for code, spans in own.items():
+                found[code] = (
+                    intervals.merged(np.vstack([found[code], spans])) if code in found else spans
+                )
         return found
 
-
-def _refusal(table: Table, index: int) -> InputError:
-    def told(role: str) -> str:
-        roles = [
-            role if n == index else each or "skip" for n, each in enumerate(table.columns.roles)
-        ]
-        return f"--columns {','.join(roles)}"
-
-    name = table.columns.names[index]
-    if table.columns.roles[index] == "population":
-        return InputError(
-            f"{table.where}: by the column {name!r}, one ID means several neurons. Leave "
-            "--populations out, to take the populations from that column."
+    def _place_of(self, row: int) -> str:
+        index = int(np.searchsorted(self._ends, row, "right"))
+        table = self._tables[index]
+        return (
+            table.place_of(row - [0, *self._ends][index]) if self._is_whole[index] else table.where
         )
-    return InputError(
-        f"{table.where}: the column {name!r} changes between the spikes of one neuron. If it tells "
-        f"neurons apart, give {told('group')}. If it numbers trials, give {told('trial')}. If it "
-        f"does not matter, give {told('skip')}."
-    )
+
+
+def _as_number(neuron: Any) -> int:
+    if not isinstance(label := label_of(neuron), int):
+        raise InputError(f"The neurons have numbers, and none is called {label!r}.")
+    return label
+
+
+def _numbers(table: Table, chunk: Mapping[int, Any], role: str, first_row: int) -> Any:
+    values = np.asarray(chunk[table.columns.of(role)[0]])
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"{table.where}: the {role} column must hold numbers.")
+    is_wrong = ~np.isfinite(values) | (role == "id" and (values % 1 != 0) | (values < _UNSORTED))
+    for row in np.flatnonzero(is_wrong)[:1]:
+        hint = "; are the columns swapped" * (role == "id")
+        raise InputError(f"{table.place_of(first_row + row)}: {values[row]} is no {role}{hint}.")
+    return values

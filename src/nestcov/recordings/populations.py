@@ -11,7 +11,7 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.scenario import Scenario
 from nestcov.scenario.description import MOST_POPULATIONS
-from nestcov.support.arrays import Integers
+from nestcov.support.arrays import Integers, Numbers
 
 MOST_NEURONS = 20_000_000
 Populations = Mapping[str, Iterable[Any]] | str
@@ -43,9 +43,7 @@ def listed_neurons(populations: Populations) -> Mapping[str, Iterable[Any]]:
     if not isinstance(populations, str):
         return populations
     with contextlib.suppress(InputError):
-        members = Membership(populations)
-        ids = np.split(members.ids, np.cumsum(list(members.sizes.values()))[:-1])
-        return {name: each.tolist() for name, each in zip(members.sizes, ids, strict=True)}
+        return {name: each.tolist() for name, each in Membership(populations).by_name().items()}
     found: dict[str, list[str]] = {}
     for part in populations.split(","):
         name, _, neuron = (each.strip() for each in part.rpartition("="))
@@ -98,6 +96,15 @@ class Membership:
             raise InputError(f"The populations overlap: neuron {repeated[0]} is listed twice.")
         self._is_contiguous = self._sorted[-1] - self._sorted[0] == len(self.ids) - 1
 
+    def by_name(self) -> dict[str, Integers]:
+        ids = np.split(self.ids, np.cumsum(list(self.sizes.values()))[:-1])
+        return dict(zip(self.sizes, ids, strict=True))
+
+    def where(self, is_kept: Numbers) -> "Membership":
+        """With these neurons, and without the populations that have none of them."""
+        kept = {name: ids[is_kept[self.places(ids)]] for name, ids in self.by_name().items()}
+        return Membership({name: ids for name, ids in kept.items() if len(ids)})
+
     def places(self, ids: Integers) -> Integers:
         """Each ID's number, or -1 if it is in no population."""
         first, last = self._sorted[[0, -1]]
@@ -119,8 +126,7 @@ def members_of(scenario: Scenario, populations: Populations | None) -> dict[str,
     sizes = dict(zip(scenario.names, scenario.sizes.tolist(), strict=True))
     members = Membership(populations or consecutive(sizes, first=1))
     require_same_names(members.sizes, scenario)
-    ids = np.split(members.ids, np.cumsum(list(members.sizes.values()))[:-1])
-    by_name = dict(zip(members.sizes, ids, strict=True))
+    by_name = members.by_name()
     if scenario.network.matrix and members.sizes != sizes:
         raise InputError("With network.matrix, the populations must list all of its neurons.")
     return {name: by_name[name] for name in scenario.names}

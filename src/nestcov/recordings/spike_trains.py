@@ -8,9 +8,12 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
 from nestcov.recordings.binning import bin_events
+from nestcov.recordings.epochs import read_epochs
 from nestcov.recordings.events import CHUNK_ROWS, Events, as_decimal
+from nestcov.recordings.messages import warn
+from nestcov.recordings.observed import Known
+from nestcov.recordings.options import Binning
 from nestcov.recordings.populations import Membership, consecutive
-from nestcov.recordings.survey import Binning
 
 
 def from_spike_trains(
@@ -21,11 +24,18 @@ def from_spike_trains(
     stop: Any = None,
     neurons: Sequence[int] = (),
     count_window: Any = None,
+    subtract_trial_mean: bool = False,
+    epochs: Any = None,
+    condition: str | None = None,
+    pairs: Sequence[Sequence[int]] = (),
+    jitter: Any = None,
+    network_size: int | None = None,
 ) -> Activity:
     """Bin `neo.SpikeTrain` objects, each in any unit of time, given as a list for each population.
 
-    ``bin_width``, ``start``, ``stop`` and ``count_window`` are quantities, or numbers in ms. By
-    default the bins span the time that all trains cover. ``neurons`` counts the trains from 0.
+    A train counts only from its t_start to its t_stop. By default the bins span the time that all
+    trains cover. The arguments are those of `from_spikes`, but single times may be quantities, and
+    ``neurons`` and ``pairs`` count the trains from 0.
     """
     lists = list(populations.values()) if isinstance(populations, Mapping) else []
     trains = [train for each in lists for train in each]
@@ -45,13 +55,28 @@ def from_spike_trains(
                 raise InputError(f"{quantity.dimensionality} is not a unit of time.") from None
         return as_decimal(quantity.magnitude) * factors[unit]
 
+    def number(quantity: Any) -> float | None:
+        return None if quantity is None else float(in_ms(quantity))
+
+    spans = np.array([[in_ms(train.t_start), in_ms(train.t_stop)] for train in trains], float)
+    if epochs is None:
+        shared = spans[:, 0].max(), spans[:, 1].min()
+        if (start is None and np.ptp(spans[:, 0])) or (stop is None and np.ptp(spans[:, 1])):
+            warn(
+                f"All trains cover only {shared[0]:g} to {shared[1]:g} ms, and the rest is left "
+                "out. With a wider start and stop, each pair counts the time that both cover."
+            )
+        start, stop = (
+            own if each is None else each for each, own in zip((start, stop), shared, strict=True)
+        )
     binning = Binning(
-        float(in_ms(bin_width)),
-        float(max(in_ms(train.t_start) for train in trains) if start is None else in_ms(start)),
-        float(min(in_ms(train.t_stop) for train in trains) if stop is None else in_ms(stop)),
-        neurons,
-        None if count_window is None else float(in_ms(count_window)),
+        *(float(in_ms(bin_width)), number(start), number(stop), neurons, number(count_window)),
+        subtract_trial_mean=subtract_trial_mean,
         may_lack_neurons=False,
+        epochs=read_epochs(epochs, condition),
+        pairs=pairs,
+        jitter=number(jitter),
+        network_size=network_size,
     )
 
     def chunks() -> Iterator[Events]:
@@ -62,4 +87,6 @@ def from_spike_trains(
             yield Events(ids, np.concatenate(times))
 
     ids = consecutive({name: len(each) for name, each in populations.items()}, first=0)
-    return bin_events(chunks, Membership(ids), binning, "spikes")
+    return bin_events(
+        chunks, Membership(ids), binning, "spikes", Known(observed=dict(enumerate(spans[:, None])))
+    )

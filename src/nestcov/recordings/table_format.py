@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nestcov.errors import InputError
 from nestcov.recordings.columns import Columns, Hints, choose_columns, names_a_spike_table, role_of
-from nestcov.recordings.units import is_time_unit
+from nestcov.recordings.time_units import is_time_unit
 
 LONGEST_LINE = 10_000
 MOST_LEADING_LINES = 1000
@@ -32,6 +32,7 @@ class TableFormat:
     has_names: bool
     notes: dict[str, str]
     """The lines `# key = value`, as PyNN writes them."""
+    is_of_simulator: bool
 
 
 def split_line(line: str, delimiter: str | None) -> list[str]:
@@ -193,11 +194,15 @@ def read_format(path: Path, lines: list[str], hints: Hints) -> TableFormat | Non
         path,
         first,
         delimiter,
-        hints.decimal or _decimal_mark(numbers, delimiter, where),
+        hints.decimal or decimal_mark(numbers, delimiter, where),
         columns,
         lines[header_line].strip() if header_line >= 0 else "",
         2 * sum(not NUMBER.fullmatch(each) for each in ids) > len(ids),
         notes,
+        is_of_simulator=unit is not None
+        or ".gdf" in map(str.lower, path.suffixes)
+        or header[:1] == ["sender"]
+        or set(header) >= _SONATA,
     )
 
 
@@ -218,7 +223,9 @@ def _by_convention(
     return [], None
 
 
-def _decimal_mark(numbers: list[str], delimiter: str | None, where: str) -> str:
+def decimal_mark(
+    numbers: list[str], delimiter: str | None, where: str, can_be_told: bool = True
+) -> str:
     with_comma = [number for number in numbers if "," in number]
     with_point = [number for number in numbers if "." in number]
     if with_comma and with_point:
@@ -231,8 +238,11 @@ def _decimal_mark(numbers: list[str], delimiter: str | None, where: str) -> str:
     is_unusual = (mark == ",") != (delimiter == ";")
     could_group = all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", number) for number in marked)
     if marked and is_unusual and could_group and len(marked) < len(numbers):
+        told = (
+            f"Give --decimal {mark!r} if it is the first, or else save" if can_be_told else "Save"
+        )
         raise InputError(
             f"{where}: in {marked[0]} the {mark!r} may be a decimal mark or a thousands separator. "
-            f"Give --decimal {mark!r} if it is the first, or else save the file without separators."
+            f"{told} the file without separators{', and with a decimal point' * (not can_be_told)}."
         )
     return mark if marked or delimiter != ";" else ","

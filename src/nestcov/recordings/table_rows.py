@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,8 @@ def text_table(layout: TableFormat) -> Table:
     populations = None
     if (size := layout.notes.get("size", "").strip()).isdecimal() and "variable" in layout.notes:
         populations = {layout.notes.get("label", "all").strip(): range(int(size))}
-    return Table(str(layout.path), layout.columns, chunks, place_of, layout.has_names, populations)
+    table = Table(str(layout.path), layout.columns, chunks, place_of, layout.has_names, populations)
+    return replace(table, source="simulator") if layout.is_of_simulator else table
 
 
 def _pieces(layout: TableFormat) -> Iterator[tuple[int, str]]:

@@ -1,10 +1,8 @@
 """Finds the grid that spike times lie on, as a simulation's step or a sampling rate makes it."""
 
-import warnings
-
 import numpy as np
 
-from nestcov.errors import NestcovWarning
+from nestcov.recordings.messages import warn
 from nestcov.support.arrays import Floats
 
 _FEWEST_GAPS = 30
@@ -33,7 +31,7 @@ def _lie_on(times: Floats, step: float) -> bool:
     return bool(np.abs(times / step - np.round(times / step)).max() < _ROUNDING)
 
 
-def edge_tolerance(times: Floats, width: float, start: float) -> float:
+def edge_tolerance(times: Floats, width: float, starts: Floats) -> float:
     """In bins: half the grid's step if the bins' edges lie on it. Warns if the bins do not fit."""
     step = grid_step(times)
     if step is None or width / step > _MOST_POINTS_PER_BIN:
@@ -47,6 +45,7 @@ def edge_tolerance(times: Floats, width: float, start: float) -> float:
             "Some bins then hold more of its points than others, and that looks like a covariance. "
             f"Use a multiple of the grid, such as {points * step:.6g} ms."
         )
-        warnings.warn(message, NestcovWarning, stacklevel=6)
+        warn(message)
         return 0.0
-    return 0.5 / points if _lie_on(times - start, width / points) else 0.0
+    fits = _lie_on(np.append(times, starts) - starts[0], width / points)
+    return 0.5 / points if fits else 0.0

@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.recordings.columns import Hints, Label, Table, spike_columns
+from nestcov.recordings.columns import TRAIN_COLUMNS, Hints, Table, spike_columns
+from nestcov.recordings.labels import Label
+from nestcov.recordings.messages import listed, warn
 from nestcov.recordings.table_format import NUMBER
 from nestcov.support.arrays import Floats
 from nestcov.support.text_files import opened_text
@@ -37,7 +39,7 @@ def _times(text: str) -> Floats:
 def holds_trains(lines: list[str], hints: Hints) -> bool:
     """Whether the leading lines are rising numbers, and too many or too uneven for columns."""
     if hints.columns:
-        return hints.columns == ("train",)
+        return hints.columns in TRAIN_COLUMNS
     rows = [line.rpartition(" ")[0] if not line.endswith("\n") else line for line in lines]
     try:
         trains = [_times(_split(row)[1]) for row in rows if row.strip() and row.lstrip()[0] != "#"]
@@ -74,15 +76,34 @@ def _rows(path: Path) -> Iterator[tuple[int, str | None, Floats]]:
                 yield number, name, times
 
 
+def _begins_with_numbers(path: Path, lines: list[str], hints: Hints) -> bool:
+    """Whether each row's first value is its neuron."""
+    if hints.columns == ("id", "train"):
+        return True
+    rows = [
+        line.translate(_SEPARATORS).split()[:20] for line in lines if line.strip()[:1] not in "#"
+    ]
+    firsts = ["".join(row[:1]) for row in rows]
+    if len(firsts) > 2 and any(firsts == [*map(str, range(n, n + len(firsts)))] for n in (0, 1)):
+        return True
+    if hints.columns or not all(map(str.isdecimal, firsts)) or len(set(firsts)) < len(firsts):
+        return False
+    later = [each for row in rows for each in row[1:]]
+    # Among times with decimals, several whole numbers are no chance.
+    is_clear = len(firsts) > 2 and sum(map(str.isdecimal, later)) < 0.2 * len(later)
+    is_rising = firsts == sorted(firsts, key=int)
+    if is_clear or (is_rising and len(firsts) > 3):
+        warn(
+            f"{path}: the rows begin with {listed(firsts, 4)}, which are read as "
+            f"{'their neurons' if is_clear else 'spike times'}. If they are not, give --columns "
+            f"{'train' if is_clear else 'id,train'}."
+        )
+    return is_clear
+
+
 def train_table(path: Path, lines: list[str], hints: Hints) -> Table:
     columns = spike_columns(None, hints, str(path))
-    firsts = [
-        line.translate(_SEPARATORS).split()[:1] for line in lines if line.strip()[:1] not in "#"
-    ]
-    # Rows that begin with 0, 1, 2 or with 1, 2, 3 begin with their neuron.
-    is_numbered = len(firsts) > 2 and any(
-        firsts == [[str(n + start)] for n in range(len(firsts))] for start in (0, 1)
-    )
+    is_numbered = _begins_with_numbers(path, lines, hints)
     has_names = any(_split(line)[0] for line in lines if line.strip()[:1] not in "#")
     neurons: list[Label] = []
 

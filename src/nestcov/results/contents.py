@@ -1,5 +1,6 @@
 """What a result holds."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -18,6 +19,10 @@ from nestcov.response.measured import MeasuredResponse
 from nestcov.results.comparison import Comparison, Verdict
 from nestcov.scenario import Scenario
 from nestcov.support.arrays import Floats
+
+_MOST_SHOWN_NEURONS = 4
+_OF_CONDITIONS = "conditions", "condition_mean", "condition_correlation", "signal_correlation"
+_OF_NETWORK = "network_size", "spectral_radius", "spectral_radius_error"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,12 +85,20 @@ class Contents:
         if self.estimate:
             summary["duration_ms"] = self.estimate.duration
         if counts := self.counts:
-            names = "neurons", "covariance", "correlation"
+            names = ["neurons", "covariance", "correlation"]
+            names += _OF_CONDITIONS * bool(counts.conditions)
+            names += _OF_NETWORK * bool(counts.network_size)
             summary["counts"] = {"window_ms": counts.window} | {
                 n: getattr(counts, n) for n in names
             }
         summary |= asdict(self.comparison) if self.comparison else {}
         return dict(plain(summary | dict(self.info)))
+
+
+def chosen_pairs(result: Contents) -> list[tuple[int, int]]:
+    """Those to show, as places among the chosen neurons: the named pairs, or else the first few."""
+    first = range(min(len(result.covariances.neurons), _MOST_SHOWN_NEURONS))
+    return [(a, b) for a, b in result.info.get("pairs") or itertools.combinations(first, 2)]
 
 
 def real_arrays(part: Covariances) -> dict[str, Floats]:

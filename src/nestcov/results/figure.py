@@ -15,13 +15,12 @@ from nestcov.models import Neuron
 from nestcov.models.built_in import BuiltInNeuron
 from nestcov.models.nestml import NestmlNeuron
 from nestcov.plotting import COLORS, STYLE, draw_estimate
-from nestcov.results.contents import Contents
+from nestcov.results.contents import Contents, chosen_pairs
 from nestcov.results.neuron_panels import Panel, neuron_panels
 from nestcov.support.arrays import Floats, Numbers
 
 _MOST_IN_PAIRS = 3
 _MOST_SHOWN = 12
-_MOST_NEURONS = 4
 
 
 def plot_result(result: Contents) -> Figure:
@@ -46,10 +45,8 @@ def plot_result(result: Contents) -> Figure:
             if shown.frequencies is not None
         ],
         [
-            partial(covariance, "pairwise", "pairwise_error", (a, b), f"neuron {i} – neuron {j}")
-            for (a, i), (b, j) in itertools.combinations(
-                enumerate(shown.neurons[:_MOST_NEURONS]), 2
-            )
+            partial(covariance, "pairwise", "pairwise_error", pair, _pair_title(result, pair))
+            for pair in chosen_pairs(result)
         ],
     ]
     if len(names) == 1:
@@ -69,6 +66,15 @@ def plot_result(result: Contents) -> Figure:
         )
         figure.suptitle(_title(result), parse_math=False)
     return figure
+
+
+def _pair_title(result: Contents, pair: tuple[int, int]) -> str:
+    title = " – ".join(f"neuron {result.covariances.neurons[each]}" for each in pair)
+    if jitter := result.info.get("jitter_ms"):
+        title += f"\nless a jitter of {jitter:g} ms"
+    return title + "\nless shuffled trials" * result.info.get("trials", {}).get(
+        "mean_subtracted", 0
+    )
 
 
 def _shown_lags(result: Contents) -> Numbers:

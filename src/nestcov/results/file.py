@@ -27,8 +27,8 @@ from nestcov.support import ranks
 from nestcov.support.atomic import write_whole
 
 FORMAT_VERSION = 3
-"""Version 2 lacks what goes by neuron, and a matrix's delays. Version 1 also lacks the spectra, the
-response, the counts, and three attributes of the comparison."""
+"""Version 2 lacks what goes by neuron or condition, and a matrix's delays. Version 1 also lacks the
+spectra, the response, the counts, and three attributes of the comparison."""
 _UNITS = {
     "1": {"plain": "1", "squared": "1", "weight": "ms", "density": "s", "counts": "ms^2"},
     "Hz": {
@@ -39,6 +39,13 @@ _UNITS = {
         "counts": "1",
     },
 }
+_PAIR = "counted_a", "counted_b"
+_COUNT_ARRAYS = {
+    **dict.fromkeys(("covariance", "correlation", "signal_correlation"), _PAIR),
+    **dict.fromkeys(("condition_covariance", "condition_correlation"), ("condition", *_PAIR)),
+    "condition_mean": ("condition", "counted_a"),
+}
+_COUNT_NUMBERS = "pair_error", "network_size", "spectral_radius", "spectral_radius_error"
 C = TypeVar("C", bound=Covariances)
 
 
@@ -88,13 +95,8 @@ def _to_dataset(result: Contents) -> xr.Dataset:
     if result.comparison:
         verdict = dataclasses.asdict(result.comparison)
         data.attrs |= {key: value for key, value in verdict.items() if value is not None}
-    if counts := result.counts:
-        for name in ("covariance", "correlation"):
-            data[f"count_{name}"] = (("counted_a", "counted_b"), getattr(counts, name))
-        data = data.assign_coords(dict.fromkeys(("counted_a", "counted_b"), _axis(counts.neurons)))
-        data.attrs["count_window_ms"] = counts.window
-        if counts.pair_error is not None:
-            data.attrs["count_pair_error"] = counts.pair_error
+    if result.counts:
+        data = _with_counts(data, result.counts)
     if result.response:
         data = data.assign(response_variables(result.response))
     if result.scenario:
@@ -112,14 +114,36 @@ def _axis(labels: tuple[int | str, ...]) -> Any:
     return np.array(labels) if is_numbered else np.array([str(each) for each in labels], object)
 
 
+def _with_counts(data: xr.Dataset, counts: Counts) -> xr.Dataset:
+    for name, dimensions in _COUNT_ARRAYS.items():
+        if (values := getattr(counts, name)) is not None:
+            data[f"count_{name}"] = dimensions, values
+    for name in _COUNT_NUMBERS:
+        if (value := getattr(counts, name)) is not None:
+            data.attrs[f"count_{name}"] = value
+    data.attrs["count_window_ms"] = counts.window
+    axes = dict.fromkeys(_PAIR, _axis(counts.neurons))
+    return data.assign_coords(
+        axes | ({"condition": _axis(counts.conditions)} if counts.conditions else {})
+    )
+
+
 def _counts(data: xr.Dataset) -> Counts:
+    arrays: dict[str, Any] = {
+        name: data[key].values
+        for name in _COUNT_ARRAYS
+        if (key := f"count_{name}") in data and not name.endswith("correlation")
+    }
+    numbers = {
+        name: np.array(data.attrs[key]).item()
+        for name in _COUNT_NUMBERS
+        if (key := f"count_{name}") in data.attrs
+    }
     return Counts(
         neurons=tuple(data["counted_a"].values.tolist()),
         window=float(data.attrs["count_window_ms"]),
-        covariance=data["count_covariance"].values,
-        pair_error=float(data.attrs["count_pair_error"])
-        if "count_pair_error" in data.attrs
-        else None,
+        conditions=tuple(data["condition"].values.tolist()) if "condition" in data else (),
+        **arrays | numbers,
     )
 
 

@@ -27,7 +27,8 @@ def neuron_panels(result: Contents) -> list[Panel]:
     predicted = theory.count_covariance if theory else None
     window = result.scenario.analysis.count_window if result.scenario else None
     if counts and not are_comparable(counts, theory, window):
-        return [*panels, partial(_draw_matrix, counts), partial(_draw_histogram, _Pairs(result))]
+        panels += [partial(_draw_matrix, counts), partial(_draw_histogram, _Pairs(result))]
+        return panels + [partial(_draw_noise_and_signal, result)] * (len(counts.conditions) > 2)
     if predicted is None or len(predicted) < 2:
         return panels
     pairs = _Pairs(result, predicted)
@@ -104,6 +105,17 @@ def _draw_matrix(counts: Counts, axes: Axes) -> None:
     axes.locator_params(integer=True)
     axes.figure.colorbar(image, ax=axes)
     axes.set(title=f"correlation of counts in {counts.window:g} ms", xlabel="neuron, in order")
+
+
+def _draw_noise_and_signal(result: Contents, axes: Axes) -> None:
+    pairs, counts = _Pairs(result), result.counts
+    signal = counts.signal_correlation if counts else None
+    assert counts and signal is not None and pairs.measured is not None
+    shown = np.random.default_rng(0).permutation(len(pairs.measured))[:_MOST_DOTS]
+    dots = signal[pairs.places][shown], pairs.measured[shown]
+    axes.plot(*dots, ".", color=COLORS[0], ms=3, alpha=0.5, mew=0, rasterized=True)
+    axes.set_title(f"pairs, over {len(counts.conditions):,} conditions")
+    axes.set(xlabel="signal correlation", ylabel="noise correlation")
 
 
 def _draw_histogram(pairs: _Pairs, axes: Axes) -> None:

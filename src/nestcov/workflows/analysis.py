@@ -35,6 +35,7 @@ from nestcov.workflows.judging import (
 )
 
 FIT_KEYS = "fitted", "parameters", "undetermined"
+_OF_RECORDING = "trials", "observed", "ignored_columns", "pairs", "jitter_ms"
 
 
 def versions() -> dict[str, str]:
@@ -106,17 +107,14 @@ def analyze(
             require_same_names(data.populations, scenario)
             data = _steady_part(data, scenario)
         measured = estimate(data.in_order(scenario.names) if scenario else data, max_lag)
-        info: dict[str, Any] = {"versions": versions()}
+        info: dict[str, Any] = {"versions": versions(), **data.info}
         if scenario:
             info[SILENT] = silent_share(data.in_order(scenario.names))
-        if data.trial_ends:
-            count = len(data.trial_ends) + 1
-            info["trials"] = {"count": count, "mean_subtracted": data.subtracts_trial_mean}
     elif isinstance(data, Result) and data.estimate and max_lag is None:
         measured = data.estimate
         info = {
             key: data.info[key]
-            for key in ("versions", "timing", "simulation", "trials", "partial", SILENT)
+            for key in ("versions", "timing", "simulation", "partial", SILENT, *_OF_RECORDING)
             if key in data.info
         }
     else:

@@ -1,0 +1,67 @@
+"""Opens NumPy's .npy and .npz files. No pickle is ever loaded."""
+
+import re
+import zipfile
+import zlib
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from nestcov.errors import InputError
+from nestcov.recordings.messages import listed, warn
+from nestcov.support.memory import require_memory
+from nestcov.support.text_files import require_plausible_expansion
+
+_DAMAGE = ValueError, EOFError, zipfile.BadZipFile, zlib.error, TokenError, SyntaxError
+_EMPTY_PICKLE = 300
+"""In bytes, with its header. pynapple writes one where there is no metadata."""
+
+
+def is_archive(start: bytes) -> bool:
+    return start.startswith(b"PK\x03\x04") and b".npy" in start[:300]
+
+
+def load(path: Path) -> Any:
+    """An array stays on disk."""
+    try:
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}.") from None
+    except _DAMAGE as error:
+        raise _unreadable(path, error) from None
+
+
+def plain_arrays(path: Path) -> dict[str, Any]:
+    """Those of an .npz file. Pickled ones are left out, with a warning."""
+    arrays, pickled, failure = {}, [], None
+    with load(path) as archive:
+        sizes = {each.filename: each.file_size for each in archive.zip.infolist()}
+        require_plausible_expansion(path, sum(sizes.values()), path.stat().st_size)
+        require_memory(sum(sizes.values()), str(path), "Save it as .npy, which is read in pieces.")
+        for name in archive.files:
+            try:
+                arrays[name] = np.atleast_1d(np.squeeze(archive[name]))
+            except (*_DAMAGE, OSError, MemoryError) as error:
+                if not _is_of_pickle(failure := error):
+                    raise _unreadable(path, error) from None
+                pickled += [name] * (sizes.get(f"{name}.npy", 0) > _EMPTY_PICKLE)
+    if failure and len(arrays) < 2:
+        raise _unreadable(path, failure)
+    if pickled:
+        warn(f"{path}: {listed(pickled)} is pickled, which could run any code, and is not loaded.")
+    return arrays
+
+
+def _is_of_pickle(error: Exception) -> bool:
+    return bool(re.search("pickle|Python objects", str(error)))
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    if _is_of_pickle(error):
+        return InputError(
+            f"{path}: this holds pickled objects, which could run any code, and is not loaded. "
+            "Save the neurons and the times as two plain arrays."
+        )
+    return InputError(f"{path}: the file is damaged ({error}).")
