@@ -5,6 +5,7 @@
 The others are clusters, lognormal and mixed.
 """
 
+import itertools
 import sys
 
 import nest
@@ -44,12 +45,16 @@ def sheet():
 
 
 def clusters():
-    """Eight assemblies among the excitatory neurons."""
+    """Eight assemblies, within which neurons are 2.5 times as likely to connect."""
     excitatory, inhibitory = driven(EXCITATORY), driven(INHIBITORY)
-    connect(excitatory, inhibitory)
-    for first in range(0, EXCITATORY, EXCITATORY // 8):
-        assembly = excitatory[first : first + EXCITATORY // 8]
-        nest.Connect(assembly, assembly, BERNOULLI | {"p": 0.2}, {"weight": WEIGHT, "delay": 1.5})
+    size, synapse = EXCITATORY // 8, {"weight": WEIGHT, "delay": 1.5}
+    assemblies = [excitatory[first : first + size] for first in range(0, EXCITATORY, size)]
+    for source, target in itertools.product(assemblies, repeat=2):
+        nest.Connect(
+            source, target, BERNOULLI | {"p": 0.21 if source is target else 0.084}, synapse
+        )
+    nest.Connect(excitatory, inhibitory, BERNOULLI, synapse)
+    nest.Connect(inhibitory, excitatory + inhibitory, BERNOULLI, synapse | {"weight": -G * WEIGHT})
     return excitatory, inhibitory
 
 

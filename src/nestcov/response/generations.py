@@ -89,6 +89,7 @@ class Generations:
         self._scale = neurons.weight_scale
         self._like = _representatives(circuit)
         self._probes = {a: Probe(neurons, a) for a in dict.fromkeys(self._like.values())}
+        self.kinds = len(self._probes)
         self.is_stock = any(probe.is_stock for probe in self._probes.values())
         """Whether some neurons are NEST's own, and so are slow and take turns."""
 

@@ -25,8 +25,6 @@ _SETTLED = 0.05
 """The relative change of the rates from one generation to the next."""
 _ERRATIC = 0.25
 """The same. It is the most that a rough measurement allows, or one near an instability."""
-_NEGLIGIBLE = 0.02
-"""Of the highest rate. A population below it has too few spikes to show that it has settled."""
 _WIDENING = 0.03
 """The growth of the rates' variance across neurons, over their squared mean."""
 _SETTLING_SPIKES = 30_000
@@ -35,6 +33,8 @@ _FEWEST_PIECES, _MOST_PIECES = 2, 64
 """In each repeat of a generation."""
 _MOST_TIME = 240e6
 """In ms, summed over a population's probed neurons."""
+_KINDS = 3
+"""More populations than that share the time of so many."""
 _SHARE_FOR_STOCK = 1 / 16
 """Of that time, for a built-in model without a twin."""
 _HOPELESS = 8
@@ -77,18 +77,18 @@ def _part(show: Callable[[float], None], done: int, more: int, total: float) -> 
 
 def _most_work(generations: Generations) -> float:
     """In pieces."""
-    share = _SHARE_FOR_STOCK if generations.is_stock else 1
+    share = (_SHARE_FOR_STOCK if generations.is_stock else 1) * min(_KINDS / generations.kinds, 1)
     return share * _MOST_TIME / (generations.duration * PIECE * REPEATS)
 
 
 def _settle(generations: Generations, allowed: float, show: Callable[[float], None]) -> int:
     """Until the rates change by less than that share. Returns the last generation's pieces."""
-    rates = []
-    spread: Floats = np.zeros(len(generations.rates))
+    rates, feeds = [], generations.feeds_back
+    spread: Floats = np.zeros(1)
     for done in range(_MOST_SETTLING):
-        feeds = generations.feeds_back
-        feeds = feeds & (generations.rates >= _NEGLIGIBLE * generations.rates[feeds].max())
-        spikes = max(generations.rates[feeds].min(), 0.1) * generations.duration / HZ_TIMES_MS
+        # A nearly silent population is noisy and matters little, so others' rates measure it.
+        yardstick = np.maximum(generations.rates[feeds], generations.rates[feeds].mean() / 2)
+        spikes = max(yardstick.min(), 0.1) * generations.duration / HZ_TIMES_MS
         fewest = np.clip(_SETTLING_SPIKES / (spikes * PIECE * REPEATS), _FEWEST_PIECES, 16)
         # Larger ones keep their own noise from hiding that the rates have settled.
         pieces = fewest * 1.5 ** (done + 1 - _FEWEST_SETTLING)
@@ -96,12 +96,10 @@ def _settle(generations: Generations, allowed: float, show: Callable[[float], No
         pieces = ranks.from_root(max(int(pieces), _FEWEST_PIECES))
         tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING), settles=True)
         response = tally.pooled().response()
-        earlier, spread = spread, tally.rate_spread()
-        is_near = np.allclose(response.rate[feeds], generations.rates[feeds], rtol=allowed)
+        earlier, spread = spread, tally.rate_spread()[feeds] * generations.rates[feeds] / yardstick
+        is_near = bool((abs(response.rate - generations.rates)[feeds] <= allowed * yardstick).all())
         # Differences between the neurons build up from one generation to the next.
-        is_settled = ranks.from_root(
-            is_near and bool(max((spread**2 - earlier**2)[feeds]) < _WIDENING)
-        )
+        is_settled = ranks.from_root(is_near and bool(max(spread**2 - earlier**2) < _WIDENING))
         is_settled &= not generations.lengthen_for(response)
         if done >= _FEWEST_SETTLING and generations.has_fluctuations:
             _drop_fluctuations_if_erratic(generations, response.rate)

@@ -37,6 +37,7 @@ _MOST_SILENT = 0.25
 _FEWEST_INPUTS = 10
 """Of a drawn network's median neuron, counted as (Σ J²)² / Σ J⁴."""
 _LOWEST_FANO = 0.015
+_RINGING_FANO = 0.15
 _LARGEST_EFFECT = 0.3
 """The spikes that one burst of a source adds to a target, or takes away."""
 _DEEPEST_TROUGH = 0.6
@@ -90,7 +91,16 @@ def of_drawn(neuron: Neuron, model: DrawnModel, radius: float) -> list[Violation
     squares, fourth = (synapses.matrix(synapses.weights**order) @ sources for order in (2, 4))
     counts = squares[fourth > 0] ** 2 / fourth[fourth > 0]
     has_few = bool(len(counts)) and np.median(counts) < _FEWEST_INPUTS
-    return _of_radius(neuron, radius) + [Violation(SMALL_INPUTS)] * bool(has_few)
+    found = _of_radius(neuron, radius) + [Violation(SMALL_INPUTS)] * bool(has_few)
+    if MEASURED not in neuron.drawn_linearizations or not sources.any():
+        return found
+    inner = sources & ~synapses.circuit.is_external
+    fano = model.noise(np.zeros(1))[0, inner].sum() / (model.delta_weight[inner].sum() + 1e-100)
+    warning = (
+        f"The neurons fire regularly, with a Fano factor of {fano:.2g}, so each rings at its own "
+        "rate. The theory of a drawn network interpolates between a few, and can then be far off."
+    )
+    return found + [Violation(IRREGULAR, warning)] * bool(inner.any() and fano < _RINGING_FANO)
 
 
 def of_takeover(pattern: str) -> list[Violation]:
