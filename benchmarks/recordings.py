@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from common import in_fresh_process, print_table
+from common import in_fresh_process, median, print_table
 
 UNITS, RATE, DURATION, WINDOW = 1000, 10, 3600.0, 50.0
 """In Hz, s and ms."""
-ROWS = 2_000_000
+ROWS, TRIALS = 2_000_000, 2000
 LAYOUTS = {
     "NEST": ("sender\ttime_ms\n", "{0}\t{1:.3f}\n"),
     "a trailing tab": ("sender\ttime_ms\t\n", "{0}\t{1:.3f}\t\n"),
@@ -66,6 +66,35 @@ def reading(layout: str) -> dict[str, Any]:
     return {"seconds": min(seconds), "spikes": float(spikes)}
 
 
+def write_session(folder: str) -> dict[str, Any]:
+    """A phy folder, and a table of trials in eight conditions that fill nine tenths of the time."""
+    random, spikes, steps = (
+        np.random.default_rng(1),
+        int(UNITS * RATE * DURATION),
+        int(3e4 * DURATION),
+    )
+    np.save(Path(folder, "spike_times.npy"), np.sort(random.integers(steps, size=spikes)))
+    np.save(Path(folder, "spike_clusters.npy"), random.integers(UNITS, size=spikes, dtype=np.int32))
+    Path(folder, "params.py").write_text("sample_rate = 30000.0")
+    starts = np.arange(TRIALS) * DURATION / TRIALS + random.uniform(0, 0.1, TRIALS)
+    rows = np.column_stack(
+        [starts, starts + 0.9 * DURATION / TRIALS, random.integers(8, size=TRIALS)]
+    )
+    np.savetxt(Path(folder, "trials.csv"), rows, "%.4f", ",", header="start_s,stop_s,condition")
+    return {}
+
+
+def in_trials(session: str) -> dict[str, Any]:
+    import nestcov
+
+    warnings.simplefilter("ignore")  # of silent neurons, which cannot be known
+    options = {"epochs": Path(session, "trials.csv"), "subtract_trial_mean": True}
+    started = time.perf_counter()
+    result = nestcov.analyze(nestcov.read_recording(session, count_window=WINDOW, **options))
+    result.save(Path(session, "result.nc"), overwrite=True)
+    return {"seconds": time.perf_counter() - started, "rate": float(result.estimate.mean[0])}
+
+
 def main(repeats: int) -> bool:
     runs = {tool: in_fresh_process("recordings.py", tool=tool) for tool in ("nestcov", "Elephant")}
     ours, theirs = (np.array(run["covariance"]) for run in runs.values())
@@ -82,11 +111,21 @@ def main(repeats: int) -> bool:
         ["layout", "time, relative to the fastest"],
         ([layout, f"{run['seconds'] / fastest:.1f}"] for layout, run in reads.items()),
     )
-    return bool(difference < 1e-9) and all(run["spikes"] == ROWS for run in reads.values())
+    with tempfile.TemporaryDirectory() as folder:
+        in_fresh_process("recordings.py", folder=folder)
+        trials = [in_fresh_process("recordings.py", session=folder) for _ in range(repeats)]
+    print_table(
+        f"{UNITS:,} units in {TRIALS:,} trials, from the files to the saved noise correlations.",
+        ["seconds", "peak memory, MB"],
+        [[f"{median(trials, key):.1f}" for key in ("seconds", "peak_mb")]],
+    )
+    is_right = difference < 1e-9 and abs(trials[0]["rate"] - RATE) < 0.01
+    return bool(is_right) and all(run["spikes"] == ROWS for run in reads.values())
 
 
 if __name__ == "__main__":
     settings = json.loads(sys.argv[1])
-    measured = counts(**settings) if "tool" in settings else reading(**settings)
+    tasks = {"tool": counts, "layout": reading, "folder": write_session, "session": in_trials}
+    measured = tasks[next(iter(settings))](**settings)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(json.dumps(measured | {"peak_mb": peak_mb}))

@@ -10,10 +10,10 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.recordings import intervals
 from nestcov.recordings.columns import Columns, Hints, Table, choose_columns, role_of, spike_columns
-from nestcov.recordings.events import CHUNK_ROWS, require_few_enough
+from nestcov.recordings.events import require_few_enough
 from nestcov.recordings.labels import as_columns
 from nestcov.recordings.messages import listed, warn
-from nestcov.recordings.numpy_files import load
+from nestcov.recordings.numpy_files import load, pieces
 from nestcov.recordings.unit_lists import with_units
 
 _OF_PYNAPPLE = {"type", "t", "index", "d", "keys", "start", "end"}
@@ -26,8 +26,8 @@ def array_table(where: str, columns: Columns, arrays: Sequence[Any]) -> Table:
     require_few_enough(len(arrays[0]), where)
 
     def chunks() -> Iterator[dict[int, np.ndarray]]:
-        for first in range(0, len(arrays[0]), CHUNK_ROWS):
-            yield {n: np.asarray(each[first : first + CHUNK_ROWS]) for n, each in enumerate(arrays)}
+        for columns in zip(*map(pieces, arrays), strict=True):
+            yield dict(enumerate(columns))
 
     has_names = arrays[columns.of("id")[0]].dtype.kind in "US"
     return Table(where, columns, chunks, lambda row: f"{where}, element {row}", has_names)

@@ -251,7 +251,9 @@ def _numbers(table: Table, chunk: Mapping[int, Any], role: str, first_row: int) 
     values = np.asarray(chunk[table.columns.of(role)[0]])
     if values.dtype.kind not in "iuf":
         raise InputError(f"{table.where}: the {role} column must hold numbers.")
-    is_wrong = ~np.isfinite(values) | (role == "id" and (values % 1 != 0) | (values < _UNSORTED))
+    is_wrong = ~np.isfinite(values)
+    if role == "id":
+        is_wrong |= (values < _UNSORTED) | (values.dtype.kind == "f" and values % 1 != 0)
     for row in np.flatnonzero(is_wrong)[:1]:
         hint = "; are the columns swapped" * (role == "id")
         raise InputError(f"{table.place_of(first_row + row)}: {values[row]} is no {role}{hint}.")

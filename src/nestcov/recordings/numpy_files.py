@@ -1,8 +1,10 @@
 """Opens NumPy's .npy and .npz files. No pickle is ever loaded."""
 
+import mmap
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -10,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
+from nestcov.recordings.events import CHUNK_ROWS
 from nestcov.recordings.messages import listed, warn
 from nestcov.support.memory import require_memory
 from nestcov.support.text_files import require_plausible_expansion
@@ -31,6 +34,18 @@ def load(path: Path) -> Any:
         raise InputError(f"{path}: {error.strerror or error}.") from None
     except _DAMAGE as error:
         raise _unreadable(path, error) from None
+
+
+def pieces(array: Any) -> Iterator[np.ndarray]:
+    """Of an array that may lie on disk. Its pages stay in memory unless they are released."""
+    mapped = array
+    while isinstance(mapped, np.ndarray):
+        mapped = mapped.base
+    for first in range(0, len(array), CHUNK_ROWS):
+        piece = np.array(array[first : first + CHUNK_ROWS])
+        if isinstance(mapped, mmap.mmap):
+            mapped.madvise(mmap.MADV_DONTNEED)
+        yield piece
 
 
 def plain_arrays(path: Path) -> dict[str, Any]:

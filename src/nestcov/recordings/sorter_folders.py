@@ -18,7 +18,7 @@ from nestcov.recordings.columns import Hints, Table, sample_columns, spike_colum
 from nestcov.recordings.epochs import Epochs, from_columns
 from nestcov.recordings.events import CHUNK_ROWS, require_few_enough
 from nestcov.recordings.messages import warn
-from nestcov.recordings.numpy_files import load
+from nestcov.recordings.numpy_files import load, pieces
 from nestcov.recordings.unit_lists import require_few_units, with_units
 from nestcov.support.text_files import opened_text
 
@@ -62,8 +62,8 @@ def _distinct(clusters: Any, where: Path) -> list[int]:
     if clusters.dtype.kind not in "iuf":
         raise InputError(f"{where}: the spikes' clusters must be numbers.")
     found: set[Any] = set()
-    for first in range(0, len(clusters), CHUNK_ROWS):
-        found.update(pd.unique(np.asarray(clusters[first : first + CHUNK_ROWS])).tolist())
+    for piece in pieces(clusters):
+        found.update(pd.unique(piece).tolist())
         require_few_units(len(found), where)
     return sorted(int(each) for each in found if each >= 0)
 

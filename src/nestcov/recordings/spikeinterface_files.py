@@ -11,9 +11,9 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.recordings.columns import Hints, Table, sample_columns
-from nestcov.recordings.events import CHUNK_ROWS, require_few_enough
+from nestcov.recordings.events import require_few_enough
 from nestcov.recordings.messages import listed, warn
-from nestcov.recordings.numpy_files import load, plain_arrays
+from nestcov.recordings.numpy_files import load, pieces, plain_arrays
 from nestcov.recordings.sorter_folders import columns_by_unit, looked_up
 from nestcov.recordings.unit_lists import told_apart, with_units
 from nestcov.support.text_files import read_small_text
@@ -112,11 +112,10 @@ def _table(
 
     def chunks() -> Iterator[dict[int, np.ndarray]]:
         for (places, samples), start in zip(segments, starts, strict=True):
-            for first in range(0, len(samples), CHUNK_ROWS):
-                own = np.asarray(places[first : first + CHUNK_ROWS])
+            for own, steps in zip(pieces(places), pieces(samples), strict=False):
                 if len(places) != len(samples) or own.min() < 0 or own.max() >= len(labels):
                     raise InputError(f"{where}: the spikes do not fit the list of units.")
-                yield {0: labels[own], 1: samples[first : first + CHUNK_ROWS] + start * rate}
+                yield {0: labels[own], 1: steps + start * rate}
 
     table = Table(where, steps, chunks, lambda row: f"{where}, spike {row}", labels.dtype == object)
     observed = 1000 * (spans / rate + starts[:, None])[spans[:, 1] > spans[:, 0]]
