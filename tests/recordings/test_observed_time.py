@@ -286,6 +286,7 @@ def test_epochs_give_labelled_trials_their_length_and_condition(tuned):
         ("1,2\n3,4\n", "no header"),
         ("start_s,stop_s\n1,2\n4,3\n", "line 3: this epoch stops before"),
         ("start_s,stop_s\n1,two\n", "line 2: the time 'two'"),
+        ("start_s,stop_s\n1,2\n#N/A,4\n", "line 3: the time '#N/A'"),
         ("start_s,stop_s\n1\n", "line 2: expected 2 columns"),
         ("start_s,stop_s\n", "1 to 1,000,000 epochs"),
         ("start_s,stop_s\n500,600\n", "No observed time"),
@@ -311,3 +312,11 @@ def test_epochs_as_people_save_them(tmp_path, text):
     (tmp_path / "epochs").write_text(text, encoding="utf-16", newline="")
     activity = from_trains([np.arange(5000.0)] * 2, epochs=tmp_path / "epochs")
     assert (activity.start, activity.trial_ends, len(activity.sums)) == (500, (1000,), 2000)
+
+
+def test_conditions_keep_their_numbers(tmp_path):
+    rows = [f"{n},{n + 0.5},stimulus #{n % 2}  # a remark" for n in range(4)]
+    (tmp_path / "epochs").write_text("\n".join(["start_s,stop_s,condition", *rows]))
+    options = {"epochs": tmp_path / "epochs", "subtract_trial_mean": True, "count_window": 500}
+    counts = from_trains([np.arange(5000.0)] * 2, **options).counts
+    assert counts.conditions == ("stimulus #0", "stimulus #1")

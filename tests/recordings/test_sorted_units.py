@@ -195,6 +195,24 @@ def test_tables_in_doubt_are_asked_about(tmp_path):
     assert trials.info["trials"]["count"] == 2
 
 
+def test_population_of_a_sonata_report_is_selected(tmp_path):
+    from bmtk.utils.reports.spike_trains import SpikeTrains
+
+    report, (ids, steps) = SpikeTrains(), flat(samples_of(0))
+    report.add_spikes(ids % 3, steps / 30, population="v1")
+    report.add_spikes(ids, steps / 30, population="lgn")
+    report.to_sonata(str(tmp_path / "a.h5"))
+    assert read(tmp_path / "a.h5", select="population=v1").counts.neurons == (
+        "v1/0",
+        "v1/1",
+        "v1/2",
+    )
+    assert (
+        len(read(tmp_path / "a.h5", populations="A=0-4", select="population=v1").counts.neurons)
+        == 5
+    )
+
+
 def test_sessions_are_no_probes(tmp_path):
     with pytest.raises(InputError, match="different sessions"):
         read([nwb(tmp_path / f"day{n}", samples_of(n), day=n) for n in (1, 2)])

@@ -1,6 +1,8 @@
 """A result as a short table."""
 
+import io
 import itertools
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +20,8 @@ _MOST_SHOWN = 6
 
 
 def print_summary(result: Result, files: list[Path]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Names and paths are the user's text, in which nothing is markup.
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:  # a log has no edge, at which long names would have to break

@@ -107,7 +107,8 @@ def _check(members: Membership, binning: Binning, signal: Signal, known: Known) 
     if (places := members.places(np.array(chosen, dtype=int))).min(initial=0) < 0:
         stranger = chosen[int(np.argmin(places))]
         label = (known.labels or {}).get(stranger, stranger)
-        raise InputError(f"Neuron {label} is in none of the populations.")
+        others = listed((known.labels or {}).get(each, each) for each in members.ids[:9].tolist())
+        raise InputError(f"Neuron {label} is in none of the populations. They have {others}.")
     if binning.count_window and signal != "spikes":
         raise InputError("A count window needs spikes, and not transitions or sampled values.")
     if binning.jitter and not (chosen and signal == "spikes"):

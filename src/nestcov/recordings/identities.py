@@ -78,7 +78,9 @@ class Identities:
         values = _numbers(table, chunk, "value", first_row) if columns.of("value") else None
         events = Events(ids, times, None if values is None else values.astype(float))
         if not (is_kept := self._selected(number, chunk, ids)).all():
-            self._dropped.update(pd.unique(ids[~is_kept]).tolist())
+            # SONATA numbers each population anew, so a dropped ID may also be a silent neuron's.
+            if self.is_coded or not (table.source == "simulator" and columns.of("population")):
+                self._dropped.update(pd.unique(ids[~is_kept]).tolist())
             events, chunk = events.where(is_kept), {n: each[is_kept] for n, each in chunk.items()}
         for index in columns.of("", *{"population"} - set(self._dividing)):
             name = columns.names[index]

@@ -11,6 +11,8 @@ import pandas as pd
 from nestcov.support.arrays import Integers
 
 Label = int | str
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+"""They would steer the terminal that shows a name."""
 
 
 def label_of(value: Any) -> Label:
@@ -20,7 +22,7 @@ def label_of(value: Any) -> Label:
         return str(value)
     if isinstance(value, int | float | np.number):
         return int(value) if float(value).is_integer() else str(value)
-    text = str(value).strip().strip("'")
+    text = _CONTROLS.sub("\ufffd", str(value).strip().strip("'"))
     return int(text) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) else text
 
 

@@ -15,7 +15,7 @@ from nestcov.recordings.array_files import array_table, table_of_named
 from nestcov.recordings.columns import Hints, Table, spike_columns
 from nestcov.recordings.hdf5 import checked, text_of
 from nestcov.recordings.labels import label_of
-from nestcov.recordings.messages import listed
+from nestcov.recordings.messages import listed, warn
 from nestcov.recordings.unit_lists import require_few_units, table_of_trains, told_apart, with_units
 from nestcov.support.memory import require_memory
 
@@ -32,6 +32,8 @@ def matlab_table(path: Path, file: Any | None, hints: Hints) -> Table:
         if name in variables and isinstance(fields := variables[name](), Mapping):
             inner = fields["spikes"]() if name == "cell_metrics" and "spikes" in fields else fields
             if isinstance(inner, Mapping) and {"times", "spindices"} & set(inner):
+                if others := [each for each in variables if each != name]:
+                    warn(f"{path}: {name} is read, and not {listed(others)}.")
                 return _of_units(f"{path}, {name}", inner, fields, hints)
             raise InputError(f"{path}: {name} holds no spike times. It has {listed(fields)}.")
     arrays = {name: value() for name, value in variables.items()}
@@ -56,7 +58,8 @@ def _of_units(where: str, spikes: Fields, fields: Fields, hints: Hints) -> Table
     trains = spikes["times"]()
     if not isinstance(trains, list) or not all(_is_vector(each) for each in trains):
         raise InputError(f"{where}: times must be a cell array, with a vector for each unit.")
-    labels = told_apart(ids if ids and len(ids) == len(trains) else range(1, len(trains) + 1))
+    numbers = ids if ids and len(ids) == len(trains) else range(1, len(trains) + 1)
+    labels = told_apart(where, numbers)
     ends = np.cumsum([len(each) for each in trains], dtype=np.int64)
     table = table_of_trains(where, labels, ends, np.concatenate([[], *trains]), hints)
     return with_units(table, labels.tolist(), columns, hints)
@@ -100,7 +103,7 @@ def _older(path: Path) -> Fields:
         scipy.io.matlab.MatReadError,
     ) as error:
         raise InputError(f"{path}: the file is damaged ({error}).") from None
-    return {name: partial(_unpacked, found[name]) for name in wanted if name in found}
+    return {name: partial(_unpacked, found.get(name)) for name in names}
 
 
 def _unpacked(array: Any) -> Any:

@@ -41,10 +41,7 @@ def nwb_table(path: Path, file: Any, hints: Hints) -> Table | None:
     require_few_units(len(ids), path)
     columns = _with_electrodes(path, units, _columns(path, units))
     groups = columns.get("electrode_group") or columns.get("group_name")
-    labels = told_apart(ids[:])
-    if labels.dtype == object:
-        labels = told_apart(ids[:], groups() if groups else None)
-        warn(f"{path}: some units share an id, so they are named like {labels[0]}.")
+    labels = told_apart(path, ids[:], groups)
     ends = _ends(path, units, "spike_times", len(ids))
     table = table_of_trains(str(path), labels, ends, times, hints)
     start = file.get("timestamps_reference_time") or file.get("session_start_time")

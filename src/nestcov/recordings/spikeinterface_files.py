@@ -97,7 +97,7 @@ def _table(
     hints: Hints,
 ) -> Table:
     """Each segment has a clock of its own. They are laid one after another, a little apart."""
-    steps, labels = sample_columns(rate, hints, where), told_apart(ids)
+    steps, labels = sample_columns(rate, hints, where), told_apart(where, ids)
     spans = np.array([(s.min(), s.max() + 1) if len(s) else (0, 0) for _, s in segments], float)
     if lengths is not None and len(lengths) == len(segments):
         spans = np.column_stack([np.zeros(len(lengths)), lengths])

@@ -12,8 +12,9 @@ from nestcov.recordings.time_units import is_time_unit
 LONGEST_LINE = 10_000
 MOST_LEADING_LINES = 1000
 NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
-COMMENT = re.compile(r'^[ \t]*#.*|[ \t]#[^"\n]*$', re.MULTILINE)
-"""A # within a word belongs to it, as in the unit ch1#2."""
+_NO_COMMENT = r"(?!N/A|(?:VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)"
+COMMENT = re.compile(rf'^[ \t]*#{_NO_COMMENT}.*|[ \t]#(?!\d){_NO_COMMENT}[^"\n]*$', re.MULTILINE)
+"""A # belongs to a name such as ch1#2 or "unit #2", and to a spreadsheet's error."""
 _SONATA = {"timestamps", "population", "node_ids"}
 _SECOND_WORDS = {"in", "id", "ids", "index", "number", "no", "no.", "name"}
 

@@ -10,6 +10,7 @@ from nestcov.errors import InputError
 from nestcov.recordings.columns import Hints, Table, spike_columns
 from nestcov.recordings.events import CHUNK_ROWS, require_few_enough
 from nestcov.recordings.labels import Label, in_natural_order, label_of
+from nestcov.recordings.messages import warn
 from nestcov.recordings.populations import MOST_NEURONS
 from nestcov.recordings.selection import column_named
 from nestcov.support.arrays import Integers
@@ -68,15 +69,19 @@ def table_of_trains(where: str, ids: Any, ends: Integers, times: Any, hints: Hin
     return Table(where, spike_columns("s", hints, where), chunks, place_of, ids.dtype.kind in "USO")
 
 
-def told_apart(ids: Sequence[Any], groups: Sequence[Any] | None = None) -> np.ndarray:
+def told_apart(
+    where: object, ids: Sequence[Any], groups: Callable[[], Any] | None = None
+) -> np.ndarray:
     """Units that share a number get their group in front of it, or else their row behind it."""
     labels = [label_of(each) for each in ids]
     choices: list[Sequence[Label]] = [
         labels,
         [f"{label}#{row}" for row, label in enumerate(labels)],
     ]
-    if groups is not None and len(groups) == len(labels):
-        choices.insert(1, [f"{label_of(g)}/{n}" for g, n in zip(groups, labels, strict=True)])
+    if groups and len(set(labels)) < len(labels) == len(names := groups()):
+        choices.insert(1, [f"{label_of(g)}/{n}" for g, n in zip(names, labels, strict=True)])
     found = next(each for each in choices if len(set(each)) == len(each))
+    if found is not labels:
+        warn(f"{where}: some units share a number, so they are named like {found[0]}.")
     are_numbers = all(isinstance(each, int) and each >= 0 for each in found)
     return np.array(found, int) if are_numbers else np.array([*map(str, found)], object)
