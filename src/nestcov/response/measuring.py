@@ -92,14 +92,17 @@ def _settle(generations: Generations, allowed: float, show: Callable[[float], No
         fewest = np.clip(_SETTLING_SPIKES / (spikes * PIECE * REPEATS), _FEWEST_PIECES, 16)
         # Larger ones keep their own noise from hiding that the rates have settled.
         pieces = fewest * 1.5 ** (done + 1 - _FEWEST_SETTLING)
-        pieces = min(pieces, _MOST_PIECES, _most_work(generations) / _FEWEST_SETTLING)
+        pieces = min(pieces, _MOST_PIECES, _most_work(generations) / (1.5 * _FEWEST_SETTLING))
         pieces = ranks.from_root(max(int(pieces), _FEWEST_PIECES))
         tally = generations.measure(pieces, _part(show, done, 1, _FEWEST_SETTLING), settles=True)
         response = tally.pooled().response()
         earlier, spread = spread, tally.rate_spread()[feeds] * generations.rates[feeds] / yardstick
-        is_near = bool((abs(response.rate - generations.rates)[feeds] <= allowed * yardstick).all())
+        # On average, since among many populations noise alone keeps one or another from resting.
+        change = np.mean(((response.rate - generations.rates)[feeds] / yardstick) ** 2) ** 0.5
         # Differences between the neurons build up from one generation to the next.
-        is_settled = ranks.from_root(is_near and bool(max(spread**2 - earlier**2) < _WIDENING))
+        is_settled = ranks.from_root(
+            bool(change <= allowed and np.mean(spread**2 - earlier**2) < _WIDENING)
+        )
         is_settled &= not generations.lengthen_for(response)
         if done >= _FEWEST_SETTLING and generations.has_fluctuations:
             _drop_fluctuations_if_erratic(generations, response.rate)
