@@ -104,3 +104,18 @@ def test_brunel_script_gets_a_verdict_from_five_lines(examples, tmp_path):
     script = examples / "brunel_script.py"
     assert len(re.findall(r"  # \+$", script.read_text(), re.MULTILINE)) == 5
     assert "verdict='agrees'" in output_of(script, tmp_path)
+
+
+def test_notebook_shows_tables_a_picture_and_progress(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(CURRENT / "notebook.ipynb", 4)
+    where = {"metadata": {"path": str(tmp_path)}}
+    nbclient.NotebookClient(notebook, timeout=300, resources=where).execute()
+    outputs = [each for cell in notebook.cells for each in cell.get("outputs", ())]
+    shown = [each["data"] for each in outputs if "data" in each]
+    assert ["image/png" in each for each in shown] == [False, False, True, False, False]
+    assert "<td" in shown[1]["text/html"]
+    assert "verdict: " in shown[1]["text/plain"]
+    assert "%" in "".join(each["text"] for each in outputs if each.get("name") == "stderr")

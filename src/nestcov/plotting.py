@@ -1,5 +1,6 @@
 """The one style that all of nestcov's figures share."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,16 @@ STYLE: dict[Any, Any] = {
     "text.usetex": False,
 }
 """For `matplotlib.rc_context` or `matplotlib.rcParams.update`."""
+
+
+class ShownFigure(Figure):
+    """A notebook shows it even where pyplot has never been used."""
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        with matplotlib.rc_context(STYLE):
+            self.savefig(file, format="png", dpi=100)
+        return file.getvalue()
 
 
 def draw_estimate(

@@ -1,17 +1,20 @@
 import json
+import multiprocessing
 import os
+import shutil
 import signal
+import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
 import nestcov
-from nestcov.workflows import worker_processes
 
-from helpers import command, flags, small, started, wait_for
+from helpers import ROOT, command, flags, small, started, wait_for
 
 DELAY = "network.delay"
 
@@ -66,8 +69,10 @@ def test_map_has_the_onset_of_the_closed_form(tmp_path):
 
 
 def test_crash_costs_only_its_point(tmp_path):
+    others = set(psutil.Process().children())
+
     def crash():
-        wait_for(lambda: list(worker_processes._busy))[0].send_signal(signal.SIGKILL)
+        wait_for(lambda: set(psutil.Process().children()) - others).pop().kill()
 
     threading.Thread(target=crash).start()
     vary = {"network.rule": ["pairwise_bernoulli", "fixed_indegree"]}
@@ -88,6 +93,56 @@ def test_interrupted_sweep_writes_what_it_has(tmp_path):
     assert process.returncode == 143
     assert [point["status"] for point in points] == ["computed", "failed", "failed"]
     assert xr.load_dataset(tmp_path / "sweep.nc")["duration"][0, 0] == 300
+
+
+def test_sweep_replaces_only_itself_and_trusts_no_damaged_point(tmp_path):
+    def sweep(vary):
+        return nestcov.sweep("rate-output", vary, out=tmp_path, theory_only=True, jobs=1)
+
+    first = sweep({"network.g": [6]})
+    point = tmp_path / first.points[0]["file"]
+    point.write_bytes(point.read_bytes()[:-100])
+    with pytest.warns(nestcov.NestcovWarning, match="damaged"):
+        wider = sweep({"network.g": [6, 5]})
+    assert (statuses(wider), wider.files) == (["computed"] * 2, first.files)
+    with pytest.warns(nestcov.NestcovWarning, match="another sweep's"):
+        assert sweep({"network.g": [5]}).files[0].name == "sweep-2.nc"
+    assert xr.load_dataset(tmp_path / "sweep.nc")["network.g"].values.tolist() == [6, 5]
+    assert "Sweep of 2 points" in str(wider)
+
+
+@pytest.mark.slow
+def test_signal_to_the_sweep_alone_stops_a_pool_of_processes(tmp_path):
+    long = small("binary", {"simulation.duration": 3e6})
+    timer = threading.Timer(30, os.kill, [os.getpid(), signal.SIGINT])
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        timer.start()
+        with pytest.raises(nestcov.Interrupted):
+            nestcov.sweep(long, seeds=3, out=tmp_path, executor=pool)
+    assert len(list(tmp_path.glob("points/*-partial.nc"))) == 1
+
+
+@pytest.mark.slow
+def test_dask_worker_with_another_version_is_refused(tmp_path):
+    from distributed import Client, LocalCluster
+
+    other = tmp_path / "other"
+    for folder in ("src", "nestml_models"):
+        shutil.copytree(ROOT / folder, other / folder)
+    shutil.copy(ROOT / "CMakeLists.txt", other)
+    with (other / "src/nestcov/errors.py").open("a") as file:
+        file.write("# changed")
+
+    def use_other():
+        sys.path.insert(0, str(other / "src"))
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, **local) as cluster, Client(cluster) as client:
+        client.run(use_other)
+        done = nestcov.sweep(
+            "binary", out=tmp_path, theory_only=True, executor=client.get_executor()
+        )
+    assert "another version" in done.points[0]["reason"]
 
 
 @pytest.mark.slow

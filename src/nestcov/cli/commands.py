@@ -63,7 +63,7 @@ def run(
 ) -> None:
     """Simulate, estimate, predict and compare."""
     from nestcov.cli.output import Destination, mention_threads, report, report_partial
-    from nestcov.cli.progress import progress_display
+    from nestcov.support.progress import progress_display
     from nestcov.workflows import running
 
     join_ranks()
@@ -100,7 +100,7 @@ def theory(
 ) -> None:
     """The prediction alone. It needs NEST only to draw a network, or for a NESTML neuron."""
     from nestcov.cli.output import Destination, report
-    from nestcov.cli.progress import progress_display
+    from nestcov.support.progress import progress_display
     from nestcov.workflows.analysis import theory_result
 
     scenario = scenario_of(source, changes)

@@ -1,5 +1,6 @@
 """Where a command's result goes: a folder, and the terminal."""
 
+import io
 import itertools
 import json
 import os
@@ -9,12 +10,14 @@ import warnings
 from pathlib import Path
 from typing import NoReturn
 
+from rich.console import Console
+
 from nestcov.cli.failures import say
-from nestcov.cli.summary import print_summary
 from nestcov.errors import InputError, WriteError
 from nestcov.results.result import Result
+from nestcov.results.summary import summary_of
 from nestcov.support import ranks
-from nestcov.support.atomic import require_writable, rescue
+from nestcov.support.atomic import TakenError, require_writable, rescue
 from nestcov.support.cores import available_cores
 from nestcov.support.signals import Interrupted
 
@@ -51,12 +54,16 @@ class Destination:
         require_writable(self.folder)
 
     def write(self, result: Result) -> None:
-        if not self._overwrite:  # another run may have finished there in the meantime
-            self.folder = _next_free(self.folder)
-        try:
-            result.save(self.folder / _RESULT, self._overwrite)
-        except WriteError as error:
-            self._rescue(result, error)
+        wanted = self.folder
+        while True:
+            self.folder = wanted if self._overwrite else _next_free(wanted)
+            try:
+                result.save(self.folder / _RESULT, self._overwrite)
+                break
+            except TakenError:  # by another run that has just ended
+                continue
+            except WriteError as error:
+                self._rescue(result, error)
         self.files.append(self.folder / _RESULT)
         result.plot(self.folder / _PLOT)
         self.files.append(self.folder / _PLOT)
@@ -68,6 +75,17 @@ class Destination:
             self.files.append(path)
             raise WriteError(f"{error} The result is kept in {path}.") from None
         raise WriteError(f"{error} The result was printed as JSON in its place.") from None
+
+
+def print_summary(result: Result, files: list[Path]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Names and paths are the user's text, in which nothing is markup.
+    console, summary = Console(markup=False, emoji=False, highlight=False), summary_of(result)
+    if not console.is_terminal:  # a log has no edge, at which long names would have to break
+        console.width = 200
+    console.print(summary.as_rich())
+    print("", *summary.remarks, *(f"wrote {file}" for file in files), sep="\n")
 
 
 def report(

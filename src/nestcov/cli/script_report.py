@@ -7,12 +7,11 @@ from pathlib import Path
 
 from nestcov.cli.failures import say
 from nestcov.cli.output import Destination, report
-from nestcov.cli.progress import progress_display
 from nestcov.errors import InputError
 from nestcov.results.result import Result
 from nestcov.scenario.loading import parse_change
-from nestcov.simulation.kernel import Progress
 from nestcov.support import ranks, signals
+from nestcov.support.progress import Progress, progress_display
 from nestcov.workflows.scripts import ScriptAnalysis, ScriptNetwork
 
 

@@ -45,7 +45,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run every combination of some keys' values, and keep each point."""
-    from nestcov.cli.progress import progress_display
+    from nestcov.support.progress import progress_display
     from nestcov.workflows import sweeping
 
     axes = dict(_axis(each, sweeping.MOST_POINTS) for each in vary or [])
@@ -136,8 +136,8 @@ def fit(
 ) -> None:
     """Infer keys of a scenario from a result's covariances."""
     from nestcov.cli.output import Destination, report
-    from nestcov.cli.progress import progress_display
     from nestcov.results.result import load_result
+    from nestcov.support.progress import progress_display
     from nestcov.workflows import fitting
 
     result = load_result(file)

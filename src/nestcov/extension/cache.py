@@ -1,10 +1,12 @@
 """The cache of built modules. An entry is complete or absent, never half-written."""
 
+import contextlib
 import hashlib
 import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
@@ -16,6 +18,10 @@ from nestcov.extension.recipe import Recipe
 from nestcov.extension.toolchain import Compiler, check_compiler, find_compiler
 
 CHECKSUM_FILE = "sha256"
+_PATIENCE = 2.0
+"""In seconds."""
+_ROOM_TO_BUILD = 100e6
+"""In bytes."""
 
 
 def cache_dir() -> Path:
@@ -55,19 +61,41 @@ def ensure_module(recipe: Recipe) -> Path:
     compiler = find_compiler()
     check_compiler(compiler, recipe.nest.uses_gnu_openmp)
     entry = cache_dir() / recipe.entry_name(compiler)
-    try:
-        entry.parent.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(f"{entry}.lock"):
-            if not is_intact(entry):
-                _build(recipe, compiler, entry)
-    except OSError as error:
-        raise unwritable(entry.parent, error) from None
+    with locked(entry):
+        if not is_intact(entry):
+            _build(recipe, compiler, entry)
     return entry / MODULE_FILE
 
 
-def unwritable(folder: Path, error: OSError) -> BuildError:
+@contextlib.contextmanager
+def locked(entry: Path) -> Iterator[None]:
+    """For a build into the cache. Where that fails for the cache's sake, the error says so."""
+    folder, lock = entry.parent, filelock.FileLock(f"{entry}.lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0):
+            raise _unusable(folder, "its file system is mounted with noexec")
+        try:
+            lock.acquire(timeout=_PATIENCE)
+        except filelock.Timeout:
+            message = f"nestcov: waiting for another process, which is building in {folder}."
+            print(message, file=sys.stderr, flush=True)
+            lock.acquire()
+        try:
+            yield
+        except BuildError:
+            if (free := shutil.disk_usage(folder).free) < _ROOM_TO_BUILD:
+                raise _unusable(folder, f"only {free / 1e6:.0f} MB are free there") from None
+            raise
+        finally:
+            lock.release()
+    except OSError as error:
+        raise _unusable(folder, error.strerror or str(error)) from None
+
+
+def _unusable(folder: Path, cause: str) -> BuildError:
     return BuildError(
-        f"The module cannot be stored in {folder}: {error.strerror}. "
+        f"The module cannot be stored in {folder}: {cause}. "
         "Set NESTCOV_CACHE_DIR to a folder that you can write to."
     )
 

@@ -32,7 +32,10 @@ def find_compiler() -> Compiler:
                 raise BuildError(f"The C++ compiler {path} does not work. {_INSTALL_ADVICE}")
             return Compiler(command, answer.stdout.splitlines()[0])
     what = f"The C++ compiler {chosen[0]}, named by CXX," if chosen else "A C++ compiler"
-    raise BuildError(f"{what} was not found. {_INSTALL_ADVICE}")
+    raise BuildError(
+        f"{what} was not found. It builds nestcov's module, whose recorder --stock uses too. "
+        f"{_INSTALL_ADVICE}"
+    )
 
 
 def check_compiler(compiler: Compiler, needs_gnu_openmp: bool) -> None:

@@ -9,12 +9,11 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import filelock
-
 from nestcov.errors import BuildError
-from nestcov.extension.cache import CHECKSUM_FILE, checksum, is_intact, unwritable
+from nestcov.extension.cache import CHECKSUM_FILE, checksum, is_intact, locked
 from nestcov.extension.recipe import digest_of, source_root
 from nestcov.extension.toolchain import Compiler, find_compiler
+from nestcov.support.cores import available_cores
 from nestcov.support.nestml_files import ModelText
 
 ENTRY_POINT = "nestcov_user_models"
@@ -30,12 +29,8 @@ def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
         return [model for model, entry in entries.items() if not is_intact(entry, _LIBRARY_FILE)]
 
     if missing():
-        try:
-            folder.mkdir(exist_ok=True)
-            with filelock.FileLock(folder / "lock"):
-                _build({model: entries[model] for model in missing()}, module.parent)
-        except OSError as error:
-            raise unwritable(folder, error) from None
+        with locked(folder / "all"):
+            _build({model: entries[model] for model in missing()}, module.parent)
     return [entries[model] / _LIBRARY_FILE for model in models]
 
 
@@ -48,7 +43,7 @@ def _build(entries: dict[ModelText, Path], module_entry: Path) -> None:
         print(f"nestcov: compiling {code.name} ({code.route}).", file=sys.stderr, flush=True)
     compiler = find_compiler()
     flags = (module_entry / "generated/flags.txt").read_text().splitlines()
-    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+    with ThreadPoolExecutor(available_cores()) as pool:
         jobs = [
             pool.submit(
                 _compile, rendered([code], ENTRY_POINT), model.label, entry, compiler, flags

@@ -1,13 +1,16 @@
 """What theory predicts and estimation measures: the same arrays, so that they can be compared."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from nestcov.support.arrays import Complexes, Floats
+from nestcov.support.display import Shown, Summary
 
+_MOST_SHOWN = 6
 PAIR = ("population_a", "population_b", "lag")
 _SINGLE = ("population", "lag")
 _SPECTRAL = ("population_a", "population_b", "frequency")
@@ -33,8 +36,8 @@ def _diagonal(spectrum: Complexes | None) -> Floats | None:
     return None if spectrum is None else np.einsum("aaf->af", spectrum).real
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Covariances:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Covariances(Shown):
     """Covariances c_ab(t) = <δa(s + t) δb(s)>: at a positive lag, b comes first."""
 
     populations: tuple[str, ...]
@@ -65,6 +68,12 @@ class Covariances:
     count_covariance: Floats | None = _array(("counted_a", "counted_b"), "counts", default=None)
     """In a prediction: what `Counts.covariance` measures, for analysis.count_window."""
 
+    def _summary(self) -> Summary:
+        rows = [[label, *cells_of(self, entry)] for label, entry in main_entries(self)]
+        lags = f"{len(self.lags):,} lags from {self.lags.min():g} to {self.lags.max():g} ms"
+        header = ["", "value", "± s.e."][: len(rows[0])]
+        return Summary(type(self).__name__, header, rows, [*left_out(self), lags])
+
     @property
     def power_spectrum(self) -> Floats | None:
         """Its diagonal: the two-sided spectrum of each population's mean, by [a, frequency]."""
@@ -76,7 +85,7 @@ class Covariances:
         return None if self.common_input is None else self.cross_covariance - self.common_input
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimate(Covariances):
     """Measured covariances, with standard errors from blocks of time."""
 
@@ -156,3 +165,29 @@ def correlation_of(covariance: Floats) -> Floats:
     variances = covariance.diagonal()
     deviations = np.sqrt(np.where(variances > 1e-12, variances, np.nan))
     return covariance / np.outer(deviations, deviations)
+
+
+Entry = tuple[str, str, tuple[int, ...]]
+"""The names of an array and of its error, and a place in them."""
+
+
+def main_entries(shown: Covariances) -> Iterator[tuple[str, Entry]]:
+    """For a short table, each with its label."""
+    names, nearest = shown.populations[:_MOST_SHOWN], int(np.argmin(np.abs(shown.lags)))
+    unit, squared = (" (Hz)", " (Hz²)") if shown.unit == "Hz" else ("", "")
+    for a, name in enumerate(names):
+        yield f"mean {name}{unit}", ("mean", "mean_error", (a,))
+    for a, b in itertools.combinations_with_replacement(range(len(names)), 2):
+        label = f"covariance {names[a]}-{names[b]} at lag {shown.lags[nearest] + 0:g}{squared}"
+        yield label, ("cross_covariance", "standard_error", (a, b, nearest))
+
+
+def cells_of(shown: Covariances | None, entry: Entry) -> list[str]:
+    name, error, place = entry
+    cells = [f"{getattr(shown, name)[place]:.4g}"] if shown else []
+    return cells + ([f"{getattr(shown, error)[place]:.1e}"] if hasattr(shown, error) else [])
+
+
+def left_out(shown: Covariances) -> list[str]:
+    count = len(shown.populations)
+    return [f"shown: the first {_MOST_SHOWN} of {count} populations"] * (count > _MOST_SHOWN)

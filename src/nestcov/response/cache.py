@@ -16,9 +16,9 @@ from nestcov.response.measured import MeasuredResponse
 from nestcov.response.measuring import measure_response
 from nestcov.response.storage import read_response, write_response
 from nestcov.scenario import Scenario
-from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support import ranks
 from nestcov.support.child_process import in_child
+from nestcov.support.progress import Progress, ignore_progress
 
 _WITHOUT_EFFECT = {
     "simulation": {"duration", "max_duration", "warmup"},

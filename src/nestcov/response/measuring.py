@@ -16,9 +16,10 @@ from nestcov.response.measured import MeasuredResponse, without_each_repeat
 from nestcov.response.scatter import prediction_scatter
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import circuit_of
-from nestcov.simulation.kernel import Progress, borrowed_kernel, check_threads, ignore_progress
+from nestcov.simulation.kernel import borrowed_kernel, check_threads
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats
+from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
 
 _FEWEST_SETTLING, _MOST_SETTLING = 4, 14
 _SETTLED = 0.05
@@ -41,8 +42,9 @@ _HOPELESS = 8
 """Where the precision would take that many times the most work, it gets that many times less."""
 
 
+@shows_progress
 def measure_response(
-    scenario: ScenarioLike, *, threads: int = 1, progress: Progress = ignore_progress
+    scenario: ScenarioLike, *, threads: int = 1, progress: Progress | bool = if_watched
 ) -> MeasuredResponse:
     """The response kernels and the spike autocovariance of a scenario's spiking neurons.
 
@@ -54,8 +56,10 @@ def measure_response(
         scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
         threads: Per rank under MPI. A single process uses all its cores. The result depends on
             neither, but only on the scenario and its seed.
-        progress: Called with the name of a stage and the fraction of it that is done.
+        progress: True, False, or a function of a stage's name and the fraction of it that is
+            done. By default it shows in a terminal or a notebook.
     """
+    progress = as_function(progress)
     scenario = load_scenario(scenario)
     if MEASURED not in scenario.kind.linearizations or scenario.network.matrix:
         raise InputError(

@@ -1,6 +1,6 @@
 """How well an estimate and a prediction agree, and whether the data can tell."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,17 +10,19 @@ from nestcov.linear.covariance_arrays import Counts, Covariances, Estimate
 from nestcov.results.error_split import ErrorSplit
 from nestcov.results.neuron_errors import error_of_means, error_of_pairs
 from nestcov.support.arrays import Floats, Numbers
+from nestcov.support.display import Shown, Summary
 
 Verdict = Literal["agrees", "deviates", "inconclusive", "fitted"]
 
+_ERRORS = "relative", "statistical", "systematic"
 _FEWEST_BLOCKS = 10
 _SHORTEST_BLOCK = 100.0
 _FEWEST_CORRELATION_TIMES = 100
 _NO_COVARIANCE = "the theory predicts no covariance for the error to be relative to"
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Shown):
     """Errors are norms of all pairs' cross-covariances in the window, relative to the theory's."""
 
     relative_error: float
@@ -49,6 +51,39 @@ class Comparison:
     systematic_bound_of_means: float | None = None
     systematic_bound_of_pairs: float | None = None
     """What `systematic_bound` is to the populations."""
+
+    def _summary(self) -> Summary:
+        rows = [
+            *([kind, f"{100 * getattr(self, f'{kind}_error'):.1f} %"] for kind in _ERRORS),
+            *(
+                [f"systematic, of the {of}", systematic_in_words(self, of)]
+                for of in _of_single(self)
+            ),
+        ]
+        rows[2][1] = systematic_in_words(self)
+        title = f"Comparison(verdict={self.verdict!r})"
+        return Summary(title, ["error", f"within ±{self.window:g} ms"], rows, [self.reason])
+
+
+def _of_single(comparison: Comparison) -> list[str]:
+    kinds = "means", "pairs"
+    return [of for of in kinds if getattr(comparison, f"systematic_error_of_{of}") is not None]
+
+
+def verdict_in_words(comparison: Comparison) -> Iterator[str]:
+    if np.isfinite(comparison.relative_error):
+        measurement = f", {100 * comparison.response_error:.1f} % of it from the measured response"
+        yield (
+            f"relative error within ±{comparison.window:g} ms: "
+            f"{100 * comparison.relative_error:.1f} % "
+            f"(statistical {100 * comparison.statistical_error:.1f} %"
+            f"{measurement if comparison.response_error else ''}, "
+            f"systematic {systematic_in_words(comparison)})"
+        )
+    for of in _of_single(comparison):
+        what = "the single neurons' means" if of == "means" else "the single pairs"
+        yield f"systematic error of {what}: {systematic_in_words(comparison, of)}"
+    yield f"verdict: {comparison.verdict} ({comparison.reason})"
 
 
 def _within(lags: Floats, window: float) -> Numbers:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from nestcov.models import Neuron
 from nestcov.models.built_in import BuiltInNeuron
 from nestcov.models.nestml import NestmlNeuron
-from nestcov.plotting import COLORS, STYLE, draw_estimate
+from nestcov.plotting import COLORS, STYLE, ShownFigure, draw_estimate
 from nestcov.results.contents import Contents, chosen_pairs
 from nestcov.results.neuron_panels import Panel, neuron_panels
 from nestcov.support.arrays import Floats, Numbers
@@ -57,7 +57,7 @@ def plot_result(result: Contents) -> Figure:
     columns = min(max(map(len, groups)), 3 if len(names) <= _MOST_IN_PAIRS else 4)
     rows = [group[n : n + columns] for group in groups for n in range(0, len(group), columns)]
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(max(3.3 * columns, 6), 2.4 * len(rows) + 0.7))
+        figure = ShownFigure(figsize=(max(3.3 * columns, 6), 2.4 * len(rows) + 0.7))
         for cells, row in zip(figure.subfigures(len(rows), squeeze=False)[:, 0], rows, strict=True):
             for axes, draw in zip(cells.subplots(1, len(row), squeeze=False)[0], row, strict=True):
                 draw(axes)

@@ -6,14 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nestcov.results.contents import Contents
+from nestcov.results.summary import summary_of
+from nestcov.support.display import Shown, Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Result(Contents):
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Shown, Contents):
     """An estimate, a prediction, or both and how they compare."""
+
+    def _summary(self) -> Summary:
+        return summary_of(self)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a netCDF file that `nestcov.load_result` opens. Under MPI, one rank writes."""

@@ -1,6 +1,10 @@
 """The points of a sweep, and the one dataset that holds them all."""
 
+import contextlib
+import itertools
 import json
+import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -11,15 +15,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from nestcov.errors import NestcovWarning
 from nestcov.linear.covariance_arrays import PAIR
 from nestcov.plotting import save_figure
 from nestcov.results.contents import Contents, plain
 from nestcov.results.file import netcdf_content
 from nestcov.results.sweep_figure import plot_sweep
 from nestcov.scenario import Scenario
-from nestcov.support.atomic import write_whole
+from nestcov.support.atomic import TakenError, write_whole
+from nestcov.support.display import Shown, Summary
 
 FORMAT_VERSION = 1
+_MOST_SHOWN = 20
 _ERRORS = "relative_error", "statistical_error", "systematic_error"
 _NUMBERS = *_ERRORS, "spectral_radius", "mode_frequency", "mode_damping", "duration"
 _ARRAYS = {
@@ -90,7 +97,7 @@ class Point:
         }
 
 
-class Sweep:
+class Sweep(Shown):
     """What `nestcov.sweep` returns. See docs/studies.md."""
 
     def __init__(
@@ -138,10 +145,57 @@ class Sweep:
         """Along the first key that has several values, or a map over the first two."""
         return plot_sweep(self.data)
 
+    def _summary(self) -> Summary:
+        def cells(point: dict[str, Any]) -> list[str]:
+            error, verdict = (
+                point["relative_error"],
+                point["verdict"] or "unstable" * point["unstable"],
+            )
+            values = *point["changes"].values(), point["seed"], point["status"], verdict
+            return [
+                *(str(each)[:40] for each in values),
+                "" if error is None else f"{100 * error:.1f} %",
+            ]
+
+        points = self.points
+        rows, failed = (
+            [*map(cells, points[:_MOST_SHOWN])],
+            [p for p in points if p["status"] == "failed"],
+        )
+        remarks = [f"shown: the first {_MOST_SHOWN}"] * (len(points) > _MOST_SHOWN)
+        remarks += [f"{len(failed):,} failed, such as: {each['reason']}" for each in failed[:1]]
+        header = [*self._axes, "status", "verdict", "relative error"]
+        return Summary(f"Sweep of {len(points):,} points", header, rows, remarks)
+
     def write(self, folder: Path) -> None:
-        write_whole(folder / "sweep.nc", netcdf_content(self.data), overwrite=True)
-        save_figure(self.plot(), folder / "sweep.png")
-        self.files = [folder / "sweep.nc", folder / "sweep.png"]
+        """It replaces only an earlier form of itself, and else takes the next free name."""
+        content = netcdf_content(self.data)
+        for number in itertools.count(1):
+            path = folder / f"sweep{f'-{number}' * (number > 1)}.nc"
+            is_taken = os.path.lexists(path)
+            if not is_taken or self._holds_all_of(path):
+                with contextlib.suppress(TakenError):  # by a sweep that has just ended
+                    write_whole(path, content, overwrite=is_taken)
+                    break
+        if number > 1:
+            message = (
+                f"{folder / 'sweep.nc'} is another sweep's, or damaged. This one is {path.name}."
+            )
+            warnings.warn(message, NestcovWarning, stacklevel=2)
+        self.files = [path, path.with_suffix(".png")]
+        save_figure(self.plot(), self.files[1])
+
+    def _holds_all_of(self, path: Path) -> bool:
+        own = self.data
+        try:
+            with xr.open_dataset(path, engine="h5netcdf", decode_timedelta=False) as other:
+                return (
+                    all(other.attrs[key] == own.attrs[key] for key in ("varied", "scenario"))
+                    and ("estimate_mean" in own or "estimate_mean" not in other)
+                    and all(set(other[key].values) <= set(own[key].values) for key in self._axes)
+                )
+        except (OSError, KeyError, ValueError):
+            return False
 
 
 def _coordinate(values: list[Any]) -> np.ndarray:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from nestcov.plotting import COLORS, STYLE
+from nestcov.plotting import COLORS, STYLE, ShownFigure
 from nestcov.support.arrays import Floats
 
 _MOST_CURVES = 6
@@ -28,7 +28,7 @@ def plot_sweep(data: xr.Dataset) -> Figure:
     with matplotlib.rc_context(
         {**STYLE, "text.parse_math": False, "axes.formatter.use_mathtext": False}
     ):
-        figure = Figure(figsize=(8.5, 6))
+        figure = ShownFigure(figsize=(8.5, 6))
         with warnings.catch_warnings(action="ignore"):  # of averages over failed points
             if len(shown) == 2:
                 _draw_maps(figure, data, *shown)

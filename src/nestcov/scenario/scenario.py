@@ -1,5 +1,6 @@
 """The checked scenario, and how it is made from tables."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
@@ -18,16 +19,32 @@ from nestcov.scenario.messages import describe_problem, line_of
 from nestcov.scenario.model_files import read_files
 from nestcov.scenario.network import Network, Population
 from nestcov.scenario.settings import Analysis, Settings, Simulation
+from nestcov.support.display import Shown, Summary
 
+_LONGEST_VALUE = 80
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-class Scenario(Description):
+class Scenario(Shown, Description):
     """A network, its neuron model, and how to simulate and analyze it. See `load_scenario`."""
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed: ``scenario.replace({"network.delay": 3.0})``."""
         return validated(plain_copy(self.model_dump()), changes)
+
+    def _summary(self) -> Summary:
+        tables = self.model_dump(exclude_none=True, exclude_defaults=True)
+        tables["neuron"] = {"model": self.neuron.model} | tables["neuron"]
+        tables.pop("populations", None)
+        sizes = (f"{name}: {size:,}" for name, size in zip(self.names, self.sizes, strict=True))
+        rows = [["populations", ", ".join(sizes)]] + [
+            [f"{table}.{key}", str(value)]
+            for table, own in tables.items()
+            for key, value in own.items()
+        ]
+        rows = [[key, textwrap.shorten(value, _LONGEST_VALUE)] for key, value in rows]
+        remarks = ["Keys at their default are left out."]
+        return Summary("Scenario", ["key", "value"], rows, remarks, has_numbers=False)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -5,11 +5,12 @@ import numpy as np
 from nestcov.extension.pynest import join_ranks
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.scenario.scenario import circuit_of
-from nestcov.simulation.kernel import Progress, borrowed_kernel, ignore_progress, reset_kernel
+from nestcov.simulation.kernel import borrowed_kernel, reset_kernel
 from nestcov.simulation.network import build_network
 from nestcov.simulation.synapse_list import matrices_of, read_synapses
 from nestcov.support import ranks
 from nestcov.support.memory import require_memory
+from nestcov.support.progress import Progress, ignore_progress
 
 _BYTES_PER_SYNAPSE = 110
 """NEST's own, their list, and the two matrices while they are made."""

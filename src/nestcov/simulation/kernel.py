@@ -18,19 +18,12 @@ from nestcov.support import ranks
 from nestcov.support.arrays import Integers
 from nestcov.support.grid import is_on_grid
 
-Progress = Callable[[str, float], None]
-"""Called with the name of a stage and the fraction of it that is done."""
-
 MOST_THREADS = 1024
 _SECONDS_PER_PIECE = 0.25
 _RESTORED = (
     *("tics_per_ms", "resolution", "local_num_threads", "rng_type", "rng_seed", "use_wfr"),
     *("use_compressed_spikes", "data_path", "data_prefix", "overwrite_files", "print_time"),
 )
-
-
-def ignore_progress(stage: str, fraction: float) -> None:
-    """The default `Progress`."""
 
 
 def check_threads(threads: int) -> None:

@@ -15,12 +15,13 @@ from nestcov.models import NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import circuit_of
 from nestcov.scenario.weight_matrix import WeightMatrix
-from nestcov.simulation.kernel import Progress, ids_of, ignore_progress
+from nestcov.simulation.kernel import ids_of
 from nestcov.simulation.limits import check_delays, check_memory, mention_rounded_delays
 from nestcov.simulation.neurons import create, is_generated, of_population, require_signal
 from nestcov.simulation.outside_input import connect_currents, connect_trains, set_own_trains
 from nestcov.simulation.synapse_list import matrices_of, read_synapses
 from nestcov.support import ranks
+from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
 
 _SYNAPSES_PER_CALL = 500_000
 """Python sees Ctrl-C only between calls."""
@@ -48,14 +49,16 @@ class Network:
         return matrices_of(read_synapses(ids).rows, np.ones(len(ids)))[0]
 
 
+@shows_progress
 def build_network(
-    scenario: ScenarioLike, *, stock: bool = False, progress: Progress = ignore_progress
+    scenario: ScenarioLike, *, stock: bool = False, progress: Progress | bool = if_watched
 ) -> Network:
     """Create and connect the scenario's neurons in the kernel as it is.
 
     The kernel keeps its resolution, seed and threads; see `nestcov.reset_kernel`. ``stock`` takes
     NEST's built-in models in place of ours.
     """
+    progress = as_function(progress)
     scenario = load_scenario(scenario)
     check_delays(scenario, nest.resolution)
     mention_rounded_delays(scenario)

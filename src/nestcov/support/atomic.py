@@ -10,8 +10,12 @@ from pathlib import Path
 from nestcov.errors import InputError, WriteError
 
 
+class TakenError(InputError):
+    """A file of that name exists."""
+
+
 def refusal_to_replace(path: Path) -> InputError:
-    return InputError(f"{path} exists already. Choose another place, or ask to overwrite it.")
+    return TakenError(f"{path} exists already. Choose another place, or ask to overwrite it.")
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """Refuses work that would not fit into memory, before any is spent."""
 
+import contextlib
 import resource
 from pathlib import Path
 
@@ -11,7 +12,9 @@ from nestcov.errors import InputError
 def _limits() -> list[int]:
     """What the machine, a container or batch system, and ulimit each allow."""
     limits = [int(psutil.virtual_memory().available)]
-    membership = Path("/proc/self/cgroup").read_text().splitlines()
+    membership = []
+    with contextlib.suppress(OSError):  # only Linux has them
+        membership = Path("/proc/self/cgroup").read_text().splitlines()
     for group in {"/", *(line.split(":", 2)[2] for line in membership)}:
         for file in (f"{group}/memory.max", f"memory/{group}/memory.limit_in_bytes"):
             path = Path(f"/sys/fs/cgroup/{file}")

@@ -95,7 +95,9 @@ def of_drawn(neuron: Neuron, model: DrawnModel, radius: float) -> list[Violation
     if MEASURED not in neuron.drawn_linearizations or not sources.any():
         return found
     inner = sources & ~synapses.circuit.is_external
-    fano = model.noise(np.zeros(1))[0, inner].sum() / (model.delta_weight[inner].sum() + 1e-100)
+    fano = model.noise(np.zeros(1))[0, inner].sum() / (
+        HZ_TIMES_MS * model.mean[inner].sum() + 1e-100
+    )
     warning = (
         f"The neurons fire regularly, with a Fano factor of {fano:.2g}, so each rings at its own "
         "rate. The theory of a drawn network interpolates between a few, and can then be far off."

@@ -9,8 +9,8 @@ from nestcov.response.cache import cached_response, response_from_child
 from nestcov.response.measured import MeasuredResponse
 from nestcov.scenario import Scenario
 from nestcov.simulation.drawing import drawn_scenario
-from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support.child_process import in_child
+from nestcov.support.progress import Progress, ignore_progress
 
 
 class Simulator(NamedTuple):

@@ -18,9 +18,9 @@ from nestcov.recordings.populations import require_same_names
 from nestcov.response.measured import MeasuredResponse
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support import ranks
 from nestcov.support.grid import DEFAULT_MAX_LAG
+from nestcov.support.progress import Progress, ignore_progress
 from nestcov.theory.drawn_network import SOLVING, Theory, drawn_theory
 from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.theory.prediction import continuous, require_no_response

@@ -17,8 +17,8 @@ from nestcov.linear.covariance_arrays import Estimate
 from nestcov.mean_field.working_point import MEASURED
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support.arrays import Floats
+from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
 from nestcov.theory.free_keys import FreeKeys, mixture
 from nestcov.theory.linearization import linearization_name, linearization_of
 from nestcov.theory.prediction import predict_binned
@@ -92,18 +92,20 @@ class _Misfit:
         return found.x, float(found.cost), bool(found.success)
 
 
+@shows_progress
 def fit(
     result: Result,
     scenario: ScenarioLike | None = None,
     free: str | Sequence[str] = (),
     *,
-    progress: Progress = ignore_progress,
+    progress: Progress | bool = if_watched,
 ) -> Result:
     """Fit the keys ``free`` to the result's cross-covariances, starting from the scenario's values.
 
     The scenario is by default the result's own. The new result has the best fit as its theory, and
     the values and their errors in ``parameters``.
     """
+    progress = as_function(progress)
     estimate = result.estimate if isinstance(result, Result) else None
     if estimate is None or not (scenario := scenario or result.scenario):
         raise InputError("A fit needs a result with an estimate, and a scenario to start from.")

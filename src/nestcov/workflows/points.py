@@ -6,6 +6,7 @@ import json
 import warnings
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from nestcov.errors import NestcovError, NestcovWarning, UnstableNetworkError
 from nestcov.extension.code_version import own_code_version
@@ -15,8 +16,8 @@ from nestcov.results.file import file_content
 from nestcov.results.result import Result
 from nestcov.results.sweep import Outcome, outcome_of
 from nestcov.scenario import Scenario
-from nestcov.simulation.kernel import Progress
 from nestcov.support.atomic import write_whole
+from nestcov.support.progress import Progress
 from nestcov.support.signals import Interrupted
 from nestcov.workflows.analysis import theory_result
 from nestcov.workflows.running import run
@@ -28,6 +29,8 @@ class Task:
     theory_only: bool
     allow_unstable: bool
     threads: int
+    stop_file: Path | None = None
+    """It appears when the sweep is to end. Workers on the sweep's machine see that."""
 
     @property
     def name(self) -> str:
@@ -76,15 +79,27 @@ def keep(folder: Path, name: str, outcome: Outcome, content: bytes | None) -> No
     if content:
         outcome.file = f"points/{name}{'-partial' * bool(outcome.failure)}.nc"
         write_whole(folder / outcome.file, content, overwrite=True)
-    text = json.dumps(plain(asdict(outcome)))
+    fields = plain(asdict(outcome))
+    text = json.dumps(fields | {"checksum": _checksum(fields, content or b"")})
     write_whole(folder / "points" / f"{name}.json", text.encode(), overwrite=True)
 
 
+def _checksum(fields: dict[str, Any], content: bytes) -> str:
+    return hashlib.sha256(json.dumps(fields).encode() + content).hexdigest()
+
+
 def kept(folder: Path, name: str, task: Task) -> Outcome | None:
-    """None for a point that is missing, has failed, or is now asked to be simulated."""
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        outcome = Outcome(**json.loads((folder / "points" / f"{name}.json").read_bytes()))
-        needs_file = not outcome.instability or (task.allow_unstable and not task.theory_only)
-        if not outcome.failure and (not needs_file or (folder / outcome.file).is_file()):
-            return outcome
+    """None for a point that is missing or damaged, has failed, or is now asked to be simulated."""
+    if not (path := folder / "points" / f"{name}.json").exists():
+        return None
+    with contextlib.suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
+        fields = json.loads(path.read_bytes())
+        checksum, outcome = fields.pop("checksum"), Outcome(**fields)
+        content = (folder / outcome.file).read_bytes() if outcome.file else b""
+        if checksum == _checksum(fields, content):
+            needs_file = not outcome.instability or (task.allow_unstable and not task.theory_only)
+            return outcome if not outcome.failure and (content or not needs_file) else None
+    warnings.warn(
+        f"The point {path} is damaged, and is computed again.", NestcovWarning, stacklevel=2
+    )
     return None

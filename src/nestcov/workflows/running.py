@@ -24,17 +24,12 @@ from nestcov.results.comparison import recording_error, theory_error
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.settings import Settings
-from nestcov.simulation.kernel import (
-    Progress,
-    borrowed_kernel,
-    check_threads,
-    ignore_progress,
-    require_empty_kernel,
-)
+from nestcov.simulation.kernel import borrowed_kernel, check_threads, require_empty_kernel
 from nestcov.simulation.limits import check_memory, check_times
 from nestcov.simulation.trial import Trial
 from nestcov.support import ranks, signals
 from nestcov.support.grid import steps_in
+from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
 from nestcov.theory.drawn_network import SOLVING, Theory, drawn_theory
 from nestcov.theory.linearization import linearization_of
 from nestcov.theory.simulator import in_this_process
@@ -51,13 +46,14 @@ from nestcov.workflows.judging import (
 _LONGEST_STRETCH = 4
 
 
+@shows_progress
 def run(
     scenario: ScenarioLike,
     *,
     threads: int = 1,
     stock: bool = False,
     allow_unstable: bool = False,
-    progress: Progress = ignore_progress,
+    progress: Progress | bool = if_watched,
 ) -> Result:
     """Simulate, estimate, predict and compare. NEST's kernel must be empty, and is so again after.
 
@@ -67,10 +63,12 @@ def run(
         stock: Run NEST's built-in models in place of ours.
         allow_unstable: Simulate even if the theory finds no stable state. The result then holds
             only the estimate.
-        progress: Called with the name of a stage and the fraction of it that is done.
+        progress: True, False, or a function of a stage's name and the fraction of it that is
+            done. By default it shows in a terminal or a notebook.
 
     Ctrl-C or SIGTERM during the simulation raises `Interrupted`, which holds the partial result.
     """
+    progress = as_function(progress)
     scenario = load_scenario(scenario)
     check_threads(threads)
     check_times(scenario)

@@ -20,11 +20,11 @@ from nestcov.simulation.from_kernel.description import describe
 from nestcov.simulation.from_kernel.members import Members
 from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
 from nestcov.simulation.from_kernel.outside_input import OutsideInput
-from nestcov.simulation.kernel import Progress
 from nestcov.simulation.script.recording import Recording
 from nestcov.simulation.script.watcher import Watcher
 from nestcov.support import ranks, signals
 from nestcov.support.grid import steps_in
+from nestcov.support.progress import Progress
 from nestcov.theory.simulator import in_this_process
 from nestcov.workflows.analysis import analyze
 from nestcov.workflows.judging import NO_THEORY, SILENT, with_verdict

@@ -17,10 +17,10 @@ from nestcov.extension.code_version import code_version
 from nestcov.extension.pynest import join_ranks
 from nestcov.results.result import Result, load_result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.simulation.kernel import Progress, ignore_progress
 from nestcov.support import ranks
 from nestcov.support.arrays import Numbers
 from nestcov.support.atomic import atomic_path
+from nestcov.support.progress import Progress, if_watched
 from nestcov.support.signals import Interrupted
 from nestcov.workflows.running import run
 
@@ -55,7 +55,7 @@ class Store:
     def run(
         self,
         scenario: ScenarioLike,
-        progress: Progress = ignore_progress,
+        progress: Progress | bool = if_watched,
         *,
         allow_unstable: bool = False,
     ) -> Result:

@@ -5,22 +5,28 @@ import itertools
 import math
 import os
 import queue
+import tempfile
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nestcov.errors import InputError, WriteError
+from nestcov.extension.code_version import own_code_version
 from nestcov.results.sweep import Outcome, Point, Sweep
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.changes import plain_copy
-from nestcov.simulation.kernel import MOST_THREADS, Progress, check_threads, ignore_progress
+from nestcov.simulation.kernel import MOST_THREADS, check_threads
 from nestcov.support import ranks, signals
 from nestcov.support.atomic import require_writable, rescue
+from nestcov.support.cores import available_cores
 from nestcov.support.memory import require_memory
+from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
 from nestcov.workflows import worker_processes
 from nestcov.workflows.points import Task, keep, kept
+from nestcov.workflows.worker_processes import compute_apart
 
 MOST_POINTS = 100_000
 _SEED = "simulation.seed"
@@ -28,6 +34,7 @@ _SECONDS_TO_STOP = 20.0
 """Slurm kills a job 30 s after SIGTERM."""
 
 
+@shows_progress
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -39,7 +46,7 @@ def sweep(
     threads: int = 1,
     theory_only: bool = False,
     allow_unstable: bool = False,
-    progress: Progress = ignore_progress,
+    progress: Progress | bool = if_watched,
 ) -> Sweep:
     """Compute the points that ``out`` does not hold yet, and write sweep.nc and sweep.png there.
 
@@ -51,9 +58,11 @@ def sweep(
         threads: Of each simulation.
         theory_only: Predict, and do not simulate.
         allow_unstable: Also simulate the points that the theory finds unstable.
+        progress: As for `run`.
 
     Ctrl-C or SIGTERM raises `Interrupted`, after all that is done has been written.
     """
+    progress = as_function(progress)
     scenario, folder = load_scenario(scenario), Path(out)
     axes = _checked_axes(vary or {}, seeds, scenario)
     check_threads(threads)
@@ -77,7 +86,7 @@ def sweep(
     require_writable(folder)
     earlier = {name: found for name, task in tasks.items() if (found := kept(folder, name, task))}
     missing = {name: task for name, task in tasks.items() if name not in earlier}
-    default_jobs = len(os.sched_getaffinity(0)) if theory_only and scenario.kind.has_formula else 1
+    default_jobs = available_cores() if theory_only and scenario.kind.has_formula else 1
     with signals.deferred() as stop:
         new = _compute(missing, folder, executor, jobs or default_jobs, stop, progress)
         for point, name in zip(points, names, strict=True):
@@ -130,14 +139,17 @@ def _compute(
     def give_up() -> None:
         for future in [future for future in pending if future.cancel()]:
             del pending[future]
-        worker_processes.interrupt_all()
+        stop_file.touch()
 
     with contextlib.ExitStack() as stack:
+        stop_file = Path(
+            stack.enter_context(tempfile.TemporaryDirectory(prefix="nestcov-")), "stop"
+        )
         stack.callback(worker_processes.end_idle)
         pool = executor or stack.enter_context(ThreadPoolExecutor(jobs))
         stack.callback(give_up)
         for name, task in tasks.items():
-            pending[future := pool.submit(worker_processes.compute_apart, task)] = name
+            pending[future := pool.submit(compute_apart, replace(task, stop_file=stop_file))] = name
             future.add_done_callback(finished.put)
         stage, deadline = f"computing {len(tasks):,} point{'s' * (len(tasks) > 1)}", math.inf
         while pending and time.monotonic() < deadline:
@@ -155,9 +167,11 @@ def _compute(
 
 def _answer(future: "Future[Any]") -> tuple[Outcome, bytes | None]:
     try:
-        outcome, content = future.result()
-    except Exception as error:
+        outcome, content, *version = future.result()
+    except (Exception, KeyboardInterrupt) as error:
         return Outcome(failure=f"The executor failed: {type(error).__name__}: {error}"), None
+    if version != [own_code_version()]:
+        return Outcome(failure="Its worker has another version of nestcov. Install the same."), None
     return outcome, content
 
 

@@ -7,20 +7,22 @@ helper, any executor will do, threads too, and a crash costs only its point.
 import contextlib
 import os
 import pickle
+import selectors
 import signal
 import subprocess
 import sys
 import threading
 import time
 
+from nestcov.extension.code_version import own_code_version
 from nestcov.results.sweep import Outcome
-from nestcov.simulation.kernel import ignore_progress
 from nestcov.support import child_process
+from nestcov.support.progress import ignore_progress
 from nestcov.workflows.points import Task, compute
 
+_SECONDS_BETWEEN_LOOKS = 0.2
 _lock = threading.Lock()
 _idle: list["subprocess.Popen[bytes]"] = []
-_busy: set["subprocess.Popen[bytes]"] = set()
 
 
 def _start(threads: int) -> "subprocess.Popen[bytes]":
@@ -31,25 +33,40 @@ def _start(threads: int) -> "subprocess.Popen[bytes]":
     )
 
 
-def compute_apart(task: Task) -> tuple[Outcome, bytes | None]:
-    """What an executor runs."""
+def compute_apart(task: Task) -> tuple[Outcome, bytes | None, str]:
+    """What an executor runs. It also gives the version of its code."""
+    if _is_stopped(task):
+        return Outcome(failure="It was interrupted."), None, own_code_version()
     with _lock:
         _idle[:] = [each for each in _idle if each.poll() is None]
         helper = _idle.pop() if _idle else _start(task.threads)
-        _busy.add(helper)
     assert helper.stdin and helper.stdout
     try:
         pickle.dump(task, helper.stdin)
         helper.stdin.flush()
-        answer: tuple[Outcome, bytes | None] = pickle.load(helper.stdout)
+        _wait(helper, task)
+        outcome, content = pickle.load(helper.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
-        return Outcome(failure=_cause(_end(helper))), None
-    finally:
-        with _lock:
-            _busy.discard(helper)
+        return Outcome(failure=_cause(_end(helper))), None, own_code_version()
     with _lock:
         _idle.append(helper)
-    return answer
+    return outcome, content, own_code_version()
+
+
+def _is_stopped(task: Task) -> bool:
+    return bool(task.stop_file and os.access(task.stop_file, os.F_OK))
+
+
+def _wait(helper: "subprocess.Popen[bytes]", task: Task) -> None:
+    """For its answer. One that simulates answers SIGTERM with a partial result."""
+    assert helper.stdout
+    # Ctrl-C in a terminal also reaches the processes of a local pool.
+    with selectors.DefaultSelector() as selector, contextlib.suppress(KeyboardInterrupt):
+        selector.register(helper.stdout, selectors.EVENT_READ)
+        while not _is_stopped(task):
+            if selector.select(_SECONDS_BETWEEN_LOOKS):
+                return
+    helper.terminate()
 
 
 def _end(helper: "subprocess.Popen[bytes]") -> int:
@@ -63,13 +80,6 @@ def _cause(status: int) -> str:
         return f"Its process ended with status {status}."
     hint = ", as when the memory runs out" * (-status == signal.SIGKILL)
     return f"Its process was ended by {signal.Signals(-status).name}{hint}."
-
-
-def interrupt_all() -> None:
-    """Those that simulate answer with a partial result."""
-    with _lock:
-        for helper in _busy:
-            helper.terminate()
 
 
 def end_idle() -> None:

@@ -8,10 +8,11 @@ import numpy as np
 
 from nestcov.estimation.activity import Activity
 from nestcov.extension.pynest import nest
-from nestcov.simulation.kernel import Progress, advance
+from nestcov.simulation.kernel import advance
 from nestcov.simulation.recorder import Recorder
 from nestcov.simulation.script.populations import Group, populations_of
 from nestcov.support.arrays import Integers
+from nestcov.support.progress import Progress
 from nestcov.support.signals import StopRequest
 from nestcov.support.subgroups import SUBGROUPS
 

@@ -1,68 +1,39 @@
 """A result as a short table."""
 
-import io
-import itertools
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
-from nestcov.linear.covariance_arrays import Counts, correlation_of
-from nestcov.results.comparison import Comparison, systematic_in_words
-from nestcov.results.result import Result
+from nestcov.linear.covariance_arrays import (
+    Counts,
+    cells_of,
+    correlation_of,
+    left_out,
+    main_entries,
+)
+from nestcov.results.comparison import verdict_in_words
+from nestcov.results.contents import Contents
 from nestcov.support.arrays import Floats
+from nestcov.support.display import Summary
 
 _MOST_SHOWN = 6
 
 
-def print_summary(result: Result, files: list[Path]) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some letters
-        sys.stdout.reconfigure(errors="backslashreplace")
-    # Names and paths are the user's text, in which nothing is markup.
-    console = Console(markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:  # a log has no edge, at which long names would have to break
-        console.width = 200
-    table = Table("", box=box.SIMPLE_HEAD, show_edge=False)
+def summary_of(result: Contents) -> Summary:
+    header = [""]
     if result.estimate:
-        table.add_column(
-            "simulated" if "simulation" in result.info else "estimated", justify="right"
-        )
-        table.add_column("± s.e.", justify="right")
-    if result.theory:
-        table.add_column("predicted", justify="right")
-    for label, name, error_name, index in _rows(result):
-        cells = []
-        if estimate := result.estimate:
-            cells += [
-                f"{getattr(estimate, name)[index]:.4g}",
-                f"{getattr(estimate, error_name)[index]:.1e}",
-            ]
-        if theory := result.theory:
-            cells.append(f"{getattr(theory, name)[index]:.4g}")
-        table.add_row(label, *cells)
-    console.print(table)
-    print("", *_remarks(result), *(f"wrote {file}" for file in files), sep="\n")
+        header += ["simulated" if "simulation" in result.info else "estimated", "± s.e."]
+    header += ["predicted"] * bool(result.theory)
+    rows = [
+        [label, *cells_of(result.estimate, entry), *cells_of(result.theory, entry)]
+        for label, entry in (main_entries(result.covariances) if header[1:] else ())
+    ]
+    return Summary("Result", header, rows, list(_remarks(result)) if rows else ())
 
 
-def _rows(result: Result) -> Iterator[tuple[str, str, str, tuple[int, ...]]]:
-    shown = result.covariances
-    names, zero = shown.populations[:_MOST_SHOWN], int(np.argmin(np.abs(shown.lags)))
-    unit, squared = (" (Hz)", " (Hz²)") if shown.unit == "Hz" else ("", "")
-    for a, name in enumerate(names):
-        yield f"mean {name}{unit}", "mean", "mean_error", (a,)
-    for a, b in itertools.combinations_with_replacement(range(len(names)), 2):
-        label = f"covariance {names[a]}-{names[b]} at lag 0{squared}"
-        yield label, "cross_covariance", "standard_error", (a, b, zero)
-
-
-def _remarks(result: Result) -> Iterator[str]:
+def _remarks(result: Contents) -> Iterator[str]:
     info = result.info
-    if (count := len(result.covariances.populations)) > _MOST_SHOWN:
-        yield f"shown: the first {_MOST_SHOWN} of {count} populations"
+    yield from left_out(result.covariances)
     if (script := info.get("script")) and result.estimate:
         start = script["start_ms"]
         yield f"analyzed: from {start:,.10g} to {start + result.estimate.duration:,.10g} ms"
@@ -97,12 +68,12 @@ def _remarks(result: Result) -> Iterator[str]:
             f"simulate {result.estimate.duration / 1000:g} s"
         )
     if result.comparison:
-        yield from _verdict(result.comparison)
+        yield from verdict_in_words(result.comparison)
     if "no_theory" in info:
         yield f"no verdict: {info['no_theory']}"
 
 
-def _of_recording(result: Result) -> Iterator[str]:
+def _of_recording(result: Contents) -> Iterator[str]:
     info, estimate = result.info, result.estimate
     if not estimate:
         return
@@ -156,19 +127,3 @@ def _of_pairs(what: str, correlation: Floats) -> Iterator[str]:
             f"{what}: {len(pairs):,} pairs, with a correlation of "
             f"{pairs.mean():.3g} on average and a standard deviation of {pairs.std():.3g}"
         )
-
-
-def _verdict(comparison: Comparison) -> Iterator[str]:
-    if np.isfinite(comparison.relative_error):
-        measurement = f", {100 * comparison.response_error:.1f} % of it from the measured response"
-        yield (
-            f"relative error within ±{comparison.window:g} ms: "
-            f"{100 * comparison.relative_error:.1f} % "
-            f"(statistical {100 * comparison.statistical_error:.1f} %"
-            f"{measurement if comparison.response_error else ''}, "
-            f"systematic {systematic_in_words(comparison)})"
-        )
-    for of, what in (("means", "the single neurons' means"), ("pairs", "the single pairs")):
-        if getattr(comparison, f"systematic_error_of_{of}") is not None:
-            yield f"systematic error of {what}: {systematic_in_words(comparison, of)}"
-    yield f"verdict: {comparison.verdict} ({comparison.reason})"
