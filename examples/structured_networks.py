@@ -71,10 +71,10 @@ def mixed():
     excitatory.set(V_th=nest.random.normal(15.0, 1.0), tau_syn_in=2.5)
     inhibitory = nest.Create("iaf_psc_alpha", INHIBITORY, CELL | {"tau_syn_ex": 0.7})
     inhibitory.tau_syn_in = 0.7
-    nest.Connect(nest.Create("dc_generator", params={"amplitude": 170.0}), inhibitory)
+    nest.Connect(nest.Create("dc_generator", params={"amplitude": 200.0}), inhibitory)
     nest.Connect(nest.Create("noise_generator", params={"std": 500.0}), inhibitory)
     connect(excitatory, inhibitory)
-    poisson(excitatory, 3000.0, 31.25)
+    poisson(excitatory, 1000.0, 31.25)
     thalamus = nest.Create("parrot_neuron", 400)
     poisson(thalamus, 10.0, 1.0)
     nest.Connect(thalamus, excitatory, BERNOULLI, {"weight": WEIGHT})
@@ -82,5 +82,5 @@ def mixed():
 
 
 NETWORKS = {each.__name__: each for each in (sheet, clusters, lognormal, mixed)}
-populations = NETWORKS[sys.argv[1] if sys.argv[1:] else "sheet"]()
+exc, inh, *shared = NETWORKS[sys.argv[1] if sys.argv[1:] else "sheet"]()
 nest.Simulate(500.0)

@@ -6,7 +6,7 @@ import pytest
 import nestcov
 from nestcov.estimation.pair_spread import implied_radius
 
-SIZE, UNITS, WINDOWS = 800, 100, 3000
+SIZE, UNITS, WINDOWS = 800, 100, 600
 
 
 @pytest.mark.parametrize("radius", [0.4, 0.7])

@@ -87,7 +87,7 @@ def test_hopeless_neuron_gets_a_message(changes, message):
 
 
 def test_working_point_that_does_not_settle_gets_a_message(monkeypatch):
-    monkeypatch.setattr(measuring, "_SETTLED", 0.0)
+    monkeypatch.setattr(measuring, "_WIDENING", -np.inf)
     monkeypatch.setattr(generations, "_PERIOD", 32)
     monkeypatch.setattr(measuring, "_MOST_PIECES", 2)
     with pytest.raises(nestcov.WorkingPointError, match="does not settle"):

@@ -33,8 +33,8 @@ def find_compiler() -> Compiler:
             return Compiler(command, answer.stdout.splitlines()[0])
     what = f"The C++ compiler {chosen[0]}, named by CXX," if chosen else "A C++ compiler"
     raise BuildError(
-        f"{what} was not found. It builds nestcov's module, whose recorder --stock uses too. "
-        f"{_INSTALL_ADVICE}"
+        f"{what} was not found. {_INSTALL_ADVICE} It builds nestcov's module, whose recorder "
+        "--stock uses too."
     )
 
 
