@@ -10,9 +10,9 @@ PACKAGE = Path(nestcov.__file__).parent
 
 
 def test_no_other_file_names_a_neuron_model():
-    # "binary" is also a kind of signal, "nestml" a package, and tune_hawkes is public.
+    # "binary" is also a signal, "nest" and "nestml" are packages, and tune_hawkes is public.
     ours = {name for name, kind in MODELS.items() if kind.__module__.startswith("nestcov")}
-    names = ours - {"binary", "nestml"}
+    names = ours - {"binary", "nest", "nestml"}
     naming = {
         str(path.relative_to(PACKAGE))
         for path in PACKAGE.rglob("*.py")
