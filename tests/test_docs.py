@@ -45,7 +45,10 @@ def test_code_runs(page, nest, tmp_path, monkeypatch):
         elif language == "toml":  # whose first line names the file
             path = tmp_path / code.split()[1]
             path.write_text(code, encoding="utf-8")
-            assert nestcov.theory.predict(path).cross_covariance.any()
+            if nestcov.load_scenario(path).kind.has_formula:
+                assert nestcov.theory.predict(path).cross_covariance.any()
+            else:
+                assert nestcov.build_network(path).populations
         for line in re.findall(r"^nestcov .*", code, re.MULTILINE) if language == "sh" else ():
             if line.startswith("nestcov script"):
                 run_script(line)

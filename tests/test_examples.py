@@ -106,6 +106,7 @@ def test_brunel_script_gets_a_verdict_from_five_lines(examples, tmp_path):
     assert "verdict='agrees'" in output_of(script, tmp_path)
 
 
+@pytest.mark.slow
 def test_notebook_shows_tables_a_picture_and_progress(tmp_path):
     import nbclient
     import nbformat

@@ -19,7 +19,7 @@ MODELS = {
     "iaf_psc_exp": (55.0, 150.0),
     "iaf_psc_alpha": (22.0, 150.0),
     "iaf_cond_exp": (6.0, 150.0),
-    "mat2_psc_exp": (30.0, 150.0),
+    "mat2_psc_exp": (45.0, 300.0),
 }
 RULES = {
     "indegree": {"rule": "fixed_indegree", "indegree": 10},

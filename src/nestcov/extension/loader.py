@@ -121,6 +121,11 @@ def kernel_calls() -> ctypes.PyDLL:
 
 
 @cache
+def reading_calls() -> ctypes.PyDLL:
+    """For those that only read the kernel. They work in one that has not loaded the module."""
+    return calls(Path(*loaded_modules()) if loaded_modules() else built_module())
+
+
 def calls(library: Path) -> ctypes.PyDLL:
     try:
         # NEST reports any failure to load as "file not found", so the real loader is asked first.

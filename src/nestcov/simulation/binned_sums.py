@@ -8,7 +8,7 @@ import weakref
 import numpy as np
 
 from nestcov.errors import DivergenceError, InputError, NestcovWarning
-from nestcov.extension.loader import kernel_calls
+from nestcov.extension.loader import kernel_calls, reading_calls
 from nestcov.extension.pynest import nest
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
@@ -22,7 +22,7 @@ _NEVER = 2**62
 
 def signal_of(node: int) -> str | None:
     """What the neuron with this node ID sends. None for a device."""
-    number = kernel_calls().nestcov_signal_of(ctypes.c_long(node))
+    number = reading_calls().nestcov_signal_of(ctypes.c_long(node))
     return _SIGNALS[number] if number >= 0 else None
 
 

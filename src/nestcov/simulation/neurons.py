@@ -16,6 +16,7 @@ from nestcov.simulation.model_keys import needs_receptors, parameter_keys
 from nestcov.support.tables import LARGEST
 
 NO_SINGLE_NEURONS = {
+    "cm_default": "it has compartments and receptors, which a scenario cannot state",
     "gif_pop_psc_exp": "each node is a whole population",
     "iaf_tum_2000": "it has short-term plasticity built in",
     "ignore_and_fire": "it ignores its input",

@@ -2,14 +2,13 @@
 
 import ctypes
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from nestcov.errors import InputError
-from nestcov.extension.loader import built_module, calls, loaded_modules
+from nestcov.extension.loader import reading_calls
 from nestcov.extension.pynest import nest
 from nestcov.simulation.synapse_models import synapse_models
 from nestcov.support import ranks
@@ -101,7 +100,7 @@ def read_synapses(
     tables = (each.ctypes.data for each in (is_static, is_used, has_receptor, cursors))
     head = from_generators, places.ctypes.data, group_of.ctypes.data, size, len(cursors), *tables
     with ranks.in_unison():
-        module = calls(Path(*loaded_modules()) if loaded_modules() else built_module())
+        module = reading_calls()
         if not module.nestcov_list_synapses(ctypes.byref(_Layout(*head))):
             raise InputError(
                 "NEST has forgotten the synapses' sources. Leave keep_source_table on."

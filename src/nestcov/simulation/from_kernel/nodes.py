@@ -73,7 +73,10 @@ def _value(column: Sequence[Any]) -> Any:
 def _with_parameters(status: Status) -> Status:
     sources = {nest_name(each.text): each for each in installed_models()}
     if status.model not in sources:
-        return replace(status, parameters=parameter_keys(nest.GetDefaults(status.model)))
+        keys = parameter_keys(nest.GetDefaults(status.model))
+        if status.model == "iaf_psc_delta_ps":  # it shows this key, and cannot be given it
+            keys = tuple(key for key in keys if key != "refractory_input")
+        return replace(status, parameters=keys)
     from nestcov.extension.codegen.generator import translated  # takes a second to import
 
     source = sources[status.model]

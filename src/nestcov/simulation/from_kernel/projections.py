@@ -15,6 +15,8 @@ from nestcov.support.arrays import Floats
 
 _RULES = "fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"
 _FITTED_SYNAPSES = 200_000
+_FEWEST_TESTED = 200
+"""Synapses. Fewer pass any test of randomness."""
 _FARTHEST = 7.0
 """Standard deviations. Of 10⁹ normal values, none lies beyond."""
 
@@ -79,6 +81,9 @@ def random_table(members: Members, synapses: Synapses, scale: Floats) -> dict[st
     except (_NotRandomError, ValueError):
         return None
     spreads = {"weight_std": weight_std, "delay_std": delay_std}
+    is_plain = min(possible) == _RULES[0] and not any(map(np.any, spreads.values()))
+    if not is_plain and len(synapses.found.rows) < _FEWEST_TESTED:
+        return None
     return {
         "rule": min(possible),
         "multapses": multapses,
