@@ -326,6 +326,7 @@ def test_advice_on_parrots_works(nest, plain):
 
 def test_each_of_nests_neurons_is_refused_or_built_again(nest):
     described = []
+    nest.ResetKernel()
     for model in [m for m in nest.node_models if nest.GetDefaults(m)["element_type"] == "neuron"]:
         nest.ResetKernel()
         try:
