@@ -320,3 +320,14 @@ def test_conditions_keep_their_numbers(tmp_path):
     options = {"epochs": tmp_path / "epochs", "subtract_trial_mean": True, "count_window": 500}
     counts = from_trains([np.arange(5000.0)] * 2, **options).counts
     assert counts.conditions == ("stimulus #0", "stimulus #1")
+
+
+def test_volleys_are_no_strays():
+    assert len(from_trains([np.arange(0.5, 2400, 200)] * 200).sums) == 2201
+
+
+def test_given_stop_holds_for_trials_that_fall_silent():
+    trials, times = np.repeat([0, 1, 2], [500, 500, 50]), np.arange(1050.0) % 500
+    with pytest.warns(NestcovWarning, match="counts as silence"):
+        options = {"time_unit": "ms", "trials": trials, "stop": 500}
+        assert len(nestcov.from_spikes(0 * trials, times, {"A": [0]}, **options).sums) == 1500

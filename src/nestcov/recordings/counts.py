@@ -113,6 +113,8 @@ def count_covariance(
 ) -> Counts:
     """The events' IDs are places among the labels."""
     size, subtracts = len(labels), binning.subtract_trial_mean
+    if bins.count < 2:
+        raise InputError(f"The gaps leave fewer than two count windows of {bins.width:g} ms.")
     counts = Counts(neurons=tuple(labels), window=bins.width, covariance=np.zeros(0))
     if bins.is_seen is None and not (subtracts or binning.network_size):
         products, sums = products_and_sums(events, bins, size)

@@ -188,9 +188,9 @@ class Identities:
             f"The populations are the {sum(map(len, found.values())):,} neurons that appear in the "
             "files. Silent neurons cannot be known, unless --populations lists them."
         )
-        keys = list(self._neurons.known)
+        labels = self.labels() or {}
         return {
-            name: sorted(found[name], key=lambda n: in_natural_order(keys[n] if keys else n))
+            name: sorted(found[name], key=lambda n: in_natural_order(labels.get(n, n)))
             for name in sorted(found, key=in_natural_order)
         }
 

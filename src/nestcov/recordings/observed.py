@@ -115,7 +115,7 @@ def observed_time(
     elif has_own_clocks:
         spans, names = np.tile(span, (len(survey.trial_counts), 1)), known.trials
         if signal == "spikes":
-            spans = trial_spans.on_own_clocks(survey, source, span)
+            spans = trial_spans.on_own_clocks(survey, source, span, is_given)
             silent = trial_spans.silent_trials(survey, names)
             spans = np.vstack([spans, np.tile(span, (len(silent), 1))])
             names = replace(names, labels=[*names.labels, *silent])

@@ -61,7 +61,7 @@ def from_spike_trains(
     spans = np.array([[in_ms(train.t_start), in_ms(train.t_stop)] for train in trains], float)
     if epochs is None:
         shared = spans[:, 0].max(), spans[:, 1].min()
-        if (start is None and np.ptp(spans[:, 0])) or (stop is None and np.ptp(spans[:, 1])):
+        if (np.ptp(spans, axis=0)[[start is None, stop is None]] > 1e-6).any():
             warn(
                 f"All trains cover only {shared[0]:g} to {shared[1]:g} ms, and the rest is left "
                 "out. With a wider start and stop, each pair counts the time that both cover."

@@ -31,6 +31,8 @@ class Survey:
         self.trial_spans = np.zeros((2, 0))
         """The first and the last time of each trial, of all neurons."""
         self.trial_counts = np.zeros(0, int)
+        self._distinct = np.zeros(0)
+        """Some of the times: enough to tell whether there are many."""
         samples: list[Floats] = []
         for events in source():
             places = members.places(events.ids)
@@ -39,6 +41,8 @@ class Survey:
             times = events.times[known]
             self._add_extremes(times, rows + known)
             self._add_trials(events)
+            if len(self._distinct) < (enough := _MOST_STRAYS * _EVENTS_PER_STRAY):
+                self._distinct = np.union1d(self._distinct, times[:: len(times) // 4 // enough + 1])
             samples += [times[:_SAMPLED_PER_CHUNK].copy()] * (len(samples) < _SAMPLED_CHUNKS)
             rows, self.count = rows + len(places), self.count + len(known)
         if not self.count:
@@ -99,8 +103,7 @@ class Survey:
         ``is_used`` is warned of.
         """
         times, rows = self._extremes
-        most = min(_MOST_STRAYS, self.count // _EVENTS_PER_STRAY, (len(times) - 1) // 2)
-        most *= signal != "rate"
+        most = min(_MOST_STRAYS, len(self._distinct) // _EVENTS_PER_STRAY) * (signal != "rate")
         span = times[-1 - most] - times[most]
         far = max(span / 10, 200 * span / self.count, 100 * self._binning.bin_width)
         ends = []

@@ -12,7 +12,7 @@ from nestcov.recordings.events import Source
 from nestcov.recordings.labels import Label
 from nestcov.recordings.messages import listed, warn
 from nestcov.recordings.survey import Survey
-from nestcov.support.arrays import Floats, Integers
+from nestcov.support.arrays import Floats, Integers, Numbers
 
 _MOSTLY_APART = 0.75
 """The time that the trials cover together, over the sum of their lengths."""
@@ -58,21 +58,23 @@ def on_one_clock(survey: Survey, signal: str) -> Floats:
     return padded_spans(survey)
 
 
-def on_own_clocks(survey: Survey, source: Source, common: Floats) -> Floats:
-    """By [trial, end]: the ``common`` span, unless the spikes speak against it."""
+def on_own_clocks(survey: Survey, source: Source, common: Floats, is_given: Numbers) -> Floats:
+    """By [trial, end]: the ``common`` span, unless the spikes speak against an end not given."""
     count = len(survey.trial_counts)
     spans, slices = np.tile(common, (count, 1)), np.linspace(common[0], common[1], _SLICES + 1)
     spikes = sum(np.histogram(chunk.times, _SLICES, tuple(common))[0] for chunk in source())
     earlier = np.append(0, np.cumsum(spikes)) / count
     missed = np.interp(survey.trial_spans, slices, earlier) - [[0], [earlier[-1]]]
     differs = np.abs(missed).max(axis=1) > _MISSED_SPIKES + np.log(count)
-    if differs.any():
-        spans[:, differs] = np.clip(padded_spans(survey), *common)[:, differs]
+    doubt = "The trials seem to differ in length: some lack spikes long before the others do."
+    if (is_cut := differs & np.logical_not(is_given)).any():
+        spans[:, is_cut] = np.clip(padded_spans(survey), *common)[:, is_cut]
         warn(
-            "The trials seem to differ in length: some lack spikes long before the others do. So "
-            f"each is taken to last only as long as its spikes, from {np.diff(spans).min():.4g} to "
-            f"{np.diff(spans).max():.4g} ms. {_ADVICE}"
+            f"{doubt} So each is taken to last only as long as its spikes, from "
+            f"{np.diff(spans).min():.4g} to {np.diff(spans).max():.4g} ms. {_ADVICE}"
         )
+    elif differs.any():
+        warn(f"{doubt} From start to stop, that counts as silence. {_ADVICE}")
     return spans
 
 
