@@ -60,6 +60,12 @@ def test_spikes_are_those_of_a_neuron_in_the_kernel(nest, model, weight):
     np.testing.assert_allclose(triggered, BATCH * np.array(before), atol=1e-2)
 
 
+def test_precise_neurons_go_on_firing_when_probes_take_turns(nest):
+    probes = [probe_of("iaf_psc_exp_ps", I_e=1e4, t_ref=10.0) for _ in range(2)]
+    for probe in probes * 3:
+        assert probe.run(range(BATCH), Timing(1000, 100), 1)[0].counts.min() >= 9
+
+
 def test_neurons_that_fire_without_bound_are_refused(nest):
     probe = probe_of("hawkes_neuron_nestml", c_2=1e6, dead_time=0.0)
     with pytest.raises(nestcov.DivergenceError, match="more than once in each step"):

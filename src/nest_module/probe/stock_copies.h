@@ -9,6 +9,7 @@
 #include "nest_internals.h"
 #include "probe/task.h"
 
+#include <map>
 #include <optional>
 #include <random>
 
@@ -17,7 +18,9 @@ namespace nestcov {
 class StockCopies {
 public:
   StockCopies(const ProbeTask& task, nest::Node& node)
-      : task_(task), node_(node), traced_(task.traces ? traced_keys(node) : Keys()) {
+      : task_(task), node_(node), traced_(task.traces ? traced_keys(node) : Keys()),
+        own_steps_(steps_of(node)) {
+    internals::clock() = nest::Time::step(own_steps_);
     const ProbeDrive& drive = task.drive;
     address(spike_);
     if (drive.current != 0.0 || drive.noise != 0.0) {
@@ -64,6 +67,13 @@ public:
 
 private:
   using Keys = std::vector<std::string>;
+
+  /// A node's time must not jump while others take their turns: NEST's precise neurons leave their
+  /// refractory time only in the very step that ends it. A new node may begin at any time.
+  static long& steps_of(const nest::Node& node) {
+    static std::map<size_t, long> clocks;
+    return clocks[node.get_node_id()];
+  }
 
   /// Those of its status that a multimeter could record.
   static Keys traced_keys(const nest::Node& node) {
@@ -119,7 +129,7 @@ private:
   size_t take_step() {
     nest::Time& clock = internals::clock();
     node_.update(clock, 0, 1);
-    clock += nest::Time::step(1);
+    clock = nest::Time::step(++own_steps_);
     return std::exchange(internals::spike_counter(node_.get_thread()), 0);
   }
 
@@ -136,6 +146,7 @@ private:
   const ProbeTask& task_;
   nest::Node& node_;
   Keys traced_;
+  long& own_steps_;
   nest::SpikeEvent spike_;
   std::optional<nest::CurrentEvent> current_;
   std::vector<PoissonTable> trains_;
