@@ -13,6 +13,8 @@ from nestcov.support.memory import require_memory
 _MOST_DELAY_GROUPS = 24
 MANY_CLASSES = 16
 """Beyond it, the time to tabulate each class with input from each is out of all proportion."""
+_MOST_MERGED = 6
+"""More kinds than that are not the clusters of a few, and take too long all the same."""
 _ALIKE = 0.1
 _BYTES_PER_SYNAPSE, _BYTES_PER_NEURON = 130, 20_000
 """Measured peaks of the whole theory, on two cores."""
@@ -55,7 +57,10 @@ class Synapses:
         usual = np.bincount(population_of, signs)[population_of]
         is_inhibitory = np.where(signs != 0, signs, usual) < 0
         labels = np.unique(2 * population_of + is_inhibitory, return_inverse=True)[1]
-        return self._merged(labels)[labels] if labels.max() >= MANY_CLASSES else labels
+        if labels.max() < MANY_CLASSES:
+            return labels
+        merged = self._merged(labels)
+        return merged[labels] if merged.max() < _MOST_MERGED else labels
 
     def _merged(self, labels: Integers) -> Integers:
         """By class: one number for those with equal neurons, and with like input and output."""
