@@ -164,7 +164,10 @@ def test_matrix_beyond_the_theory_is_still_simulated():
     scenario = {
         "network": {"matrix": np.random.default_rng(1).normal(0, 0.1, (400, 400)), "delay": 1.0},
         "neuron": load_scenario("brunel").neuron.model_dump(),
-        "populations": [{"name": f"P{number}", "size": 10} for number in range(40)],
+        "populations": [
+            {"name": f"P{number}", "size": 10, "neuron": {"tau_m": 20 + number / 10}}
+            for number in range(40)
+        ],
         "simulation": {"duration": 200.0, "warmup": 100.0},
         "analysis": {"max_lag": 5.0},
     }
