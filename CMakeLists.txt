@@ -8,7 +8,10 @@ project(nestcov LANGUAGES CXX)
 
 set(NESTCOV_EXTRA_MODELS "" CACHE STRING "Further NESTML files; one may replace a model of ours")
 set(NESTCOV_NEST_PACKAGE "" CACHE PATH "PyNEST's folder; by default the one that Python finds")
-set(NESTCOV_ARCH "native" CACHE STRING "The value of -march; empty for the compiler's default")
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+  set(usual_arch native)
+endif()
+set(NESTCOV_ARCH "${usual_arch}" CACHE STRING "The value of -march; empty for the compiler's default")
 option(NESTCOV_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(NESTCOV_WERROR "Treat warnings as errors" OFF)
 
@@ -66,7 +69,13 @@ target_compile_definitions(settings INTERFACE
 target_compile_options(settings INTERFACE -fPIC -fvisibility=hidden -fno-math-errno -Wall -Wextra)
 if(nest_has_openmp)
   # Compiled with OpenMP but not linked to it: the threads must be those of NEST's own runtime.
-  target_compile_options(settings INTERFACE -fopenmp)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+    # Apple's driver refuses the plain flag, and has no omp.h.
+    target_compile_options(settings INTERFACE -Xclang -fopenmp)
+    target_include_directories(settings SYSTEM INTERFACE "${runtime}/compat/clang")
+  else()
+    target_compile_options(settings INTERFACE -fopenmp)
+  endif()
 else()
   target_compile_options(settings INTERFACE -Wno-unknown-pragmas)
 endif()
@@ -99,6 +108,11 @@ target_link_libraries(models PRIVATE settings)
 
 # NEST's kernel is loaded globally, so there is nothing to link. ResetKernel closes the module, but
 # must not unmap it: the kernel's OpenMP threads and exceptions may still point into it.
-target_link_options(nestcovmodule PRIVATE -Wl,-z,nodelete)
+if(APPLE)
+  # There is no such flag. nestcov.install() keeps a handle of its own open.
+  target_link_options(nestcovmodule PRIVATE "SHELL:-undefined dynamic_lookup")
+else()
+  target_link_options(nestcovmodule PRIVATE -Wl,-z,nodelete)
+endif()
 
 install(TARGETS nestcovmodule LIBRARY DESTINATION lib/nest)

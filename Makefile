@@ -1,6 +1,6 @@
 # Every target sets up what it needs, in .venv or .venv-mpi. None needs root.
 PYTHON ?= python3
-THREADS ?= $(shell nproc | awk '{ print ($$1 > 8 ? 8 : $$1) }')
+THREADS ?= $(shell { nproc || sysctl -n hw.ncpu; } 2>/dev/null | awk '{ print ($$1 > 8 ? 8 : $$1) }')
 NEST_VERSION := 3.10.0
 # A file that names those of NEST's own models, one a line, which `make mpi` compiles. By default, all.
 NEST_MODELS ?=
@@ -9,7 +9,7 @@ BIN := .venv/bin
 # Threads that spin while they wait would slow the other process down.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n 2 --dist loadgroup
 
-.PHONY: demo setup test test-slow test-builds lint sanitize mpi test-mpi figures figures-quick networks accuracy bench
+.PHONY: demo setup test test-slow test-builds test-compilers lint sanitize mpi test-mpi figures figures-quick networks accuracy bench
 .DELETE_ON_ERROR:
 
 demo: setup
@@ -26,6 +26,9 @@ test-slow: setup .venv/has-test
 
 test-builds: .venv/has-test
 	sh scripts/test_builds.sh $(BIN)/python
+
+test-compilers: .venv/has-test
+	sh scripts/other_compilers.sh $(BIN)/python
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

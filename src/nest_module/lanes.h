@@ -133,6 +133,21 @@ inline Real per_lane(Mask on, Function function, Arguments... arguments) {
   return result;
 }
 
+/// In each lane, that lane of `first` followed by `second` which the low bits of `places` name.
+inline Real permuted(Real first, Real second, Bits places) {
+#if !defined(__clang__)
+  return __builtin_shuffle(first, second, places);
+#elif defined(__AVX512F__)
+  return _mm512_permutex2var_pd(first, reinterpret_cast<__m512i>(places), second);
+#else
+  Real result;
+  for (size_t lane = 0; lane < lane_count; ++lane) {
+    result[lane] = (places[lane] & lane_count ? second : first)[places[lane] % lane_count];
+  }
+  return result;
+#endif
+}
+
 inline bool is_same(Real a, Real b) {
   return std::memcmp(&a, &b, sizeof a) == 0;
 }

@@ -26,9 +26,11 @@ struct HugePageAllocator {
 
   T* allocate(size_t n) {
     void* memory = ::operator new(n * sizeof(T), alignment(n));
+#if defined(MADV_HUGEPAGE) // only Linux has it
     if (n * sizeof(T) >= huge_page) {
       madvise(memory, n * sizeof(T), MADV_HUGEPAGE); // only a hint, so a refusal does no harm
     }
+#endif
     return static_cast<T*>(memory);
   }
 

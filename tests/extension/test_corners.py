@@ -61,6 +61,9 @@ def test_ports_priorities_and_a_kernel_of_equations(kernel, synapse):
     kernel.Simulate(5.0)
     assert (neuron.order, neuron.I_a, neuron.I_b) == (21, 0, 5)
     assert neuron.shaped == pytest.approx(3 * 1.5 * np.exp(-1.5), rel=1e-12)
+    neuron.fault = 5  # sets the convolution to zero, from where its second variable raises it
+    kernel.Simulate(0.1)
+    assert neuron.shaped == pytest.approx(3 * 0.05 * np.exp(-1.55), rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,9 @@ MODEL = """model mine:
         spikes <- spike
     output:
         spike
-    function noisy() real:
+    function seen() real:
         {function}
-        return random_uniform(0, 1)
+        return n
     update:
         integrate_odes()
         {update}
@@ -42,7 +42,6 @@ REFUSED = {
     "parameter": {
         'label string = "a"': "the type string",
         "x real = random_normal(0, 1)": "random_normal() outside",
-        "x real = noisy()": "noisy() here",
         "x real = x + 1": "depends on itself",
         "x furlongs = 1": "`furlongs` is not a unit",
         "tau real = 1": "tau is already in use",
@@ -56,13 +55,13 @@ REFUSED = {
         "row[0]' = 1": "",
         "inline late mV = V_m(t - tau)": "the delayed variable V_m",
         "inline loop real = loop": "depends on itself",
-        "inline shaky real = noisy()": "noisy() here",
+        "inline shaky real = seen()": "seen() here",
+        "inline drive mV = 1 pA": "in pA stands where one in mV",
     },
     "function": {"V_m = 0 mV": "state variable V_m in a function", "emit_spike()": "in a function"},
     "update": {
         'println("hello")': "strings",
         "V_m = V_missing": "V_missing is not defined",
-        "V_m = mV": "A unit needs a number",
         "V_m += 1 ms": "in ms stands where one in mV",
         "tau = 1 ms": "tau cannot be assigned to",
         "twice = 1 mV": "twice cannot be assigned to",

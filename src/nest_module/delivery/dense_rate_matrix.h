@@ -40,7 +40,7 @@ public:
         std::copy_n(choices, tile, chosen);
         for (size_t group = 0; group < groups_per_word; ++group, sums += 2) {
           for (size_t n = 0; n < tile; ++n) {
-            totals[n] += __builtin_shuffle(sums[0], sums[1], chosen[n]); // reads the low bits
+            totals[n] += permuted(sums[0], sums[1], chosen[n]);
             chosen[n] >>= group_size;
           }
         }

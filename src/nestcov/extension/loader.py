@@ -6,6 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from nestcov.errors import BuildError
 from nestcov.extension.cache import ensure_module
@@ -13,9 +16,9 @@ from nestcov.extension.compile import MODULE_FILE
 from nestcov.extension.interception import is_suspended
 from nestcov.extension.pynest import errors_only, nest
 from nestcov.extension.recipe import make_recipe
-from nestcov.extension.user_models import ENTRY_POINT, ensure_libraries
+from nestcov.extension.user_models import ENTRY_POINT, ensure_libraries, warn_of
 from nestcov.support import ranks
-from nestcov.support.nestml_files import ModelText, find_model, nest_name
+from nestcov.support.nestml_files import ModelText, find_model, nest_name, neurons_in
 from nestcov.support.text_files import read_small_text
 
 ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -55,11 +58,11 @@ def install(models: ModelFiles = ()) -> None:
     the module loaded only adds the models that are new.
 
     ``models`` names NESTML files, or neurons of NESTML's library such as "iaf_cond_exp". Each
-    becomes the NEST model ``<name>_nestml``, and replaces a model of ours with the same name.
+    neuron in them becomes the NEST model ``<name>_nestml``, and replaces ours of that name.
     """
     given = [models] if isinstance(models, str | os.PathLike) else list(models)
     paths = [find_model(each) for each in given]
-    install_texts([ModelText(path.name, read_small_text(path)) for path in paths])
+    install_texts([each for path in paths for each in neurons_in(path.name, read_small_text(path))])
 
 
 def install_texts(models: Sequence[ModelText]) -> None:
@@ -88,6 +91,8 @@ def install_texts(models: Sequence[ModelText]) -> None:
     with ranks.in_unison():
         module = built_module()
         libraries = ensure_libraries(module, [*_installed.values(), *new.values()])
+    for library in libraries[len(_installed) :]:
+        warn_of(library)
     _require_no_other(module, loaded)
     wishes.own_models, wishes.libraries = True, libraries
     _wish(module, is_installed=bool(loaded))
@@ -134,6 +139,11 @@ def calls(library: Path) -> ctypes.PyDLL:
         raise BuildError(
             f"The module does not fit this NEST: {error}. Set CXX to the compiler that built NEST."
         ) from None
+
+
+def pointer(array: NDArray[Any]) -> ctypes.c_void_p:
+    """As an argument of a call. With `array.ctypes`, a Ctrl-C could become an ArgumentError."""
+    return ctypes.c_void_p(array.ctypes.data)
 
 
 def _forget_models() -> None:

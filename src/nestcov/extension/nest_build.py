@@ -16,7 +16,12 @@ from pathlib import Path
 from nestcov.errors import BuildError
 
 SUPPORTED_VERSION = "3.10"
-_REMEDY = f"Install it with: pip install 'nest-simulator=={SUPPORTED_VERSION}.*'"
+_REMEDY = (
+    f"Install it with: pip install 'nest-simulator=={SUPPORTED_VERSION}.*'. NEST has wheels up to "
+    "Python 3.13, for x86-64 Linux and for macOS 15 or newer. Elsewhere that command compiles it, "
+    "which takes 15 to 30 minutes, and Windows needs WSL. A NEST that you built is used if this "
+    "Python can import it."
+)
 # nest::Node::get_name returns a string, so its symbol shows the ABI of NEST's own code. Other
 # symbols do not: the wheel exports some of both kinds.
 _NEW_ABI_SYMBOL = b"_ZNK4nest4Node8get_nameB5cxx11Ev"
@@ -65,8 +70,7 @@ def inspect_nest(package: Path | None = None) -> NestBuild:
     kernel = next(package.glob("nestkernel_api*.so"), None)
     if kernel is None or not re.match(rf"{re.escape(SUPPORTED_VERSION)}(?!\d)", version):
         raise BuildError(
-            f"nestcov needs NEST {SUPPORTED_VERSION} on Linux, but {package} holds NEST {version}. "
-            f"{_REMEDY}"
+            f"nestcov needs NEST {SUPPORTED_VERSION}, but {package} holds NEST {version}. {_REMEDY}"
         )
     with kernel.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as binary:
         uses_gnu_openmp = binary.find(b"GOMP_parallel") >= 0

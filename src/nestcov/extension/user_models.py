@@ -5,11 +5,12 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from nestcov.errors import BuildError
+from nestcov.errors import BuildError, NestcovWarning
 from nestcov.extension.cache import CHECKSUM_FILE, checksum, is_intact, locked
 from nestcov.extension.recipe import digest_of, source_root
 from nestcov.extension.toolchain import Compiler, find_compiler
@@ -18,6 +19,7 @@ from nestcov.support.nestml_files import ModelText
 
 ENTRY_POINT = "nestcov_user_models"
 _LIBRARY_FILE = "model.so"
+_WARNINGS_FILE = "warnings.txt"
 
 
 def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
@@ -26,7 +28,7 @@ def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
     entries = {model: folder / digest_of(model.label, model.text) for model in models}
 
     def missing() -> list[ModelText]:
-        return [model for model, entry in entries.items() if not is_intact(entry, _LIBRARY_FILE)]
+        return [model for model, entry in entries.items() if not _is_whole(entry)]
 
     if missing():
         with locked(folder / "all"):
@@ -34,12 +36,24 @@ def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
     return [entries[model] / _LIBRARY_FILE for model in models]
 
 
+def _is_whole(entry: Path) -> bool:
+    return is_intact(entry, _LIBRARY_FILE) and (entry / _WARNINGS_FILE).is_file()
+
+
+def warn_of(library: Path) -> None:
+    """Repeat what the translation of its model warned of."""
+    for line in library.with_name(_WARNINGS_FILE).read_text(encoding="utf-8").splitlines():
+        warnings.warn(line, NestcovWarning, stacklevel=2)
+
+
 def _build(entries: dict[ModelText, Path], module_entry: Path) -> None:
     # Only a build needs NESTML's parser, which takes a second to import.
     from nestcov.extension.codegen.generator import rendered, translated
 
     codes = [translated(model.label, model.text) for model in entries]
-    for code in codes:
+    for code, entry in zip(codes, entries.values(), strict=True):
+        entry.mkdir(exist_ok=True)
+        (entry / _WARNINGS_FILE).write_text("\n".join(code.warnings), encoding="utf-8")
         print(f"nestcov: compiling {code.name} ({code.route}).", file=sys.stderr, flush=True)
     compiler = find_compiler()
     flags = (module_entry / "generated/flags.txt").read_text().splitlines()
@@ -59,7 +73,6 @@ def _build(entries: dict[ModelText, Path], module_entry: Path) -> None:
 
 def _compile(code: str, label: str, entry: Path, compiler: Compiler, flags: list[str]) -> None:
     """The checksum comes last, so that an entry is whole or counts as missing."""
-    entry.mkdir(exist_ok=True)
     (entry / "model.cpp").write_text(code, encoding="utf-8")
     with tempfile.TemporaryDirectory(dir=entry) as folder:
         built = Path(folder, _LIBRARY_FILE)
@@ -72,6 +85,7 @@ def _compile(code: str, label: str, entry: Path, compiler: Compiler, flags: list
             ),
             *(
                 "-shared",
+                *(["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []),
                 "model.cpp",
                 "-o",
                 str(built),

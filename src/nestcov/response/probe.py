@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nestcov.errors import DivergenceError
-from nestcov.extension.loader import loaded_modules
+from nestcov.extension.loader import loaded_modules, pointer
 from nestcov.extension.pynest import nest
 from nestcov.mean_field.synapses import Distribution
 from nestcov.models import NestNeurons
@@ -165,8 +165,8 @@ class Probe:
         """
         single, found = weights.astype(np.float32), np.zeros(lags)
         self._module.nestcov_count_pairs(
-            *(trains.times.ctypes, trains.ends.ctypes, _LONG(len(trains.ends))),
-            *(single.ctypes, _LONG(len(single)), found.ctypes, _LONG(lags)),
+            *(pointer(trains.times), pointer(trains.ends), _LONG(len(trains.ends))),
+            *(pointer(single), _LONG(len(single)), pointer(found), _LONG(lags)),
         )
         found[0] *= 2  # in either order
         return found

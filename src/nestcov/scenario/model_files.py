@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+from nestcov.errors import BuildError, InputError
 from nestcov.models import MODELS
-from nestcov.support.nestml_files import find_model
+from nestcov.support.nestml_files import find_model, nest_name, neurons_in
 from nestcov.support.text_files import read_small_text
 
 
@@ -36,4 +37,19 @@ def read_files(tables: dict[str, Any]) -> None:
     for table in _tables_with_files(tables):
         if table.get("text") is None:
             path = find_model(table["file"])
-            table |= {"file": path.name, "text": read_small_text(path)}
+            text = _chosen(path.name, read_small_text(path), table.pop("name", None))
+            table |= {"file": path.name, "text": text}
+
+
+def _chosen(label: str, text: str, name: object) -> str:
+    """The neuron of that name. Without a name, the only one."""
+    try:
+        neurons = {nest_name(each.text): each.text for each in neurons_in(label, text)}
+    except BuildError as error:
+        raise InputError(str(error)) from None
+    if name is None and len(neurons) == 1:
+        return neurons.popitem()[1]
+    if f"{name}_nestml" not in neurons:
+        names = ", ".join(str(each).removesuffix("_nestml") for each in neurons)
+        raise InputError(f"{label} holds {names}. Choose one with the key `name` beside `file`.")
+    return neurons[f"{name}_nestml"]

@@ -8,7 +8,7 @@ import weakref
 import numpy as np
 
 from nestcov.errors import DivergenceError, InputError, NestcovWarning
-from nestcov.extension.loader import kernel_calls, reading_calls
+from nestcov.extension.loader import kernel_calls, pointer, reading_calls
 from nestcov.extension.pynest import nest
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
@@ -44,7 +44,7 @@ class BinnedSums:
         times = [round(min(each / step, _NEVER)) for each in (start, stop, bin_width)]
         numbers = map(ctypes.c_long, (len(ids), *times))
         self._listener = ctypes.c_long(
-            self._module.nestcov_listen(ids.ctypes, channels.ctypes, *numbers)
+            self._module.nestcov_listen(pointer(ids), pointer(channels), *numbers)
         )
         weakref.finalize(self, self._module.nestcov_stop_listening, self._listener).atexit = False
         # Counts are whole numbers, which single precision holds exactly up to 2²⁴.
@@ -68,7 +68,7 @@ class BinnedSums:
         if bins < 0:
             raise InputError("This recorder is gone. Call activity() before nest.ResetKernel().")
         local = np.zeros((bins, self._channels))
-        if not self._module.nestcov_take_bins(self._listener, local.ctypes, ctypes.c_long(bins)):
+        if not self._module.nestcov_take_bins(self._listener, pointer(local), ctypes.c_long(bins)):
             message = "NEST's clock has been set back, and this recording ends before that."
             warnings.warn(message, NestcovWarning, stacklevel=4)
         new = ranks.total(local)
@@ -93,7 +93,7 @@ def _shared_signal(module: ctypes.PyDLL, ids: Integers) -> str:
     if ids.min() < 1 or ids.max() > nest.network_size:
         raise InputError("These neurons are not in the kernel. Has it been reset since?")
     models = np.empty_like(ids)
-    module.nestcov_model_ids(ids.ctypes, models.ctypes, ctypes.c_long(len(ids)))
+    module.nestcov_model_ids(pointer(ids), pointer(models), ctypes.c_long(len(ids)))
     firsts = ids[np.unique(models, return_index=True)[1]].tolist()
     signals = {signal_of(node): node for node in firsts}
     if None in signals:

@@ -5,11 +5,12 @@ for a part of its unit.
 """
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from nestcov.extension.codegen import nodes, operations, units
+from nestcov.extension.codegen import conversions, nodes, operations, units
 from nestcov.extension.codegen.nodes import Node
 from nestcov.extension.codegen.source import Refusal, line_of, unsupported
 from nestcov.extension.codegen.symbols import Function, SpikePort, Symbols, Variable
@@ -21,7 +22,9 @@ _LEVELS = (
     *(("or",), ("and",), ("not",), operations.COMPARISONS),
     *(("|",), ("^",), ("&",), ("<<", ">>"), ("+", "-"), ("*", "/", "//", "%")),
 )
-_PER_MILLISECOND = MILLISECOND**-1
+_PER_MILLISECOND = replace(MILLISECOND**-1, written=1.0)
+"""The type of a spike port, which is 1/s to NESTML."""
+_EVIDENT_UNIT = re.compile(r"s|[a-zMG]?(Ohm|Hz|mol)|[munpf][sVASF]")
 _CONSTANTS = {"e": math.e, "pi": math.pi, "inf": math.inf}
 _TRUTHS = {"true": 1, "True": 1, "false": 0, "False": 0}
 
@@ -47,12 +50,17 @@ class Scope:
             raise
         return quantity
 
-    def number(self, tree: Any, kind: units.Type, is_lenient: bool = False) -> Node:
-        quantity = self.read(tree)
+    def number(self, tree: Any, kind: units.Type) -> Node:
+        return self.assigned(self.read(tree), kind, tree)
+
+    def assigned(self, quantity: Quantity, kind: units.Type, place: Any) -> Node:
+        """Its number in a variable of that type."""
         try:
-            return quantity.converted(kind, is_lenient)
+            number = quantity.converted(kind)
         except Refusal as error:
-            raise Refusal(str(error), tree) from None
+            raise Refusal(str(error), place) from None
+        conversions.check_assignment(self.symbols.source, place, quantity, kind)
+        return number
 
     def truth(self, tree: Any) -> Node:
         if (quantity := self.read(tree)).type != BOOLEAN:
@@ -63,13 +71,12 @@ class Scope:
         return self.locals.get(name) or self.symbols.variables.get(name)
 
     def inline(self, name: str) -> Quantity:
-        """NESTML only warns if its unit is not the declared one, and its library relies on that."""
         if name in self.inlines:
             raise Refusal(f"the inline expression {name} depends on itself.")
         tree = self.symbols.inlines[name]
         kind = self.symbols.type_of(tree.dataType())
         inner = replace(self, locals={}, inlines=(*self.inlines, name))
-        return Quantity(inner.number(tree.expression(), kind, is_lenient=True), kind)
+        return Quantity(inner.number(tree.expression(), kind), kind)
 
     def uses_of(self, function: Function) -> set[Node]:
         """All in its body, and in those of the functions that it calls."""
@@ -106,7 +113,12 @@ class _Reader:
             return first
         yes = self.expression()
         self._tokens.expect(":")
-        return operations.choice(first, yes, self.expression())
+        no = self.expression()
+        self._meet([yes, no])
+        return operations.choice(first, yes, no)
+
+    def _meet(self, operands: list[Quantity], is_sum: bool = False) -> None:
+        conversions.check_operands(self._symbols.source, self._tokens.last, operands, is_sum)
 
     def _level(self, level: int) -> Quantity:
         tokens = self._tokens
@@ -124,6 +136,8 @@ class _Reader:
             is_cut = left.type == right.type == INTEGER and self._scope.block != "equation"
             if operator == "/" and is_cut and not (is_literal and tokens.position == start + 1):
                 operator = "//"
+            if operator in ("+", "-", "%", *operations.COMPARISONS):
+                self._meet([left, right], is_sum=operator in ("+", "-"))
             left = operations.binary(operator, left, right)
             if operator in operations.COMPARISONS and tokens.peek() in operations.COMPARISONS:
                 raise unsupported("a chain of comparisons", advice=" Join them with `and`.")
@@ -186,8 +200,7 @@ class _Reader:
         if name in symbols.kernels:
             raise Refusal(f"the kernel {name} can stand only in convolve().")
         if name not in symbols:
-            hint = " A unit needs a number before it." if units.unit_named(name) else ""
-            raise Refusal(f"{name} is not defined.{hint}")
+            return self._bare_unit(name)
         if block in ("declaration", "function"):
             raise unsupported(f"the input port {name} in a {block}")
         if name in symbols.direct_inputs:
@@ -196,6 +209,15 @@ class _Reader:
         if block == "equation":  # a train of δ pulses
             return Quantity(arriving(self._port(name)[1], "impulse"), _PER_MILLISECOND)
         return Quantity(self._received(name), _PER_MILLISECOND, 1e-3)  # the weights, per second
+
+    def _bare_unit(self, name: str) -> Quantity:
+        """As NESTML took it before version 9. A misspelt `g` or `h` is a unit too."""
+        if not (unit := units.unit_named(name)):
+            raise Refusal(f"{name} is not defined.")
+        if not _EVIDENT_UNIT.fullmatch(name):
+            remark = f"{name} is not declared, and is read as the unit of that name."
+            self._symbols.source.warn(self._tokens.last, remark)
+        return unit
 
     def _index(self) -> Quantity:
         index = self.expression()
@@ -242,19 +264,23 @@ class _Reader:
             return self._own_function(name, function, arguments)
         if name.startswith("random_") and block in ("declaration", "equation"):
             raise unsupported(f"{name}() outside update, onReceive and onCondition")
-        return operations.predefined(name, arguments)
+        result = operations.predefined(name, arguments)
+        if name == "steps":
+            self._scope.assigned(arguments[0], MILLISECOND, tokens.last)
+        elif name in operations.OF_LIKE_ARGUMENTS:
+            self._meet(arguments)
+        elif arguments and name != "pow":
+            conversions.compare_factors(self._symbols.source, tokens.last, arguments[0])
+        return result
 
     def _own_function(self, name: str, function: Function, arguments: list[Quantity]) -> Quantity:
         if len(arguments) != (count := len(function.parameters)):
             raise Refusal(f"{name}() takes {count} arguments, not {len(arguments)}.")
-        barred = {"declaration": {"random"}, "equation": {"random", "state", "time"}}
         kinds = {node.kind for node in self._scope.uses_of(function)}
-        if kinds & barred.get(self._scope.block, set()):
-            raise unsupported(
-                f"{name}() here, since it draws random numbers or reads the state or t"
-            )
+        if self._scope.block == "equation" and kinds & {"state", "time"}:
+            raise unsupported(f"{name}() here, since it reads the state or t")
         given = [
-            each.converted(parameter.type)
+            self._scope.assigned(each, parameter.type, self._tokens.last)
             for each, parameter in zip(arguments, function.parameters, strict=True)
         ]
         if function.result is None and self._tokens.peek():

@@ -9,6 +9,7 @@ from nestcov.errors import BuildError
 from nestcov.extension.codegen.model_code import ModelCode, translate
 from nestcov.extension.codegen.source import Refusal, Source
 from nestcov.extension.recipe import source_root
+from nestcov.support.nestml_files import neurons_in
 from nestcov.support.text_files import read_small_text
 
 
@@ -40,7 +41,8 @@ def generate(files: Sequence[Path], output: Path) -> None:
     """
     models: dict[str, ModelCode] = {}
     for file in reversed(files):
-        model = translated(file.name, read_small_text(file))
-        models.setdefault(model.name, model)
+        for each in neurons_in(file.name, read_small_text(file)):
+            model = translated(each.label, each.text)
+            models.setdefault(model.name, model)
     output.parent.mkdir(parents=True, exist_ok=True)
     output.write_text(rendered(list(models.values()), f"nestcov_{output.stem}"), encoding="utf-8")

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from nestcov.extension.codegen import nodes
+from nestcov.extension.codegen import conversions, nodes
 from nestcov.extension.codegen.declarations import lower_orders
 from nestcov.extension.codegen.expressions import Scope
 from nestcov.extension.codegen.nodes import ONE, TIME, ZERO, Node
 from nestcov.extension.codegen.source import Refusal, unsupported
 from nestcov.extension.codegen.symbols import Symbols, Variable
-from nestcov.extension.codegen.units import MILLISECOND, REAL, Quantity
+from nestcov.extension.codegen.units import MILLISECOND, REAL, Quantity, Type
 
 _LARGEST = 24
 _ADVICE = " Use sums and products of t, exp, sin and cos, or write it as differential equations."
@@ -34,8 +34,27 @@ def read_kernel(symbols: Symbols, name: str) -> Kernel:
     raise unsupported(f"the form of the kernel {name}", tree, _ADVICE)
 
 
+def check_kernels(symbols: Symbols) -> None:
+    """As in NESTML, a kernel is a plain number, whether or not it is used."""
+    scope = Scope(symbols, "declaration", symbols.kernel_variables)
+    for tree in dict.fromkeys(symbols.kernels.values()):
+        for variable, right_side in zip(tree.variable(), tree.expression(), strict=True):
+            if right_side.getText() == "delta(t)":
+                continue
+            names = lower_orders(variable)
+            _require_unit(scope.read(right_side).type, MILLISECOND ** -len(names), right_side)
+            for order, name in enumerate(names[1:], 1):
+                given = symbols.kernel_variables[name]
+                _require_unit(given.type, MILLISECOND**-order, given.declaration)
+
+
+def _require_unit(given: Type, needed: Type, place: Any) -> None:
+    if given.dimension != needed.dimension:
+        raise Refusal(f"the units differ: this is in {given}, and must be in {needed}.", place)
+
+
 def slopes_of(scope: Scope, variable: Any, right_side: Any, chain: list[Variable]) -> list[Node]:
-    """Of x, x' and so on, per ms. NESTML only warns of an equation whose sides differ in unit."""
+    """Of x, x' and so on, per ms."""
     if variable.vectorParameter or any(each.size for each in chain):
         raise unsupported("a differential equation for a vector", variable)
     per_time = [each.type * MILLISECOND**-1 for each in chain]
@@ -43,7 +62,11 @@ def slopes_of(scope: Scope, variable: Any, right_side: Any, chain: list[Variable
         Quantity(higher.node, higher.type).converted(kind, is_lenient=True)
         for higher, kind in zip(chain[1:], per_time, strict=False)
     ]
-    return [*lower, scope.number(right_side, per_time[-1], is_lenient=True)]
+    slope, needed = scope.read(right_side), chain[0].type * MILLISECOND ** -len(chain)
+    if scope.block == "equation":
+        _require_unit(slope.type, needed, right_side)
+    conversions.compare_factors(scope.symbols.source, right_side, slope, per_time[-1])
+    return [*lower, slope.converted(per_time[-1], is_lenient=True)]
 
 
 def _from_equations(symbols: Symbols, name: str, tree: Any) -> Kernel:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from nestcov.extension.codegen import nodes
+from nestcov.extension.codegen.checks import check_model
 from nestcov.extension.codegen.declarations import read_declarations
 from nestcov.extension.codegen.equations import Equations
 from nestcov.extension.codegen.expressions import Scope
 from nestcov.extension.codegen.integration import Integration
+from nestcov.extension.codegen.kernels import check_kernels
 from nestcov.extension.codegen.ports import Ports, read_ports
 from nestcov.extension.codegen.printing import Ahead, Printer
 from nestcov.extension.codegen.source import Refusal, Source, unsupported
@@ -36,6 +38,7 @@ class ModelCode:
     observe: list[str]
     update: list[str]
     ahead: Ahead
+    warnings: list[str]
 
     @property
     def route(self) -> str:
@@ -43,6 +46,7 @@ class ModelCode:
 
 
 def translate(source: Source) -> ModelCode:
+    check_model(source)
     symbols, ahead = Symbols(source), Ahead()
     read_declarations(symbols)
     ports = read_ports(symbols)
@@ -57,6 +61,7 @@ def translate(source: Source) -> ModelCode:
     update = _update(symbols, ports, statements, integration)
     for name in symbols.inlines:  # one that nothing uses must make sense too
         Scope(symbols, "equation").inline(name)
+    check_kernels(symbols)
 
     variables = [*symbols.variables.values(), *observed]
     variables += [
@@ -98,6 +103,7 @@ def translate(source: Source) -> ModelCode:
         observe=observe,
         update=update,
         ahead=ahead,
+        warnings=source.warnings,
     )
 
 

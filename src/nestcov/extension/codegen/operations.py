@@ -25,6 +25,7 @@ _ARGUMENTS = dict.fromkeys((*_OF_A_NUMBER, "abs", "steps", "random_poisson"), 1)
     "resolution": 0,
     "timestep": 0,
 }
+OF_LIKE_ARGUMENTS = "abs", "min", "max", "clip", "random_normal", "random_uniform"
 _NOT_SUPPORTED = "print", "println", "info", "warning", "delta", "emit_spike", "integrate_odes"
 
 

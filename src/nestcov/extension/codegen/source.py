@@ -36,6 +36,7 @@ def line_of(place: Any) -> int:
 class Source(ErrorListener):
     def __init__(self, label: str, text: str) -> None:
         self.label, self.text = label, text
+        self._warnings: set[tuple[int, str]] = set()
         lexer = PyNestMLLexer(InputStream(text.rstrip() + "\n"))
         self._stream = CommonTokenStream(lexer)
         parser = PyNestMLParser(self._stream)
@@ -52,6 +53,8 @@ class Source(ErrorListener):
         self, reader: Any, symbol: Any, line: int, column: int, message: str, error: Any
     ) -> None:
         cause = message.partition(" expecting {")[0][:_LONGEST_MESSAGE]
+        if symbol is not None and symbol.text in ("neuron", "synapse") and not column:
+            cause = f"`{symbol.text} NAME:` is the form of NESTML 7 and older, and is `model` now"
         raise BuildError(f"{self.label}, line {line}: this is not valid NESTML: {cause}.")
 
     def tokens(self, tree: Any) -> list[Any]:
@@ -64,3 +67,17 @@ class Source(ErrorListener):
 
     def place(self, place: Any) -> str:
         return f"{self.label}, line {line_of(place)}"
+
+    def warn(self, place: Any, message: str) -> None:
+        self._warnings.add((line_of(place), message))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each message once, with all of its lines."""
+        lines: dict[str, list[str]] = {}
+        for line, message in sorted(self._warnings):
+            lines.setdefault(message, []).append(str(line))
+        return [
+            f"{self.label}, line{'s' * (len(found) > 1)} {', '.join(found)}: {message}"
+            for message, found in lines.items()
+        ]

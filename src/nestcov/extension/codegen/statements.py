@@ -34,11 +34,14 @@ class Statements:
         self._scope = Scope(symbols, "update")
         self._function: Function | None = None
         self._numbers = itertools.count(1)
+        self._declared: set[str] = set()
+        """The local variables of the innermost block."""
         self.integration: Integration | None = None
         self.can_spike = False
 
     def body(self, body: Any, mask: str) -> list[str]:
-        outer = self._scope
+        outer = self._scope, self._declared
+        self._declared = set()
         # Neurons that have returned from a function skip the rest of it.
         mask = f"({mask} & running)" if self._function else mask
         lines = []
@@ -48,7 +51,7 @@ class Statements:
             except Refusal as error:
                 error.line = error.line or line_of(tree)
                 raise
-        self._scope = outer
+        self._scope, self._declared = outer
         return lines
 
     def branch(self, condition: str, body: Any) -> list[str]:
@@ -166,7 +169,7 @@ class Statements:
         return [start, *self._loop(tree, mask, goes_on.node, advance)]
 
     def _target(self, name: str, is_element: bool) -> Variable:
-        variable = self._scope.variable(name)
+        variable = self._scope.variable(name) or self._convolution_named(name)
         if not variable and name not in self._symbols:
             raise Refusal(f"{name} is not defined.")
         if (
@@ -181,6 +184,14 @@ class Statements:
             raise Refusal(f"{name} {'is no vector' if is_element else 'needs an index'}.")
         return variable
 
+    def _convolution_named(self, name: str) -> Variable | None:
+        """As in NESTML, a recordable inline that is only a convolution stands for its variable."""
+        if name not in self._symbols.inlines or not self._symbols.inlines[name].recordable:
+            return None
+        value = Scope(self._symbols, "equation").inline(name)
+        found = [each for each in self._symbols.convolutions.values() if each.node == value.node]
+        return replace(found[0], type=value.type) if found else None
+
     def _assignment(self, tree: Any, mask: str) -> str:
         index = tree.lhs_variable.vectorParameter
         target = self._target(name_of(tree.lhs_variable), index is not None)
@@ -190,21 +201,26 @@ class Statements:
             if any(place.of_kind("random")):
                 raise unsupported("a random index on the left side")
         value, operator = self._scope.read(tree.expression()), tree.getChild(1).getText()[:-1]
+        if operator in ("+", "-"):  # for its checks: the sum would hide the term's unit
+            self._scope.assigned(value, target.type, tree)
         if operator:
             value = operations.binary(operator, Quantity(place, target.type), value)
-        number = self._number(value.converted(target.type), mask)
+        number = self._number(self._scope.assigned(value, target.type, tree), mask)
         if not index:
             return f"assign({target.code}, {mask}, {number});"
         at = self._number(place.operands[0], mask)
         return f"{target.code}.set(context, {mask}, {at}, {number}, {quoted(place.value)});"
 
     def _declaration(self, tree: Any, mask: str) -> list[str]:
-        if tree.invariant or tree.isInlineExpression:
-            raise unsupported("a guard or `inline` on a local variable")
+        if tree.invariant:
+            raise unsupported("a guard on a local variable")
         kind, lines, made = self._symbols.type_of(tree.dataType()), [], {}
         value = self._scope.number(tree.rhs, kind) if tree.rhs else nodes.ZERO
         for each in tree.variable():
             name, size = name_of(each), each.vectorParameter
+            if name in self._declared:
+                raise Refusal(f"{name} is declared twice in one block.")
+            self._declared.add(name)
             made[name] = new = Variable(
                 name, "local", kind, self._symbols.member_for(name), tree, size
             )

@@ -16,6 +16,11 @@ class Tokens:
     def current(self) -> Any:
         return self._tokens[min(self.position, len(self._tokens) - 1)]
 
+    @property
+    def last(self) -> Any:
+        """The one that was taken last."""
+        return self._tokens[min(self.position, len(self._tokens)) - 1]
+
     def peek(self, ahead: int = 0) -> str:
         place = self.position + ahead
         return self._tokens[place].text if place < len(self._tokens) else ""

@@ -1,7 +1,7 @@
 """Physical units, and the numbers that stand for quantities in them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal
 
@@ -23,22 +23,28 @@ class Type:
     """The powers of SI's base units."""
     scale: float = 1.0
     """What the number 1 stands for, in SI."""
+    written: float = field(default=1.0, compare=False)
+    """The size of the unit as the file writes it, in SI. Only NESTML's own code depends on it."""
 
     def __mul__(self, other: "Type") -> "Type":
         powers = dict(self.dimension)
         for base, power in other.dimension:
             powers[base] = powers.get(base, 0) + power
-        return Type("real", _tidy(powers), self.scale * other.scale)
+        return Type("real", _tidy(powers), self.scale * other.scale, self.written * other.written)
 
     def __pow__(self, exponent: float) -> "Type":
         powers = {base: power * exponent for base, power in self.dimension}
-        return Type("real", _tidy(powers), self.scale**exponent)
+        return Type("real", _tidy(powers), self.scale**exponent, self.written**exponent)
 
     def __str__(self) -> str:
-        for unit in _NEST_UNITS:
-            if self.dimension and self.dimension == _type_of(unit).dimension:
-                return str(unit)
-        return " ".join(f"{base}**{power:g}" for base, power in self.dimension) or self.kind
+        if not self.dimension:
+            return self.kind
+        own = {str(unit): _type_of(unit) for unit in _NEST_UNITS}
+        names = own | {f"{name}/ms": each * MILLISECOND**-1 for name, each in own.items()}
+        for name, each in ({"1/ms": MILLISECOND**-1} | names).items():
+            if self.dimension == each.dimension:
+                return name
+        return " ".join(f"{base}**{power:g}" for base, power in self.dimension)
 
 
 def _tidy(powers: dict[str, float]) -> tuple[tuple[str, float], ...]:
@@ -52,7 +58,7 @@ def _type_of(unit: astropy.units.UnitBase) -> Type:
     powers = {
         str(base): float(power) for base, power in zip(parts.bases, parts.powers, strict=True)
     }
-    return Type("real", _tidy(powers), float(parts.scale))
+    return Type("real", _tidy(powers), float(parts.scale), float(parts.scale))
 
 
 REAL, INTEGER, BOOLEAN = Type(), Type("integer"), Type("boolean")
@@ -77,7 +83,7 @@ class Quantity:
         return nodes.multiply(self.node, nodes.constant(factor))
 
     def converted(self, to: Type, is_lenient: bool = False) -> Node:
-        """As in NESTML, a plain number that meets a quantity counts in NEST's unit of that."""
+        """A plain number that meets a quantity counts in NEST's unit of that."""
         given = self.type
         if (given.kind == "boolean") != (to.kind == "boolean"):
             if given.kind == "boolean":
@@ -136,5 +142,5 @@ def unit_named(name: str) -> Quantity | None:
     given = _type_of(unit)
     for own in map(_type_of, _NEST_UNITS):
         if own.dimension == given.dimension:
-            return Quantity(nodes.ONE, own, given.scale / own.scale)
+            return Quantity(nodes.ONE, replace(own, written=given.scale), given.scale / own.scale)
     return Quantity(nodes.ONE, given)

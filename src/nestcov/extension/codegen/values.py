@@ -22,14 +22,7 @@ class Values:
             else nodes.ZERO
             for each in declared
         }
-        self._sizes = {
-            each: self._scope.number(each.size, INTEGER) for each in declared if each.size
-        }
-        for vector, size in self._sizes.items():
-            if not size.is_fixed:
-                raise Refusal(
-                    f"the size of {vector.name} must follow from parameters.", vector.size
-                )
+        self._sizes = {each: self._size_of(each) for each in declared if each.size}
         needs = {each: self._needs(each) for each in declared}
         try:
             # NESTML's library has parameters that follow from the state, and the reverse.
@@ -39,6 +32,14 @@ class Values:
             raise Refusal(
                 f"the value of {first.name} depends on itself.", first.declaration
             ) from None
+
+    def _size_of(self, vector: Variable) -> Node:
+        size = self._scope.read(vector.size)
+        if not size.node.is_fixed:
+            raise Refusal(f"the size of {vector.name} must follow from parameters.", vector.size)
+        if size.type != INTEGER or (size.node.kind == "constant" and size.node.value <= 0):
+            raise Refusal(f"the size of {vector.name} must be a positive integer.", vector.size)
+        return size.node
 
     def _parts(self, node: Node) -> set[Node]:
         called = {each.value[0] for each in node.of_kind("function")}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nestcov.extension.loader import kernel_calls
+from nestcov.extension.loader import kernel_calls, pointer
 from nestcov.extension.pynest import nest
 from nestcov.scenario.description import MOST_POPULATIONS
 from nestcov.simulation.binned_sums import signal_of
@@ -72,7 +72,7 @@ def _of_main_signal(groups: Sequence[Group], notes: list[str]) -> list[Group]:
 
 def _source_signs() -> Integers:
     signs = np.zeros(nest.network_size + 1, np.uint8)
-    kernel_calls().nestcov_source_signs(signs.ctypes, ctypes.c_long(len(signs)))
+    kernel_calls().nestcov_source_signs(pointer(signs), ctypes.c_long(len(signs)))
     return np.bitwise_or.reduce(ranks.gather(signs))
 
 
