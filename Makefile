@@ -9,7 +9,7 @@ BIN := .venv/bin
 # Threads that spin while they wait would slow the other process down.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n 2 --dist loadgroup
 
-.PHONY: demo setup test test-slow test-builds test-compilers lint sanitize mpi test-mpi figures figures-quick networks accuracy bench
+.PHONY: demo setup test test-slow test-builds test-compilers lint docs sanitize mpi test-mpi figures figures-quick networks accuracy bench
 .DELETE_ON_ERROR:
 
 demo: setup
@@ -36,6 +36,9 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs out/manual
 
 sanitize: .venv/has-test
 	sh scripts/sanitize.sh $(BIN)/python
@@ -72,7 +75,7 @@ bench: setup .venv/has-bench
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-.venv/has-test .venv/has-lint .venv/has-bench: .venv/has-%: .venv/has-nestcov
+.venv/has-test .venv/has-lint .venv/has-bench .venv/has-docs: .venv/has-%: .venv/has-nestcov
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@
 

@@ -80,10 +80,10 @@ def draw(results: Results) -> tuple[Figure, Results]:
         elif damping < 0 and frequency < result.estimate.frequencies[-1]:
             lower.axvline(frequency, color=COLORS[1], ls=":", label="unstable mode")
         rate = result.estimate.mean[0]
-        finish(upper, f"{'ABCDE'[column]}  {name}, {rate:.3g} Hz", "c_EE (Hz²)")
-        finish(lower, "", "power of E (Hz² s)", "frequency (Hz)")
+        peak = peak_frequency(result.estimate, 0, 5, 500)
+        finish(upper, f"{'ABCDE'[column]}  {name}", "c_EE (Hz²)")
+        finish(lower, f"peak at {peak:.0f} Hz", "power of E (Hz² s)", "frequency (Hz)")
         if nestcov.is_root():
-            peak = peak_frequency(result.estimate, 0, 5, 500)
             print(summary(name, result) if result.theory else f"{name}: predicted to be unstable")
             print(f"  {rate:.4g} Hz; peak at {peak:.0f} Hz; mode at {frequency:.0f} Hz")
     return figure, results

@@ -8,10 +8,10 @@ from nestcov import Scenario
 from nestcov.plotting import COLORS
 
 from common import OPTIONS, Results, make, reduced
-from curves import finish, panels, predicted, simulated, summary
+from curves import PAIRS, finish, panels, predicted, simulated, summary
 
 SIZES = (256, 512) if OPTIONS.quick else (512, 1024, 2048, 4096, 8192)
-PAIRS = {"EE": (0, 0), "EI": (0, 1), "II": (1, 1), "EX": (0, 2), "IX": (1, 2)}
+WITH_EXTERNAL = PAIRS | {"EX": ((0, 2), COLORS[3]), "IX": ((1, 2), COLORS[4])}
 
 
 def of_size(size: int) -> Scenario:
@@ -26,7 +26,7 @@ def draw(results: Results) -> tuple[Figure, Results]:
     figure, (over_lag, over_size) = panels(1, 2, width=4.6)
     largest, sizes = list(results.values())[-1], np.array(SIZES)
     middle = len(largest.estimate.lags) // 2
-    for (name, pair), color in zip(PAIRS.items(), COLORS, strict=False):
+    for name, (pair, color) in WITH_EXTERNAL.items():
         simulated(over_lag, largest, "cross_covariance", pair, color, name)
         predicted(over_lag, largest, "cross_covariance", pair, "theory" if name == "IX" else None)
         if name == "II":  # it is near zero, which a logarithmic axis cannot show

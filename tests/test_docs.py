@@ -14,7 +14,7 @@ from nestcov.scenario.scenario import KEYS
 
 from helpers import NEST_EXAMPLES, ROOT, command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -62,6 +62,8 @@ def test_code_runs(page, nest, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        if file.startswith("https://"):
+            continue
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
@@ -69,9 +71,24 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_public_names_and_keys_are_documented():
-    names = {*nestcov.__all__, *nestcov.theory.__all__, *nestcov.plotting.__all__}
-    assert names <= set(re.findall(r"\w+", text_of("python.md")))
+def test_manual_has_every_page():
+    listed = set(text_of("index.md").split())
+    assert {page.stem for page in (ROOT / "docs").glob("*.md")} - listed == {"index"}
+
+
+def test_each_cited_work_is_in_the_bibliography():
+    cited = r"([A-Z]\w+)(?: et al\.|(?:, [A-Z]\w+)*\s+and\s+[A-Z]\w+)?\s+\(?((?:19|20)\d\d)[),]"
+    entries = text_of("bibliography.md").split("\n- ")[1:]
+    for page in PAGES:
+        for name, year in re.findall(cited, page.read_text(encoding="utf-8")):
+            assert any(name in each and year in each for each in entries), (page.name, name)
+
+
+def test_citation_file_has_this_version():
+    assert f"\nversion: {nestcov.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_keys_are_documented():
     ours = [kind for kind in MODELS.values() if kind.__module__.startswith("nestcov")]
     keys = {key for table in (*KEYS.values(), *(k.model_fields for k in ours)) for key in table}
     assert keys <= set(re.findall(r"`(\w+)`", text_of("scenario.md")))

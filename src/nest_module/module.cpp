@@ -3,9 +3,9 @@
 #include "module.h"
 
 #include "recording/recorder.h"
+#include "reseed_detector.h"
 #include "rules/stand_in_rules.h"
 #include "run_hooks.h"
-#include "seed_watch.h"
 #include "twins/stand_ins.h"
 
 /// Defined in the generated code. Each gives null past its last model.
@@ -129,7 +129,7 @@ public:
     }
     model_fault.take();
     backlog = Backlog();
-    kernel().random_manager.register_rng_type<SeedWatch>("");
+    kernel().random_manager.register_rng_type<ReseedDetector>("");
     forget_announced_targets();
     registered_names.clear();
     pools_made = 0;

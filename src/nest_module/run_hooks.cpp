@@ -1,8 +1,9 @@
+// Brings every thread's tables up to date before a run, and gives NEST its nodes back after it.
 #include "run_hooks.h"
 
+#include "pending_output.h"
 #include "recording/listener.h"
-#include "seed_watch.h"
-#include "under_way.h"
+#include "reseed_detector.h"
 
 #include <set>
 

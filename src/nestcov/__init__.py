@@ -1,7 +1,7 @@
 """Covariances in recurrent networks: simulated in NEST, estimated, and checked against theory.
 
 Importing nestcov does not start NEST. The names below, and those of `nestcov.theory` and
-`nestcov.plotting`, are the public interface; see docs/python.md.
+`nestcov.plotting`, are the public interface.
 """
 
 import importlib
@@ -22,16 +22,19 @@ if TYPE_CHECKING:
     from nestcov.estimation.activity import Activity
     from nestcov.extension.fast_path import accelerate
     from nestcov.extension.loader import install
+    from nestcov.linear.covariance_arrays import Counts, Covariances, Estimate
     from nestcov.recordings.arrays import from_signals, from_spikes
     from nestcov.recordings.devices import from_device
     from nestcov.recordings.files import read_recording
     from nestcov.recordings.spike_trains import from_spike_trains
     from nestcov.response.measuring import measure_response
+    from nestcov.results.comparison import Comparison
     from nestcov.results.result import Result, load_result
+    from nestcov.results.sweep import Sweep
     from nestcov.scenario import Scenario, load_scenario
     from nestcov.simulation.from_kernel import scenario_from_kernel
     from nestcov.simulation.kernel import reset_kernel
-    from nestcov.simulation.network import build_network
+    from nestcov.simulation.network import Network, build_network
     from nestcov.simulation.recorder import Recorder
     from nestcov.support.ranks import is_root
     from nestcov.support.signals import Interrupted
@@ -44,11 +47,17 @@ if TYPE_CHECKING:
 # Imported on first use, so that install() does not wait for SciPy, xarray and Matplotlib.
 _HOMES = {
     "Activity": "estimation.activity",
+    "Comparison": "results.comparison",
+    "Counts": "linear.covariance_arrays",
+    "Covariances": "linear.covariance_arrays",
+    "Estimate": "linear.covariance_arrays",
     "Interrupted": "support.signals",
+    "Network": "simulation.network",
     "Recorder": "simulation.recorder",
     "Result": "results.result",
     "Scenario": "scenario",
     "Store": "workflows.store",
+    "Sweep": "results.sweep",
     "accelerate": "extension.fast_path",
     "analyze": "workflows.analysis",
     "build_network": "simulation.network",
@@ -72,15 +81,21 @@ _HOMES = {
 __all__ = [
     "Activity",
     "BuildError",
+    "Comparison",
+    "Counts",
+    "Covariances",
     "DivergenceError",
+    "Estimate",
     "InputError",
     "Interrupted",
     "NestcovError",
     "NestcovWarning",
+    "Network",
     "Recorder",
     "Result",
     "Scenario",
     "Store",
+    "Sweep",
     "UnstableNetworkError",
     "WorkingPointError",
     "accelerate",

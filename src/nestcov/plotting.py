@@ -48,13 +48,39 @@ class ShownFigure(Figure):
 def draw_estimate(
     axes: Axes, x: Floats, values: Floats, error: Floats, color: str, label: str | None = None
 ) -> None:
-    """A measured curve, in a band of two standard errors."""
+    """Draw a measured curve, in a band of two standard errors.
+
+    Args:
+        axes: To draw into.
+        x: Such as the lags.
+        values: The curve.
+        error: Its standard error, in the same unit.
+        color: Of both.
+        label: For the legend.
+
+    Example:
+        >>> axes, x = Figure().subplots(), np.arange(3.0)
+        >>> plotting.draw_estimate(axes, x, x**2, np.ones(3), plotting.COLORS[0], "E")
+        >>> axes.get_legend_handles_labels()[1]
+        ['E']
+    """
     axes.fill_between(x, values - 2 * error, values + 2 * error, color=color, alpha=0.25, lw=0)
     axes.plot(x, values, color=color, label=label)
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str], dpi: float = 150) -> None:
-    """Save atomically, in the format that the suffix names. Under MPI, one rank writes."""
+    """Save a figure atomically. Under MPI, one rank writes.
+
+    Args:
+        figure: Matplotlib's.
+        path: Its suffix names the format. A file that exists is replaced.
+        dpi: Dots per inch.
+
+    Example:
+        >>> plotting.save_figure(Figure(), "empty.pdf")
+        >>> Path("empty.pdf").read_bytes()[:4]
+        b'%PDF'
+    """
     if ranks.is_root():
         with atomic_path(Path(path), overwrite=True) as temporary, matplotlib.rc_context(STYLE):
             figure.savefig(temporary, dpi=dpi, format=Path(path).suffix[1:] or "png")

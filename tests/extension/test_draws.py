@@ -18,8 +18,6 @@ model {name}:
         spikes <- spike
     output:
         spike
-    function noise() real:
-        return random_uniform(0, 1)
     update:
         first += random_poisson(mean)
         second += random_poisson(mean)
@@ -27,7 +25,7 @@ model {name}:
 """
 FURTHER = {
     "no_more": "0",
-    "in_a_function": "noise()",
+    "uniform": "random_uniform(0, 1)",
     "in_a_branch": "(first > second ? random_poisson(mean) : 0)",
 }
 NEURONS, STEPS = 64, 200

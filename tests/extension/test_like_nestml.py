@@ -156,7 +156,7 @@ def test_comment_belongs_to_the_model_below():
 def test_scenario_chooses_a_neuron_by_name(tmp_path):
     texts = [library()[f"{name}_neuron"].read_text() for name in ("iaf_psc_exp", "iaf_cond_exp")]
     (tmp_path / "two.nestml").write_text("\n".join(texts))
-    scenario = "[network]\nn_excitatory = 80\ngamma = 0.25\nconnection_probability = 0.1\n"
+    scenario = "[network]\nn_excitatory = 80\ngamma = 0.25\np = 0.1\n"
     scenario += "weight = 0.1\ng = 5.0\ndelay = 1.0\n"
     scenario += '[neuron]\nmodel = "nestml"\nfile = "two.nestml"\n'
     (file := tmp_path / "scenario.toml").write_text(scenario)

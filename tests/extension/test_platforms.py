@@ -39,5 +39,5 @@ def without_nest(*arguments, cwd):
 def test_without_nest_the_theory_works_and_run_says_how_to_get_it(tmp_path):
     assert without_nest("theory", "hawkes", cwd=tmp_path).returncode == 0
     refusal = without_nest("run", "binary", cwd=tmp_path)
-    assert refusal.returncode == 2
+    assert refusal.returncode == 3
     assert "pip install 'nest-simulator==3.10.*'" in refusal.stderr

@@ -70,4 +70,4 @@ def test_output_noise_has_its_distribution(resolution):
     ):
         assert scipy.stats.binomtest(int((signs > 0).sum()), signs.size).pvalue > FALSE_ALARM
     assert scipy.stats.kstest(gaussian.ravel(), "norm").pvalue > FALSE_ALARM
-    assert scipy.stats.kstest(gaussian.ravel(), "norm", (0, 1.15)).pvalue < FALSE_ALARM
+    assert scipy.stats.kstest(gaussian.ravel() / 1.15, "norm").pvalue < FALSE_ALARM

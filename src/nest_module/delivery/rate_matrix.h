@@ -6,8 +6,8 @@
 
 #include "delivery/dense_rate_matrix.h"
 #include "delivery/paired_rate_matrix.h"
-#include "delivery/rate_runs.h"
-#include "delivery/rate_teams.h"
+#include "delivery/rate_sums_by_four.h"
+#include "delivery/rate_sums_by_target.h"
 #include "delivery/rows.h"
 
 #include <cstring>
@@ -34,8 +34,8 @@ public:
                      [&](size_t input, size_t column, double) { work(input, column); });
       });
     } else if (suits_teams(columns)) {
-      vectors_ = RateTeams::vectors;
-      add_chunks(rows, RateTeams::sources_per_chunk, teams_.emplace(columns, synapses_));
+      vectors_ = RateSumsByFour::vectors;
+      add_chunks(rows, RateSumsByFour::sources_per_chunk, teams_.emplace(columns, synapses_));
     } else {
       add_chunks(rows, chunk_for_runs(columns),
                  runs_.emplace(columns, synapses_, has_own_weights_));
@@ -117,8 +117,8 @@ private:
   }
 
   bool suits_teams(size_t columns) const {
-    return !has_wide_registers && !has_own_weights_ && vectors_ >= RateTeams::vectors &&
-           has_long_runs(RateTeams::sources_per_chunk, columns);
+    return !has_wide_registers && !has_own_weights_ && vectors_ >= RateSumsByFour::vectors &&
+           has_long_runs(RateSumsByFour::sources_per_chunk, columns);
   }
 
   /// As many inputs as the first-level cache holds. A sparse network is better off with a slower
@@ -221,8 +221,8 @@ private:
   LargeVector<Real> staged_; ///< the rates of one chunk
   // One of these three does the sums.
   std::optional<LookUp> look_up_;
-  std::optional<RateTeams> teams_;
-  std::optional<RateRuns> runs_;
+  std::optional<RateSumsByFour> teams_;
+  std::optional<RateSumsByTarget> runs_;
 };
 
 } // namespace nestcov

@@ -1,12 +1,12 @@
 // Makes a `Model` of the struct that the templates write.
 #pragma once
 
+#include "contiguous_allocation.h"
 #include "dynamics/language.h"
 #include "dynamics/model.h"
 #include "dynamics/propagator.h"
 #include "dynamics/runge_kutta.h"
 #include "dynamics/stepper.h"
-#include "side_by_side.h"
 
 namespace nestcov {
 
@@ -71,7 +71,7 @@ public:
 private:
   using Variables = typename Code::Variables;
   using OwnBlock = typename Stepper<Code>::OwnBlock;
-  struct LastingBlock final : OwnBlock, SideBySide<Block> {};
+  struct LastingBlock final : OwnBlock, ContiguouslyAllocated<Block> {};
 
   static Variables& variables(Block& block) { return Stepper<Code>::variables(block); }
 

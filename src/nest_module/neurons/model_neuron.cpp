@@ -1,3 +1,4 @@
+// Answers NEST's calls for one lane of a generated model, as model_neuron.h promises.
 #include "neurons/model_neuron.h"
 
 #include "neurons/model_pool.h"

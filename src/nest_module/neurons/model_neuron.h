@@ -1,9 +1,9 @@
 // Presents one lane of a generated model to NEST as an ordinary neuron.
 #pragma once
 
+#include "contiguous_allocation.h"
 #include "neurons/model_status.h"
 #include "neurons/transition_decoder.h"
-#include "side_by_side.h"
 #include "thread_state.h"
 
 namespace nestcov {
@@ -25,7 +25,7 @@ struct Feed {
   bool is_current;
 };
 
-class ModelNeuron : public Neuron, public SideBySide<Neuron> {
+class ModelNeuron : public Neuron, public ContiguouslyAllocated<Neuron> {
 public:
   using nest::Node::handle;
   using nest::Node::handles_test_event;

@@ -4,7 +4,7 @@
 // their taps, and any other neuron is overheard.
 #pragma once
 
-#include "recording/ear.h"
+#include "recording/event_tap.h"
 
 #include <map>
 #include <ranges>
@@ -74,12 +74,12 @@ public:
     if (current_step() < reached_ && reached_ > start_) { // the clock has been set back
       detach();
     }
-    std::ranges::for_each(ears_, &Ear::put_in);
+    std::ranges::for_each(ears_, &EventTap::put_in);
   }
 
   void end_run() { reached_ = is_attached_ ? current_step() : reached_; }
 
-  void take_out_ears() { std::ranges::for_each(ears_, &Ear::take_out); }
+  void take_out_ears() { std::ranges::for_each(ears_, &EventTap::take_out); }
 
   bool is_attached() const { return is_attached_; }
   size_t complete_bins() const { return sums_.front().complete_bins(reached_); }
@@ -98,7 +98,7 @@ private:
 
   std::vector<ThreadSums> sums_;
   std::vector<Neuron*> tapped_;
-  std::vector<Ear> ears_;
+  std::vector<EventTap> ears_;
   long start_;
   long reached_; ///< the step up to which it has recorded
   bool is_attached_ = true;

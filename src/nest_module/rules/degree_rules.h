@@ -5,7 +5,7 @@
 // and because they repeat synapses that are alike.
 #pragma once
 
-#include "rules/repeater.h"
+#include "rules/synapse_copier.h"
 
 #include <span>
 
@@ -79,14 +79,14 @@ class RepeatingRule : public Builder {
 protected:
   using Builder::Builder;
 
-  Repeater repeater_for(size_t thread) const {
+  SynapseCopier repeater_for(size_t thread) const {
     const bool are_alike =
         this->synapse_model_id_.size() == 1 && this->all_parameters_scalar_() && !this->third_out_;
     return {thread,
             are_alike ? std::optional<nest::synindex>(this->synapse_model_id_[0]) : std::nullopt};
   }
 
-  void connect_one(Repeater& repeater, End source, nest::Node& target, nest::RngPtr random) {
+  void connect_one(SynapseCopier& repeater, End source, nest::Node& target, nest::RngPtr random) {
     repeater.connect(source.id, source.model, target, [&] {
       this->single_connect_(source.id, target, target.get_thread(), random);
     });
@@ -95,7 +95,7 @@ protected:
   void draw_sources(size_t thread, size_t degree) {
     nest::RngPtr random = nest::get_vp_specific_rng(thread);
     Partners sources(*this->sources_, degree, this->allow_autapses_, this->allow_multapses_);
-    Repeater repeater = repeater_for(thread);
+    SynapseCopier repeater = repeater_for(thread);
     std::vector<const nest::Node*> nodes; // filled once that pays
     size_t made = 0;
     for (const auto& each : *this->targets_) {
@@ -160,7 +160,7 @@ private:
 
   void connect_own(std::span<const Pair> pairs, size_t thread) {
     nest::RngPtr random = nest::get_vp_specific_rng(thread);
-    Repeater repeater = repeater_for(thread);
+    SynapseCopier repeater = repeater_for(thread);
     for (const auto& [source, id] : pairs) {
       if (nest::Node* target = own_node(id, thread)) {
         connect_one(repeater, source, *target, random);

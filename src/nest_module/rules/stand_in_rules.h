@@ -42,7 +42,7 @@ private:
   void draw_pairs(size_t thread, double probability) {
     nest::RngPtr random = nest::get_vp_specific_rng(thread);
     const std::vector<End> sources = ends_of(*this->sources_);
-    Repeater repeater = this->repeater_for(thread);
+    SynapseCopier repeater = this->repeater_for(thread);
     const bool allows_self = this->allow_autapses_;
     for (const auto& each : *this->targets_) {
       nest::Node* target = own_node(each.node_id, thread);

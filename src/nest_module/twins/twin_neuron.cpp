@@ -1,3 +1,4 @@
+// Keeps a twin and the original node that it holds in step, as twin_neuron.h promises.
 #include "twins/twin_neuron.h"
 
 #include "nest_internals.h"

@@ -77,7 +77,15 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """The recorded activity of some populations. `nestcov.analyze` turns it into covariances."""
+    """A recording, summed into time bins. `analyze` turns it into covariances.
+
+    A `Recorder`, `read_recording` and the functions `from_…` make one.
+
+    Example:
+        >>> activity = nestcov.from_signals([[0, 2, 4], [2, 4, 6]], {"A": [0, 1]}, interval=1.0)
+        >>> activity.population_means.tolist()
+        [[1.0, 3.0, 5.0]]
+    """
 
     layout: Layout
     sums: Floats

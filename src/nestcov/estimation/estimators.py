@@ -1,4 +1,7 @@
-"""Single-neuron, cross- and population covariances from binned activity."""
+"""Single-neuron, cross- and population covariances from binned activity.
+
+The estimator by subgroups is ours. tests/estimation/test_estimation.py checks it.
+"""
 
 import warnings
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Cross spectra by Welch's method: the mean over half-overlapping, Hann-windowed segments."""
+"""Cross spectra after Welch (1967): the mean over half-overlapping, Hann-windowed segments."""
 
 import itertools
 

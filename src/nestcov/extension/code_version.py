@@ -1,29 +1,24 @@
-"""A digest of the code, for the keys of what is kept on disk."""
+"""The keys of the results that are kept on disk, which change with the code that made them."""
 
-import hashlib
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
-from nestcov.extension.nest_build import inspect_nest
-from nestcov.extension.recipe import sources_digest
+from nestcov.extension.recipe import digest_of, sources_digest
 
 _PACKAGE = Path(__file__).parents[1]
 _WITHOUT_EFFECT = ("cli", "plotting.py", "recordings")
 
 
-@cache
-def code_version() -> str:
-    """Changes with any code that can change a result. Plotting cannot."""
-    versions = f"{own_code_version()} {inspect_nest().version} {metadata.version('nestml')}"
-    return hashlib.sha256(versions.encode()).hexdigest()
+def cache_key(*causes: object) -> str:
+    """For a result that follows from these texts and numbers, and from this version of the code."""
+    return digest_of(*causes, own_code_version())
 
 
 @cache
 def own_code_version() -> str:
-    """Of nestcov alone, and so needs no NEST."""
-    digest = hashlib.sha256(sources_digest().encode())
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        if path.relative_to(_PACKAGE).parts[0] not in _WITHOUT_EFFECT:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+    """Changes with any of our code that can change a result. It needs no NEST."""
+    paths = sorted(_PACKAGE.rglob("*.py"))
+    with_effect = [
+        each for each in paths if each.relative_to(_PACKAGE).parts[0] not in _WITHOUT_EFFECT
+    ]
+    return digest_of(sources_digest(), *(path.read_bytes() for path in with_effect))

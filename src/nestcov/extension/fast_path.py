@@ -23,6 +23,11 @@ def accelerate() -> None:
     Call it once, before ``nest.Create``. It outlasts ``nest.ResetKernel()``. After a simulation,
     one line on stderr says what ran fast and what did not, whenever that has changed. See
     docs/scripts.md for the models, and for what differs from a stock run.
+
+    Example:
+        >>> nestcov.accelerate()
+        >>> nest.Create("iaf_psc_alpha").model
+        'iaf_psc_alpha'
     """
     if loader.wishes.fast_path:
         return

@@ -57,8 +57,14 @@ def install(models: ModelFiles = ()) -> None:
     cache. Call it before creating nodes, and again after ``nest.ResetKernel()``. A call that finds
     the module loaded only adds the models that are new.
 
-    ``models`` names NESTML files, or neurons of NESTML's library such as "iaf_cond_exp". Each
-    neuron in them becomes the NEST model ``<name>_nestml``, and replaces ours of that name.
+    Args:
+        models: NESTML files, or neurons of NESTML's library such as "iaf_cond_exp". Each neuron
+            in them becomes the NEST model ``<name>_nestml``, and replaces ours of that name.
+
+    Example:
+        >>> nestcov.install()
+        >>> "hawkes_neuron_nestml" in nest.node_models
+        True
     """
     given = [models] if isinstance(models, str | os.PathLike) else list(models)
     paths = [find_model(each) for each in given]
@@ -125,10 +131,14 @@ def kernel_calls() -> ctypes.PyDLL:
     return calls(Path(loaded_modules()[0]))
 
 
-@cache
 def reading_calls() -> ctypes.PyDLL:
     """For those that only read the kernel. They work in one that has not loaded the module."""
-    return calls(Path(*loaded_modules()) if loaded_modules() else built_module())
+    return calls(Path(*loaded_modules())) if loaded_modules() else _unloaded_calls()
+
+
+@cache
+def _unloaded_calls() -> ctypes.PyDLL:
+    return calls(built_module())
 
 
 def calls(library: Path) -> ctypes.PyDLL:

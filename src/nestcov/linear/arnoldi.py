@@ -1,6 +1,8 @@
 """Reduces a large sparse network to the few modes that a readout sees, by Arnoldi's method.
 
 The readout's rows, their inputs, the inputs of those and so on span the subspace.
+
+Its use here is ours. tests/linear/test_sparse.py checks it.
 """
 
 import warnings

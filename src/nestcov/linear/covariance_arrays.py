@@ -38,7 +38,12 @@ def _diagonal(spectrum: Complexes | None) -> Floats | None:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Covariances(Shown):
-    """Covariances c_ab(t) = <δa(s + t) δb(s)>: at a positive lag, b comes first."""
+    """Covariances c_ab(t) = <δa(s + t) δb(s)>: at a positive lag, b comes first.
+
+    Example:
+        >>> theory.predict("hawkes", lags=[-5, 0, 5]).cross_covariance.shape
+        (2, 2, 3)
+    """
 
     populations: tuple[str, ...]
     lags: Floats = field(repr=False)
@@ -87,7 +92,14 @@ class Covariances(Shown):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimate(Covariances):
-    """Measured covariances, with standard errors from blocks of time."""
+    """Measured covariances, with standard errors from blocks of time.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> nestcov.run(scenario).estimate.duration
+        2000.0
+    """
 
     duration: float
     """Of the recording, in ms."""
@@ -116,6 +128,12 @@ class Counts:
     """Of the number of spikes that each neuron fires in a window, by [neuron, neuron].
 
     For binary and rate neurons, the integral of the activity over the window stands for it.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> nestcov.run(scenario.replace({"analysis.count_window": 50})).counts.correlation.shape
+        (250, 250)
     """
 
     neurons: tuple[int | str, ...] = field(repr=False)

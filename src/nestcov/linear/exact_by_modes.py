@@ -2,6 +2,8 @@
 
 In the eigenbasis, the boundary problem of exact_few_units.py falls apart into one 2×2 system for
 each pair of modes.
+
+The method is ours. tests/linear/test_time_domain.py checks it.
 """
 
 import numpy as np

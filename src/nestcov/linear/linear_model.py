@@ -19,7 +19,16 @@ MOST_UNITS = 5000
 
 
 class Kernel(NamedTuple):
-    """A response ``connectivity[a, b] * exp(-t / tau[a]) / tau[a]`` that starts at the delay."""
+    """A response ``connectivity[a, b] * exp(-t / tau[a]) / tau[a]`` that starts at the delay.
+
+    Example:
+        >>> slow = theory.Kernel(connectivity=np.array([[-1.0]]), tau=np.array([50.0]))
+        >>> model = theory.LinearModel(
+        ...     [[-2]], tau=10, delay=1, noise=1, noise_site="output", further_kernels=[slow]
+        ... )
+        >>> model.response(np.zeros(1)).real.item()
+        -3.0
+    """
 
     connectivity: Floats
     tau: Floats
@@ -80,13 +89,13 @@ class LinearModel:
 
     With input noise, tau dr/dt = -r + W r(t - d) + x, and the activity is r. With output noise,
     tau dr/dt = -r + W y(t - d), and the activity is y = r + x. A unit is one neuron, or the mean
-    of a population of ``sizes`` neurons.
+    of a population of ``sizes`` neurons (Grytskyy et al. 2013, eqs. 3 to 6 and 13 to 15).
 
     Args:
         connectivity: W[target, source]; for populations the paper's M = K w. Beyond 5,000 units
             it must be a SciPy sparse array.
-        tau: The time constant, for all or by target.
-        delay: For all or by source.
+        tau: The time constant in ms, for all or by target.
+        delay: In ms, for all or by source.
         noise: One neuron's ρ², in the activity's unit squared times ms, for all or by unit.
         noise_site: "input" or "output".
         sizes: The number of neurons in each unit.
@@ -97,6 +106,11 @@ class LinearModel:
             and time that add to the exponentials. They begin and end at zero.
         delay_spread: Times from 0 that add to the delay, and their probabilities by target, source
             and time.
+
+    Example:
+        >>> model = theory.LinearModel([[-2]], tau=10, delay=0, noise=60, noise_site="input")
+        >>> theory.leading_mode(model).is_stable
+        True
     """
 
     def __init__(

@@ -10,7 +10,12 @@ from nestcov.errors import InputError
 
 
 class Onset(NamedTuple):
-    """Infinite where no finite value leads to oscillations."""
+    """Two values at which the dynamics change. Infinite where none leads to oscillations.
+
+    Example:
+        >>> theory.oscillation_delay(-0.5, tau=10).sustained
+        inf
+    """
 
     damped: float
     """Two poles meet here, and beyond it the covariance rings."""
@@ -19,7 +24,21 @@ class Onset(NamedTuple):
 
 
 def oscillation_delay(eigenvalue: float, tau: float) -> Onset:
-    """The delays, in ms, at which feedback of strength L begins to oscillate."""
+    """The delays beyond which feedback oscillates.
+
+    There the poles of Grytskyy et al. (2013, eq. 12) meet, and cross the real axis.
+
+    Args:
+        eigenvalue: The feedback's strength L.
+        tau: The units' time constant, in ms.
+
+    Returns:
+        The delays in ms, for damped and for sustained oscillations.
+
+    Example:
+        >>> round(theory.oscillation_delay(-2, tau=10).sustained, 1)
+        12.1
+    """
     if not (tau > 0 and math.isfinite(eigenvalue)):
         raise InputError("tau must be positive, and the eigenvalue finite.")
     if eigenvalue >= 0:
@@ -31,7 +50,21 @@ def oscillation_delay(eigenvalue: float, tau: float) -> Onset:
 
 
 def oscillation_coupling(delay: float, tau: float) -> Onset:
-    """The values of L below which feedback with this delay oscillates."""
+    """The strengths L of the feedback below which it oscillates.
+
+    There the poles of Grytskyy et al. (2013, eq. 12) meet, and cross the real axis.
+
+    Args:
+        delay: In ms.
+        tau: The units' time constant, in ms.
+
+    Returns:
+        L for damped and for sustained oscillations.
+
+    Example:
+        >>> round(theory.oscillation_coupling(delay=10, tau=10).sustained, 2)
+        -2.26
+    """
     if not (tau > 0 and delay >= 0):
         raise InputError("tau must be positive, and delay zero or more.")
     if delay == 0:

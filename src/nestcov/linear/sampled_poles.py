@@ -2,6 +2,8 @@
 
 Off the real axis, the noise in a sampled kernel's tail grows exponentially, and makes poles that
 the network does not have.
+
+The method is ours. tests/linear/test_sampled_response.py checks it.
 """
 
 from collections.abc import Callable

@@ -18,10 +18,22 @@ _WORST_CONDITION = 1e5
 def cross_spectrum(
     model: LinearModel, omega: ArrayLike, readout: ArrayLike | None = None
 ) -> Complexes:
-    """C(ω) = (1 - K)⁻¹ S (1 - K)⁻†, by [a, b, frequency], in the activity's unit squared times ms.
+    """C(ω) = (1 - K)⁻¹ S (1 - K)⁻† (Grytskyy et al. 2013, eqs. 8 and 11).
 
-    K is the delayed response, and S the spectrum of an uncoupled unit. ``omega`` is in rad/ms.
-    The rows of ``readout`` are the weighted sums of units to observe, by default all units.
+    K is the delayed response, and S the spectrum of an uncoupled unit.
+
+    Args:
+        model: The network.
+        omega: In rad/ms.
+        readout: Its rows are the weighted sums of units to observe. By default all units.
+
+    Returns:
+        C by [a, b, frequency], in the activity's unit squared times ms.
+
+    Example:
+        >>> model = theory.LinearModel([[-2]], tau=10, delay=0, noise=60, noise_site="input")
+        >>> round(theory.cross_spectrum(model, [0.0]).real.item(), 3)  # ρ² / (1 - W)²
+        6.667
     """
     frequencies = np.atleast_1d(finite_array("omega", omega))
     rows = model.checked_readout(readout)

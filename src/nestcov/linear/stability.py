@@ -22,6 +22,14 @@ LONGEST_DELAY = 200
 
 @dataclass(frozen=True)
 class Mode:
+    """A pattern of activity that goes as exp(i z t), where z is its pole.
+
+    Example:
+        >>> mode = theory.Mode(2 * np.pi * 0.04 + 0.1j)
+        >>> round(mode.frequency), mode.damping
+        (40, 0.1)
+    """
+
     pole: complex
     """In rad/ms."""
 
@@ -53,10 +61,20 @@ def _require_short_delay(delay: float, tau: float) -> None:
 
 
 def poles(eigenvalue: ArrayLike, tau: float, delay: float, branch: ArrayLike = 0) -> Complexes:
-    """The solutions z_k(L) of (1 + i z tau) exp(i z d) = L on the Lambert-W branches k.
+    """The solutions z of (1 + i z τ) exp(i z d) = L (Grytskyy et al. 2013, eq. 12).
 
-    ``eigenvalue`` and ``branch`` broadcast. For d = 0 or L = 0 only branch 0 has a pole, and the
-    others give NaN.
+    Args:
+        eigenvalue: The feedback's strength L.
+        tau: The units' time constant, in ms.
+        delay: In ms.
+        branch: Of Lambert's W. It broadcasts with ``eigenvalue``.
+
+    Returns:
+        The poles in rad/ms. For d = 0 or L = 0 only branch 0 has one, and the others give NaN.
+
+    Example:
+        >>> theory.poles(-2, tau=10, delay=0).imag.round(6).item()
+        0.3
     """
     if not (tau > 0 and delay >= 0):
         raise InputError("tau must be positive, and delay zero or more.")
@@ -76,6 +94,17 @@ def leading_mode(model: LinearModel) -> Mode:
     """The mode of the feedback that decays most slowly, or grows fastest.
 
     A zero eigenvalue leaves a kernel's own decay, which counts only if there is no other mode.
+
+    Args:
+        model: The network.
+
+    Returns:
+        The mode, with its frequency in Hz and its damping per ms.
+
+    Example:
+        >>> model = theory.LinearModel([[-2]], tau=10, delay=0, noise=60, noise_site="input")
+        >>> round(theory.leading_mode(model).damping, 6)  # (1 - W) / τ
+        0.3
     """
     # A model's attributes can be assigned to, so a mode counts only for the delays it was found at.
     delays, mode = _FOUND.get(model, (None, None))

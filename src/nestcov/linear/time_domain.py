@@ -16,7 +16,14 @@ from nestcov.support.memory import require_memory
 
 @dataclass(frozen=True, eq=False)
 class CovarianceParts:
-    """c_ab(t) = <δa(s + t) δb(s)>, by [a, b, lag]."""
+    """c_ab(t) = <δa(s + t) δb(s)>, by [a, b, lag].
+
+    Example:
+        >>> model = theory.LinearModel([[-2]], tau=10, delay=0, noise=60, noise_site="input")
+        >>> parts = theory.covariance(model, [0.0])
+        >>> round(parts.autocovariance.item(), 6), round(parts.cross.item(), 6)
+        (3.0, -2.0)
+    """
 
     lags: Floats
     autocovariance: Floats
@@ -41,11 +48,27 @@ class CovarianceParts:
 def covariance(
     model: LinearModel, lags: ArrayLike, readout: ArrayLike | None = None
 ) -> CovarianceParts:
-    """The covariance at any lags, in ms, to 1e-6 of its peak.
+    """The covariance functions of a linear model, to 1e-6 of their peak.
 
-    The rows of ``readout`` are the weighted sums of units to observe, by default all units. With
-    output noise the echo jumps at ±d, where it takes the value on the side nearer to zero.
-    Raises `UnstableNetworkError` if there is no stationary state.
+    They are the inverse transform of `cross_spectrum`. The method is ours, and
+    tests/linear/test_time_domain.py checks it. With output noise the echo jumps at ±d, where it
+    takes the value on the side nearer to zero.
+
+    Args:
+        model: The network.
+        lags: In ms.
+        readout: Its rows are the weighted sums of units to observe. By default all units.
+
+    Returns:
+        The parts of the covariance, in the activity's unit squared.
+
+    Raises:
+        UnstableNetworkError: If there is no stationary state.
+
+    Example:
+        >>> model = theory.LinearModel([[-2]], tau=10, delay=0, noise=60, noise_site="input")
+        >>> round(theory.covariance(model, [0.0]).total.item(), 6)  # ρ² / (2 τ (1 - W))
+        1.0
     """
     lags = np.atleast_1d(finite_array("lags", lags))
     if lags.ndim != 1 or not lags.size:
@@ -117,7 +140,21 @@ def _mirrored(values: Floats, lags: Floats) -> Floats:
 
 
 def phi(lags: ArrayLike, *, tau: float, delay: float, eigenvalue: float) -> Floats:
-    """The paper's φ0 to φ4 for the feedback L, by [index, lag], in 1/ms."""
+    """The functions φ0 to φ4 of Grytskyy et al. (2013, eqs. 19 and 22).
+
+    Args:
+        lags: In ms.
+        tau: The units' time constant, in ms.
+        delay: In ms.
+        eigenvalue: The feedback's strength L.
+
+    Returns:
+        Their values by [index, lag], in 1/ms.
+
+    Example:
+        >>> theory.phi([0.0], tau=10, delay=1, eigenvalue=0)[1].round(6).item()  # 1 / (2 τ)
+        0.05
+    """
 
     # A second unit that only listens to the first multiplies its spectrum by the kernel.
     def parts(site: NoiseSite) -> CovarianceParts:

@@ -2,6 +2,8 @@
 
 A neuron's fluctuation has a part that follows its population, and a private part. The scatter of
 the weights turns its sources' private parts into private input. See docs/theory.md.
+
+The closure is ours. tests/mean_field/test_self_consistent.py checks it.
 """
 
 from dataclasses import dataclass

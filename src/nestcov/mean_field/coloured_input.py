@@ -6,6 +6,8 @@ Averaged over x, two pushes that are correlated by a(t) act as a memory (Bourret
     dp/dt = L p + ∫ a(s) B exp(L s) B p(t - s) ds
 
 That is exact to first order in a, and to all orders if x is white.
+
+Its use for spiking neurons is ours. tests/models/test_diffusion.py checks it.
 """
 
 from dataclasses import dataclass

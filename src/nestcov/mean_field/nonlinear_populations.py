@@ -3,6 +3,8 @@
 Each population's rate is a curved function of its linear response to the others, and its spike
 count is Poisson. These few equations are integrated in time, with fixed random numbers. Where the
 swings are small, that gives the linear model's covariances again. See docs/theory.md.
+
+The equations are ours. tests/mean_field/test_nonlinear_populations.py checks them.
 """
 
 import numpy as np

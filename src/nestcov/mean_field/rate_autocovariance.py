@@ -1,4 +1,7 @@
-"""The autocovariance that the scatter of the connections gives the rate neurons of a population."""
+"""The autocovariance that the scatter of the connections gives the rate neurons of a population.
+
+The formula is ours. tests/mean_field/test_self_consistent.py checks it.
+"""
 
 import numpy as np
 import scipy.linalg

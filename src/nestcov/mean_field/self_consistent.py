@@ -1,4 +1,7 @@
-"""Iterates the populations of neurons with a static gain until they reproduce their own input."""
+"""Iterates the populations of neurons with a static gain until they reproduce their own input.
+
+The iteration is ours. tests/mean_field/test_self_consistent.py checks it.
+"""
 
 from dataclasses import replace
 from functools import partial

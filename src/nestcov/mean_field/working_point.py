@@ -14,7 +14,13 @@ MEASURED = "measured"
 
 @dataclass(frozen=True, eq=False)
 class WorkingPoint:
-    """A stationary state, by population, or by neuron for an explicit matrix."""
+    """A stationary state, by population, or by neuron for an explicit matrix.
+
+    Example:
+        >>> scenario = nestcov.load_scenario("binary")
+        >>> theory.working_point(scenario).effective_weights(scenario.weights)[0, 0].round(4).item()
+        0.0092
+    """
 
     mean: Floats
     """The activity: a fraction for binary neurons, in Hz for spiking ones."""

@@ -1,4 +1,7 @@
-"""Binary neurons reduce to the rate model with input noise."""
+"""Binary neurons reduce to the rate model with input noise.
+
+The linearization is that of Grytskyy et al. (2013, eqs. 26, 27 and 34).
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self

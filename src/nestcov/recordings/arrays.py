@@ -86,7 +86,8 @@ def from_spikes(
         senders: The ID of each spike's neuron.
         times: The time of each spike.
         populations: The IDs in each population, those of silent neurons too.
-        time_unit: Of ``times``: "s", "ms", "us", or "steps" of ``resolution`` ms.
+        time_unit: Of ``times``: "s", "ms", "us" or "steps".
+        resolution: The length of a step, in ms.
         binary: Read the spikes as transitions: two at once are up, and one is down.
         bin_width: In ms, like ``start`` and ``stop``. A spike on an edge falls into the later bin.
         start: By default the beginning of the first spike's bin.
@@ -105,6 +106,11 @@ def from_spikes(
 
     Returns:
         The activity, for `analyze`.
+
+    Example:
+        >>> activity = nestcov.from_spikes([1, 2], [0.5, 1.5], {"A": [1, 2]}, time_unit="ms")
+        >>> activity.population_means.tolist()  # in Hz
+        [[500.0, 500.0]]
     """
     source = array_source(senders, times, milliseconds_per(time_unit, resolution), trials=trials)
     binning = Binning(
@@ -128,9 +134,21 @@ def from_signals(
     bin_width: float | None = None,
     neurons: Sequence[int] = (),
 ) -> Activity:
-    """Bin rates or states that are sampled every ``interval`` ms, by [neuron, sample].
+    """Bin rates or states that are sampled at even intervals.
 
-    ``populations`` and ``neurons`` name rows, from 0. ``bin_width`` defaults to the interval.
+    Args:
+        signals: The values, by [neuron, sample].
+        populations: The rows in each, from 0.
+        interval: Between two samples, in ms.
+        bin_width: In ms. By default the interval.
+        neurons: Rows for pairwise covariances.
+
+    Returns:
+        The activity, for `analyze`.
+
+    Example:
+        >>> nestcov.from_signals([[1, 3], [3, 5]], {"A": [0, 1]}, interval=0.5).population_means
+        array([[2., 4.]])
     """
     values = _numbers("signals", signals)
     if values.ndim != 2 or not values.size or not 0 < interval < np.inf:

@@ -31,9 +31,23 @@ def from_device(
 ) -> Activity:
     """Bin what a spike_recorder or multimeter holds in memory.
 
-    ``populations`` maps names to NodeCollections. ``variable`` picks one of a multimeter's
-    recordables. By default the bins span the time during which the device recorded. The other
-    arguments are those of `from_spikes`.
+    The arguments that are not listed here are those of `from_spikes`. By default the bins span the
+    time during which the device recorded.
+
+    Args:
+        device: The recorder.
+        populations: A NodeCollection for each name.
+        variable: One of a multimeter's recordables.
+
+    Returns:
+        The activity, for `analyze`.
+
+    Example:
+        >>> neurons = nest.Create("iaf_psc_delta", 4, {"I_e": 500.0})
+        >>> nest.Connect(neurons, device := nest.Create("spike_recorder"))
+        >>> nest.Simulate(100.0)
+        >>> nestcov.from_device(device, {"A": neurons}, bin_width=100).population_means.tolist()
+        [[60.0]]
     """
     status = device.get() if isinstance(device, nest.NodeCollection) and len(device) == 1 else {}
     if status.get("record_to") is None or "weights" in status.get("events", {}):

@@ -58,8 +58,9 @@ def read_recording(
     Args:
         files: Files, or a sorter's folders.
         populations: The neurons in each. By default they come from the files.
-        time_unit: Like ``resolution``, ``columns`` (such as "id,time") and ``decimal``, it is
-            needed only where a file does not say.
+        time_unit: Like the next two, it is needed only where a file does not say.
+        columns: Each column's role, such as "id,time".
+        decimal: "." or ",".
         variable: The column of sampled values, as a multimeter writes them.
         population_column: The column that gives the populations.
         default_populations: For files that number their neurons and name no populations.
@@ -71,6 +72,11 @@ def read_recording(
 
     Returns:
         The activity, for `analyze`.
+
+    Example:
+        >>> _ = Path("spikes.csv").write_text("neuron,time_ms\\n1,0.5\\n2,1.5\\n")
+        >>> nestcov.read_recording("spikes.csv").population_means.tolist()  # in Hz
+        [[500.0, 500.0]]
     """
     paths = _checked_paths(files)
     if binary and variable:

@@ -31,11 +31,24 @@ def from_spike_trains(
     jitter: Any = None,
     network_size: int | None = None,
 ) -> Activity:
-    """Bin `neo.SpikeTrain` objects, each in any unit of time, given as a list for each population.
+    """Bin Neo's spike trains, each in any unit of time.
 
     A train counts only from its t_start to its t_stop. By default the bins span the time that all
-    trains cover. The arguments are those of `from_spikes`, but single times may be quantities, and
-    ``neurons`` and ``pairs`` count the trains from 0.
+    trains cover. The arguments that are not listed here are those of `from_spikes`, but single
+    times may be quantities.
+
+    Args:
+        populations: A list of ``neo.SpikeTrain`` for each name.
+        neurons: Like ``pairs``, it counts the trains from 0.
+
+    Returns:
+        The activity, for `analyze`.
+
+    Example:
+        >>> import neo
+        >>> trains = [neo.SpikeTrain([0.1, 0.7], units="s", t_stop=1.0)] * 2
+        >>> nestcov.from_spike_trains({"A": trains}, bin_width=500).population_means.tolist()
+        [[2.0, 2.0]]
     """
     lists = list(populations.values()) if isinstance(populations, Mapping) else []
     trains = [train for each in lists for train in each]

@@ -1,7 +1,6 @@
 """Keeps measured responses, and gets one even while NEST's kernel holds the user's network."""
 
 import contextlib
-import hashlib
 import sys
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import filelock
 
 from nestcov.errors import InputError
 from nestcov.extension.cache import cache_dir
-from nestcov.extension.code_version import own_code_version
+from nestcov.extension.code_version import cache_key
 from nestcov.extension.nest_build import inspect_nest
 from nestcov.extension.pynest import join_ranks
 from nestcov.response.measured import MeasuredResponse
@@ -36,8 +35,8 @@ _NOTICE = "nestcov: measuring the neurons' response with NEST, once for this net
 
 
 def response_path(scenario: Scenario) -> Path:
-    key = scenario.model_dump_json(exclude=_WITHOUT_EFFECT) + own_code_version()
-    return cache_dir() / "responses" / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.nc"
+    key = cache_key(scenario.model_dump_json(exclude=_WITHOUT_EFFECT))
+    return cache_dir() / "responses" / f"{key}.nc"
 
 
 def cached_response(scenario: Scenario, threads: int, progress: Progress) -> MeasuredResponse:

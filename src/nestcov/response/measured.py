@@ -20,7 +20,14 @@ from nestcov.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class MeasuredResponse:
-    """How uncoupled neurons at the working point fire, and respond to one more input spike."""
+    """How uncoupled neurons at the working point fire, and respond to one more input spike.
+
+    Example:
+        >>> small = {"network.n_excitatory": 400, "analysis.tolerance": 1.0}
+        >>> response = nestcov.measure_response(nestcov.load_scenario("lif", small))
+        >>> response.kernel(np.linspace(0, 20, 5)).shape
+        (2, 2, 5)
+    """
 
     rate: Floats
     """In Hz, by population."""

@@ -1,4 +1,7 @@
-"""Measures how uncoupled neurons fire and respond when they get the input of the network."""
+"""Measures how uncoupled neurons fire and respond when they get the input of the network.
+
+The method is ours. tests/response/test_measuring.py checks it.
+"""
 
 import math
 import warnings
@@ -58,6 +61,15 @@ def measure_response(
             neither, but only on the scenario and its seed.
         progress: True, False, or a function of a stage's name and the fraction of it that is
             done. By default it shows in a terminal or a notebook.
+
+    Returns:
+        The response, for `analyze` and `theory.predict`.
+
+    Example:
+        >>> small = {"network.n_excitatory": 400, "analysis.tolerance": 1.0}
+        >>> response = nestcov.measure_response(nestcov.load_scenario("lif", small))
+        >>> bool(20 < response.rate[0] < 30)
+        True
     """
     progress = as_function(progress)
     scenario = load_scenario(scenario)

@@ -23,7 +23,15 @@ _NO_COVARIANCE = "the theory predicts no covariance for the error to be relative
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Shown):
-    """Errors are norms of all pairs' cross-covariances in the window, relative to the theory's."""
+    """Errors are norms of all pairs' cross-covariances in the window, relative to the theory's.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> comparison = nestcov.run(scenario).comparison
+        >>> comparison.statistical_error > comparison.tolerance, comparison.verdict
+        (True, 'inconclusive')
+    """
 
     relative_error: float
     """Of the estimate as it stands."""

@@ -15,19 +15,41 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Shown, Contents):
-    """An estimate, a prediction, or both and how they compare."""
+    """An estimate, a prediction, or both and how they compare.
+
+    `run`, `analyze`, `fit` and `load_result` make one. What it lacks is None.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> result = nestcov.run(scenario)
+        >>> result.estimate.cross_covariance.shape == result.theory.cross_covariance.shape
+        True
+    """
 
     def _summary(self) -> Summary:
         return summary_of(self)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write a netCDF file that `nestcov.load_result` opens. Under MPI, one rank writes."""
+        """Write a netCDF file that `load_result` opens. Under MPI, one rank writes.
+
+        Args:
+            path: The file.
+            overwrite: Replace one that exists.
+        """
         from nestcov.results.file import write_result  # xarray takes a second to import
 
         write_result(self, Path(path), overwrite)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The cross-covariances and the spectra as a figure. With a path it is also saved."""
+        """Draw the cross-covariances and the spectra.
+
+        Args:
+            path: Also saves the picture there, in the format that the suffix names.
+
+        Returns:
+            Matplotlib's figure.
+        """
         from nestcov.plotting import save_figure
         from nestcov.results.figure import plot_result
 
@@ -38,7 +60,19 @@ class Result(Shown, Contents):
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a result file, or the result.nc in a folder, written by this or an earlier release."""
+    """Open a result that this or an earlier release has written.
+
+    Args:
+        path: The file, or a folder with a result.nc.
+
+    Returns:
+        The whole result.
+
+    Example:
+        >>> nestcov.Result(theory=theory.predict("binary")).save("binary.nc")
+        >>> nestcov.load_result("binary.nc").theory.mean.round(1).tolist()
+        [0.5, 0.5]
+    """
     from nestcov.results.file import read_result
 
     return Result(**vars(read_result(Path(path))))

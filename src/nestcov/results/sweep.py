@@ -98,7 +98,14 @@ class Point:
 
 
 class Sweep(Shown):
-    """What `nestcov.sweep` returns. See docs/studies.md."""
+    """The points of a sweep, as `sweep` returns them. ``files`` lists what was written.
+
+    Example:
+        >>> vary = {"network.delay": [1, 2]}
+        >>> scan = nestcov.sweep("rate-input", vary, out="scan", theory_only=True)
+        >>> scan.data["mode_damping"].dims
+        ('network.delay', 'seed')
+    """
 
     def __init__(
         self, scenario: Scenario, axes: Mapping[str, list[Any]], points: list[Point]
@@ -142,7 +149,7 @@ class Sweep(Shown):
         )
 
     def plot(self) -> Figure:
-        """Along the first key that has several values, or a map over the first two."""
+        """The picture of sweep.png, as Matplotlib's figure."""
         return plot_sweep(self.data)
 
     def _summary(self) -> Summary:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import warnings
 from typing import Any
 
@@ -16,6 +17,11 @@ from nestcov.plotting import COLORS, STYLE, ShownFigure
 from nestcov.support.arrays import Floats
 
 _MOST_CURVES = 6
+_KEY_UNITS = {
+    r"delay\w*|tau\w*|\w+_tau|t_ref|dead_time|duration|warmup|resolution|\w*window|bin_width": "ms",
+    r"base_rate": "Hz",
+    r"[vV]_\w+": "mV",
+}
 
 
 def plot_sweep(data: xr.Dataset) -> Figure:
@@ -38,10 +44,17 @@ def plot_sweep(data: xr.Dataset) -> Figure:
     return figure
 
 
+def _with_unit(data: xr.Dataset, key: str) -> str:
+    model = json.loads(data.attrs["scenario"])["neuron"]["model"]
+    name = key.rpartition(".")[2]
+    units = _KEY_UNITS | ({"weight|mu|sigma": "mV"} if model == "lif" else {})
+    return key + "".join(f" ({unit})" for names, unit in units.items() if re.fullmatch(names, name))
+
+
 def _places(axes: Axes, data: xr.Dataset, key: str, side: str = "x") -> Floats:
     """Values that are no numbers stand side by side."""
     values = data[key].values
-    axes.set(**{f"{side}label": key})
+    axes.set(**{f"{side}label": _with_unit(data, key)})
     if values.dtype.kind in "if":
         return values.astype(float)
     axes.set(**{f"{side}ticks": range(len(values)), f"{side}ticklabels": values})
@@ -109,12 +122,13 @@ def _draw_curve(
 
 def _draw_maps(figure: Figure, data: xr.Dataset, across: str, up: str) -> None:
     maps: dict[str, xr.DataArray] = {}
+    is_rate = data.attrs["activity_unit"] == "Hz"
     if "population" in data.coords:
         first = data["population"].values[0]
         pair = data.sel(population_a=first, population_b=first)
         for prefix, source in (("theory", "theory"), ("estimate", "simulation")):
             if f"{prefix}_cross_covariance" in data:
-                title = f"{source}: covariance {first} – {first} at lag 0"
+                title = f"{source}: covariance {first} – {first} at lag 0" + " (Hz²)" * is_rate
                 maps[title] = pair[f"{prefix}_cross_covariance"]
     # Covariances diverge at the instability, and a few points there would take up the scale.
     sizes = np.abs(np.concatenate([[np.nan], *(each.values.ravel() for each in maps.values())]))
@@ -123,7 +137,9 @@ def _draw_maps(figure: Figure, data: xr.Dataset, across: str, up: str) -> None:
     if data["relative_error"].notnull().any():
         maps["relative error (%)"] = 100 * data["relative_error"]
     elif "theory_mean" in data and (data["theory_mean"].fillna(0) != 0).any():
-        maps[f"theory: mean of {first}"] = data["theory_mean"].sel(population=first)
+        maps[f"theory: mean of {first}" + " (Hz)" * is_rate] = data["theory_mean"].sel(
+            population=first
+        )
     else:
         maps["spectral radius"] = data["spectral_radius"]
     maps["frequency of the leading mode (Hz)"] = data["mode_frequency"]

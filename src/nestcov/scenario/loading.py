@@ -31,9 +31,18 @@ def preset_text(name: str) -> str:
 
 
 def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario from a preset's name, a TOML file, or a dictionary with the same tables.
+    """Read and check a scenario. Its times are in ms.
 
-    ``changes`` maps dotted keys to new values, such as ``{"network.delay": 3.0}``.
+    Args:
+        source: A `Scenario`, a preset's name, a TOML file, or a dictionary with the same tables.
+        changes: New values by dotted key.
+
+    Returns:
+        The frozen scenario.
+
+    Example:
+        >>> nestcov.load_scenario("hawkes", {"network.delay": 1.5}).network.delay
+        1.5
     """
     if isinstance(source, Scenario):
         return source.replace(changes) if changes else source

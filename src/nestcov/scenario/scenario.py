@@ -26,10 +26,25 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class Scenario(Shown, Description):
-    """A network, its neuron model, and how to simulate and analyze it. See `load_scenario`."""
+    """A network, its neuron model, and how to simulate and analyze it. `load_scenario` makes one.
+
+    It is frozen, and its tables are attributes.
+
+    Example:
+        >>> scenario = nestcov.load_scenario("binary").replace({"network.delay": 3.0})
+        >>> scenario.network.delay, scenario.sizes.tolist()
+        (3.0, [2000, 500])
+    """
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys changed: ``scenario.replace({"network.delay": 3.0})``."""
+        """Change some keys.
+
+        Args:
+            changes: The new values by dotted key, such as ``{"network.delay": 3.0}``.
+
+        Returns:
+            A changed copy.
+        """
         return validated(plain_copy(self.model_dump()), changes)
 
     def _summary(self) -> Summary:

@@ -49,6 +49,15 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
     """Reset NEST, give it the scenario's resolution and seed, and install the module.
 
     A network built after this is the very one that `nestcov.run` simulates.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        threads: Per rank.
+
+    Example:
+        >>> nestcov.reset_kernel("binary", threads=2)
+        >>> nest.local_num_threads
+        2
     """
     scenario = load_scenario(scenario)
     settings = scenario.simulation

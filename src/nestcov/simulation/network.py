@@ -31,7 +31,14 @@ _MOST_SYNAPSES = 100_000_000
 
 @dataclass(frozen=True)
 class Network:
-    """The NodeCollections of a built scenario, by population name."""
+    """The NodeCollections of a built scenario, by population name.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> nestcov.build_network(scenario).weight_matrix().shape
+        (250, 250)
+    """
 
     populations: dict[str, Any]
     auxiliary: dict[str, Any]
@@ -55,8 +62,21 @@ def build_network(
 ) -> Network:
     """Create and connect the scenario's neurons in the kernel as it is.
 
-    The kernel keeps its resolution, seed and threads; see `nestcov.reset_kernel`. ``stock`` takes
-    NEST's built-in models in place of ours.
+    The kernel keeps its resolution, seed and threads; see `reset_kernel`.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        stock: Take NEST's built-in models in place of ours.
+        progress: As for `run`.
+
+    Returns:
+        The populations, as NodeCollections.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> len(nestcov.build_network(scenario).populations["I"])
+        50
     """
     progress = as_function(progress)
     scenario = load_scenario(scenario)

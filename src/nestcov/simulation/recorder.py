@@ -53,6 +53,13 @@ class Recorder:
         sample: How many neurons of each population are also kept singly, for the autocovariance.
         neurons: Node IDs, from the populations, for pairwise covariances.
         auxiliary: For each name, neurons that get the population's input and send nothing back.
+
+    Example:
+        >>> nestcov.install()
+        >>> recorder = nestcov.Recorder({"E": nest.Create("hawkes_neuron_nestml", 20)}, bin_width=5)
+        >>> nest.Simulate(100.0)
+        >>> recorder.activity().population_means.shape
+        (1, 20)
     """
 
     def __init__(

@@ -50,7 +50,15 @@ def index() -> int:
 
 
 def is_root() -> bool:
-    """Whether this is the one rank that should print and write files."""
+    """Tell which process of an MPI job should print and write files.
+
+    Returns:
+        True on one rank, and without MPI.
+
+    Example:
+        >>> nestcov.is_root()
+        True
+    """
     return index() == 0
 
 

@@ -11,7 +11,18 @@ from nestcov.support import ranks
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM has ended the work early."""
+    """Ctrl-C or SIGTERM has ended the work early. ``result`` holds what was done.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> try:
+        ...     result = nestcov.run(scenario)
+        ... except nestcov.Interrupted as stop:
+        ...     result = stop.result
+        >>> result.is_partial
+        False
+    """
 
     def __init__(self, number: int, finish: Callable[[], Any] | None = None) -> None:
         super().__init__(signal.Signals(number).name)

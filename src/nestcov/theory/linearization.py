@@ -43,6 +43,16 @@ def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
     The first is the one that the network reaches from silence, or for integrate-and-fire neurons
     the one that the scenario states. They are those of independent neurons, unless
     analysis.linearization is set to "self_consistent", which corrects the first.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+
+    Returns:
+        The states.
+
+    Example:
+        >>> len(theory.working_points("binary"))
+        1
     """
     scenario = load_scenario(scenario)
     name = scenario.analysis.linearization or _name_with_linear_model(scenario, "predict")
@@ -55,12 +65,38 @@ def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
 
 
 def working_point(scenario: ScenarioLike) -> WorkingPoint:
-    """The first of `working_points`. Warns if there are several, and raises if there is none."""
+    """The first of `working_points`. Warns if there are several.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+
+    Returns:
+        The stationary state.
+
+    Raises:
+        WorkingPointError: If there is none.
+
+    Example:
+        >>> theory.working_point("lif").mean.round(1).tolist()  # in Hz
+        [24.0, 24.0]
+    """
     return first_point(working_points(scenario))
 
 
 def linearize(scenario: ScenarioLike, response: MeasuredResponse | None = None) -> LinearModel:
-    """The average network's linear model of populations, or the paper's of a matrix's neurons."""
+    """Reduce a network to a linear model, by the scenario's ``analysis.linearization``.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        response: From `nestcov.measure_response`. It replaces the theory of the neurons' response.
+
+    Returns:
+        The average network's model of populations, or the paper's of a matrix's neurons.
+
+    Example:
+        >>> theory.linearize("binary").noise_site
+        'input'
+    """
     return linearization_of(load_scenario(scenario), response).model
 
 
@@ -68,6 +104,16 @@ def spectral_radius(scenario: ScenarioLike) -> float:
     """The radius of the bulk of the effective connectivity's eigenvalues.
 
     Population averages leave these modes out. At 1 the first of them becomes unstable.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+
+    Returns:
+        The radius, by the paper's linearization. It has no unit.
+
+    Example:
+        >>> round(theory.spectral_radius("binary"), 1)
+        0.4
     """
     scenario = load_scenario(scenario)
     if scenario.network.matrix:

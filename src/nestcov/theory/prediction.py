@@ -33,11 +33,23 @@ _STEPS_PER_BIN_OFF_GRID = 20
 def predict(
     scenario: ScenarioLike, lags: ArrayLike | None = None, response: MeasuredResponse | None = None
 ) -> Covariances:
-    """The covariances in continuous time, by default at the scenario's lags.
+    """Predict a scenario's covariances, in continuous time.
 
-    The δ peak of output noise is left out of the arrays, and given as ``delta_weight``.
-    ``response``, from `nestcov.measure_response`, replaces the theory of the neurons' response
-    in the average network. A drawn network is that of a run on one thread.
+    A drawn network is that of a run on one thread.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        lags: In ms. By default the scenario's.
+        response: From `nestcov.measure_response`. It replaces the theory of the neurons' response
+            in the average network.
+
+    Returns:
+        The arrays that an estimate has. The δ peak of output noise is left out of them, and given
+        as ``delta_weight``.
+
+    Example:
+        >>> theory.predict("hawkes", lags=[0]).mean.round().tolist()  # in Hz
+        [23.0, 23.0]
     """
     scenario = load_scenario(scenario)
     at = scenario.lags if lags is None else np.atleast_1d(np.asarray(lags, dtype=float))

@@ -50,15 +50,39 @@ def _with(
 
 
 def tune_binary(scenario: ScenarioLike, activity: float) -> Scenario:
-    """The scenario with the thresholds that give every population this mean activity."""
+    """Find the thresholds of binary neurons for a mean activity, by the paper's theory.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        activity: The share of the time for which a neuron is up, in every population.
+
+    Returns:
+        The scenario with those thresholds.
+
+    Example:
+        >>> theory.working_point(theory.tune_binary("binary", 0.4)).mean.round(6).tolist()
+        [0.4, 0.4]
+    """
     scenario = _random_network(scenario, binary.BinaryNeuron, "binary")
     theta = binary.thresholds_for(circuit_of(scenario), activity)
     return _with(scenario, scenario.neuron.model_dump(), scenario.weights, theta=theta)
 
 
 def tune_hawkes(scenario: ScenarioLike, rate: float, effective_weight: float) -> Scenario:
-    """The E/I scenario with the base rate and weight J that give this rate, in Hz, and the
-    paper's effective weight w = P(intensity > 0) · J."""
+    """Find the base rate and weight J of an E/I network of Hawkes neurons, by the paper's theory.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        rate: In Hz.
+        effective_weight: w = P(intensity > 0) · J (Grytskyy et al. 2013, eq. 39).
+
+    Returns:
+        The scenario with those values.
+
+    Example:
+        >>> theory.working_point(theory.tune_hawkes("hawkes", 20, 0.004)).mean.round(4).tolist()
+        [20.0, 20.0]
+    """
     scenario = _random_network(scenario, hawkes.HawkesNeuron, "hawkes")
     if scenario.populations or scenario.network.weight_std:
         raise InputError("This needs an E/I network, whose weights follow from a single J.")
@@ -72,6 +96,16 @@ def equivalent_rate_scenario(scenario: ScenarioLike) -> Scenario:
 
     A rate neuron has a single kernel, so spiking neurons take the paper's linearization. The
     result names that too, unless the scenario has the default one.
+
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+
+    Returns:
+        A scenario of rate neurons.
+
+    Example:
+        >>> theory.equivalent_rate_scenario("binary").neuron.model
+        'rate_input'
     """
     scenario = load_scenario(scenario)
     if scenario.neuron.signal == "rate":

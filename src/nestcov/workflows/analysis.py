@@ -91,13 +91,25 @@ def analyze(
 ) -> Result:
     """Estimate covariances, and compare them with the scenario's theory if there is one.
 
-    ``data`` may also be an earlier result, whose estimate is then compared anew: with another
-    tolerance, for example. It keeps its linearization and its measured response, unless the
-    scenario names another. ``max_lag`` is in ms, by default the scenario's or else 100.
+    The theory is the one that `run` would use. If it fails, a warning says why, and the result
+    holds the estimate alone.
 
-    The theory is the one that `run` would use. A ``response`` that it needs and is not given is
-    measured, which leaves NEST's kernel as it is. If the theory fails, a warning says why, and the
-    result holds the estimate alone.
+    Args:
+        data: A recording. Or an earlier result, whose estimate is then compared anew. That keeps
+            its linearization and its measured response, unless the scenario names another.
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        max_lag: In ms. By default the scenario's, or else 100.
+        response: From `measure_response`. One that is needed and not given is measured, which
+            leaves NEST's kernel as it is.
+
+    Returns:
+        The estimate, and with a scenario the prediction and the verdict.
+
+    Example:
+        >>> noise = np.random.default_rng(1).normal(size=(8, 5000))
+        >>> activity = nestcov.from_signals(noise, {"A": range(8)}, interval=1.0)
+        >>> nestcov.analyze(activity, max_lag=2).estimate.lags.tolist()
+        [-2.0, -1.0, 0.0, 1.0, 2.0]
     """
     scenario = None if scenario is None else load_scenario(scenario)
     if isinstance(data, Activity):

@@ -100,10 +100,24 @@ def fit(
     *,
     progress: Progress | bool = if_watched,
 ) -> Result:
-    """Fit the keys ``free`` to the result's cross-covariances, starting from the scenario's values.
+    """Change some keys of a scenario until its theory matches a result's cross-covariances.
 
-    The scenario is by default the result's own. The new result has the best fit as its theory, and
-    the values and their errors in ``parameters``.
+    Args:
+        result: Of a run or a recording.
+        scenario: Gives the starting values, and all other keys. By default the result's own.
+        free: The dotted keys to fit.
+        progress: As for `run`.
+
+    Returns:
+        A result with the best fit as its theory. ``parameters`` has each key's value and error,
+        in the key's own unit.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "network.weight": 0.05}
+        >>> scenario = nestcov.load_scenario("rate-output", small | {"simulation.duration": 3000})
+        >>> result = nestcov.run(scenario)
+        >>> list(nestcov.fit(result, free=["network.weight"]).parameters)
+        ['network.weight']
     """
     progress = as_function(progress)
     estimate = result.estimate if isinstance(result, Result) else None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nestcov.errors import NestcovError, NestcovWarning, UnstableNetworkError
-from nestcov.extension.code_version import own_code_version
+from nestcov.extension.code_version import cache_key
 from nestcov.linear.stability import Mode
 from nestcov.results.contents import plain
 from nestcov.results.file import file_content
@@ -37,8 +37,7 @@ class Task:
         """Stands for all that the result depends on."""
         # A drawn network depends on the threads, even where it is not simulated.
         how = [self.theory_only, self.threads * (self.scenario.is_drawn or not self.theory_only)]
-        key = json.dumps([self.scenario.model_dump_json(), how, own_code_version()])
-        return hashlib.sha256(key.encode()).hexdigest()[:20]
+        return cache_key(self.scenario.model_dump_json(), *map(int, how))
 
 
 def compute(task: Task, progress: Progress) -> tuple[Outcome, bytes | None]:

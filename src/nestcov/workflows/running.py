@@ -57,6 +57,8 @@ def run(
 ) -> Result:
     """Simulate, estimate, predict and compare. NEST's kernel must be empty, and is so again after.
 
+    Ctrl-C or SIGTERM during the simulation raises `Interrupted`, which holds the partial result.
+
     Args:
         scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
         threads: Per rank. The result depends on the seed and on ranks times threads.
@@ -66,7 +68,14 @@ def run(
         progress: True, False, or a function of a stage's name and the fraction of it that is
             done. By default it shows in a terminal or a notebook.
 
-    Ctrl-C or SIGTERM during the simulation raises `Interrupted`, which holds the partial result.
+    Returns:
+        The estimate, the prediction and the verdict.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> nestcov.run(scenario).verdict  # two seconds are too few
+        'inconclusive'
     """
     progress = as_function(progress)
     scenario = load_scenario(scenario)

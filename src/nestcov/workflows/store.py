@@ -1,9 +1,7 @@
 """Keeps finished simulations, so that a script repeats only what has changed."""
 
 import contextlib
-import hashlib
 import inspect
-import json
 import os
 import zipfile
 from collections.abc import Callable, Mapping
@@ -13,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.extension.code_version import code_version
+from nestcov.extension.code_version import cache_key
+from nestcov.extension.nest_build import inspect_nest
 from nestcov.extension.pynest import join_ranks
 from nestcov.results.result import Result, load_result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
@@ -30,6 +29,18 @@ class Store:
 
     Each is written when its simulation ends, so an interrupted script goes on from there. Under
     MPI every rank makes the same calls, and one of them reads and writes.
+
+    Args:
+        folder: Holds the files.
+        threads: Of each simulation, per rank.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> store = nestcov.Store("simulations")
+        >>> first, again = store.run(scenario), store.run(scenario)
+        >>> first.relative_error == again.relative_error
+        True
     """
 
     def __init__(self, folder: str | os.PathLike[str], *, threads: int = 1) -> None:
@@ -37,9 +48,9 @@ class Store:
 
     def _path(self, scenario: Scenario, purpose: str, suffix: str) -> Path:
         join_ranks()
-        key = [scenario.model_dump_json(), purpose, self.threads * ranks.count(), code_version()]
-        digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:20]
-        return self.folder / f"{scenario.neuron.model}-{digest}{suffix}"
+        processes = int(self.threads * ranks.count())
+        key = cache_key(scenario.model_dump_json(), purpose, processes, inspect_nest().version)
+        return self.folder / f"{scenario.neuron.model}-{key}{suffix}"
 
     def _fetch(self, path: Path, read: Callable[[Path], Any]) -> Any:
         found = None
@@ -59,7 +70,7 @@ class Store:
         *,
         allow_unstable: bool = False,
     ) -> Result:
-        """The stored result, or else that of `nestcov.run`."""
+        """The stored result, or else that of `nestcov.run`, which has the same arguments."""
         scenario = load_scenario(scenario)
         path = self._path(scenario, "run", ".nc")
         result: Result | None = self._fetch(path, load_result)

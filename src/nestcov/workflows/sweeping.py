@@ -50,8 +50,12 @@ def sweep(
 ) -> Sweep:
     """Compute the points that ``out`` does not hold yet, and write sweep.nc and sweep.png there.
 
+    Ctrl-C or SIGTERM raises `Interrupted`, after all that is done has been written.
+
     Args:
-        vary: The values of each dotted key, such as ``{"network.delay": [1, 2, 3]}``.
+        scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
+        vary: The values of each dotted key.
+        out: The folder.
         seeds: How many networks at each point. Their seeds count up from the scenario's.
         jobs: Local processes. By default one, or with ``theory_only`` one for each core.
         executor: Runs the points in place of those. It needs no access to ``out``.
@@ -60,7 +64,14 @@ def sweep(
         allow_unstable: Also simulate the points that the theory finds unstable.
         progress: As for `run`.
 
-    Ctrl-C or SIGTERM raises `Interrupted`, after all that is done has been written.
+    Returns:
+        All points.
+
+    Example:
+        >>> vary = {"network.delay": [1, 2]}
+        >>> scan = nestcov.sweep("rate-input", vary, out="scan", theory_only=True)
+        >>> [point["status"] for point in scan.points]
+        ['computed', 'computed']
     """
     progress = as_function(progress)
     scenario, folder = load_scenario(scenario), Path(out)

@@ -38,7 +38,7 @@ class Ahead:
     draws: list[str] = field(default_factory=list)
     """The table of each Poisson count that every neuron needs in every step."""
     draws_later: bool = False
-    """Whether a step takes further random numbers, or calls a function, which might."""
+    """Whether a step takes further random numbers."""
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,6 @@ class Printer:
                 index, choices = self.number(operands[0], mask), self._listed(operands[1:], mask)
                 return f"one_of(context, {mask}, {index}, {{{choices}}}, {quoted(value)})"
             case "function":
-                if self.ahead:
-                    self.ahead.draws_later = True
                 arguments = "".join(f", {self.number(each, mask)}" for each in operands)
                 return f"{value[0]}(v, p, context, {mask}{arguments})"
             case "random":

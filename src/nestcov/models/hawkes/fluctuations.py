@@ -1,4 +1,7 @@
-"""How Hawkes neurons fire and respond when their input has a given spectrum."""
+"""How Hawkes neurons fire and respond when their input has a given spectrum.
+
+The formulas are ours. tests/mean_field/test_self_consistent.py checks them.
+"""
 
 from dataclasses import dataclass
 from functools import partial

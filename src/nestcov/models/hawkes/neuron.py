@@ -1,4 +1,8 @@
-"""Hawkes neurons with rectified intensity reduce to the rate model with output noise."""
+"""Hawkes neurons with rectified intensity reduce to the rate model with output noise.
+
+The linearization is that of Grytskyy et al. (2013, eqs. 38 and 39). The terms for dead time and
+for the input's variance are ours, and tests/models/test_against_simulation.py checks them.
+"""
 
 from dataclasses import replace
 from typing import Any, Literal, Self

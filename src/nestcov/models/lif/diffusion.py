@@ -2,6 +2,8 @@
 
 That equation needs white input, and spike trains are not white. So it is solved for Poisson
 sources first, and then corrected for the spectrum that the sources turn out to have.
+
+The method is ours. tests/models/test_diffusion.py checks it.
 """
 
 import contextlib

@@ -5,6 +5,8 @@
 V is cut into cells that shrink towards the threshold, with fluxes of third order. I is a Fourier
 series, so that a spike's jump is exact. A refractory neuron has an age in place of a potential.
 A state is the probability in each cell or age, by [cell, current], flattened.
+
+The discretization is ours. tests/models/test_diffusion.py checks it.
 """
 
 import numpy as np

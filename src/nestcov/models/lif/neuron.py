@@ -1,4 +1,7 @@
-"""Leaky integrate-and-fire neurons reduce to the rate model with output noise."""
+"""Leaky integrate-and-fire neurons reduce to the rate model with output noise.
+
+The effective weight is that of Grytskyy et al. (2013, eq. 42).
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self

@@ -1,4 +1,8 @@
-"""The firing rate of a leaky integrate-and-fire neuron with filtered white input."""
+"""The firing rate of a leaky integrate-and-fire neuron with filtered white input.
+
+It is Siegert's formula with the shifted bounds of Fourcaud and Brunel (2002), as in
+Grytskyy et al. (2013, eq. 41).
+"""
 
 import numpy as np
 from scipy.special import dawsn, erfc, erfcx, zeta

@@ -22,6 +22,16 @@ def scenario_from_kernel(
         populations: A NodeCollection for each name.
         changes: Dotted keys, as for `load_scenario`. ``{"analysis.network": "drawn"}`` gives the
             matrix of a random network too.
+
+    Returns:
+        A scenario, for `analyze`, `run` and the theory.
+
+    Example:
+        >>> small = {"network.n_excitatory": 200, "simulation.duration": 2000}
+        >>> scenario = nestcov.load_scenario("hawkes", small)
+        >>> populations = nestcov.build_network(scenario).populations
+        >>> nestcov.scenario_from_kernel(populations).sizes.tolist()
+        [200, 50]
     """
     notes: list[str] = []
     scenario = describe(populations, changes or {}, notes)

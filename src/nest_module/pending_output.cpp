@@ -1,4 +1,5 @@
-#include "under_way.h"
+// Collects the spikes and rates that NEST has not delivered yet, so that a rewiring loses none.
+#include "pending_output.h"
 
 #include <map>
 

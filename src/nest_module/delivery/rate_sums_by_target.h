@@ -11,9 +11,9 @@
 
 namespace nestcov {
 
-class RateRuns {
+class RateSumsByTarget {
 public:
-  RateRuns(size_t columns, size_t synapses, bool has_own_weights)
+  RateSumsByTarget(size_t columns, size_t synapses, bool has_own_weights)
       : has_own_weights_(has_own_weights), counts_(columns) {
     places_.reserve(synapses);
   }

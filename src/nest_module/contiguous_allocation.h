@@ -17,7 +17,7 @@ namespace nestcov {
 /// As a base, it makes `new` put the objects of each thread one after the other. Memory returns
 /// when a whole page of them is gone, so this suits what lives until ResetKernel.
 template <class Kind>
-class SideBySide {
+class ContiguouslyAllocated {
 public:
   static void* operator new(size_t bytes) {
     // An odd stride keeps the objects out of each other's cache sets.

@@ -8,10 +8,11 @@
 
 namespace nestcov {
 
-class Repeater {
+class SynapseCopier {
 public:
   /// `model` is the synapse model, or none if the call's synapses differ in more than their ends.
-  Repeater(size_t thread, std::optional<nest::synindex> model) : thread_(thread), model_(model) {}
+  SynapseCopier(size_t thread, std::optional<nest::synindex> model)
+      : thread_(thread), model_(model) {}
 
   /// `by_nest()` must make this connection in the ordinary way.
   template <class ByNest>

@@ -8,9 +8,9 @@
 namespace nestcov {
 
 /// It is in NEST's table only while a run lasts, when nothing but `send_to_all` is called.
-class Ear final : public nest::ConnectorBase {
+class EventTap final : public nest::ConnectorBase {
 public:
-  explicit Ear(nest::Node& neuron) : neuron_(&neuron) {}
+  explicit EventTap(nest::Node& neuron) : neuron_(&neuron) {}
 
   const nest::Node& neuron() const { return *neuron_; }
 

@@ -17,7 +17,7 @@
 
 namespace nestcov {
 
-class RateTeams {
+class RateSumsByFour {
 public:
   /// Of a tile. A team's sums then take half of the registers.
   static constexpr size_t vectors = 2;
@@ -27,7 +27,7 @@ public:
   /// The caller keeps zeros here, behind the staged rates. They fill up the shorter lists.
   static constexpr std::uint16_t zero_place = sources_per_chunk * width;
 
-  RateTeams(size_t columns, size_t synapses) : columns_(columns) { places_.reserve(synapses); }
+  RateSumsByFour(size_t columns, size_t synapses) : columns_(columns) { places_.reserve(synapses); }
 
   /// `each_synapse(work)` calls `work(place, column, weight)`, with ascending places.
   void add_chunk(auto each_synapse) {

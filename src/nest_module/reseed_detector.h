@@ -8,9 +8,9 @@ namespace nestcov {
 inline ChangeFlag streams_restarted;
 
 /// Stands between NEST and the maker of its generators.
-class SeedWatch final : public nest::BaseRandomGeneratorFactory {
+class ReseedDetector final : public nest::BaseRandomGeneratorFactory {
 public:
-  explicit SeedWatch(nest::BaseRandomGeneratorFactory* maker) : maker_(maker) {}
+  explicit ReseedDetector(nest::BaseRandomGeneratorFactory* maker) : maker_(maker) {}
 
   nest::RngPtr create(std::initializer_list<std::uint32_t> seeds) const override {
     streams_restarted.raise();
@@ -25,10 +25,10 @@ private:
 
 // As a member of the manager, this may reach its makers. ResetKernel deletes them.
 template <>
-inline void nest::RandomManager::register_rng_type<nestcov::SeedWatch>(const std::string&) {
+inline void nest::RandomManager::register_rng_type<nestcov::ReseedDetector>(const std::string&) {
   for (auto& [name, maker] : rng_types_) {
-    if (!dynamic_cast<nestcov::SeedWatch*>(maker)) {
-      maker = new nestcov::SeedWatch(maker);
+    if (!dynamic_cast<nestcov::ReseedDetector*>(maker)) {
+      maker = new nestcov::ReseedDetector(maker);
     }
   }
 }
