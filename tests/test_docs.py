@@ -72,7 +72,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_manual_has_every_page():
-    listed = set(text_of("index.md").split())
+    listed = set(re.findall(r"<(\w+)>", text_of("index.md")))
     assert {page.stem for page in (ROOT / "docs").glob("*.md")} - listed == {"index"}
 
 
@@ -88,7 +88,9 @@ def test_citation_file_has_this_version():
     assert f"\nversion: {nestcov.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
-def test_keys_are_documented():
+def test_public_names_and_keys_are_documented():
+    names = {*nestcov.__all__, *nestcov.theory.__all__}
+    assert names <= set(re.findall(r"\w+", text_of("api.rst")))
     ours = [kind for kind in MODELS.values() if kind.__module__.startswith("nestcov")]
     keys = {key for table in (*KEYS.values(), *(k.model_fields for k in ours)) for key in table}
     assert keys <= set(re.findall(r"`(\w+)`", text_of("scenario.md")))

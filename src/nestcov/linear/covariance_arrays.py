@@ -141,7 +141,7 @@ class Counts:
     """In ms."""
     covariance: Floats = field(repr=False)
     pair_error: float | None = None
-    """In a run: the root mean square of the distinct pairs' standard errors."""
+    """The root mean square of the distinct pairs' standard errors, in a run."""
     conditions: tuple[str, ...] = ()
     """Of the trials, if each one's mean was taken out. `covariance` is then pooled over them."""
     condition_covariance: Floats | None = field(default=None, repr=False)

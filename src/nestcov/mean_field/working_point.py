@@ -23,7 +23,7 @@ class WorkingPoint:
     """
 
     mean: Floats
-    """The activity: a fraction for binary neurons, in Hz for spiking ones."""
+    """The activity, as a fraction for binary neurons and in Hz for spiking ones."""
     input_mean: Floats
     """The paper's μ."""
     input_std: Floats

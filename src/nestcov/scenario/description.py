@@ -126,7 +126,7 @@ class Description(Table):
 
     @property
     def degrees(self) -> Floats:
-        """[target, source]: the degree that the rule fixes, or else the expected in-degree."""
+        """By [target, source], the degree that the rule fixes, or else the expected in-degree."""
         rule, sizes = self.network.rule, self.sizes
         drawn_from = sizes[:, None] if rule == "fixed_outdegree" else sizes[None, :]
         candidates = drawn_from - self._own()
@@ -137,7 +137,7 @@ class Description(Table):
 
     @property
     def indegrees(self) -> Floats:
-        """[target, source]: the mean number of inputs, the paper's K."""
+        """By [target, source], the mean number of inputs, the paper's K."""
         if self.network.rule == "fixed_outdegree":
             return self.degrees * self.sizes[None, :] / self.sizes[:, None]
         return self.degrees
