@@ -107,6 +107,8 @@ def test_what_older_nestml_took_is_taken():
     assert warnings("U += I / nS + spikes * mV * s") == []
     assert "line 20: a plain number counts in mV" in warnings("U = -70")[0]
     assert "line 20: g is not declared" in warnings("x = g")[0]
+    described = '"""\nIts description.\n"""\n' + MODEL.format(**PLAIN | {"update": "U = 0"})
+    assert "line 23: a plain" in translated("mine.nestml", described).warnings[0]
 
 
 def test_form_of_nestml_7_is_named():

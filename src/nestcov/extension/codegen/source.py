@@ -4,6 +4,7 @@ Only its parse tree is used. The syntax tree that NESTML makes of it regroups ex
 converts units, and does not always keep their meaning.
 """
 
+import re
 from typing import Any
 
 from antlr4 import CommonTokenStream, InputStream
@@ -14,6 +15,8 @@ from pynestml.generated.PyNestMLParser import PyNestMLParser
 from nestcov.errors import BuildError
 
 _LONGEST_MESSAGE = 160
+_DESCRIPTION = re.compile(r'^[ \t]*r?""".*?"""', re.MULTILINE | re.DOTALL)
+"""Older NESTML took a model's description in triple quotes."""
 
 
 class Refusal(Exception):
@@ -37,7 +40,8 @@ class Source(ErrorListener):
     def __init__(self, label: str, text: str) -> None:
         self.label, self.text = label, text
         self._warnings: set[tuple[int, str]] = set()
-        lexer = PyNestMLLexer(InputStream(text.rstrip() + "\n"))
+        code = _DESCRIPTION.sub(lambda found: "\n" * found[0].count("\n"), text)
+        lexer = PyNestMLLexer(InputStream(code.rstrip() + "\n"))
         self._stream = CommonTokenStream(lexer)
         parser = PyNestMLParser(self._stream)
         for reader in (lexer, parser):
