@@ -114,7 +114,7 @@ def test_sweep_replaces_only_itself_and_trusts_no_damaged_point(tmp_path):
 @pytest.mark.slow
 def test_signal_to_the_sweep_alone_stops_a_pool_of_processes(tmp_path):
     long = small("binary", {"simulation.duration": 3e6})
-    timer = threading.Timer(30, os.kill, [os.getpid(), signal.SIGINT])
+    timer = threading.Timer(30, os.kill, [os.getpid(), signal.SIGTERM])
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         timer.start()
         with pytest.raises(nestcov.Interrupted):
