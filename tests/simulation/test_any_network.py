@@ -84,7 +84,8 @@ def build(nest, models, rules, extras):
                 synapse["delay"] = nest.random.uniform(0.5, 3.0)
             if "depression" in extras:
                 synapse["synapse_model"] = "tsodyks2_synapse"
-            is_possible = rule != "symmetric" or source is cells
+            is_drawn = bool(extras & {"lognormal", "uniform delays"})  # NEST cannot mirror those
+            is_possible = rule != "symmetric" or (source is cells and not is_drawn)
             nest.Connect(source, cells, RULES[rule if is_possible else "bernoulli"], synapse)
     if "assembly" in extras:
         assembly = populations["E"][-20:]
