@@ -32,13 +32,15 @@ def _typeset(writer: HTML5Translator, formula: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
-def _add_captions(app: Sphinx, page: nodes.document) -> None:
+def _add_captions(app: Sphinx, page: nodes.document, name: str) -> None:
     """Markdown has no captions, so each picture's description stands below it."""
     for picture in list(page.findall(nodes.image)):
         caption = nodes.caption(text=picture.get("alt", ""))
-        picture.replace_self(nodes.figure("", picture.deepcopy(), caption))
+        figure = nodes.figure("", picture.deepcopy(), caption)
+        page.set_id(figure)
+        picture.replace_self(figure)
 
 
 def setup(app: Sphinx) -> None:
-    app.connect("doctree-read", _add_captions)
+    app.connect("doctree-resolved", _add_captions)
     app.add_html_math_renderer("mathml", (_typeset, None), (_typeset, None))
