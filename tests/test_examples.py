@@ -99,6 +99,7 @@ def test_own_models(examples, tmp_path, nest):
     assert target.rate == pytest.approx(np.tanh(1.5 * np.tanh(2.0)))
 
 
+@pytest.mark.slow
 @versions("brunel_script.py")
 def test_brunel_script_gets_a_verdict_from_five_lines(examples, tmp_path):
     script = examples / "brunel_script.py"

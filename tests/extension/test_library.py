@@ -60,9 +60,20 @@ THEIRS["iaf_chxk_2008"] = {"g_ahp": 443.8}  # in the library, that name is the s
 THEIRS["mat2_psc_exp"] = {"omega": -51.0, "t_ref": 0.1}  # the library counts omega from rest
 
 
+QUICK = "iaf_psc_alpha", "iaf_psc_delta", "iaf_cond_beta", "aeif_cond_exp", "izhikevich"
+
+
+def each_of(names):
+    """Compiling all of them takes two minutes."""
+    cases = [
+        name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in names
+    ]
+    return pytest.mark.parametrize("name", cases)
+
+
 @pytest.fixture
-def everything(nest):
-    fresh_kernel(models=NAMES)
+def installed(nest, name):
+    fresh_kernel(models=[name])
     return nest
 
 
@@ -74,9 +85,9 @@ def test_library_has_thirty():
     assert len(NAMES) == 30
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_tuned_synapses_and_recorder(everything, name):
-    nest, found = everything, {}
+@each_of(NAMES)
+def test_tuned_synapses_and_recorder(installed, name):
+    nest, found = installed, {}
     source = nest.Create("spike_train_injector", params={"spike_times": [1.0, 1.5, 4.0]})
     groups = {synapse: nest.Create(f"{name}_neuron_nestml", 5) for synapse in ("nestcov", "static")}
     for synapse, neurons in groups.items():
@@ -97,9 +108,9 @@ def test_tuned_synapses_and_recorder(everything, name):
     )
 
 
-@pytest.mark.parametrize("name", TWINS)
-def test_twin_has_the_same_trace_and_spikes(everything, name):
-    nest, (twin, weight, current, tolerance) = everything, TWINS[name]
+@each_of(TWINS)
+def test_twin_has_the_same_trace_and_spikes(installed, name):
+    nest, (twin, weight, current, tolerance) = installed, TWINS[name]
     ours = nest.Create(f"{name}_neuron_nestml", params=OURS.get(name, {"refr_T": 1.0}))
     theirs, same = (
         nest.Create(twin),
@@ -135,7 +146,8 @@ def test_twin_has_the_same_trace_and_spikes(everything, name):
     np.testing.assert_allclose(found[is_calm], expected[is_calm], rtol=0, atol=tolerance)
 
 
-def test_izhikevich_is_the_limit_of_nests_euler_steps(everything):
+@each_of(["izhikevich"])
+def test_izhikevich_is_the_limit_of_nests_euler_steps(installed):
     def spike_times(model, resolution):
         nest = fresh_kernel(models=NAMES, resolution=resolution)
         recorder = listen(nest.Create(model, params={"I_e": 10.0}))
@@ -150,10 +162,10 @@ def test_izhikevich_is_the_limit_of_nests_euler_steps(everything):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "ignore_and_fire"])
-def test_interpreter_has_the_same_trace_and_spikes(everything, name):
+def test_interpreter_has_the_same_trace_and_spikes(installed, name):
     from extension.interpreter import Interpreter
 
-    nest, model = everything, f"{name}_neuron_nestml"
+    nest, model = installed, f"{name}_neuron_nestml"
     quiet = {key: 0.0 for key in nest.GetDefaults(model) if key.startswith("sigma_noise")}
     interpreter, neuron = (
         Interpreter(library()[f"{name}_neuron"], dict(quiet)),
@@ -181,9 +193,10 @@ def test_interpreter_has_the_same_trace_and_spikes(everything, name):
     np.testing.assert_allclose([time for time in times if time < 20.05], interpreter.fired)
 
 
-def test_ignore_and_fire_keeps_its_period(everything):
+@pytest.mark.parametrize("name", ["ignore_and_fire"])
+def test_ignore_and_fire_keeps_its_period(installed):
     recorder = listen(
-        everything.Create("ignore_and_fire_neuron_nestml", params={"firing_rate": 40.0})
+        installed.Create("ignore_and_fire_neuron_nestml", params={"firing_rate": 40.0})
     )
-    everything.Simulate(100.0)
+    installed.Simulate(100.0)
     np.testing.assert_allclose(np.diff(recorder.events["times"]), [25.0] * 3)

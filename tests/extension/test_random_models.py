@@ -35,7 +35,7 @@ def written(folder, models):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(10), pytest.param(range(10, 90), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(4), pytest.param(range(4, 90), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_statements_and_units(nest, tmp_path, seeds):
     models = [RandomModel(seed) for seed in seeds]
@@ -112,7 +112,7 @@ model {self.name}:
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(6), pytest.param(range(6, 36), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(2), pytest.param(range(2, 36), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_equations_kernels_and_ports(nest, tmp_path, seeds):
     models, taus = [RandomEquations(seed) for seed in seeds], [0.4, 1.0, 2.0, 7.0, 2.5]

@@ -56,6 +56,7 @@ def network(is_fast, threads, models, projections, is_compressed):
 
 @settings(max_examples=40)
 @given(st.integers(1, 3), GROUPS, st.lists(PROJECTION, min_size=1, max_size=3), st.booleans())
+@pytest.mark.slow
 def test_mixed_networks_are_the_same(nest, threads, models, projections, is_compressed):
     ours, theirs = (
         network(each, threads, tuple(models), projections, is_compressed) for each in (True, False)

@@ -40,6 +40,7 @@ def test_points_are_those_of_run_and_are_computed_once(tmp_path):
     assert nestcov.load_result(tmp_path / more.points[3]["file"]).scenario == alone[1].scenario
 
 
+@pytest.mark.slow
 def test_unstable_point_is_marked_and_simulated_on_request(tmp_path):
     scenario = small(
         "binary", {"network.g": 12, "analysis.linearization": "paper"}, excitatory=2000
@@ -53,6 +54,7 @@ def test_unstable_point_is_marked_and_simulated_on_request(tmp_path):
     assert (forced.data["estimate_mean"] > 0).all()
 
 
+@pytest.mark.slow
 def test_map_has_the_onset_of_the_closed_form(tmp_path):
     vary = ["--vary", f"{DELAY}=2:12:6", "--vary", "network.g=5.5,6,6.5"]
     vary += ["--vary", "analysis.max_lag=10,5", "--set", "analysis.linearization=paper"]

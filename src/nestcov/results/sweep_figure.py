@@ -44,17 +44,17 @@ def plot_sweep(data: xr.Dataset) -> Figure:
     return figure
 
 
-def _with_unit(data: xr.Dataset, key: str) -> str:
-    model = json.loads(data.attrs["scenario"])["neuron"]["model"]
+def _with_unit(key: str) -> str:
+    """Only for keys whose unit is the same in every neuron model."""
     name = key.rpartition(".")[2]
-    units = _KEY_UNITS | ({"weight|mu|sigma": "mV"} if model == "lif" else {})
-    return key + "".join(f" ({unit})" for names, unit in units.items() if re.fullmatch(names, name))
+    units = (unit for names, unit in _KEY_UNITS.items() if re.fullmatch(names, name))
+    return key + "".join(f" ({unit})" for unit in units)
 
 
 def _places(axes: Axes, data: xr.Dataset, key: str, side: str = "x") -> Floats:
     """Values that are no numbers stand side by side."""
     values = data[key].values
-    axes.set(**{f"{side}label": _with_unit(data, key)})
+    axes.set(**{f"{side}label": _with_unit(key)})
     if values.dtype.kind in "if":
         return values.astype(float)
     axes.set(**{f"{side}ticks": range(len(values)), f"{side}ticklabels": values})

@@ -4,7 +4,7 @@ The threshold is checked once in a step, and the input comes in jumps. At the fr
 networks resonate, the diffusion limit would miss both. A state is the probability in each cell of
 the potential just before that check, and then in each step of refractoriness.
 
-The chain is ours. tests/models/test_diffusion.py checks it.
+The chain is ours. tests/scenario/test_projections.py checks it.
 """
 
 import numpy as np
