@@ -147,7 +147,7 @@ def test_twin_has_the_same_trace_and_spikes(installed, name):
 
 
 @each_of(["izhikevich"])
-def test_izhikevich_is_the_limit_of_nests_euler_steps(installed):
+def test_izhikevich_is_the_limit_of_nests_euler_steps(installed, name):
     def spike_times(model, resolution):
         nest = fresh_kernel(models=[name], resolution=resolution)
         recorder = listen(nest.Create(model, params={"I_e": 10.0}))
