@@ -133,7 +133,8 @@ def kernel_calls() -> ctypes.PyDLL:
 
 def reading_calls() -> ctypes.PyDLL:
     """For those that only read the kernel. They work in one that has not loaded the module."""
-    return calls(Path(*loaded_modules())) if loaded_modules() else _unloaded_calls()
+    loaded = loaded_modules()
+    return calls(Path(loaded[0])) if loaded else _unloaded_calls()
 
 
 @cache
@@ -141,6 +142,7 @@ def _unloaded_calls() -> ctypes.PyDLL:
     return calls(built_module())
 
 
+@cache
 def calls(library: Path) -> ctypes.PyDLL:
     try:
         # NEST reports any failure to load as "file not found", so the real loader is asked first.
