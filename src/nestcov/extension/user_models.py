@@ -1,5 +1,6 @@
 """Compiles each of a user's NESTML models into a library of its own, beside the module."""
 
+import contextlib
 import os
 import shlex
 import subprocess
@@ -30,8 +31,10 @@ def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
     def missing() -> list[ModelText]:
         return [model for model, entry in entries.items() if not _is_whole(entry)]
 
-    if missing():
-        with locked(folder / "all"):
+    if needed := {entries[model] for model in missing()}:
+        with contextlib.ExitStack() as stack:
+            for entry in sorted(needed):  # in one order, so that no two wait for each other
+                stack.enter_context(locked(entry))
             _build({model: entries[model] for model in missing()}, module.parent)
     return [entries[model] / _LIBRARY_FILE for model in models]
 
