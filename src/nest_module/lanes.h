@@ -30,6 +30,12 @@ inline Real splat(double value) {
   return value - Real{};
 }
 
+inline Real unaligned(const double* first) {
+  Real values;
+  std::memcpy(&values, first, sizeof values);
+  return values;
+}
+
 inline Real operator""_r(long double value) {
   return splat(static_cast<double>(value));
 }
@@ -154,7 +160,9 @@ inline bool is_same(Real a, Real b) {
 
 /// Both give `a` if either is NaN.
 inline Real max(Real a, Real b) {
-#if defined(__AVX__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  return _mm512_maskz_max_pd(0xff, b, a);
+#elif defined(__AVX__)
   return _mm256_max_pd(b, a);
 #else
   return select(Mask::less(a, b), b, a);
@@ -162,7 +170,9 @@ inline Real max(Real a, Real b) {
 }
 
 inline Real min(Real a, Real b) {
-#if defined(__AVX__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  return _mm512_maskz_min_pd(0xff, b, a);
+#elif defined(__AVX__)
   return _mm256_min_pd(b, a);
 #else
   return select(Mask::less(b, a), b, a);

@@ -2,6 +2,7 @@
 
 #include "module.h"
 
+#include "plasticity/plastic_stand_ins.h"
 #include "recording/recorder.h"
 #include "reseed_detector.h"
 #include "rules/stand_in_rules.h"
@@ -93,8 +94,9 @@ void accelerate() {
     announce(generated_model(twin.model));
     stand_in(twin, std::make_shared<ModelNeuron>());
   }
-  stand_in_for_synapse("static_synapse");
-  stand_in_for_synapse("static_synapse_hpc");
+  stand_in_for_static_synapse("static_synapse");
+  stand_in_for_static_synapse("static_synapse_hpc");
+  stand_in_for_plastic_synapses();
   stand_in_for_rule<nest::FixedInDegreeBuilder>("fixed_indegree");
   stand_in_for_rule<nest::BernoulliBuilder>("pairwise_bernoulli");
 }

@@ -19,6 +19,16 @@ struct Exposed {
   };                                                                                               \
   template struct Exposed<Name, &Member>
 
+template <class Type, auto... Members>
+struct AllExposed {
+  friend constexpr auto members_of(Type*) { return std::tuple(Members...); }
+};
+
+/// Afterwards `members_of` a pointer to that type is a tuple of these addresses.
+#define NESTCOV_EXPOSE_ALL(Type, ...)                                                              \
+  constexpr auto members_of(Type*);                                                                \
+  template struct AllExposed<Type, __VA_ARGS__>
+
 NESTCOV_EXPOSE(NodeModels, nest::ModelManager::node_models_);
 NESTCOV_EXPOSE(SynapseModels, nest::ModelManager::connection_models_);
 NESTCOV_EXPOSE(CreateNode, nest::Model::create_);

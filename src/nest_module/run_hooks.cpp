@@ -2,6 +2,7 @@
 #include "run_hooks.h"
 
 #include "pending_output.h"
+#include "plasticity/plastic_connector_base.h"
 #include "recording/listener.h"
 #include "reseed_detector.h"
 
@@ -74,10 +75,21 @@ bool give_up_obstructed_rows(size_t thread) {
   const auto& projections = thread_states[thread].projections;
   for (nest::synindex model = 0; model < projections.size(); ++model) {
     if (projections[model] && obstacle_to_rows(model, thread)) {
-      are_new |= projections[model]->give_up_rows();
+      are_new |= projections[model]->give_up_rows(thread_states[thread].inbox);
     }
   }
   return are_new;
+}
+
+bool reaches_pool(const nest::ConnectorBase& connector, size_t thread) {
+  for (size_t n = 0, size = connector.size(); n < size; ++n) {
+    const size_t id = connector.get_target_node_id(thread, n);
+    const auto* ours = dynamic_cast<Neuron*>(kernel().node_manager.get_node_or_proxy(id, thread));
+    if (ours && ours->is_served) {
+      return true;
+    }
+  }
+  return false;
 }
 
 void note_routes(size_t thread) {
@@ -93,10 +105,13 @@ void note_routes(size_t thread) {
   const auto& projections = thread_states[thread].projections;
   each_used(internals::between_neurons(thread), [&](const nest::ConnectorBase& connector) {
     const nest::synindex model = connector.get_syn_id();
-    const char* reason = "it is no static_synapse";
+    const char* reason = "it has no tuned form";
     if (model < projections.size() && projections[model]) {
       reason = obstacle_to_rows(model, thread);
       reason = reason ? reason : projections[model]->has_rows() ? "" : "its targets have no twin";
+    } else if (dynamic_cast<const PlasticConnectorBase*>(&connector)) {
+      reason = obstacle_to_rows(model, thread);
+      reason = reason ? reason : reaches_pool(connector, thread) ? "" : "its targets have no twin";
     }
     routes.note_stock(kernel().model_manager.get_connection_model(model, thread).get_name(),
                       reason);
@@ -152,8 +167,9 @@ void RunHooks::rewind() {
   held_by_nest_.clear();
   listed_until_ = 0;
   on_each_thread([&](size_t thread) {
-    thread_states[thread].each_pool([](Pool& pool) { pool.rewind(); });
-    thread_states[thread].each_projection([](Projection& projection) { projection.rewind(); });
+    ThreadState& state = thread_states[thread];
+    state.each_pool([](Pool& pool) { pool.rewind(); });
+    state.each_projection([&](Projection& projection) { projection.rewind(state.inbox); });
     generators_[thread].rewind(thread);
   });
 }
@@ -222,6 +238,7 @@ void RunHooks::pre_run_hook() {
       ring.resize(connections.get_min_delay() + connections.get_max_delay(),
                   state.neurons.size() / lane_count);
     }
+    state.recent_spikes.forget();
     state.has_frozen_neurons = false;
     state.pools_done = state.pool_count = 0;
     state.each_pool([&](Pool& pool) { pool.prepare(reseed); });

@@ -4,6 +4,7 @@
 #include "delivery/other_targets.h"
 #include "delivery/projection.h"
 #include "neurons/neuron.h"
+#include "plasticity/recent_spikes.h"
 
 #include <atomic>
 #include <optional>
@@ -25,6 +26,7 @@ struct alignas(64) ThreadState {
   std::vector<std::unique_ptr<Pool>> pools;             ///< by neuron model; null if unused
   std::vector<std::unique_ptr<Projection>> projections; ///< by synapse model; null if unused
   OtherTargets other_targets;
+  RecentSpikesByNode recent_spikes;
   /// By device: the synapses of a generator that are no feeds. Empty if none of them is one.
   std::vector<std::optional<std::vector<std::uint32_t>>> sent_by_nest;
   int target_model = -1;           ///< of the latest tuned synapse's target

@@ -132,6 +132,33 @@ def test_rates_of_many_steps_equal_stock(targets, indegree, delay):
     np.testing.assert_allclose(tuned, stock, atol=1e-12)
 
 
+@pytest.mark.parametrize("has_own_weights", [False, True])
+@pytest.mark.parametrize(("shortest", "longest"), [(0.1, 1.0), (0.1, 15.0), (0.7, 4.0), (4.5, 9.0)])
+def test_rates_with_spread_delays_equal_stock(shortest, longest, has_own_weights):
+    """What is under way when the weights change arrives with the old ones."""
+
+    def run(synapse):
+        nest = fresh_kernel(threads=2)
+        nest.set(min_delay=shortest, max_delay=longest)
+        sources = nest.Create("rate_output_neuron_nestml", 900)
+        neurons = sources[:37]
+        weight = nest.random.normal(0, 0.01) if has_own_weights else -0.01
+        delay = nest.random.uniform(shortest, longest)
+        spec = {"synapse_model": synapse, "weight": weight, "delay": delay}
+        nest.Connect(sources, neurons, {"rule": "fixed_indegree", "indegree": 60}, spec)
+        found = []
+        for piece in 33.3, 0.1, 2.0, 21.0:
+            nest.Simulate(piece)
+            found.append(neurons.rate)
+            if piece < 1:
+                nest.GetConnections(sources[:300]).weight = 0.02
+        return found
+
+    tuned, stock = map(run, synapses_for("rate"))
+    assert np.std(stock) > 1e-3
+    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+
+
 @pytest.mark.parametrize("kinds", [1, 12])
 @pytest.mark.parametrize("model", list(MODELS)[:2])
 def test_many_events_in_one_step_equal_stock(model, kinds):

@@ -156,6 +156,20 @@ def test_spatial_networks_and_disconnecting_are_the_same(nest):
     assert run(True) == run(False)
 
 
+@pytest.mark.parametrize("generator", ["mt19937_64", "mt19937"])
+@pytest.mark.parametrize("p", [0.0, 0.01, 0.5, 1.0])
+def test_coin_tosses_take_nests_numbers(nest, p, generator):
+    def run(is_fast):
+        nest = script_kernel(is_fast, rng_type=generator)
+        cells = nest.Create("iaf_psc_exp", 50)
+        rule = {"rule": "pairwise_bernoulli", "p": p, "allow_autapses": False}
+        nest.Connect(cells[:40], cells[20:], rule, {"weight": nest.random.normal()})
+        nest.Connect(cells[:1], cells[:1])
+        return listed(nest.GetConnections()), nest.random.uniform().GetValue()
+
+    assert run(True) == run(False)
+
+
 def test_frequent_edits_of_a_large_network_take_effect(nest):
     def run(is_fast):
         nest = script_kernel(is_fast)

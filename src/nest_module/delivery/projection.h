@@ -31,7 +31,8 @@ public:
 
   /// Until ResetKernel, since the rows would have missed the transitions of binary sources.
   /// Returns whether that is new.
-  bool give_up_rows() {
+  bool give_up_rows(Inbox& inbox) {
+    gather_.flush(inbox);
     has_rows_ = owes_backlog_ = false;
     rows_ = Rows();
     gather_ = RateGather();
@@ -57,7 +58,8 @@ public:
   }
 
   /// The clock has been set back, and NEST has dropped what was under way.
-  void rewind() {
+  void rewind(Inbox& inbox) {
+    gather_.flush(inbox);
     owes_backlog_ = false;
     for (Row& row : rows_.rows) {
       row.connected_since = 0;
@@ -124,6 +126,7 @@ public:
       earlier.emplace(identity(row), row);
       set_level(row, 0, horizon, inbox);
     }
+    gather_.flush(inbox);
     rows_ = Rows(); // frees the old rows before the new ones take memory
     gather_ = RateGather();
     build_rows(neurons, weight_grid, knows_sources);

@@ -2,12 +2,19 @@
 #pragma once
 
 #include "delivery/rate_matrix.h"
+#include "delivery/spread_rates.h"
+
+#include <set>
 
 namespace nestcov {
 
 class RateGather {
 public:
   void build(const Rows& rows, size_t columns) {
+    if (has_many_delays(rows)) {
+      spread_.emplace(rows, columns);
+      return;
+    }
     const long lags = kernel().connection_manager.get_min_delay();
     for (size_t row = 0; row < rows.rows.size(); ++row) {
       for (const Segment& segment : rows.segments_of(rows.rows[row])) {
@@ -20,7 +27,7 @@ public:
     for (auto& [key, matrix] : matrices_) {
       matrix.finish(rows, columns);
     }
-    sums_.resize(lags > 1 ? columns * RateMatrix::most_vectors : 0);
+    sums_.resize(lags > 1 ? columns * most_tile_vectors : 0);
   }
 
   /// NEST offers the rows one by one, each with the place of its rates in the receive buffer.
@@ -37,13 +44,36 @@ public:
         return rows.index.end_of(offsets_.size() - 1) - synapse;
       }
     }
+    if (spread_) {
+      spread_->deliver(first_rates_, offsets_, event.get_stamp().get_steps(), inbox[0]);
+    }
     for (auto& [key, matrix] : matrices_) {
       matrix.deliver(first_rates_, offsets_, event.get_stamp().get_steps(), inbox[0], sums_);
     }
     return rows.index.synapses() - synapse;
   }
 
+  /// Puts all that it has received into the inbox.
+  void flush(Inbox& inbox) {
+    if (spread_) {
+      spread_->flush(inbox[0]);
+    }
+  }
+
 private:
+  /// More than the projections between two populations have.
+  static bool has_many_delays(const Rows& rows) {
+    constexpr size_t few = 4;
+    std::set<long> delays;
+    for (size_t row = 0; row < rows.rows.size() && delays.size() <= few; ++row) {
+      for (const Segment& segment : rows.segments_of(rows.rows[row])) {
+        delays.insert(segment.delay);
+      }
+    }
+    return delays.size() > few;
+  }
+
+  std::optional<SpreadRates> spread_;
   std::map<std::pair<long, bool>, RateMatrix> matrices_;
   const unsigned* first_rates_ = nullptr;
   std::vector<std::ptrdiff_t> offsets_;

@@ -8,6 +8,7 @@
 #include "delivery/paired_rate_matrix.h"
 #include "delivery/rate_sums_by_four.h"
 #include "delivery/rate_sums_by_target.h"
+#include "delivery/rate_tile.h"
 #include "delivery/rows.h"
 
 #include <cstring>
@@ -15,12 +16,20 @@
 
 namespace nestcov {
 
+/// The benchmark turns them off, to show what they gain.
+#ifdef NESTCOV_PLAIN_RATE_SUMS
+inline constexpr bool has_special_sums = false;
+#else
+inline constexpr bool has_special_sums = true;
+#endif
+
 /// The synapses with one delay, of either those with shared weights or those with their own.
 class RateMatrix {
 public:
   RateMatrix(long delay, bool has_own_weights, long lags)
       : delay_(delay), has_own_weights_(has_own_weights), lags_(lags),
-        vectors_(std::min(std::bit_ceil((lags_ + lane_count - 1) / lane_count), most_vectors)) {}
+        vectors_(
+            std::min(std::bit_ceil((lags_ + lane_count - 1) / lane_count), most_tile_vectors)) {}
 
   void add(size_t row, const Segment& segment) {
     inputs_.push_back({row, &segment, has_own_weights_ ? 1.0 : segment.weight});
@@ -28,12 +37,12 @@ public:
   }
 
   void finish(const Rows& rows, size_t columns) {
-    if (suits_look_up(rows, columns)) {
+    if (has_special_sums && suits_look_up(rows, columns)) {
       look_up_.emplace(inputs_.size(), columns, [&](auto work) {
         each_synapse(rows, 0, inputs_.size(),
                      [&](size_t input, size_t column, double) { work(input, column); });
       });
-    } else if (suits_teams(columns)) {
+    } else if (has_special_sums && suits_teams(columns)) {
       vectors_ = RateSumsByFour::vectors;
       add_chunks(rows, RateSumsByFour::sources_per_chunk, teams_.emplace(columns, synapses_));
     } else {
@@ -58,11 +67,9 @@ public:
     } else if (vectors_ == 2) {
       deliver_tiles<2>(slice);
     } else {
-      deliver_tiles<most_vectors>(slice);
+      deliver_tiles<most_tile_vectors>(slice);
     }
   }
-
-  static constexpr size_t most_vectors = 4;
 
 private:
   static constexpr bool has_wide_registers = lane_count == 8;
@@ -133,7 +140,7 @@ private:
   void add_chunks(const Rows& rows, size_t chunk_size, auto& method) {
     chunk_size_ = chunk_size;
     const size_t width = doubles_per_input();
-    staged_.resize(chunk_size * width / lane_count + most_vectors); // with zeros at the end
+    staged_.resize(chunk_size * width / lane_count + most_tile_vectors); // with zeros at the end
     for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
       method.add_chunk([&](auto work) {
         each_synapse(rows, first, std::min(first + chunk_size, inputs_.size()),
@@ -186,28 +193,8 @@ private:
         teams_ ? teams_->add_tile(chunk, staged(), slice.sums.data())
                : runs_->add_tile<Vectors>(chunk, staged(), slice.sums.data());
       });
-      move_to_ring<Vectors>(slice, first_lag, std::min(width, lags_ - first_lag));
-    }
-  }
-
-  template <size_t Vectors>
-  void move_to_ring(const Slice& slice, size_t first_lag, size_t lags) const {
-    constexpr size_t width = Vectors * lane_count;
-    std::array<Real*, width> steps{};
-    for (size_t lag = 0; lag < lags; ++lag) {
-      steps[lag] = slice.ring.blocks_at(slice.first_arrival + first_lag + lag);
-    }
-    const size_t blocks = slice.sums.size() / most_vectors / lane_count;
-    auto* sums = reinterpret_cast<double*>(slice.sums.data());
-    for (size_t block = 0; block < blocks; ++block, sums += width * lane_count) {
-      for (size_t lag = 0; lag < lags; ++lag) {
-        Real input;
-        for (size_t lane = 0; lane < lane_count; ++lane) {
-          input[lane] = sums[lane * width + lag];
-        }
-        steps[lag][block] += input;
-      }
-      std::fill_n(sums, width * lane_count, 0.0);
+      move_to_ring<Vectors>(slice.sums, slice.ring, slice.first_arrival + first_lag,
+                            std::min(width, lags_ - first_lag));
     }
   }
 

@@ -108,9 +108,10 @@ private:
       }
 #pragma GCC unroll 2
       for (const size_t end = synapse + chunk.runs[r].size; synapse < end; ++synapse) {
-        const auto* rates = reinterpret_cast<const Real*>(staged + places_[synapse]);
+        const double* first = staged + places_[synapse];
         for (size_t v = 0; v < Vectors; ++v) {
-          sum[v] += OwnWeights ? weights_[synapse] * rates[v] : rates[v];
+          const Real rates = unaligned(first + v * lane_count);
+          sum[v] += OwnWeights ? weights_[synapse] * rates : rates;
         }
       }
       for (size_t v = 0; v < Vectors; ++v) {

@@ -21,7 +21,7 @@ public:
       : counter_(allows_bitmaps ? columns : 0) {
     // Only the pages that get written take memory.
     targets_.reserve(synapses);
-    bitmaps_.reserve(allows_bitmaps ? synapses * sizeof(std::uint16_t) / sizeof(Bits) : 0);
+    bitmaps_.reserve(allows_bitmaps ? synapses * most_bitmap_bytes / sizeof(Bits) : 0);
   }
 
   /// Append a row. `links` is reordered.
@@ -154,6 +154,8 @@ public:
 
 private:
   static constexpr size_t column_bits = 16;
+  /// Per synapse. A list takes two, but is slower down to about this density.
+  static constexpr size_t most_bitmap_bytes = 3;
   using Kind = std::tuple<double, long, Port, bool>; ///< weight, delay, port, and whether binary
 
   static void prefetch(const void* first, size_t bytes) {
@@ -203,7 +205,7 @@ private:
   /// The number of the links' kind of bitmap, or `Segment::no_bitmap` if they need a list.
   std::uint8_t bitmap_kind(std::span<const Link> links) {
     const size_t bytes = counter_.words() * sizeof(Bits);
-    if (bytes == 0 || bytes > links.size() * sizeof(std::uint16_t)) { // larger than the list
+    if (bytes == 0 || bytes > links.size() * most_bitmap_bytes) {
       return Segment::no_bitmap;
     }
     const Link& first = links.front();

@@ -5,7 +5,6 @@
 #include "dynamics/language.h"
 #include "dynamics/model.h"
 #include "dynamics/propagator.h"
-#include "dynamics/runge_kutta.h"
 #include "dynamics/stepper.h"
 
 namespace nestcov {
@@ -70,10 +69,10 @@ public:
 
 private:
   using Variables = typename Code::Variables;
-  using OwnBlock = typename Stepper<Code>::OwnBlock;
+  using OwnBlock = typename BlockStep<Code>::OwnBlock;
   struct LastingBlock final : OwnBlock, ContiguouslyAllocated<Block> {};
 
-  static Variables& variables(Block& block) { return Stepper<Code>::variables(block); }
+  static Variables& variables(Block& block) { return BlockStep<Code>::variables(block); }
 
   std::vector<Member<Variables>> members_;
 };

@@ -3,6 +3,7 @@
 
 #include "lanes.h"
 
+#include <array>
 #include <numbers>
 
 namespace nestcov {
@@ -19,28 +20,45 @@ inline Real logarithm(Real x) {
   const Real m = reinterpret_cast<Real>((shifted & fraction) + root_of_half);
   // The logarithm of m is twice the inverse hyperbolic tangent of s.
   const Real s = (m - 1.0) / (m + 1.0);
-  Real series{};
-#pragma GCC unroll 11
-  for (int power = 21; power > 0; power -= 2) {
-    series = series * (s * s) + 2.0 / power;
+  // Two series side by side, each with every second term, take half the time of one.
+  const Real square = s * s;
+  Real even = splat(2.0 / 21);
+  Real odd{};
+#pragma GCC unroll 5
+  for (int power = 17; power > 0; power -= 4) {
+    even = even * (square * square) + 2.0 / power;
+    odd = odd * (square * square) + 2.0 / (power + 2);
   }
+  const Real series = even + square * odd;
   return twos * std::numbers::ln2 + s * series;
 }
 
 /// The cosine of this share of a full turn, which must lie between 0 and 1.
 inline Real cosine_of_turn(Real share) {
   const Real angle = (abs(share - 0.5) - 0.25) * (2.0 * std::numbers::pi); // whose sine it is
-  Real series = splat(1.0);
+  constexpr auto terms = [] {
+    std::array<double, 11> found{1.0};
+    for (size_t n = 1; n < found.size(); ++n) {
+      found[n] = -found[n - 1] / static_cast<double>(2 * n * (2 * n + 1));
+    }
+    return found;
+  }();
+  Real series = splat(terms.back());
 #pragma GCC unroll 10
-  for (int power = 21; power > 1; power -= 2) {
-    series = 1.0 - series * (angle * angle * (1.0 / (power * (power - 1))));
+  for (size_t n = terms.size() - 1; n-- > 0;) {
+    series = series * (angle * angle) + terms[n];
   }
   return angle * series;
 }
 
+/// The length of a pair of standard normal numbers, from a uniform number in [0, 1).
+inline Real normal_radius(Real uniform) {
+  return square_root(-2.0 * logarithm(1.0 - uniform));
+}
+
 /// The method of Box and Muller (1958), for two uniform numbers in [0, 1).
 inline Real standard_normal(Real radial, Real angular) {
-  return square_root(-2.0 * logarithm(1.0 - radial)) * cosine_of_turn(angular);
+  return normal_radius(radial) * cosine_of_turn(angular);
 }
 
 } // namespace nestcov

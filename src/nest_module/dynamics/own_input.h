@@ -70,29 +70,75 @@ struct Current {
   }
 
 private:
-  [[gnu::noinline]] void refresh(long step) {
-    const Real now = splat(static_cast<double>(step));
-    Real value = mean;
-    Real next = window.until;
-    if (const Mask is_noisy = truth(deviation); is_noisy.any()) {
-      constexpr double rounder = 0x1.8p52; // adding it leaves a whole number in the low bits
-      const Real draws = ((now - window.from + 0.5) / interval - 0.5) + rounder;
-      const Bits bits = scrambled(key + scrambled(reinterpret_cast<Bits>(draws)));
-      value += deviation * standard_normal(RandomStreams::as_unit(bits),
-                                           RandomStreams::as_unit(scrambled(bits)));
-      assign(next, is_noisy, min(next, window.from + (draws - rounder + 1.0) * interval));
-    }
-    value_ = select(window.covers(step), value, Real{});
-    assign(next, Mask::less(now, window.from), window.from);
-    assign(next, Mask::at_most(window.until, now), splat(static_cast<double>(never)));
-    next_change_ = never;
-    for (size_t lane = 0; lane < lane_count; ++lane) {
-      next_change_ = std::min(next_change_, static_cast<long>(next[lane]));
+  /// Made at once, so that the CPU can work on them side by side.
+  static constexpr size_t batch_size = 4;
+
+  /// Two draws come from each number of SplitMix64, with the key as its seed.
+  [[gnu::noinline]] void draw_batch() {
+    constexpr int angle_bits = 24;
+    constexpr std::uint64_t quarter_turn = std::uint64_t{1} << 62;
+    for (size_t n = 0; n < batch_size; n += 2, counter_ += splitmix_increment) {
+      const Bits bits = scrambled(counter_);
+      const Real size =
+          deviation * normal_radius(RandomStreams::as_unit(bits >> angle_bits << angle_bits));
+      const Bits angle = bits << (64 - angle_bits);
+      batch_[n] = mean + size * cosine_of_turn(RandomStreams::as_unit(angle));
+      batch_[n + 1] = mean + size * cosine_of_turn(RandomStreams::as_unit(angle + quarter_turn));
     }
   }
 
-  Real value_{};
+  [[gnu::noinline]] void refresh(long step) {
+    if (step != next_change_ || step >= regular_until_) [[unlikely]] {
+      return find_place(step);
+    }
+    if (++turn_ % batch_size == 0) {
+      draw_batch();
+    }
+    value_ = batch_[turn_ % batch_size];
+    next_change_ += regular_interval_;
+  }
+
+  [[gnu::noinline]] void find_place(long step) {
+    constexpr double rounder = 0x1.8p52; // adding it leaves a whole number in the low bits
+    const Real now = splat(static_cast<double>(step));
+    const Real draws = ((now - window.from + 0.5) / interval - 0.5) + rounder;
+    const Bits turns = reinterpret_cast<Bits>(draws) % batch_size;
+    const Mask is_noisy = truth(deviation);
+    value_ = mean;
+    if (is_noisy.any()) {
+      counter_ = key + (reinterpret_cast<Bits>(draws) - turns) / 2 * splitmix_increment;
+      draw_batch();
+      each_lane(is_noisy, [&](size_t lane) { value_[lane] = batch_[turns[lane]][lane]; });
+    }
+    value_ = select(window.covers(step), value_, Real{});
+    Real next = window.until;
+    assign(next, is_noisy, min(next, window.from + (draws - rounder + 1.0) * interval));
+    assign(next, Mask::less(now, window.from), window.from);
+    assign(next, Mask::at_most(window.until, now), splat(static_cast<double>(never)));
+    next_change_ = least(next);
+    const bool is_regular = (is_noisy & window.covers(step)).is_full() &&
+                            is_same(window.from, splat(window.from[0])) &&
+                            is_same(interval, splat(interval[0]));
+    turn_ = turns[0];
+    regular_interval_ = static_cast<long>(interval[0]);
+    regular_until_ = is_regular ? least(window.until) - regular_interval_ : 0;
+  }
+
+  static long least(Real steps) {
+    long found = never;
+    for (size_t lane = 0; lane < lane_count; ++lane) {
+      found = std::min(found, static_cast<long>(steps[lane]));
+    }
+    return found;
+  }
+
   long next_change_ = 0;
+  long regular_until_ = 0; ///< so long do all lanes change together, after each interval
+  long regular_interval_ = 0;
+  size_t turn_ = 0;
+  Real value_{};
+  Bits counter_{}; ///< of the next batch
+  std::array<Real, batch_size> batch_{};
 };
 
 } // namespace nestcov

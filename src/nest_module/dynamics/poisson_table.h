@@ -34,20 +34,27 @@ public:
 
   Real mean() const { return mean_; }
 
+  bool is_silent() const { return is_silent_; }
+
+  /// A lane whose mean is zero takes no random number.
   [[gnu::always_inline]] Real draw(Mask on, RandomStreams& streams) const {
-    const Bits bits = streams.next(on);
-    if (!guide_.empty()) [[likely]] {
-      // Through memory, which is faster than lane by lane.
-      const volatile Bits cells = bits >> (64 - guide_bits);
-      Counts counts = 0;
-      for (size_t lane = 0; lane < lane_count; ++lane) {
-        counts |= Counts{guide_[cells[lane]]} << 8 * lane;
-      }
-      if ((counts & static_cast<Counts>(undecided * 0x0101010101010101U)) == 0) [[likely]] {
-        return from_bytes(reinterpret_cast<const std::int8_t*>(&counts));
-      }
+    if (guide_.empty()) {
+      return is_silent_ ? Real{} : search(on, streams.unit(on & truth(mean_)));
     }
-    return is_silent_ ? Real{} : search(on, RandomStreams::as_unit(bits));
+    const Bits bits = streams.next(on);
+    if (lane_count == 8 && cumulative_.size() < 2 * lane_count) {
+      return bisect(on, RandomStreams::as_unit(bits));
+    }
+    // Through memory, which is faster than lane by lane.
+    const volatile Bits cells = bits >> (64 - guide_bits);
+    Counts counts = 0;
+    for (size_t lane = 0; lane < lane_count; ++lane) {
+      counts |= Counts{guide_[cells[lane]]} << 8 * lane;
+    }
+    if ((counts & static_cast<Counts>(undecided * 0x0101010101010101U)) == 0) [[likely]] {
+      return from_bytes(reinterpret_cast<const std::int8_t*>(&counts));
+    }
+    return search(on, RandomStreams::as_unit(bits));
   }
 
 private:
@@ -56,6 +63,19 @@ private:
   static constexpr std::uint8_t undecided = 0x80;
   /// A byte for each lane.
   using Counts = std::conditional_t<lane_count == 8, std::uint64_t, std::uint32_t>;
+
+  /// Two wide registers hold the whole table, which saves the way through memory.
+  [[gnu::always_inline]] Real bisect(Mask on, Real u) const {
+    Bits count{};
+    for (size_t stride = lane_count; stride > 0; stride /= 2) {
+      const Real level = permuted(levels_[0], levels_[1], count + (stride - 1));
+      count = level <= u ? count + stride : count;
+    }
+    if (Mask::at_most(cumulative_.back(), u).any()) [[unlikely]] {
+      return search(on, u);
+    }
+    return __builtin_convertvector(count, Real);
+  }
 
   [[gnu::noinline]] Real search(Mask on, Real u) const {
     if (++draws_ == draws_before_guide && is_same(mean_, splat(mean_[0]))) {
@@ -73,6 +93,9 @@ private:
   }
 
   void build_guide() const {
+    for (size_t n = 0; n < 2 * lane_count; ++n) {
+      levels_[n / lane_count][n % lane_count] = n < cumulative_.size() ? cumulative_[n][0] : 1.0;
+    }
     guide_.assign(guide_size, undecided);
     size_t cell = 0;
     for (size_t count = 0; count < cumulative_.size(); ++count) {
@@ -93,6 +116,7 @@ private:
   /// Where all lanes have one mean: the count by the first bits of the uniform number, unless
   /// the later bits matter. It gives what the search would.
   mutable std::vector<std::uint8_t> guide_;
+  mutable std::array<Real, 2> levels_{}; ///< likewise, the first of the cumulative probabilities
   mutable size_t draws_ = 0;
   bool is_silent_ = true;
 };

@@ -72,12 +72,15 @@ inline Matrix exponential_change(Matrix matrix, size_t size) {
 }
 
 /// Set the shares from the equations' coefficients. A term without a row stays constant.
-[[gnu::noinline]] inline void propagate(Mask on, Real step, size_t size,
+/// `number` tells a model's propagators apart.
+[[gnu::noinline]] inline void propagate(size_t number, Mask on, Real step, size_t size,
                                         std::initializer_list<Coefficient> coefficients,
                                         std::initializer_list<Share> shares) {
   // Most neurons have the parameters of the one before.
-  thread_local Matrix latest;
-  thread_local Matrix change;
+  thread_local std::vector<std::pair<Matrix, Matrix>> known;
+  known.resize(std::max(known.size(), number + 1));
+  Matrix& latest = known[number].first;
+  Matrix& change = known[number].second;
   each_lane(on, [&](size_t lane) {
     Matrix matrix(size * size);
     for (const auto& [row, column, value] : coefficients) {

@@ -11,10 +11,12 @@
 
 namespace nestcov {
 
+inline constexpr std::uint64_t splitmix_increment = 0x9e3779b97f4a7c15U;
+
 /// The output function of SplitMix64 (Steele, Lea and Flood 2014), for a word or for `Bits`.
 template <class Word>
 Word scrambled(Word word) {
-  word += 0x9e3779b97f4a7c15U;
+  word += splitmix_increment;
   word = (word ^ word >> 30) * 0xbf58476d1ce4e5b9U;
   word = (word ^ word >> 27) * 0x94d049bb133111ebU;
   return word ^ word >> 31;

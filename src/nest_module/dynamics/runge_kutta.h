@@ -1,104 +1,136 @@
-// One time step of nonlinear equations, by Cash and Karp's pair of orders 5 and 4.
+// One whole step by the classical Runge–Kutta method, for the neurons for which that is enough.
 //
-// Each neuron chooses its own substeps, so that its result does not depend on its neighbours.
+// The drivers have their exact values in each stage. The estimate of the error is ours, and
+// tests/extension/test_solvers.py holds it against SciPy.
 #pragma once
 
-#include "dynamics/context.h"
+#include "dynamics/solver_task.h"
 
-#include <array>
+#include <span>
 
 namespace nestcov {
 
-/// Advance `values` by a substep of `h` from `time`, and return its error over the tolerance.
-/// Only the first `Controlled` values count for that. The others have an exact solution.
-template <size_t Controlled, size_t Size, class Slopes>
-[[gnu::always_inline]] inline Real try_substep(std::array<Real, Size>& values, Slopes& slopes,
-                                               Real time, Real h, Real whole_step, Real tolerance,
-                                               Mask on) {
-  using State = std::array<Real, Size>;
-  const auto moved = [&](auto change) __attribute__((always_inline)) {
-    State result;
-    for (size_t n = 0; n < Size; ++n) {
-      result[n] = values[n] + h * change(n);
-    }
-    return result;
-  };
-  const State a = slopes(values, time, on);
-  const State b = slopes(moved([&](size_t n) { return 0.2 * a[n]; }), time + 0.2 * h, on);
-  const State c =
-      slopes(moved([&](size_t n) { return 0.075 * a[n] + 0.225 * b[n]; }), time + 0.3 * h, on);
-  const State d = slopes(moved([&](size_t n) { return 0.3 * a[n] - 0.9 * b[n] + 1.2 * c[n]; }),
-                         time + 0.6 * h, on);
-  const auto to_end = [&](size_t n) {
-    return -11.0 / 54 * a[n] + 2.5 * b[n] - 70.0 / 27 * c[n] + 35.0 / 27 * d[n];
-  };
-  const State e = slopes(moved(to_end), time + h, on);
-  const auto to_last = [&](size_t n) {
-    return 1631.0 / 55296 * a[n] + 175.0 / 512 * b[n] + 575.0 / 13824 * c[n] +
-           44275.0 / 110592 * d[n] + 253.0 / 4096 * e[n];
-  };
-  const State f = slopes(moved(to_last), time + 0.875 * h, on);
+template <class System>
+class RungeKutta {
+public:
+  using Task = TaskOf<System>;
 
-  Real error{};
-  for (size_t n = 0; n < Controlled; ++n) {
-    const Real gap = (37.0 / 378 - 2825.0 / 27648) * a[n] + (250.0 / 621 - 18575.0 / 48384) * c[n] +
-                     (125.0 / 594 - 13525.0 / 55296) * d[n] - 277.0 / 14336 * e[n] +
-                     (512.0 / 1771 - 0.25) * f[n];
-    // Where a value races, as towards a spike, an error only shifts it by a sliver of the step.
-    constexpr double most_leeway = 1000.0;
-    const Real size = 1.0 + abs(values[n]);
-    const Real scale = clip(abs(a[n]) * whole_step, size, most_leeway * size);
-    error += abs(h * gap) / (tolerance * scale); // a sum keeps any NaN
+  /// A stage waits for the one before, so the CPU gets the same stage of several blocks in a row.
+  static constexpr size_t most_tasks = 8;
+
+  /// Takes the lanes that succeed out of each task, and leaves the others as they were.
+  [[gnu::noinline]] static void try_whole_steps(std::span<Task* const> tasks, Context& given) {
+    Context context = given;
+    std::array<Attempt, most_tasks> group;
+    size_t count = 0;
+    for (Task* task : tasks) {
+      group[count].task = task;
+      group[count].on = worth_trying(*task, context);
+      count += group[count].on.any();
+    }
+    attempt({group.data(), count}, context);
+    given.fault = context.fault;
   }
-  values = moved([&](size_t n) {
-    return 37.0 / 378 * a[n] + 250.0 / 621 * c[n] + 125.0 / 594 * d[n] + 512.0 / 1771 * f[n];
-  });
-  return error;
-}
 
-/// The next substep's length over that of one with this error. `is_retry` if the one before failed.
-inline Real growth(Real error, Mask is_retry) {
-  const Real ideal = 0.85 / square_root(square_root(error));
-  // Before a spike, substeps must keep shrinking, and a bold growth would fail every second one.
-  const Real cautious = select(is_retry, splat(1.0), splat(2.0));
-  const Real most = select(Mask::less(error, splat(1e-9)), splat(100.0), cautious);
-  const Real least = splat(0.25);
-  return select(Mask::less(least, ideal), min(ideal, most), least); // the least for NaN
-}
+private:
+  using Values = typename System::Values;
+  static constexpr size_t numeric_count = System::numeric_count;
+  static constexpr size_t driver_count = std::tuple_size_v<Values> - numeric_count;
+  using Numeric = std::array<Real, numeric_count>;
+  using Drivers = std::array<Real, driver_count>;
 
-/// `substep` is the length to try first, and zero at the start. `slopes(values, time, mask)` gives
-/// the derivatives, and `after_substep(values, mask)` may reset the values.
-template <size_t Controlled, size_t Size, class Slopes, class Events>
-[[gnu::always_inline]] inline void
-integrate(Context& context, Mask on, std::array<Real, Size>& values, Slopes slopes, Real& substep,
-          Real tolerance, const char* fault, Events after_substep) {
-  constexpr long most_substeps = 100'000;
-  const Real whole_step = context.resolution;
-  Real left = whole_step;
-  Mask has_failed;
-  assign(substep, on & ~truth(substep), whole_step);
-  for (long count = 0; on.any(); ++count) {
-    if (count == most_substeps) [[unlikely]] {
-      return context.fail(fault);
-    }
-    const Real h = min(substep, left);
-    std::array<Real, Size> tried = values;
-    const Real error =
-        try_substep<Controlled>(tried, slopes, context.time - left, h, whole_step, tolerance, on);
-    const Mask is_good = Mask::at_most(error, splat(1.0));
-    for (size_t n = 0; n < Size; ++n) {
-      assign(values[n], on & is_good, tried[n]);
-    }
-    after_substep(values, on & is_good);
-    // The end of the step may have cut a substep short, which says nothing of the next.
-    const Mask keeps_length = is_good & (Mask::less(h, substep) | Mask::equal(h, whole_step));
-    if ((on & ~keeps_length).any()) {
-      assign(substep, on & ~keeps_length, min(h * growth(error, has_failed), whole_step));
-    }
-    assign(left, is_good, left - h);
-    has_failed = ~is_good;
-    on = on & truth(left);
+  /// Five slopes can hide a kink behind a smooth trend, which matters to a finer tolerance.
+  static constexpr double finest_tolerance = 1e-7;
+
+  struct Attempt {
+    std::array<Numeric, 4> slopes;
+    Drivers drivers;
+    Task* task;
+    Mask on;
+  };
+
+  [[gnu::always_inline]] static Mask worth_trying(const Task& task, const Context& context) {
+    const Real substep = task.state->substep;
+    return task.on & (~truth(substep) | Mask::at_most(context.resolution, substep)) &
+           Mask::at_most(splat(finest_tolerance), task.parameters->error_tolerance);
   }
-}
+
+  [[gnu::always_inline]] static void attempt(std::span<Attempt> group, Context& context) {
+    const Real h = context.resolution;
+    for (Attempt& each : group) {
+      const Task& task = *each.task;
+      each.slopes[0] = slopes(task, context, System::values(*task.state), task.time - h);
+      each.drivers =
+          System::drivers_halfway(*task.state, *task.parameters, context, *task.input, task.on);
+    }
+#pragma GCC unroll 1
+    for (size_t stage = 1; stage < 3; ++stage) {
+      for (Attempt& each : group) {
+        const Values values = moved(each, 0.5 * h, each.slopes[stage - 1]);
+        each.slopes[stage] = slopes(*each.task, context, values, each.task->time - 0.5 * h);
+      }
+    }
+    for (Attempt& each : group) {
+      const Task& task = *each.task;
+      each.drivers =
+          System::drivers_at_end(*task.state, *task.parameters, context, *task.input, task.on);
+      each.slopes[3] = slopes(task, context, moved(each, h, each.slopes[2]), task.time);
+    }
+    for (Attempt& each : group) {
+      finish(each, context);
+    }
+  }
+
+  [[gnu::always_inline]] static void finish(const Attempt& each, Context& context) {
+    Task& task = *each.task;
+    const Real h = context.resolution;
+    const auto& [a, b, c, d] = each.slopes;
+    Numeric sum;
+    for (size_t n = 0; n < numeric_count; ++n) {
+      sum[n] = (a[n] + d[n]) + 2.0 * (b[n] + c[n]);
+    }
+    Values values = moved(each, h * (1.0 / 6), sum);
+    const Numeric last = slopes(task, context, values, task.time);
+    const Values start = System::values(*task.state);
+    Mask good = each.on;
+    for (size_t n = 0; n < numeric_count; ++n) {
+      const Real allowed = task.parameters->error_tolerance * (1.0 + abs(start[n]));
+      // With the last slope in place of the fourth, the method has the third order.
+      good = good & Mask::at_most(abs(d[n] - last[n]) * h, 6.0 * allowed);
+      // Both belong to one time, so they miss what is rough in time alone. The second difference
+      // bounds that. For an exponential, the error is its cube over 45 squared first differences.
+      const Real first = (d[n] - a[n]) * h;
+      const Real second = abs((a[n] + d[n]) - (b[n] + c[n])) * h;
+      good = good & (Mask::at_most(second, 3.0 * allowed) |
+                     Mask::at_most(second * second * second, 8.0 * allowed * (first * first)));
+    }
+    context.time = task.time;
+    System::handle_events(*task.state, *task.parameters, context, *task.input, good, values,
+                          task.output);
+    System::store(*task.state, good, values);
+    task.on = task.on & ~good;
+  }
+
+  [[gnu::always_inline]] static Values moved(const Attempt& each, Real by, const Numeric& slope) {
+    Values values = System::values(*each.task->state);
+    for (size_t n = 0; n < numeric_count; ++n) {
+      values[n] += by * slope[n];
+    }
+    for (size_t n = 0; n != driver_count; ++n) {
+      values[numeric_count + n] = each.drivers[n];
+    }
+    return values;
+  }
+
+  [[gnu::always_inline]] static Numeric slopes(const Task& task, Context& context,
+                                               const Values& values, Real time) {
+    const Values all = slopes_at<System>(task, context, values, time);
+    Numeric numeric;
+    for (size_t n = 0; n < numeric_count; ++n) {
+      numeric[n] = all[n];
+    }
+    return numeric;
+  }
+};
 
 } // namespace nestcov

@@ -218,6 +218,7 @@ private:
       for (double spike = 0.0; spike < std::abs(amount); ++spike) {
         outlets_.archive_spike(neuron, stamp);
       }
+      state_.recent_spikes.note_spike(outlets_.neuron(neuron));
       outlets_.send_spikes(neuron, thread_, multiplicity(amount), stamp - 1 - origin);
     }
     outlets_.report_spikes(thread_);

@@ -4,6 +4,7 @@
 // probability.
 #pragma once
 
+#include "rules/coin_tosses.h"
 #include "rules/degree_rules.h"
 
 namespace nestcov {
@@ -43,13 +44,18 @@ private:
     nest::RngPtr random = nest::get_vp_specific_rng(thread);
     const std::vector<End> sources = ends_of(*this->sources_);
     SynapseCopier repeater = this->repeater_for(thread);
-    const bool allows_self = this->allow_autapses_;
+    const CoinTosses coin(random, probability);
+    const auto draw = [&](nest::Node& target, size_t first, size_t end) {
+      for (; (first = coin.next_winner(first, end)) < end; ++first) {
+        this->connect_one(repeater, sources[first], target, random);
+      }
+    };
     for (const auto& each : *this->targets_) {
-      nest::Node* target = own_node(each.node_id, thread);
-      for (size_t n = 0; target && n < sources.size(); ++n) {
-        if ((allows_self || sources[n].id != each.node_id) && random->drand() < probability) {
-          this->connect_one(repeater, sources[n], *target, random);
-        }
+      if (nest::Node* target = own_node(each.node_id, thread)) {
+        const auto self = std::ranges::equal_range(sources, each.node_id, {}, &End::id);
+        draw(*target, 0, self.begin() - sources.begin());
+        draw(*target, (this->allow_autapses_ ? self.begin() : self.end()) - sources.begin(),
+             sources.size());
       }
     }
   }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "delivery/connectors.h"
+#include "plasticity/plastic_connector_base.h"
 
 namespace nestcov {
 
@@ -16,14 +17,17 @@ public:
 
   /// `by_nest()` must make this connection in the ordinary way.
   template <class ByNest>
-  void connect(size_t source, size_t source_model, const nest::Node& target, ByNest by_nest) {
+  void connect(size_t source, size_t source_model, nest::Node& target, ByNest by_nest) {
     const Kind kind{source_model, target.get_model_id()};
     if (kind == kind_ && *count_ + 2 < nest::MAX_LCID) [[likely]] {
       if (const size_t column = static_cast<const Neuron&>(target).column();
           column < StoredSynapse::column_limit) {
-        // Changed in its place: reading a copy would wait for its narrow fields to be stored.
-        synapses_->push_back(latest_);
-        (*synapses_)[size_++].move_to(column);
+        if (plastic_) {
+          plastic_->repeat(size_ - 1, target);
+        } else { // changed in its place: reading a copy would wait for its narrow fields
+          synapses_->push_back(latest_);
+          (*synapses_)[size_++].move_to(column);
+        }
         sources_->push_back(nest::Source(source, true));
         ++*count_;
         return;
@@ -44,12 +48,13 @@ private:
     kind_.reset();
     nest::ConnectorBase* connector = internals::between_neurons(thread_)[*model_];
     synapses_ = connector ? tuned_synapses_in(*connector) : nullptr;
-    if (!synapses_) {
+    plastic_ = dynamic_cast<PlasticConnectorBase*>(connector);
+    if (!synapses_ && !plastic_) {
       model_.reset();
     } else if (dynamic_cast<const Neuron*>(&target) && prototype_of(source).has_proxies()) {
       kind_ = kind;
-      size_ = synapses_->size();
-      latest_ = (*synapses_)[size_ - 1];
+      size_ = connector->size();
+      latest_ = synapses_ ? (*synapses_)[size_ - 1] : latest_;
       sources_ = &internals::sources_of(thread_, *model_);
       count_ = &internals::connection_count(thread_, *model_);
     } else {
@@ -62,7 +67,8 @@ private:
   std::optional<Kind> kind_;
   SpikeSynapse latest_;
   BlockVector<SpikeSynapse>* synapses_ = nullptr;
-  size_t size_ = 0; ///< of those
+  PlasticConnectorBase* plastic_ = nullptr; ///< in place of those
+  size_t size_ = 0;                         ///< the synapses up to the one that is repeated
   BlockVector<nest::Source>* sources_ = nullptr;
   size_t* count_ = nullptr;
 };

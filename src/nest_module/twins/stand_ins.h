@@ -92,8 +92,9 @@ inline void stand_in(const Twin& twin, const std::shared_ptr<const ModelNeuron>&
   }
 }
 
-/// Likewise for a synapse model and its copies, if this NEST has it.
-inline void stand_in_for_synapse(const std::string& name) {
+/// Replaces the synapse model of this name, if this NEST has it, and its copies.
+/// `replacement(model)` makes the new one.
+void replace_synapse_models(const std::string& name, auto replacement) {
   on_each_thread([&](size_t thread) {
     auto& models = (kernel().model_manager.*address_of(internals::SynapseModels{}))[thread];
     const auto original = std::ranges::find(models, name, &nest::ConnectorModel::get_name);
@@ -103,22 +104,28 @@ inline void stand_in_for_synapse(const std::string& name) {
     const nest::ConnectorModel& first = **original;
     const std::type_info& kind = typeid(first);
     for (nest::ConnectorModel*& model : models) {
-      if (typeid(*model) != kind) {
-        continue;
+      if (typeid(*model) == kind) {
+        delete std::exchange(model, replacement(*model).release());
       }
-      auto tuned = std::make_unique<StaticStandIn>(model->get_name());
-      tuned->set_syn_id(model->get_syn_id());
-      Dictionary theirs;
-      Dictionary ours;
-      model->get_status(theirs);
-      tuned->get_status(ours);
-      if (theirs.get<double>(nest::names::delay) == ours.get<double>(nest::names::delay)) {
-        theirs->erase(nest::names::delay); // setting it would hold it against the kernel's bounds
-      }
-      theirs->erase(nest::names::weight_recorder); // there is none in an empty kernel
-      tuned->set_status(theirs);
-      delete std::exchange(model, tuned.release());
     }
+  });
+}
+
+/// The copies keep their defaults. The kernel must be empty.
+inline void stand_in_for_static_synapse(const std::string& name) {
+  replace_synapse_models(name, [](const nest::ConnectorModel& model) {
+    auto tuned = std::make_unique<StaticStandIn>(model.get_name());
+    tuned->set_syn_id(model.get_syn_id());
+    Dictionary theirs;
+    Dictionary ours;
+    model.get_status(theirs);
+    tuned->get_status(ours);
+    if (theirs.get<double>(nest::names::delay) == ours.get<double>(nest::names::delay)) {
+      theirs->erase(nest::names::delay); // setting it would hold it against the kernel's bounds
+    }
+    theirs->erase(nest::names::weight_recorder); // there is none in an empty kernel
+    tuned->set_status(theirs);
+    return tuned;
   });
 }
 

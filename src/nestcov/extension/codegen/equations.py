@@ -1,6 +1,6 @@
 """A model's differential equations and convolutions, as one system of first order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nestcov.extension.codegen import nodes
@@ -70,14 +70,6 @@ class Equations:
                 if start != ZERO:
                     self.jumps[variable] = nodes.multiply(start, arriving(port, "input"))
 
-    def needed_by(self, variables: Iterable[Node], among: Iterable[Node]) -> list[Node]:
-        """These, and all among the others that their slopes depend on."""
-        found, candidates = list(variables), list(among)
-        for variable in found:
-            parts = self.slopes[variable].parts
-            found += [each for each in candidates if each in parts and each not in found]
-        return found
-
     def linear(self) -> list[Node]:
         """The variables whose equations, with all that they depend on, have an exact solution."""
         varying = {*self.slopes, nodes.TIME}
@@ -90,5 +82,16 @@ class Equations:
         return [
             variable
             for variable in self.slopes
-            if all(is_plain[each] for each in self.needed_by([variable], self.slopes))
+            if all(is_plain[each] for each in needed_by(self.slopes, [variable], self.slopes))
         ]
+
+
+def needed_by(
+    slopes: Mapping[Node, Node], variables: Iterable[Node], among: Iterable[Node]
+) -> list[Node]:
+    """These variables, and all among the others that their slopes depend on."""
+    found, candidates = list(variables), list(among)
+    for variable in found:
+        parts = slopes[variable].parts
+        found += [each for each in candidates if each in parts and each not in found]
+    return found

@@ -11,6 +11,7 @@ from nestcov.extension.codegen.equations import Equations
 from nestcov.extension.codegen.expressions import Scope
 from nestcov.extension.codegen.integration import Integration
 from nestcov.extension.codegen.kernels import check_kernels
+from nestcov.extension.codegen.nonlinear import Event, System
 from nestcov.extension.codegen.ports import Ports, read_ports
 from nestcov.extension.codegen.printing import Ahead, Printer
 from nestcov.extension.codegen.source import Refusal, Source, unsupported
@@ -25,7 +26,8 @@ DEFAULT_TOLERANCE = 1e-6
 @dataclass(frozen=True)
 class ModelCode:
     name: str
-    is_adaptive: bool
+    systems: list[System]
+    main_system: System | None
     ports: Ports
     variables: list[Variable]
     members: list[str]
@@ -42,7 +44,7 @@ class ModelCode:
 
     @property
     def route(self) -> str:
-        return "vectorized, " + ("adaptive" if self.is_adaptive else "exact")
+        return "vectorized, " + ("adaptive" if self.systems else "exact")
 
 
 def translate(source: Source) -> ModelCode:
@@ -66,13 +68,14 @@ def translate(source: Source) -> ModelCode:
     variables = [*symbols.variables.values(), *observed]
     variables += [
         Variable("equations", "internal", REAL, member)
-        for member in integration.propagators.values()
+        for propagator in integration.propagators
+        for member in propagator.shares.values()
     ]
     members = [f"Real {name}" for name in ahead.values.values()]
     members += [f"PoissonTable {name}" for name in ahead.poisson_means.values()]
     initialize = values.initialization()
     early_guards, late_guards = values.guards(ports.sizes)
-    if integration.is_adaptive:
+    if integration.systems:
         variables += [Variable("error_tolerance", "parameter", REAL, "error_tolerance")]
         initialize += [f"p.error_tolerance = splat({DEFAULT_TOLERANCE});"]
         is_tiny = "Mask::less(p.error_tolerance, splat(1e-13))"
@@ -87,11 +90,12 @@ def translate(source: Source) -> ModelCode:
             f"p.{name}.calibrate(on, {Printer().number(n, 'on')});"
             for n, name in ahead.poisson_means.items()
         ),
-        *integration.calibration(),
+        *(line for each in integration.propagators for line in each.calibration()),
     ]
     return ModelCode(
         name=f"{source.name}_nestml",
-        is_adaptive=integration.is_adaptive,
+        systems=integration.systems,
+        main_system=integration.main_system,
         ports=ports,
         variables=variables,
         members=members,
@@ -142,11 +146,9 @@ def _update(
     return [*lines, *integration.convolutions(), *conditions, *held]
 
 
-def _event(
-    symbols: Symbols, statements: Statements, integration: Integration, block: Any
-) -> tuple[nodes.Node, list[str]]:
+def _event(symbols: Symbols, statements: Statements, integration: Integration, block: Any) -> Event:
     """A handler that also runs within a step, as the reset of NEST's adaptive neurons does."""
-    lines = statements.body(block.stmtsBody(), "met")
+    lines = statements.repeated(block.stmtsBody(), "met")
     exact = [each.value for each in integration.equations.linear()]
     if any(re.search(rf"{re.escape(name)}\b", line) for name in exact for line in lines):
         raise unsupported("a variable with a linear equation in a handler with substeps", block)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 _VARYING = {"state", "local", "input", "impulse", "time", "random", "function", "element"}
+_WITH_EFFECTS = {"random", "function", "element", "one_of"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Node:
     def is_fixed(self) -> bool:
         """Whether it follows from the parameters alone, and cannot fail."""
         return self.kind not in _VARYING and all(each.is_fixed for each in self.operands)
+
+    @cached_property
+    def has_effects(self) -> bool:
+        """Whether it may draw a number or fail, and so must run only where it is reached."""
+        return any(each.kind in _WITH_EFFECTS for each in self.parts)
 
     def of_kind(self, *kinds: str) -> Iterator["Node"]:
         """In a fixed order, so that the same text gives the same code."""

@@ -13,7 +13,6 @@ _OURS = {"bit_and", "bit_or", "bit_xor", "shift_left", "shift_right"}
 _COMPARISONS = {"<": "less", "<=": "at_most", "==": "equal"}
 _CONDITIONS = {*_COMPARISONS, "not", "and", "or"}
 _LEAVES = {"constant", "fixed"}
-_WITH_EFFECTS = "random", "function", "element", "one_of"
 
 
 def literal(value: float) -> str:
@@ -48,7 +47,7 @@ class Printer:
     names: Mapping[Node, str] = field(default_factory=dict)
     """Printed in place of these nodes."""
     may_round: bool = False
-    """Whether a division may become a multiplication."""
+    """Whether a division may become a multiplication, and exp() lose six digits."""
 
     def for_slopes(self, names: Mapping[Node, str]) -> "Printer":
         return replace(self, names=names, may_round=True)
@@ -63,7 +62,7 @@ class Printer:
         first = self.truth(operands[0], mask)
         if kind == "not":
             return f"(~{first})"
-        if not any(operands[1].of_kind(*_WITH_EFFECTS)):
+        if not operands[1].has_effects:
             return f"({first} {'&' if kind == 'and' else '|'} {self.truth(operands[1], mask)})"
         inner = _narrower(mask)
         second = (
@@ -121,7 +120,8 @@ class Printer:
             case "random":
                 return self._random(node, mask)
         if value in _ON_VECTORS:
-            return f"{value}({self._listed(operands, mask)})"
+            name = "rough_exp" if value == "exp" and self.may_round else value
+            return f"{name}({self._listed(operands, mask)})"
         name = value if value in _OURS else "std::log" if value == "ln" else f"std::{value}"
         function = f"[](auto... x) {{ return {name}(x...); }}"
         return f"per_lane({mask}, {function}, {self._listed(operands, mask)})"
@@ -141,7 +141,7 @@ class Printer:
 
     def _choice(self, node: Node, mask: str) -> str:
         condition, sides = self.truth(node.operands[0], mask), node.operands[1:]
-        if not any(part for side in sides for part in side.of_kind(*_WITH_EFFECTS)):
+        if not any(side.has_effects for side in sides):
             return f"select({condition}, {self._listed(sides, mask)})"
         inner = _narrower(mask)
         yes, no = (

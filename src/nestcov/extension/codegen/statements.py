@@ -38,6 +38,7 @@ class Statements:
         """The local variables of the innermost block."""
         self.integration: Integration | None = None
         self.can_spike = False
+        self._may_repeat = False
 
     def body(self, body: Any, mask: str) -> list[str]:
         outer = self._scope, self._declared
@@ -52,6 +53,13 @@ class Statements:
                 error.line = error.line or line_of(tree)
                 raise
         self._scope, self._declared = outer
+        return lines
+
+    def repeated(self, body: Any, mask: str) -> list[str]:
+        """A body that may run several times in a step."""
+        outer, self._may_repeat = self._may_repeat, True
+        lines = self.body(body, mask)
+        self._may_repeat = outer
         return lines
 
     def branch(self, condition: str, body: Any) -> list[str]:
@@ -140,7 +148,7 @@ class Statements:
     ) -> list[str]:
         number = next(self._numbers)
         inner, rounds = f"on{number}", f"rounds{number}"
-        lines = self.body(tree.stmtsBody(), inner)
+        lines = self.repeated(tree.stmtsBody(), inner)
         if self._function:
             lines += [f"{inner} = {inner} & running;"]
         if advance:
@@ -250,7 +258,7 @@ class Statements:
         if strangers := [each for each in names if each not in chains]:
             raise Refusal(f"{strangers[0]} has no differential equation.")
         chosen = list(dict.fromkeys(node for each in names for node in chains[each]))
-        step = self.integration.step(chosen, mask, self._source.place(tree))
+        step = self.integration.step(chosen, mask, self._source.place(tree), self._may_repeat)
         return [f"before_integration({mask});", *step]
 
 

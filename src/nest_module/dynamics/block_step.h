@@ -1,0 +1,144 @@
+// What each step of a block needs besides the model's own update: its input, and its output.
+#pragma once
+
+#include "cache_line.h"
+#include "dynamics/model.h"
+
+namespace nestcov {
+
+using Blocks = std::span<const std::unique_ptr<Block>>;
+
+/// `Code` is the struct that the templates write.
+template <class Code>
+struct BlockStep {
+  using State = typename Code::State;
+  using Variables = typename Code::Variables;
+  using Input = typename Code::Input;
+
+  struct OwnBlock : Block {
+    Variables variables{};
+  };
+
+  static Variables& variables(Block& block) { return static_cast<OwnBlock&>(block).variables; }
+  static const Variables& variables(const Block& block) {
+    return static_cast<const OwnBlock&>(block).variables;
+  }
+
+  [[gnu::always_inline]] static void prefetch(Block& block, bool with_random = true) {
+    constexpr size_t state_bytes = std::min(sizeof(State), 16 * sizeof(Real));
+    prefetch_bytes<true>(&block.is_logged, cache_line + sizeof(Real));
+    if (with_random) {
+      prefetch_bytes<true>(&block.random, sizeof block.random);
+    }
+    prefetch_bytes<true>(&variables(block), state_bytes);
+  }
+
+  /// For a block that is not full, or that a multimeter watches.
+  static void take_steps_with_masks(Block& block, size_t place, Context& context,
+                                    const Slice& slice) {
+    for (long lag = slice.from; lag < slice.to && !context.fault; ++lag) {
+      context.time = splat(slice.times[lag]);
+      context = step_some(block, place, lag, context, slice);
+    }
+  }
+
+  /// Apart, so that the code for full blocks is compiled without the masks.
+  [[gnu::noinline, gnu::cold]] static Context step_some(Block& block, size_t place, long lag,
+                                                        Context context, const Slice& slice) {
+    Real* const* rings = slice.input.data() + lag * Code::port_count;
+    step_in_place(block, block, block.active, place, lag, rings, 0, context, slice);
+    return context;
+  }
+
+  [[gnu::always_inline]] static void step_in_place(Block& block, const Block& pattern, Mask on,
+                                                   size_t place, long lag, Real* const* rings,
+                                                   size_t ahead, Context& context,
+                                                   const Slice& slice) {
+    Input input;
+    read_input(input, rings, block.index, ahead, on);
+    add_own_input(input, block, pattern, slice.origin + lag, on, block.random);
+    context.random = &block.random;
+    const Real output = Code::update(variables(block), variables(pattern), context, on, input);
+    send(output, block.announced, on, place, lag, slice);
+    if (block.is_logged) [[unlikely]] {
+      Code::observe(variables(block), variables(block), context, on);
+      slice.log(block, slice.origin + lag);
+    }
+  }
+
+  /// Takes a block's input out of the rings. Also starts loading that of the block which lies
+  /// `ahead`.
+  [[gnu::always_inline]] static void read_input(Input& input, Real* const* rings, size_t index,
+                                                size_t ahead, Mask on) {
+    for (size_t port = 0; port != Code::port_count; ++port) {
+      input[port] = Real{};
+      if (rings[port]) {
+        Real& waiting = rings[port][index];
+        input[port] = waiting;
+        __builtin_prefetch(&waiting + ahead, 1);
+        assign(waiting, on, Real{}); // as in NEST, a frozen neuron's input waits for it
+      }
+    }
+  }
+
+  [[gnu::always_inline]] static void add_own_input(Input& input, Block& block, const Block& pattern,
+                                                   long step, Mask on, RandomStreams& random) {
+    if constexpr (Code::signal == Signal::spikes && !Code::synaptic.empty()) {
+      add_drive(pattern.drive, step, on, random, input);
+    }
+    if constexpr (Code::signal == Signal::spikes && !Code::currents.empty()) {
+      if (!pattern.currents.empty()) {
+        add_currents(block.currents, step, input);
+      }
+    }
+    Code::draw(variables(pattern), on, random, input);
+  }
+
+  [[gnu::always_inline]] static void send(Real output, Real& announced, Mask on, size_t place,
+                                          long lag, const Slice& slice) {
+    if constexpr (Code::signal == Signal::rate) {
+      slice.rates[place * slice.times.size() + lag] = output;
+    } else {
+      const Real amount = Code::signal == Signal::binary ? output - announced : output;
+      each_lane(on & truth(amount), [&](size_t lane) {
+        slice.events.push_back({place * lane_count + lane, slice.origin + lag + 1, amount[lane]});
+        slice.surplus_spikes += std::abs(amount[lane]) - 1.0;
+      });
+      if constexpr (Code::signal == Signal::binary) {
+        assign(announced, on, output);
+      }
+    }
+  }
+
+  [[gnu::always_inline]] static void add_drive(const std::vector<Train>& drive, long step, Mask on,
+                                               RandomStreams& random, Input& input) {
+    constexpr Receptor receptor = Code::synaptic[0];
+    for (const Train& train : drive) {
+      const Real count = train.draw(step, on, random);
+      const Real inhibitory = number(Mask::less(train.weight, Real{})) * count;
+      add_spikes<receptor.positive>(input, count - inhibitory, train.weight);
+      add_spikes<receptor.negative>(input, inhibitory, train.weight);
+    }
+  }
+
+  [[gnu::always_inline]] static void add_currents(std::vector<Current>& currents, long step,
+                                                  Input& input) {
+    for (Current& current : currents) {
+      const Real value = current.at(step);
+      // An index that is not known here would keep all of the input out of the registers.
+      for (size_t receptor = 0; receptor < Code::currents.size(); ++receptor) {
+        input[Code::currents[receptor].positive] += receptor == current.receptor ? value : Real{};
+      }
+    }
+  }
+
+  template <Port Onto>
+  [[gnu::always_inline]] static void add_spikes(Input& input, Real count, Real weight) {
+    input[Onto] += count * weight;
+    if constexpr (Code::counters[Onto] != no_port) {
+      input[Code::counters[Onto]] += count;
+    }
+  }
+};
+
+} // namespace nestcov

@@ -1,0 +1,32 @@
+// What the solvers of nonlinear equations work on.
+//
+// Each takes a `System`, which is the struct that templates/system.jinja2 writes.
+#pragma once
+
+#include "dynamics/context.h"
+
+#include <array>
+
+namespace nestcov {
+
+/// A block of neurons that has come to integrate_odes().
+template <class Code>
+struct SolverTask {
+  typename Code::State* state;
+  const typename Code::Variables* parameters;
+  const typename Code::Input* input;
+  Real time;   ///< at the end of the step
+  Mask on;     ///< the lanes that have yet to take the step
+  Real output; ///< the spikes within the step
+};
+
+template <class System>
+using TaskOf = SolverTask<typename System::Code>;
+
+template <class System>
+[[gnu::always_inline]] inline auto slopes_at(const TaskOf<System>& task, Context& context,
+                                             const typename System::Values& values, Real time) {
+  return System::slopes(*task.state, *task.parameters, context, *task.input, task.on, values, time);
+}
+
+} // namespace nestcov
