@@ -28,9 +28,11 @@ def instruction_set() -> str:
     return next((name for macro, name in names.items() if macro in macros), "plain instructions")
 
 
-def in_fresh_process(script: str, **settings: Any) -> dict[str, Any]:
+def in_fresh_process(script: str, is_fast: bool = False, **settings: Any) -> dict[str, Any]:
+    """With ``is_fast``, it runs under `nestcov script`."""
+    first = ["-m", "nestcov", "script", "--no-analysis"] if is_fast else []
     done = subprocess.run(
-        [sys.executable, str(HERE / script), json.dumps(settings)],
+        [sys.executable, *first, str(HERE / script), json.dumps(settings)],
         env=os.environ | {"PYNEST_QUIET": "1"},
         stdout=subprocess.PIPE,
         text=True,

@@ -16,9 +16,9 @@ from common import HERE, median, print_table, with_spread
 
 EXAMPLES = (
     *("brunel_alpha_nest", "brunel_delta_nest", "brette_et_al_2007/cuba", "brette_et_al_2007/coba"),
-    *("BrodyHopfield", "rate_neuron_dm", "one_neuron"),
+    *("hpc_benchmark", "BrodyHopfield", "rate_neuron_dm", "one_neuron"),
 )
-"""All use one thread. The last two stand for scripts without twins, and for tiny ones."""
+"""All but hpc_benchmark use one thread. The last two stand for those without twins or tiny."""
 
 
 def examples_folder() -> Path:

@@ -5,6 +5,7 @@
 #include "plasticity/plastic_stand_ins.h"
 #include "recording/recorder.h"
 #include "reseed_detector.h"
+#include "rules/degree_rules.h"
 #include "rules/stand_in_rules.h"
 #include "run_hooks.h"
 #include "twins/stand_ins.h"
@@ -98,6 +99,9 @@ void accelerate() {
   stand_in_for_static_synapse("static_synapse_hpc");
   stand_in_for_plastic_synapses();
   stand_in_for_rule<nest::FixedInDegreeBuilder>("fixed_indegree");
+  stand_in_for_rule<nest::FixedOutDegreeBuilder>("fixed_outdegree");
+  stand_in_for_rule<nest::FixedTotalNumberBuilder>("fixed_total_number");
+  stand_in_for_rule<nest::AllToAllBuilder>("all_to_all");
   stand_in_for_rule<nest::BernoulliBuilder>("pairwise_bernoulli");
 }
 

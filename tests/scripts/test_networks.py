@@ -15,7 +15,10 @@ RULES = (
     {"rule": "pairwise_bernoulli", "p": 0.3},
     {"rule": "pairwise_bernoulli", "p": 0.4, "allow_autapses": False},
     {"rule": "fixed_outdegree", "outdegree": 4},
+    {"rule": "fixed_outdegree", "outdegree": 7, "allow_multapses": False, "allow_autapses": False},
     {"rule": "fixed_total_number", "N": 100},
+    {"rule": "fixed_total_number", "N": 300, "allow_autapses": False},
+    {"rule": "all_to_all", "allow_autapses": False},
 )
 SYNAPSES = "static_synapse", "static_synapse_hpc", "copy", "copy_of_copy", "stdp_synapse"
 GROUPS = st.lists(st.sampled_from(MODELS), min_size=1, max_size=3)
@@ -154,6 +157,28 @@ def test_spatial_networks_and_disconnecting_are_the_same(nest):
         return sorted_spikes(recorder), listed(nest.GetConnections(sheet, sheet))
 
     assert run(True) == run(False)
+
+
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_rules_draw_nests_network(nest, rule):
+    def run(is_fast, threads):
+        nest = script_kernel(is_fast, threads)
+        cells = nest.Create("iaf_psc_exp", 30) + nest.Create("iaf_psc_alpha", 9)
+        weight, delay = nest.random.normal(), nest.random.uniform(0.1, 3)
+        or_default = nest.logic.conditional(nest.random.uniform() < 0.2, float("nan"), weight)
+        specs = [{"weight": 2.0}, {"weight": weight}, {"delay": delay, "weight": or_default}]
+        specs += [{"synapse_model": "stdp_synapse", "Wmax": 5.0, "delay": d} for d in (0.4, delay)]
+        if rule["rule"] == "all_to_all":
+            specs += [{"weight": np.arange(20.0 * 34).reshape(34, 20), "delay": delay}]
+        for spec in specs:
+            nest.Connect(cells[:20], cells[5:], rule, spec)
+        found = listed(nest.GetConnections()), nest.min_delay, nest.max_delay
+        with pytest.raises(nest.NESTError, match="greater than or equal to resolution"):
+            nest.Connect(cells, cells, rule, {"delay": nest.random.uniform(-0.5, 3)})
+        return found
+
+    for threads in 1, 3:
+        assert run(True, threads) == run(False, threads)
 
 
 @pytest.mark.parametrize("generator", ["mt19937_64", "mt19937"])

@@ -18,52 +18,50 @@ public:
       : sources_(sources), synapses_(synapses), size_(sources.size()) {}
 
   void run() {
-    size_t lowest = std::numeric_limits<size_t>::max();
-    size_t highest = 0;
-    bool is_sorted = true;
-    for (size_t n = 0; n < size_; ++n) {
-      is_sorted &= number(n) >= highest;
-      lowest = std::min(lowest, number(n));
-      highest = std::max(highest, number(n));
+    const size_t highest = kernel().node_manager.size();
+    if (highest > size_ + most_idle_counts) { // counting would take more memory than it is worth
+      return nest::sort(sources_, synapses_);
     }
+    std::vector<std::uint32_t> places(highest + 2);
+    bool is_sorted = true;
+    size_t previous = 0;
+    each_source([&](const nest::Source& source) {
+      const size_t id = source.get_node_id();
+      is_sorted &= id >= std::exchange(previous, id);
+      ++places[id + 1];
+    });
     if (is_sorted) {
       return;
     }
-    if (highest - lowest > size_) { // counting would take more memory than it is worth
-      return nest::sort(sources_, synapses_);
-    }
-    std::vector<std::uint32_t> places(highest - lowest + 2);
-    for (size_t n = 0; n < size_; ++n) {
-      ++places[number(n) - lowest + 1];
-    }
     std::partial_sum(places.begin(), places.end(), places.begin());
     // The source table holds the places meanwhile, so that the sort needs next to no memory.
-    for (size_t n = 0; n < size_; ++n) {
-      renumber(n, places[number(n) - lowest]++);
-    }
+    each_source(
+        [&](nest::Source& source) { source = renumbered(source, places[source.get_node_id()]++); });
     const size_t shift = std::bit_width(size_ / most_buckets);
     move_to_buckets(shift);
-    move_within_buckets(size_t{1} << shift);
-    for (size_t n = 0, source = 0; n < size_; ++source) {
-      for (; n < places[source]; ++n) {
-        renumber(n, lowest + source);
-      }
-    }
+    move_within_buckets(size_t{1} << shift, places);
   }
 
 private:
   /// Moving each synapse straight to its place would wait for the memory every time.
   static constexpr size_t most_buckets = 256;
+  static constexpr size_t most_idle_counts = 1 << 20;
   using Entry = std::pair<nest::Source, Synapse>;
 
   size_t number(size_t n) const { return sources_[n].get_node_id(); }
 
-  void renumber(size_t n, size_t to) {
-    nest::Source source(to, sources_[n].is_primary());
-    if (sources_[n].is_disabled()) {
+  void each_source(auto work) {
+    for (size_t first = 0; first < size_; first += max_block_size) { // NEST stores them in blocks
+      std::for_each_n(&sources_[first], std::min<size_t>(max_block_size, size_ - first), work);
+    }
+  }
+
+  static nest::Source renumbered(const nest::Source& old, size_t to) {
+    nest::Source source(to, old.is_primary());
+    if (old.is_disabled()) {
       source.disable();
     }
-    sources_[n] = source;
+    return source;
   }
 
   void move_to_buckets(size_t shift) {
@@ -88,15 +86,21 @@ private:
     }
   }
 
-  void move_within_buckets(size_t bucket_size) {
+  /// Also gives the sources their IDs back. `ends` has the place behind the last synapse of each.
+  void move_within_buckets(size_t bucket_size, const std::vector<std::uint32_t>& ends) {
     std::vector<Entry> bucket(bucket_size);
+    size_t id = 0;
     for (size_t first = 0; first < size_; first += bucket_size) {
       const size_t end = std::min(first + bucket_size, size_);
       for (size_t n = first; n < end; ++n) {
         bucket[number(n) - first] = {sources_[n], synapses_[n]};
       }
       for (size_t n = first; n < end; ++n) {
-        std::tie(sources_[n], synapses_[n]) = bucket[n - first];
+        while (ends[id] <= n) {
+          ++id;
+        }
+        sources_[n] = renumbered(bucket[n - first].first, id);
+        synapses_[n] = bucket[n - first].second;
       }
     }
   }

@@ -8,6 +8,7 @@
 #include "delivery/rate_tile.h"
 #include "delivery/rows.h"
 
+#include <bit>
 #include <map>
 #include <optional>
 
@@ -19,9 +20,8 @@ public:
   /// Those that may share a band have the same key. Its first part counts the vectors of a tile,
   /// and is zero where single steps are faster.
   static std::pair<size_t, size_t> key_for(size_t delay) {
-    const size_t vectors = delay >= 3 * lane_count       ? most_tile_vectors
-                           : 2 * delay >= 3 * lane_count ? 2
-                                                         : delay > 2;
+    const size_t filled = std::min(std::bit_floor(delay / lane_count), most_tile_vectors);
+    const size_t vectors = std::max<size_t>(filled, delay > 2);
     return {vectors, delay / widest};
   }
 
@@ -45,7 +45,7 @@ public:
 
   void finish(const Rows& rows, size_t columns) {
     constexpr size_t cached_doubles = 4096;
-    constexpr size_t good_run = 16; // of a target's synapses in a chunk
+    constexpr size_t good_run = 8; // of a target's synapses in a chunk
     window_ = (longest - shortest + width() + lane_count - 1) / lane_count * lane_count;
     chunk_size_ =
         std::clamp(good_run * inputs_.size() * columns / synapses_, cached_doubles / window_,

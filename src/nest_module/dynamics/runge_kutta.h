@@ -95,8 +95,11 @@ private:
     Mask good = each.on;
     for (size_t n = 0; n < numeric_count; ++n) {
       const Real allowed = task.parameters->error_tolerance * (1.0 + abs(start[n]));
-      // With the last slope in place of the fourth, the method has the third order.
-      good = good & Mask::at_most(abs(d[n] - last[n]) * h, 6.0 * allowed);
+      // With the last slope in place of the fourth, the method has the third order. Its own error
+      // is 0.6 z of their gap, where z is the step over the equation's time constant.
+      const Real gap = abs(d[n] - last[n]) * h;
+      const Mask is_slow = Mask::at_most(abs(c[n] - b[n]), 0.15 * abs(b[n] - a[n])); // z <= 0.3
+      good = good & Mask::at_most(gap, allowed * select(is_slow, splat(24.0), splat(6.0)));
       // Both belong to one time, so they miss what is rough in time alone. The second difference
       // bounds that. For an exponential, the error is its cube over 45 squared first differences.
       const Real first = (d[n] - a[n]) * h;

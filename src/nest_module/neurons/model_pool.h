@@ -175,7 +175,7 @@ private:
     for (size_t lane = 0; lane < lane_count && block.neurons[lane]; ++lane) {
       ModelNeuron& neuron = *block.neurons[lane];
       occupied = occupied | Mask::only(lane);
-      outlets_.add(neuron);
+      outlets_.add(neuron, is_active(neuron));
       keeps_nest_order_ |= neuron.feeds_device && neuron.is_twin();
       if (is_active(neuron)) {
         block.active = block.active | Mask::only(lane);
@@ -225,26 +225,7 @@ private:
   }
 
   void send_rates(long origin, long from, long to) {
-    const size_t lags = times_.size();
-    for (size_t b = 0; b < blocks_.size(); ++b) {
-      each_lane(blocks_[b]->active, [&](size_t lane) {
-        const auto* rates = reinterpret_cast<const double*>(&rates_[b * lags + from]) + lane;
-        for (const Tap& tap : outlets_.taps(b * lane_count + lane)) {
-          tap.sums->add_samples(tap.channel, origin + from, rates, lane_count, to - from);
-        }
-      });
-    }
-    // The threads' neurons alternate in NEST's buffer. Each thread starts elsewhere, so that they
-    // do not fight over its cache lines.
-    const size_t first = blocks_.size() * thread_ / thread_states.size();
-    for (size_t n = first; n < first + blocks_.size(); ++n) {
-      const size_t b = std::min(n, n - blocks_.size());
-      each_lane(blocks_[b]->active, [&](size_t lane) {
-        // NEST transmits what the last call of a slice wrote, so each call writes all of it.
-        const auto* rates = reinterpret_cast<const double*>(&rates_[b * lags]) + lane;
-        outlets_.send_rates(b * lane_count + lane, rates, lane_count, lags);
-      });
-    }
+    outlets_.send_rates(rates_.data(), times_.size(), origin, from, to, thread_);
     rates_origin_ = origin;
     blocks_sent_ = blocks_.size();
   }

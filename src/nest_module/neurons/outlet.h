@@ -60,28 +60,19 @@ class Outlets {
 public:
   void clear() { *this = Outlets(); }
 
-  void add(Neuron& neuron) {
-    const size_t thread = neuron.get_thread();
-    const size_t local_id = kernel().vp_manager.node_id_to_lid(neuron.get_node_id());
-    auto& connections = kernel().connection_manager;
-    Outlet outlet{&neuron, &neuron.archive(), {}, size32(taps_), size32(positions_), 0, 0, false};
-    taps_.insert(taps_.end(), neuron.taps.begin(), neuron.taps.end());
-    if (neuron.signal() == Signal::rate) {
-      DeviceProbe probe;
-      connections.send_to_devices(thread, neuron.get_node_id(), probe);
-      outlet.needs_nest = probe.was_received;
-      for (const nest::synindex model : probe.get_supported_syn_ids()) {
-        std::ranges::copy(connections.get_secondary_send_buffer_positions(thread, local_id, model),
-                          std::back_inserter(positions_));
-      }
-    } else {
-      outlet.needs_nest = neuron.feeds_device;
-      outlet.targets = &connections.get_remote_targets_of_local_node(thread, local_id);
-    }
+  void add(Neuron& neuron, bool is_active) {
+    Outlet outlet{&neuron, &neuron.archive(), {}, size32(taps_), 0, false};
     // Structural plasticity rebuilds NEST's tables in the middle of a run.
-    outlet.needs_nest |= kernel().sp_manager.is_structural_plasticity_enabled();
+    outlet.needs_nest = kernel().sp_manager.is_structural_plasticity_enabled();
+    if (neuron.signal() != Signal::rate) {
+      taps_.insert(taps_.end(), neuron.taps.begin(), neuron.taps.end());
+      outlet.needs_nest |= neuron.feeds_device;
+      outlet.targets = &kernel().connection_manager.get_remote_targets_of_local_node(
+          neuron.get_thread(), local_id(neuron));
+    } else if (is_active) {
+      add_rate_routes(neuron, outlet.needs_nest);
+    }
     outlet.end_tap = size32(taps_);
-    outlet.end_position = size32(positions_);
     outlets_.push_back(outlet);
   }
 
@@ -127,22 +118,36 @@ public:
     }
   }
 
-  /// `rates` has one entry for each of a slice's `lags`, `stride` apart.
-  [[gnu::always_inline]] void send_rates(size_t n, const double* rates, size_t stride,
-                                         size_t lags) const {
-    const Outlet& outlet = outlets_[n];
-    if (outlet.needs_nest) [[unlikely]] {
-      return send_rates_through_nest(*outlet.neuron, rates, stride, lags);
+  /// `rates` goes by block and lag. The steps from `origin + from` to `origin + to` are new.
+  void send_rates(const Real* rates, size_t lags, long origin, long from, long to,
+                  size_t thread) const {
+    const auto of = [&](size_t n) {
+      return reinterpret_cast<const double*>(rates + n / lane_count * lags) + n % lane_count;
+    };
+    for (const auto& [n, tap] : rate_taps_) {
+      tap.sums->add_samples(tap.channel, origin + from, of(n) + from * lane_count, lane_count,
+                            to - from);
+    }
+    // NEST transmits what the last call of a slice wrote, so each call writes all of it.
+    for (const size_t n : rates_through_nest_) {
+      send_rates_through_nest(neuron(n), of(n), lane_count, lags);
     }
     RateBufferRequest request;
-    kernel().event_delivery_manager.send(*outlet.neuron, request, 0);
-    for (size_t p = outlet.first_position; p < outlet.end_position; ++p) {
-      auto* bytes = reinterpret_cast<char*>(request.buffer + positions_[p]);
-      for (size_t lag = 0; lag < lags; ++lag) {
-        std::memcpy(bytes + lag * sizeof(double), &rates[lag * stride],
-                    sizeof(double)); // unaligned
+    kernel().event_delivery_manager.send(neuron(0), request, 0);
+    const auto write = [&](std::span<const RatePlace> places) {
+      for (const auto [n, position] : places) {
+        auto* bytes = reinterpret_cast<char*>(request.buffer + position); // unaligned
+        std::memcpy(bytes, of(n), sizeof(double));                        // often the only one
+        for (size_t lag = 1; lag < lags; ++lag) {
+          std::memcpy(bytes + lag * sizeof(double), of(n) + lag * lane_count, sizeof(double));
+        }
       }
-    }
+    };
+    // The threads' neurons alternate in NEST's buffer. Each thread starts elsewhere, so that they
+    // do not fight over its cache lines.
+    const size_t first = rate_places_.size() * thread / kernel().vp_manager.get_num_threads();
+    write(std::span(rate_places_).subspan(first));
+    write(std::span(rate_places_).first(first));
   }
 
 private:
@@ -151,9 +156,7 @@ private:
     nest::ArchivingNode* archive;
     const std::vector<nest::Target>* targets;
     std::uint32_t first_tap;
-    std::uint32_t first_position;
     std::uint32_t end_tap;
-    std::uint32_t end_position;
     bool needs_nest; ///< to send in the ordinary way
   };
 
@@ -162,6 +165,34 @@ private:
     void operator()() override { was_received = true; }
     bool was_received = false;
   };
+
+  /// A neuron of the pool, and a position of its rates in NEST's buffer.
+  using RatePlace = std::pair<size_t, size_t>;
+
+  static size_t local_id(const Neuron& neuron) {
+    return kernel().vp_manager.node_id_to_lid(neuron.get_node_id());
+  }
+
+  /// For the neuron whose outlet comes next.
+  void add_rate_routes(Neuron& neuron, bool needs_nest) {
+    const size_t n = outlets_.size();
+    const size_t thread = neuron.get_thread();
+    auto& connections = kernel().connection_manager;
+    for (const Tap& tap : neuron.taps) {
+      rate_taps_.emplace_back(n, tap);
+    }
+    DeviceProbe probe;
+    connections.send_to_devices(thread, neuron.get_node_id(), probe);
+    if (needs_nest || probe.was_received) {
+      return rates_through_nest_.push_back(n);
+    }
+    for (const nest::synindex model : probe.get_supported_syn_ids()) {
+      for (const size_t position :
+           connections.get_secondary_send_buffer_positions(thread, local_id(neuron), model)) {
+        rate_places_.emplace_back(n, position);
+      }
+    }
+  }
 
   [[gnu::noinline]] static void send_rates_through_nest(Neuron& neuron, const double* rates,
                                                         size_t stride, size_t lags) {
@@ -178,7 +209,9 @@ private:
 
   std::vector<Outlet> outlets_;
   std::vector<Tap> taps_;
-  std::vector<size_t> positions_; ///< of the neurons' rates in NEST's buffer
+  std::vector<std::pair<size_t, Tap>> rate_taps_;
+  std::vector<RatePlace> rate_places_;
+  std::vector<size_t> rates_through_nest_;
   size_t uncounted_spikes_ = 0;
 };
 

@@ -51,6 +51,8 @@ public:
     if (std::max(unseen, not_earlier) == RecentSpikes::capacity) [[unlikely]] {
       return false;
     }
+    __builtin_prefetch(target.entries[not_earlier]);
+    __builtin_prefetch(target.latest_trace, 1);
     const size_t under_way = target.count_from(time_ - delay + margin_);
     items_[size_] = {&synapse,
                      &target,
@@ -119,7 +121,7 @@ private:
       Item& item = *rising_[n];
       const Rule rule(*item.synapse, common_);
       const size_t spike = --item.unseen;
-      ++item.target->entries[spike]->access_counter_;
+      __builtin_prefetch(&item.target->entries[spike]->access_counter_, 1);
       const double arrival = item.target->time(spike) + item.delay;
       put(n, rule.potentiation(), rule.in_time_constants(rule.latest_spike - arrival));
     }
@@ -129,6 +131,7 @@ private:
       Item& item = *rising_[n];
       const Rule rule(*item.synapse, common_);
       rule.potentiate(powers_[n], rule.trace * decays_[n]);
+      ++item.target->entries[item.unseen]->access_counter_;
       rising_[kept] = &item;
       kept += item.unseen > item.under_way;
     }

@@ -29,8 +29,9 @@ struct alignas(64) RecentSpikes {
 
   double time(size_t n) const { return times[n / lane_count][n % lane_count]; }
 
-  void read(nest::Node& node) {
+  [[gnu::noinline]] void read(size_t thread, size_t place) {
     is_current = true;
+    nest::Node& node = *kernel().node_manager.thread_lid_to_node(thread, place);
     auto* neuron = dynamic_cast<Neuron*>(&node);
     model = neuron && neuron->is_served && neuron->signal() == Signal::spikes ? &neuron->model()
                                                                               : nullptr;
@@ -85,7 +86,7 @@ public:
   const RecentSpikes& of(size_t thread, size_t place) {
     RecentSpikes& spikes = by_node_[place];
     if (!spikes.is_current) [[unlikely]] {
-      spikes.read(*kernel().node_manager.thread_lid_to_node(thread, place));
+      spikes.read(thread, place);
     }
     return spikes;
   }

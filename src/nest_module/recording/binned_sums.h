@@ -42,25 +42,10 @@ public:
 
   /// Add the rates of `count` steps, beginning with `step`. They lie `stride` apart.
   void add_samples(size_t channel, long step, const double* rates, size_t stride, long count) {
-    const long skipped = std::max(first_step() - step, 0L);
-    count = std::min(count, stop - step);
-    if (skipped >= count) {
-      return;
-    }
-    const long offset = step + skipped - first_step();
-    // All neurons of a slice ask for the same steps, and divisions are slow.
-    if (offset != cached_.offset || count - skipped != cached_.count) {
-      cached_ = {offset, count - skipped, offset / width_, width_ - offset % width_};
-      cell(sums_, (offset + cached_.count - 1) / width_, 0);
-    }
-    double* sum = &sums_[cached_.bin * channels_ + channel];
-    long steps_left = cached_.steps_left;
-    for (long n = skipped; n < count; ++n, --steps_left) {
-      if (steps_left == 0) {
-        sum += channels_;
-        steps_left = width_;
-      }
-      *sum += rates[n * stride];
+    if (count == 1 && step == cached_.only_step) { // as with a delay of one step
+      sums_[cached_.bin * channels_ + channel] += *rates;
+    } else {
+      add_any_samples(channel, step, rates, stride, count);
     }
   }
 
@@ -103,6 +88,30 @@ public:
 private:
   long first_step() const { return start_ + first_bin_ * width_; }
 
+  void add_any_samples(size_t channel, long step, const double* rates, size_t stride, long count) {
+    const long skipped = std::max(first_step() - step, 0L);
+    count = std::min(count, stop - step);
+    if (skipped >= count) {
+      return;
+    }
+    const long offset = step + skipped - first_step();
+    // All neurons of a slice ask for the same steps, and divisions are slow.
+    if (offset != cached_.offset || count - skipped != cached_.count) {
+      cached_ = {offset, count - skipped, offset / width_, width_ - offset % width_};
+      cell(sums_, (offset + cached_.count - 1) / width_, 0);
+    }
+    cached_.only_step = count == 1 ? step : -1;
+    double* sum = &sums_[cached_.bin * channels_ + channel];
+    long steps_left = cached_.steps_left;
+    for (long n = skipped; n < count; ++n, --steps_left) {
+      if (steps_left == 0) {
+        sum += channels_;
+        steps_left = width_;
+      }
+      *sum += rates[n * stride];
+    }
+  }
+
   double& cell(std::vector<double>& values, size_t bin, size_t channel) const {
     if (values.size() < (bin + 1) * channels_) {
       values.resize((bin + 1) * channels_);
@@ -122,6 +131,7 @@ private:
     long count = 0;
     long bin = 0;
     long steps_left = 0;
+    long only_step = -1; ///< if there was only one
   } cached_;
 };
 

@@ -1,30 +1,37 @@
-// Faster forms of NEST's fixed_indegree and pairwise_bernoulli, which draw the same network.
+// Faster forms of NEST's common rules, which draw the same network.
 //
-// NEST's own class checks the call, and makes any that is not between neurons with one degree or
-// probability.
+// NEST's own class checks the call, and makes any that is not between neurons with one degree,
+// number or probability.
 #pragma once
 
-#include "rules/coin_tosses.h"
-#include "rules/degree_rules.h"
+#include "rules/repeating_rule.h"
 
 namespace nestcov {
 
 template <class Original>
 class StandInRule final : public RepeatingRule<Original> {
-  static constexpr bool has_degree = std::is_same_v<Original, nest::FixedInDegreeBuilder>;
+  template <class Builder>
+  static constexpr bool is = std::is_same_v<Original, Builder>;
+  static constexpr const char* key = is<nest::FixedInDegreeBuilder>      ? "indegree"
+                                     : is<nest::FixedOutDegreeBuilder>   ? "outdegree"
+                                     : is<nest::FixedTotalNumberBuilder> ? "N"
+                                                                         : "p";
 
 public:
   StandInRule(nest::NodeCollectionPTR sources, nest::NodeCollectionPTR targets,
               nest::ThirdOutBuilder* third, const Dictionary& rule,
               const std::vector<Dictionary>& synapses)
       : RepeatingRule<Original>(sources, targets, third, rule, synapses) {
-    const char* key = has_degree ? "indegree" : "p";
-    // Listing the sources would be most of the work in a call for a few targets.
-    constexpr size_t fewest_targets = 16;
-    if (targets->size() >= fewest_targets &&
-        !std::holds_alternative<nest::ParameterPTR>(rule.at(key)) && !third &&
-        this->parameters_requiring_skipping_.empty() && sources->has_proxies() &&
-        targets->has_proxies()) {
+    // Listing the nodes at one end would be most of the work in a call for a few at the other.
+    constexpr size_t fewest = 16;
+    if (third || (is<nest::FixedOutDegreeBuilder> ? sources : targets)->size() < fewest ||
+        !sources->has_proxies() || !targets->has_proxies()) {
+      return;
+    }
+    if constexpr (is<nest::AllToAllBuilder>) {
+      value_ = 1.0;
+    } else if (this->parameters_requiring_skipping_.empty() &&
+               !std::holds_alternative<nest::ParameterPTR>(rule.at(key))) {
       value_ = rule.get<double>(key);
     }
   }
@@ -33,34 +40,20 @@ private:
   void connect_() override {
     if (!value_) {
       Original::connect_();
-    } else if constexpr (has_degree) {
-      on_each_thread([&](size_t thread) { this->draw_sources(thread, std::lround(*value_)); });
+    } else if constexpr (is<nest::FixedInDegreeBuilder>) {
+      this->draw_sources(std::lround(*value_));
+    } else if constexpr (is<nest::FixedOutDegreeBuilder>) {
+      this->draw_targets(std::lround(*value_));
+    } else if constexpr (is<nest::FixedTotalNumberBuilder>) {
+      this->draw_pairs(std::lround(*value_));
+    } else if constexpr (is<nest::BernoulliBuilder>) {
+      this->toss_for_pairs(*value_);
     } else {
-      on_each_thread([&](size_t thread) { draw_pairs(thread, *value_); });
+      this->connect_all();
     }
   }
 
-  void draw_pairs(size_t thread, double probability) {
-    nest::RngPtr random = nest::get_vp_specific_rng(thread);
-    const std::vector<End> sources = ends_of(*this->sources_);
-    SynapseCopier repeater = this->repeater_for(thread);
-    const CoinTosses coin(random, probability);
-    const auto draw = [&](nest::Node& target, size_t first, size_t end) {
-      for (; (first = coin.next_winner(first, end)) < end; ++first) {
-        this->connect_one(repeater, sources[first], target, random);
-      }
-    };
-    for (const auto& each : *this->targets_) {
-      if (nest::Node* target = own_node(each.node_id, thread)) {
-        const auto self = std::ranges::equal_range(sources, each.node_id, {}, &End::id);
-        draw(*target, 0, self.begin() - sources.begin());
-        draw(*target, (this->allow_autapses_ ? self.begin() : self.end()) - sources.begin(),
-             sources.size());
-      }
-    }
-  }
-
-  std::optional<double> value_;
+  std::optional<double> value_; ///< none if NEST's own class makes the call
 };
 
 /// It lasts until ResetKernel.

@@ -1,7 +1,7 @@
 // Makes a rule's connections on one thread, and lets NEST make only the first of each kind.
 //
 // For every connection NEST visits the source, which misses the cache, and checks the same things
-// again. Where all synapses of a call are alike, the later ones are copies with a new target.
+// again. So the later ones are copies with a new target, and if need be a new weight and delay.
 #pragma once
 
 #include "delivery/connectors.h"
@@ -9,11 +9,20 @@
 
 namespace nestcov {
 
+/// What the synapses of one call have in common.
+struct SynapsePattern {
+  nest::synindex model;
+  const Dictionary* status;
+  nest::ConnParameter* weight; ///< null if all have the same
+  nest::ConnParameter* delay;  ///< likewise
+};
+
 class SynapseCopier {
 public:
-  /// `model` is the synapse model, or none if the call's synapses differ in more than their ends.
-  SynapseCopier(size_t thread, std::optional<nest::synindex> model)
-      : thread_(thread), model_(model) {}
+  /// Without a pattern, NEST makes all synapses.
+  SynapseCopier(size_t thread, std::optional<SynapsePattern> pattern)
+      : thread_(thread), random_(nest::get_vp_specific_rng(thread)), pattern_(pattern),
+        is_spread_(pattern && (pattern->weight || pattern->delay)) {}
 
   /// `by_nest()` must make this connection in the ordinary way.
   template <class ByNest>
@@ -22,6 +31,9 @@ public:
     if (kind == kind_ && *count_ + 2 < nest::MAX_LCID) [[likely]] {
       if (const size_t column = static_cast<const Neuron&>(target).column();
           column < StoredSynapse::column_limit) {
+        if (is_spread_ && !draw_values(source, target)) [[unlikely]] {
+          return remember(source, kind, target);
+        }
         if (plastic_) {
           plastic_->repeat(size_ - 1, target);
         } else { // changed in its place: reading a copy would wait for its narrow fields
@@ -34,36 +46,65 @@ public:
       }
     }
     by_nest();
-    if (model_) {
+    if (pattern_) {
       remember(source, kind, target);
     }
   }
 
-  bool may_repeat() const { return model_.has_value(); }
-
 private:
   using Kind = std::pair<size_t, int>; ///< the models of source and target
 
+  /// Gives `latest_` its own delay and weight, in NEST's order. If one is NaN, which stands for the
+  /// model's default, NEST makes the synapse and this returns false.
+  bool draw_values(size_t source, nest::Node& target) {
+    const auto drawn = [&](const nest::ConnParameter* parameter, double common) {
+      return parameter ? parameter->value_double(thread_, random_, source, &target) : common;
+    };
+    const double delay = drawn(pattern_->delay, latest_.get_delay());
+    const double weight = drawn(pattern_->weight, latest_.stored().weight);
+    auto& connections = kernel().connection_manager;
+    if (std::isnan(delay) || std::isnan(weight)) {
+      connections.connect(source, &target, thread_, pattern_->model, *pattern_->status, delay,
+                          weight);
+      return false;
+    }
+    if (pattern_->delay) {
+      const long steps = nest::Time::delay_ms_to_steps(delay);
+      if (steps < shortest_checked_ || steps > longest_checked_) {
+        connections.get_delay_checker().assert_valid_delay_ms(delay);
+        shortest_checked_ = std::min(shortest_checked_, steps);
+        longest_checked_ = std::max(longest_checked_, steps);
+      }
+      latest_.set_delay(delay);
+    }
+    latest_.set_weight(weight);
+    return true;
+  }
+
   void remember(size_t source, Kind kind, const nest::Node& target) {
     kind_.reset();
-    nest::ConnectorBase* connector = internals::between_neurons(thread_)[*model_];
+    nest::ConnectorBase* connector = internals::between_neurons(thread_)[pattern_->model];
     synapses_ = connector ? tuned_synapses_in(*connector) : nullptr;
-    plastic_ = dynamic_cast<PlasticConnectorBase*>(connector);
+    plastic_ = is_spread_ ? nullptr : dynamic_cast<PlasticConnectorBase*>(connector);
     if (!synapses_ && !plastic_) {
-      model_.reset();
+      pattern_.reset();
     } else if (dynamic_cast<const Neuron*>(&target) && prototype_of(source).has_proxies()) {
       kind_ = kind;
       size_ = connector->size();
       latest_ = synapses_ ? (*synapses_)[size_ - 1] : latest_;
-      sources_ = &internals::sources_of(thread_, *model_);
-      count_ = &internals::connection_count(thread_, *model_);
+      sources_ = &internals::sources_of(thread_, pattern_->model);
+      count_ = &internals::connection_count(thread_, pattern_->model);
     } else {
-      model_.reset(); // NEST's own neurons would only pay for the attempts
+      pattern_.reset(); // NEST's own neurons would only pay for the attempts
     }
   }
 
   size_t thread_;
-  std::optional<nest::synindex> model_;
+  nest::RngPtr random_;
+  std::optional<SynapsePattern> pattern_;
+  bool is_spread_;
+  long shortest_checked_ = std::numeric_limits<long>::max(); ///< of the delays, in steps
+  long longest_checked_ = 0;
   std::optional<Kind> kind_;
   SpikeSynapse latest_;
   BlockVector<SpikeSynapse>* synapses_ = nullptr;

@@ -5,6 +5,10 @@
 
 namespace nestcov {
 
+inline const char* no_lack(const Dictionary&) {
+  return nullptr;
+}
+
 struct Twin {
   const char* original;
   /// The generated model. Its parameters and state go by the original's keys.
@@ -13,7 +17,9 @@ struct Twin {
   /// rest would otherwise fire or not by a rounding error.
   bool counts_from_rest = false;
   /// What a neuron with this status asks for that the twin cannot do, or null.
-  const char* (*lack)(const Dictionary&) = [](const Dictionary&) -> const char* { return nullptr; };
+  const char* (*lack)(const Dictionary&) = no_lack;
+  /// Of its solver, unless the script asks NEST's for less.
+  double tolerance = 1e-6;
 };
 
 inline const char* lack_of_iaf_psc_delta(const Dictionary& status) {
@@ -46,7 +52,8 @@ inline constexpr std::array twins{
     Twin{"aeif_cond_alpha", "aeif_cond_alpha_twin_nestml"},
     Twin{"aeif_psc_alpha", "aeif_psc_alpha_twin_nestml"},
     Twin{"izhikevich", "izhikevich_twin_nestml"},
-    Twin{"hh_cond_exp_traub", "hh_cond_exp_traub_twin_nestml"},
+    // NEST allows an error of 0.001 in each gate.
+    Twin{"hh_cond_exp_traub", "hh_cond_exp_traub_twin_nestml", false, no_lack, 1e-4},
     Twin{"pp_psc_delta", "hawkes_neuron_nestml", false, lack_of_pp_psc_delta},
     Twin{"ginzburg_neuron", "ginzburg_neuron_nestml"},
 };

@@ -13,8 +13,7 @@ double number_in(const Dictionary& status, const std::string& key) {
 }
 
 /// The user may ask NEST's solver for more than ours gives by default.
-double tolerance_for(const Dictionary& status) {
-  constexpr double usual = 1e-6;
+double tolerance_for(const Dictionary& status, double usual) {
   constexpr double least = 1e-13;
   return status.known("gsl_error_tol")
              ? std::clamp(status.get<double>("gsl_error_tol"), least, usual)
@@ -58,7 +57,7 @@ void TwinNeuron::adopt(const auto& is_given) {
     const std::string key = field.name;
     Real& value = model().scalar(own.block, n);
     if (key == "error_tolerance") {
-      value[own.index] = tolerance_for(status);
+      value[own.index] = tolerance_for(status, twin_.tolerance);
     } else if (status.known(key) && (field.role == Role::parameter || is_given(key))) {
       value[own.index] = number_in(status, key) - offset_of(field);
     } else if (key == "V_m") {

@@ -131,7 +131,7 @@ class Nonlinear:
         return whole, moment
 
     def _magnus_limits(self) -> list[Node]:
-        """For dynamics/magnus.h. Each kind of term that it leaves out gets part of the tolerance."""
+        """For dynamics/magnus.h. Each kind of term left out gets part of the tolerance."""
         tolerance = Node("fixed", value="p.error_tolerance")
         sixth_power = nodes.multiply(nodes.constant(30240 / 2), tolerance)
         # The series holds only for a decay well below 2π.

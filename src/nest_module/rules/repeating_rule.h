@@ -1,0 +1,239 @@
+// Faster ways to draw a network, which take the same random numbers as NEST's rules.
+//
+// They list the nodes once, and leave the synapses to a SynapseCopier.
+#pragma once
+
+#include "rules/coin_tosses.h"
+#include "rules/synapse_copier.h"
+
+#include <span>
+
+namespace nestcov {
+
+namespace internals {
+NESTCOV_EXPOSE(Weights, nest::BipartiteConnBuilder::weights_);
+NESTCOV_EXPOSE(Delays, nest::BipartiteConnBuilder::delays_);
+NESTCOV_EXPOSE(FurtherParameters, nest::BipartiteConnBuilder::synapse_params_);
+} // namespace internals
+
+/// One end of a connection.
+struct End {
+  size_t id;
+  size_t model;
+};
+
+/// By ascending ID, as in any NodeCollection.
+inline std::vector<End> ends_of(const nest::NodeCollection& nodes) {
+  std::vector<End> ends;
+  for (const auto& node : nodes) {
+    ends.push_back({node.node_id, node.model_id});
+  }
+  return ends;
+}
+
+/// Null if another thread has the node.
+inline nest::Node* own_node(size_t id, size_t thread) {
+  nest::Node* node = kernel().node_manager.get_node_or_proxy(id, thread);
+  return node->is_proxy() ? nullptr : node;
+}
+
+/// Draws the nodes at the other end of one node's connections.
+class Partners {
+public:
+  Partners(const nest::NodeCollection& candidates, size_t degree, bool allows_self,
+           bool allows_repeats)
+      : ends_(ends_of(candidates)), is_taken_(ends_.size()), degree_(degree),
+        allows_self_(allows_self), allows_repeats_(allows_repeats) {}
+
+  const std::vector<End>& ends() const { return ends_; }
+
+  /// `use(place)` is called after each draw, and may take random numbers of its own.
+  template <class Use>
+  void draw(size_t node, nest::RngPtr random, Use use) {
+    const size_t others =
+        ends_.size() - (!allows_self_ && std::ranges::binary_search(ends_, node, {}, &End::id));
+    if (others < (allows_repeats_ ? std::min<size_t>(degree_, 1) : degree_)) {
+      throw nest::BadProperty("There are too few nodes for this degree.");
+    }
+    while (taken_.size() < degree_) {
+      const size_t place = random->ulrand(ends_.size());
+      if (!is_taken_[place] && (allows_self_ || ends_[place].id != node)) {
+        is_taken_[place] = !allows_repeats_;
+        taken_.push_back(place);
+        use(place);
+      }
+    }
+    for (const size_t place : taken_) {
+      is_taken_[place] = false;
+    }
+    taken_.clear();
+  }
+
+private:
+  std::vector<End> ends_;
+  std::vector<std::uint8_t> is_taken_;
+  std::vector<size_t> taken_;
+  size_t degree_;
+  bool allows_self_;
+  bool allows_repeats_;
+};
+
+/// What the faster rules add to one of NEST's builders.
+template <class Builder>
+class RepeatingRule : public Builder {
+protected:
+  using Builder::Builder;
+
+  void draw_sources(size_t degree) {
+    on_each_thread([&](size_t thread) {
+      Partners sources(*this->sources_, degree, this->allow_autapses_, this->allow_multapses_);
+      SynapseCopier copier = copier_for(thread);
+      nest::RngPtr random = nest::get_vp_specific_rng(thread);
+      each_own_target(thread, [&](nest::Node& target) {
+        sources.draw(target.get_node_id(), random,
+                     [&](size_t place) { connect_one(copier, sources.ends()[place], target); });
+      });
+    });
+  }
+
+  /// Every rank draws all targets alike, since it cannot know beforehand which are its own.
+  void draw_targets(size_t degree) {
+    Partners targets(*this->targets_, degree, this->allow_autapses_, this->allow_multapses_);
+    const std::vector<End> sources = ends_of(*this->sources_);
+    constexpr size_t synapses_at_once = 1 << 20;
+    const size_t batch = std::max(synapses_at_once, 16 * targets.ends().size()) / (degree + 1) + 1;
+    std::vector<size_t> places;
+    for (size_t first = 0; first < sources.size() && degree > 0; first += batch) {
+      places.clear();
+      for (size_t n = first; n < std::min(first + batch, sources.size()); ++n) {
+        targets.draw(sources[n].id, nest::get_rank_synced_rng(),
+                     [&](size_t place) { places.push_back(place); });
+      }
+      on_each_thread([&](size_t thread) {
+        std::vector<nest::Node*> nodes;
+        for (const End target : targets.ends()) {
+          nodes.push_back(own_node(target.id, thread));
+        }
+        SynapseCopier copier = copier_for(thread);
+        for (size_t n = 0; n < places.size(); ++n) {
+          if (nest::Node* target = nodes[places[n]]) {
+            connect_one(copier, sources[first + n / degree], *target);
+          }
+        }
+      });
+    }
+  }
+
+  void toss_for_pairs(double probability) {
+    const std::vector<End> sources = ends_of(*this->sources_);
+    on_each_thread([&](size_t thread) {
+      SynapseCopier copier = copier_for(thread);
+      const CoinTosses coin(nest::get_vp_specific_rng(thread), probability);
+      const auto toss = [&](nest::Node& target, size_t first, size_t end) {
+        for (; (first = coin.next_winner(first, end)) < end; ++first) {
+          connect_one(copier, sources[first], target);
+        }
+      };
+      each_own_target(thread, [&](nest::Node& target) {
+        const auto self = std::ranges::equal_range(sources, target.get_node_id(), {}, &End::id);
+        toss(target, 0, self.begin() - sources.begin());
+        toss(target, (this->allow_autapses_ ? self.begin() : self.end()) - sources.begin(),
+             sources.size());
+      });
+    });
+  }
+
+  /// With multapses.
+  void draw_pairs(size_t total) {
+    const std::vector<End> sources = ends_of(*this->sources_);
+    const std::vector<size_t> shares = shares_of(total);
+    on_each_thread([&](size_t thread) {
+      std::vector<nest::Node*> targets;
+      each_own_target(thread, [&](nest::Node& target) { targets.push_back(&target); });
+      SynapseCopier copier = copier_for(thread);
+      nest::RngPtr random = nest::get_vp_specific_rng(thread);
+      for (size_t left = shares[kernel().vp_manager.thread_to_vp(thread)]; left > 0;) {
+        const End source = sources[random->ulrand(sources.size())];
+        nest::Node& target = *targets[random->ulrand(targets.size())];
+        if (this->allow_autapses_ || source.id != target.get_node_id()) {
+          connect_one(copier, source, target);
+          --left;
+        }
+      }
+    });
+  }
+
+  /// It alone takes arrays, which have an entry for each pair.
+  void connect_all() {
+    const std::vector<End> sources = ends_of(*this->sources_);
+    on_each_thread([&](size_t thread) {
+      SynapseCopier copier = copier_for(thread);
+      for (const auto& each : *this->targets_) {
+        nest::Node* target = own_node(each.node_id, thread);
+        if (!target) {
+          this->skip_conn_parameter_(thread, sources.size());
+          continue;
+        }
+        for (const End source : sources) {
+          this->allow_autapses_ || source.id != each.node_id ? connect_one(copier, source, *target)
+                                                             : this->skip_conn_parameter_(thread);
+        }
+      }
+    });
+  }
+
+private:
+  SynapseCopier copier_for(size_t thread) const {
+    const nest::BipartiteConnBuilder& builder = *this;
+    const auto is_scalar = [](const auto& entry) { return entry.second->is_scalar(); };
+    if (this->synapse_model_id_.size() != 1 || this->third_out_ ||
+        !std::ranges::all_of((builder.*address_of(internals::FurtherParameters{}))[0], is_scalar)) {
+      return {thread, std::nullopt};
+    }
+    const auto if_spread = [](const std::vector<nest::ConnParameter*>& given) {
+      return given.empty() || !given[0] || given[0]->is_scalar() ? nullptr : given[0];
+    };
+    return {thread, SynapsePattern{static_cast<nest::synindex>(this->synapse_model_id_[0]),
+                                   &this->param_dicts_[0][thread],
+                                   if_spread(builder.*address_of(internals::Weights{})),
+                                   if_spread(builder.*address_of(internals::Delays{}))}};
+  }
+
+  void connect_one(SynapseCopier& copier, End source, nest::Node& target) {
+    copier.connect(source.id, source.model, target, [&] {
+      const size_t thread = target.get_thread();
+      this->single_connect_(source.id, target, thread, nest::get_vp_specific_rng(thread));
+    });
+  }
+
+  void each_own_target(size_t thread, auto work) const {
+    for (const auto& each : *this->targets_) {
+      if (nest::Node* target = own_node(each.node_id, thread)) {
+        work(*target);
+      }
+    }
+  }
+
+  /// A multinomial split over the virtual processes by their targets, as one binomial draw each.
+  std::vector<size_t> shares_of(size_t total) const {
+    std::vector<size_t> shares(kernel().vp_manager.get_num_virtual_processes());
+    for (const auto& each : *this->targets_) {
+      ++shares[kernel().vp_manager.node_id_to_vp(each.node_id)];
+    }
+    nest::binomial_distribution binomial;
+    size_t targets_left = this->targets_->size();
+    for (size_t& share : shares) {
+      const size_t targets = std::exchange(share, 0);
+      if (targets > 0 && total > 0) {
+        nest::binomial_distribution::param_type odds(total, static_cast<double>(targets) /
+                                                                static_cast<double>(targets_left));
+        share = binomial(nest::get_rank_synced_rng(), odds);
+      }
+      total -= share;
+      targets_left -= targets;
+    }
+    return shares;
+  }
+};
+
+} // namespace nestcov
