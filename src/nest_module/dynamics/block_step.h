@@ -66,6 +66,43 @@ struct BlockStep {
     }
   }
 
+  /// All input of a full block for some steps from `lag` on. Loops of their own let the steps'
+  /// look-ups overlap. With further draws in a step, this would make the order of the random
+  /// numbers depend on the slices.
+  [[gnu::always_inline]] static void gather(std::span<Input> inputs, Block& block, long lag,
+                                            size_t ahead, const Slice& slice) {
+    const Block& pattern = *block.pattern;
+    const Mask all = Mask::all();
+    const size_t index = block.index;
+    const long first = slice.origin + lag;
+    const long end = first + static_cast<long>(inputs.size());
+    Real* const* rings = slice.input.data() + lag * Code::port_count;
+    for (Input& input : inputs) {
+      read_input(input, rings, index, ahead, all);
+      std::fill(input.begin() + Code::port_count, input.end(), Real{});
+      rings += Code::port_count;
+    }
+    const bool has_draws = Code::has_draws(variables(pattern));
+    if (has_draws || !pattern.drive.empty()) {
+      RandomStreams random = block.random;
+      if (!has_draws && pattern.drive.size() == 1 && pattern.drive[0].covers_all(first, end)) {
+        const PoissonTable& counts = *pattern.drive[0].counts;
+        const Real weight = pattern.drive[0].weight;
+        for (Input& input : inputs) {
+          add_train(input, counts.draw(all, random), weight);
+        }
+      } else {
+        for (long step = first; step < end; ++step) {
+          add_draws(inputs[step - first], pattern, step, all, random);
+        }
+      }
+      block.random = random;
+    }
+    if (!pattern.currents.empty()) {
+      add_currents(inputs, block, first);
+    }
+  }
+
   /// Takes a block's input out of the rings. Also starts loading that of the block which lies
   /// `ahead`.
   [[gnu::always_inline]] static void read_input(Input& input, Real* const* rings, size_t index,
@@ -83,15 +120,10 @@ struct BlockStep {
 
   [[gnu::always_inline]] static void add_own_input(Input& input, Block& block, const Block& pattern,
                                                    long step, Mask on, RandomStreams& random) {
-    if constexpr (Code::signal == Signal::spikes && !Code::synaptic.empty()) {
-      add_drive(pattern.drive, step, on, random, input);
+    add_draws(input, pattern, step, on, random);
+    if (!pattern.currents.empty()) {
+      add_currents({&input, 1}, block, step);
     }
-    if constexpr (Code::signal == Signal::spikes && !Code::currents.empty()) {
-      if (!pattern.currents.empty()) {
-        add_currents(block.currents, step, input);
-      }
-    }
-    Code::draw(variables(pattern), on, random, input);
   }
 
   [[gnu::always_inline]] static void send(Real output, Real& announced, Mask on, size_t place,
@@ -110,24 +142,48 @@ struct BlockStep {
     }
   }
 
-  [[gnu::always_inline]] static void add_drive(const std::vector<Train>& drive, long step, Mask on,
-                                               RandomStreams& random, Input& input) {
-    constexpr Receptor receptor = Code::synaptic[0];
-    for (const Train& train : drive) {
-      const Real count = train.draw(step, on, random);
-      const Real inhibitory = number(Mask::less(train.weight, Real{})) * count;
-      add_spikes<receptor.positive>(input, count - inhibitory, train.weight);
-      add_spikes<receptor.negative>(input, inhibitory, train.weight);
+private:
+  [[gnu::always_inline]] static void add_draws(Input& input, const Block& pattern, long step,
+                                               Mask on, RandomStreams& random) {
+    if constexpr (takes_trains) {
+      for (const Train& train : pattern.drive) {
+        add_train(input, train.draw(step, on, random), train.weight);
+      }
+    }
+    Code::draw(variables(pattern), on, random, input);
+  }
+
+  static constexpr bool takes_trains = Code::signal == Signal::spikes && !Code::synaptic.empty();
+
+  [[gnu::always_inline]] static void add_train([[maybe_unused]] Input& input,
+                                               [[maybe_unused]] Real count,
+                                               [[maybe_unused]] Real weight) {
+    if constexpr (takes_trains) {
+      constexpr Receptor receptor = Code::synaptic[0];
+      if constexpr (receptor.positive == receptor.negative) {
+        add_spikes<receptor.positive>(input, count, weight);
+      } else {
+        const Real inhibitory = select(Mask::less(weight, Real{}), count, Real{});
+        add_spikes<receptor.positive>(input, count - inhibitory, weight);
+        add_spikes<receptor.negative>(input, inhibitory, weight);
+      }
     }
   }
 
-  [[gnu::always_inline]] static void add_currents(std::vector<Current>& currents, long step,
-                                                  Input& input) {
-    for (Current& current : currents) {
-      const Real value = current.at(step);
-      // An index that is not known here would keep all of the input out of the registers.
-      for (size_t receptor = 0; receptor < Code::currents.size(); ++receptor) {
-        input[Code::currents[receptor].positive] += receptor == current.receptor ? value : Real{};
+  [[gnu::always_inline]] static void add_currents([[maybe_unused]] std::span<Input> inputs,
+                                                  [[maybe_unused]] Block& block,
+                                                  [[maybe_unused]] long first) {
+    if constexpr (Code::signal == Signal::spikes && !Code::currents.empty()) {
+      for (Current& current : block.currents) {
+        long step = first;
+        for (Input& input : inputs) {
+          const Real value = current.at(step++);
+          // An index that is not known here would keep all of the input out of the registers.
+          for (size_t receptor = 0; receptor < Code::currents.size(); ++receptor) {
+            const bool is_chosen = Code::currents.size() == 1 || receptor == current.receptor;
+            input[Code::currents[receptor].positive] += is_chosen ? value : Real{};
+          }
+        }
       }
     }
   }

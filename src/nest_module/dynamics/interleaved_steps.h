@@ -49,7 +49,6 @@ private:
   /// Each lane of the pack can keep one block waiting.
   static constexpr size_t slot_count = group_size + lane_count;
 
-  /// A loop of their own lets the steps' look-ups overlap.
   static constexpr long inputs_at_once = sizeof(typename Code::Input) <= 8 * sizeof(Real) ? 8 : 1;
 
   struct Slot : Task {
@@ -94,20 +93,8 @@ private:
   }
 
   [[gnu::noinline]] void gather_inputs(Slot& slot) {
-    Block& block = *slot.block;
-    const Block& pattern = *block.pattern;
-    const size_t index = block.index;
-    const long first_step = slice_.origin + slot.lag;
-    const long count = std::min(inputs_at_once, slice_.to - slot.lag);
-    Real* const* rings = slice_.input.data() + slot.lag * Code::port_count;
-    RandomStreams random = block.random;
-    for (long n = 0; n < count; ++n) {
-      typename Code::Input input;
-      Step::read_input(input, rings + n * Code::port_count, index, group_size, Mask::all());
-      Step::add_own_input(input, block, pattern, first_step + n, Mask::all(), random);
-      slot.inputs[n] = input;
-    }
-    block.random = random;
+    const size_t count = std::min(inputs_at_once, slice_.to - slot.lag);
+    Step::gather({slot.inputs.data(), count}, *slot.block, slot.lag, group_size, slice_);
   }
 
   [[gnu::always_inline]] Slot& begin_step(Slot& slot) {

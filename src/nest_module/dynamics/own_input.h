@@ -36,8 +36,12 @@ struct Train {
   long shared_from = 0;
   long shared_until = never;
 
+  bool covers_all(long first, long end) const {
+    return first >= shared_from && end <= shared_until;
+  }
+
   [[gnu::always_inline]] Real draw(long step, Mask on, RandomStreams& random) const {
-    if (step >= shared_from && step < shared_until) [[likely]] {
+    if (covers_all(step, step + 1)) [[likely]] {
       return counts->draw(on, random);
     }
     const Mask present = on & window.covers(step);

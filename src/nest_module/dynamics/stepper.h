@@ -112,36 +112,30 @@ private:
     const double* times = slice.times.data();
     const long origin = slice.origin;
     Real* const* rings = slice.input.data();
-    const auto fill = [&](Input& input, long lag) __attribute__((always_inline)) {
-      Step::read_input(input, rings + lag * Code::port_count, index, blocks_ahead, all);
-      if constexpr (HasOwnInput) {
-        Step::add_own_input(input, block, pattern, origin + lag, all, random);
-      } else {
-        std::fill(input.begin() + Code::port_count, input.end(), Real{});
-      }
-    };
+    constexpr bool gathers_first = HasOwnInput && !Code::draws_later;
     context.random = &random;
     for (long first = slice.from; first < slice.to; first += most_steps_at_once) {
       const long last = std::min(first + most_steps_at_once, slice.to);
-      // A loop of their own lets the steps' look-ups overlap. With further draws in a step, it
-      // would make the order of the random numbers depend on the slices.
-      constexpr bool fills_first = HasOwnInput && !Code::draws_later;
-      std::array<Input, fills_first ? most_steps_at_once : 1> inputs;
-      for (long lag = first; lag < last && fills_first; ++lag) {
-        fill(inputs[lag - first], lag);
+      std::array<Input, gathers_first ? most_steps_at_once : 1> inputs;
+      if constexpr (gathers_first) {
+        Step::gather(std::span(inputs).first(last - first), block, first, blocks_ahead, slice);
       }
       for (long lag = first; lag < last && !context.fault; ++lag) {
         context.time = splat(times[lag]);
-        Input& input = inputs[fills_first ? lag - first : 0];
-        if constexpr (!fills_first) {
-          fill(input, lag);
+        Input& input = inputs[gathers_first ? lag - first : 0];
+        if constexpr (!gathers_first) {
+          std::fill(input.begin() + Code::port_count, input.end(), Real{});
+          Step::read_input(input, rings + lag * Code::port_count, index, blocks_ahead, all);
+        }
+        if constexpr (Code::draws_later) {
+          Step::add_own_input(input, block, pattern, origin + lag, all, random);
         }
         const Real output = Code::update(state, Step::variables(pattern), context, all, input);
         Step::send(output, announced, all, place, lag, slice);
       }
     }
     static_cast<State&>(Step::variables(block)) = state;
-    if constexpr (HasOwnInput) {
+    if constexpr (Code::draws_later) {
       block.random = random;
     }
     block.announced = announced;
