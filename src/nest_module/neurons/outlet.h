@@ -135,7 +135,7 @@ public:
     RateBufferRequest request;
     kernel().event_delivery_manager.send(neuron(0), request, 0);
     const auto write = [&](std::span<const RatePlace> places) {
-      for (const auto [n, position] : places) {
+      for (const auto& [n, position] : places) {
         auto* bytes = reinterpret_cast<char*>(request.buffer + position); // unaligned
         std::memcpy(bytes, of(n), sizeof(double));                        // often the only one
         for (size_t lag = 1; lag < lags; ++lag) {
