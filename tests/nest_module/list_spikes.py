@@ -1,4 +1,4 @@
-"""Usage: list_spikes.py FILE. Writes the spikes of networks with each way of delivery and each solver."""
+"""Usage: list_spikes.py FILE. Writes the spikes of networks with each delivery and solver."""
 
 import sys
 from functools import partial
