@@ -46,7 +46,7 @@ WORKLOADS = {
     "lif": Workload("lif", 120.0, 120.0),
     "brunel": Workload("brunel", 120.0, 120.0),
     "rate-input": Workload("rate-input", 20.0, 40.0, 40, has_brian_twin=False),
-    "rate-output": Workload("rate-output", 12.0, 12.0, 40, has_brian_twin=False),
+    "rate-output": Workload("rate-output", 12.0, 90.0, 20, has_brian_twin=False),
     "microcircuit / 4": Workload(
         "microcircuit", 150.0, 200.0, changes=_quarter_of_the_circuit(), has_brian_twin=False
     ),
