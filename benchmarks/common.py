@@ -28,11 +28,14 @@ def instruction_set() -> str:
     return next((name for macro, name in names.items() if macro in macros), "plain instructions")
 
 
+def script_runner(is_fast: bool) -> list[str]:
+    """The command that runs a script: `nestcov script`, or else plain `python`."""
+    return [sys.executable, *(["-m", "nestcov", "script", "--no-analysis"] if is_fast else [])]
+
+
 def in_fresh_process(script: str, is_fast: bool = False, **settings: Any) -> dict[str, Any]:
-    """With ``is_fast``, it runs under `nestcov script`."""
-    first = ["-m", "nestcov", "script", "--no-analysis"] if is_fast else []
     done = subprocess.run(
-        [sys.executable, *first, str(HERE / script), json.dumps(settings)],
+        [*script_runner(is_fast), str(HERE / script), json.dumps(settings)],
         env=os.environ | {"PYNEST_QUIET": "1"},
         stdout=subprocess.PIPE,
         text=True,

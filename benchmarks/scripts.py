@@ -5,14 +5,13 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from common import HERE, median, print_table, with_spread
+from common import HERE, median, print_table, script_runner, with_spread
 
 EXAMPLES = (
     *("brunel_alpha_nest", "brunel_delta_nest", "brette_et_al_2007/cuba", "brette_et_al_2007/coba"),
@@ -28,10 +27,9 @@ def examples_folder() -> Path:
 
 
 def measure(script: Path, is_fast: bool) -> dict[str, Any]:
-    first = ["-m", "nestcov", "script", "--no-analysis"] if is_fast else []
     start = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, *first, str(HERE / "timed_script.py"), str(script)],
+        [*script_runner(is_fast), str(HERE / "timed_script.py"), str(script)],
         cwd=script.parent,
         env=os.environ | {"MPLBACKEND": "Agg"},
         capture_output=True,

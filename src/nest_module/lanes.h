@@ -158,6 +158,10 @@ inline bool is_same(Real a, Real b) {
   return std::memcmp(&a, &b, sizeof a) == 0;
 }
 
+inline bool is_uniform(Real lanes) {
+  return is_same(lanes, splat(lanes[0]));
+}
+
 /// Both give `a` if either is NaN.
 inline Real max(Real a, Real b) {
 #if defined(__AVX512F__)

@@ -121,9 +121,7 @@ private:
       for (size_t member = 1; member < group_size; ++member) {
         // A vector's surplus falls on the next member's sums, which are written after it.
         for (size_t partner = 0; partner < member; partner += lane_count) {
-          Real sums;
-          std::memcpy(&sums, rates + partner, sizeof sums);
-          sums += rates[member];
+          const Real sums = unaligned(rates + partner) + rates[member];
           std::memcpy(table + first_pair(member) + partner, &sums, sizeof sums);
         }
       }

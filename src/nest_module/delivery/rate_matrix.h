@@ -42,8 +42,7 @@ public:
                      [&](size_t input, size_t column, double) { work(input, column); });
       });
     } else {
-      add_chunks(rows, chunk_for_runs(columns),
-                 runs_.emplace(columns, synapses_, has_own_weights_));
+      prepare_runs(rows, columns);
     }
   }
 
@@ -128,13 +127,14 @@ private:
     return has_long_runs(cached, columns) ? cached : most_doubles / doubles_per_input();
   }
 
-  void add_chunks(const Rows& rows, size_t chunk_size, auto& method) {
-    chunk_size_ = chunk_size;
+  void prepare_runs(const Rows& rows, size_t columns) {
+    runs_.emplace(columns, synapses_, has_own_weights_);
+    chunk_size_ = chunk_for_runs(columns);
     const size_t width = doubles_per_input();
-    staged_.resize(chunk_size * width / lane_count + 1);
-    for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
-      method.add_chunk([&](auto work) {
-        each_synapse(rows, first, std::min(first + chunk_size, inputs_.size()),
+    staged_.resize(chunk_size_ * width / lane_count + 1);
+    for (size_t first = 0; first < inputs_.size(); first += chunk_size_) {
+      runs_->add_chunk([&](auto work) {
+        each_synapse(rows, first, std::min(first + chunk_size_, inputs_.size()),
                      [&](size_t input, size_t column, double weight) {
                        work((input - first) * width, column, weight);
                      });

@@ -37,8 +37,7 @@ public:
       }
     }
     // The order of the spikes is that of the sums in their targets, which no build may change.
-    std::ranges::sort(std::span(slice_.events).subspan(first_event), {},
-                      [](const Event& event) { return std::pair(event.neuron, event.stamp); });
+    sort_by_neuron(std::span(slice_.events).subspan(first_event));
   }
 
 private:

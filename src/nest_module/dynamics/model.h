@@ -65,6 +65,12 @@ struct Event {
   double amount; ///< a number of spikes, or a transition of +1 or -1
 };
 
+/// Neuron by neuron, as NEST's own neurons send them.
+inline void sort_by_neuron(std::span<Event> events) {
+  std::ranges::sort(events, {},
+                    [](const Event& event) { return std::pair(event.neuron, event.stamp); });
+}
+
 /// The steps that a pool takes in one call, and where their output goes.
 struct Slice {
   long origin;

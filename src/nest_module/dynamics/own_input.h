@@ -120,9 +120,8 @@ private:
     assign(next, Mask::less(now, window.from), window.from);
     assign(next, Mask::at_most(window.until, now), splat(static_cast<double>(never)));
     next_change_ = least(next);
-    const bool is_regular = (is_noisy & window.covers(step)).is_full() &&
-                            is_same(window.from, splat(window.from[0])) &&
-                            is_same(interval, splat(interval[0]));
+    const bool is_regular = (is_noisy & window.covers(step)).is_full() && is_uniform(window.from) &&
+                            is_uniform(interval);
     turn_ = turns[0];
     regular_interval_ = static_cast<long>(interval[0]);
     regular_until_ = is_regular ? least(window.until) - regular_interval_ : 0;

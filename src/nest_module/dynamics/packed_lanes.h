@@ -62,13 +62,12 @@ private:
     }
   }
 
-  /// Whether all lanes have the same parameters.
-  static bool is_uniform(const Variables& parameters) {
+  static bool is_same_in_all_lanes(const Variables& parameters) {
     const auto* bytes = reinterpret_cast<const std::byte*>(&parameters);
     for (size_t offset = sizeof(State); offset < sizeof parameters; offset += sizeof(Real)) {
       Real lanes;
       std::memcpy(&lanes, bytes + offset, sizeof lanes);
-      if (!is_same(lanes, splat(lanes[0]))) {
+      if (!is_uniform(lanes)) {
         return false;
       }
     }
@@ -80,7 +79,7 @@ private:
     Guest& guest = guests_[place];
     if (guest.uniform_parameters != task.parameters) {
       copy_lane(variables_, place, *task.parameters, lane, sizeof(State));
-      guest.uniform_parameters = is_uniform(*task.parameters) ? task.parameters : nullptr;
+      guest.uniform_parameters = is_same_in_all_lanes(*task.parameters) ? task.parameters : nullptr;
     }
     copy_lane<State>(variables_, place, *task.state, lane);
     copy_lane(input_, place, *task.input, lane);

@@ -78,7 +78,7 @@ private:
   }
 
   [[gnu::noinline]] Real search(Mask on, Real u) const {
-    if (++draws_ == draws_before_guide && is_same(mean_, splat(mean_[0]))) {
+    if (++draws_ == draws_before_guide && is_uniform(mean_)) {
       build_guide();
     }
     Real count{};

@@ -202,8 +202,7 @@ private:
 
   void send_events(long origin, size_t first) {
     if (keeps_nest_order_) {
-      std::ranges::sort(std::span(events_).subspan(first), {},
-                        [](const Event& event) { return std::pair(event.neuron, event.stamp); });
+      sort_by_neuron(std::span(events_).subspan(first));
     }
     const auto ahead = [&](size_t n) { return events_[std::min(n, events_.size() - 1)].neuron; };
     for (size_t n = first; n < events_.size(); ++n) {
