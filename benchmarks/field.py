@@ -1,6 +1,9 @@
 """The field's own benchmarks as PyNEST scripts, beside Brian 2: their speed and their errors."""
 
+import subprocess
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,15 +21,22 @@ RATES_APART = 0.2
 """Euler's method alone moves a network's rate by up to about half of this."""
 
 
+def brian_run(folder: str, duration: float) -> dict[str, float]:
+    """Brian's program notes the seconds of its last run(), which leaves out the warm-up."""
+    subprocess.run(["./main"], cwd=folder, stdout=subprocess.DEVNULL, check=True)
+    seconds = Path(folder, "results/last_run_info.txt").read_text().split()[0]
+    return {"wall": 1000 * float(seconds) / duration}
+
+
 def speed_rows(repeats: int, rates: dict[str, tuple[float, float]]) -> Iterator[list[str]]:
     for name, network in field.NETWORKS.items():
         stock = in_fresh_process(SCRIPT, name=name, duration=STOCK_DURATION)
-        brian = in_fresh_process("field_brian.py", name=name, runs=repeats)
-        theirs = [{"wall": wall} for wall in brian["walls"]]
-        ours = [
-            in_fresh_process(SCRIPT, True, name=name, duration=network.duration)
-            for _ in range(repeats)
-        ]
+        theirs, ours = [], []
+        with tempfile.TemporaryDirectory() as folder:
+            brian = in_fresh_process("field_brian.py", name=name, folder=folder)
+            for _ in range(repeats):  # in turns, since a machine's speed drifts
+                theirs.append(brian_run(folder, network.duration))
+                ours.append(in_fresh_process(SCRIPT, True, name=name, duration=network.duration))
         rates[name] = brian["rate"], median(ours, "rate")
         yield [
             *(name, f"{stock['wall']:.2g}", with_spread(theirs, "wall"), with_spread(ours, "wall")),

@@ -88,7 +88,8 @@ def make_group(network: field.Network, size: int) -> Any:
     return group
 
 
-def timed(name: str, runs: int, folder: str) -> dict[str, Any]:
+def program(name: str, folder: str) -> dict[str, Any]:
+    """Leaves the network's program in the folder, for field.py to time."""
     network = field.NETWORKS[name]
     group, split = make_group(network, network.size), network.excitatory_size
     group.v = "{0} + ({1} - {0}) * rand()".format(*field.FIRST_POTENTIALS)
@@ -112,15 +113,11 @@ def timed(name: str, runs: int, folder: str) -> dict[str, Any]:
     whole.run(field.WARMUP * ms, namespace={})
     group.count = 0
     whole.run(network.duration * ms, namespace={})
-    b2.device.build(directory=folder, run=False, with_output=False)
-    walls = []
-    for _ in range(runs):
-        b2.device.run(with_output=False)
-        walls.append(1000 * b2.device._last_run_time / network.duration)  # of the last run() alone
-    return {"walls": walls, "rate": 1000 * float(np.mean(group.count[:])) / network.duration}
+    b2.device.build(directory=folder, with_output=False)
+    return {"rate": 1000 * float(np.mean(group.count[:])) / network.duration}
 
 
-def trial(name: str, rate: float, folder: str) -> dict[str, Any]:
+def trial(folder: str, name: str, rate: float) -> dict[str, Any]:
     network = field.NETWORKS[name]
     group = make_group(network, field.TRIAL_SIZE)
     group.v = field.TRIAL_START
@@ -148,4 +145,4 @@ if __name__ == "__main__":
     b2.seed(1)
     settings = json.loads(sys.argv[1])
     with tempfile.TemporaryDirectory() as scratch:
-        print(json.dumps((timed if "runs" in settings else trial)(**settings, folder=scratch)))
+        print(json.dumps(program(**settings) if "folder" in settings else trial(scratch, **settings)))

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -16,6 +18,15 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--require-mpi", action="store_true", help="Fail where MPI tests would skip.")
+
+
+@pytest.fixture(autouse=True)
+def _no_network_stays():
+    """The workers' timing decides which test comes next, and `run` refuses a kernel in use."""
+    yield
+    nest = sys.modules.get("nest")
+    if nest and (nest.network_size or nest.biological_time):
+        nest.ResetKernel()
 
 
 @pytest.fixture
