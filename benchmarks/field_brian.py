@@ -145,4 +145,6 @@ if __name__ == "__main__":
     b2.seed(1)
     settings = json.loads(sys.argv[1])
     with tempfile.TemporaryDirectory() as scratch:
-        print(json.dumps(program(**settings) if "folder" in settings else trial(scratch, **settings)))
+        print(
+            json.dumps(program(**settings) if "folder" in settings else trial(scratch, **settings))
+        )

@@ -62,6 +62,7 @@ public:
   static Mask less(Real a, Real b) { return Mask(_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)); }
   static Mask at_most(Real a, Real b) { return Mask(_mm512_cmp_pd_mask(a, b, _CMP_LE_OQ)); }
   static Mask equal(Real a, Real b) { return Mask(_mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ)); }
+  static Mask unequal(Real a, Real b) { return Mask(_mm512_cmp_pd_mask(a, b, _CMP_NEQ_UQ)); }
   static Mask from_bits(unsigned bits) { return Mask(bits); }
   /// Bit i is set if lane i is.
   unsigned bits() const { return lanes_; }
@@ -69,9 +70,18 @@ public:
     return _mm512_mask_blend_pd(mask.lanes_, no, yes);
   }
 #else
+#if defined(__AVX__)
+  // GCC would negate the result of a plain comparison with a slow blend.
+  static Mask less(Real a, Real b) { return Mask(_mm256_cmp_pd(a, b, _CMP_LT_OQ)); }
+  static Mask at_most(Real a, Real b) { return Mask(_mm256_cmp_pd(a, b, _CMP_LE_OQ)); }
+  static Mask equal(Real a, Real b) { return Mask(_mm256_cmp_pd(a, b, _CMP_EQ_OQ)); }
+  static Mask unequal(Real a, Real b) { return Mask(_mm256_cmp_pd(a, b, _CMP_NEQ_UQ)); }
+#else
   static Mask less(Real a, Real b) { return Mask(a < b); }
   static Mask at_most(Real a, Real b) { return Mask(a <= b); }
   static Mask equal(Real a, Real b) { return Mask(a == b); }
+  static Mask unequal(Real a, Real b) { return Mask(a != b); }
+#endif
   static Mask from_bits(unsigned bits) {
     Mask mask;
     for (size_t lane = 0; lane < lane_count; ++lane) {
@@ -105,6 +115,7 @@ private:
   using Storage = __mmask8;
 #else
   using Storage = decltype(Real{} < Real{});
+  explicit Mask(Real lanes) : lanes_(reinterpret_cast<Storage>(lanes)) {}
 #endif
   explicit Mask(Storage lanes) : lanes_(lanes) {}
   Storage lanes_{};
@@ -128,7 +139,7 @@ inline Real number(Mask truth) {
 }
 
 inline Mask truth(Real number) {
-  return ~Mask::equal(number, Real{});
+  return Mask::unequal(number, Real{});
 }
 
 /// Apply a scalar function where it is needed. In a rare branch that is a single lane.
@@ -152,6 +163,18 @@ inline Real permuted(Real first, Real second, Bits places) {
   }
   return result;
 #endif
+}
+
+/// Keeps the compiler from fusing a product with the sum that it goes into.
+inline Real rounded(Real value) {
+#if defined(__x86_64__)
+  asm("" : "+v"(value));
+#elif defined(__aarch64__)
+  asm("" : "+w"(value));
+#else
+  value += 0.0;
+#endif
+  return value;
 }
 
 inline bool is_same(Real a, Real b) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cache_line.h"
+#include "dynamics/language.h"
 #include "dynamics/model.h"
 
 namespace nestcov {
@@ -14,6 +15,9 @@ struct BlockStep {
   using State = typename Code::State;
   using Variables = typename Code::Variables;
   using Input = typename Code::Input;
+
+  static constexpr bool takes_trains = Code::signal == Signal::spikes && !Code::synaptic.empty();
+  static constexpr bool takes_currents = Code::signal == Signal::spikes && !Code::currents.empty();
 
   struct OwnBlock : Block {
     Variables variables{};
@@ -89,7 +93,7 @@ struct BlockStep {
         const PoissonTable& counts = *pattern.drive[0].counts;
         const Real weight = pattern.drive[0].weight;
         for (Input& input : inputs) {
-          add_train(input, counts.draw(all, random), weight);
+          add_counts(input, counts.draw(all, random), weight);
         }
       } else {
         for (long step = first; step < end; ++step) {
@@ -105,15 +109,44 @@ struct BlockStep {
 
   /// Takes a block's input out of the rings. Also starts loading that of the block which lies
   /// `ahead`.
+  template <bool WithCurrents = true>
   [[gnu::always_inline]] static void read_input(Input& input, Real* const* rings, size_t index,
                                                 size_t ahead, Mask on) {
     for (size_t port = 0; port != Code::port_count; ++port) {
       input[port] = Real{};
-      if (rings[port]) {
+      if ((WithCurrents || !takes_current(port)) && rings[port]) {
         Real& waiting = rings[port][index];
         input[port] = waiting;
         __builtin_prefetch(&waiting + ahead, 1);
         assign(waiting, on, Real{}); // as in NEST, a frozen neuron's input waits for it
+      }
+    }
+  }
+
+  /// Whether a current arrives through the rings.
+  static bool brings_current(const Slice& slice) {
+    for (size_t n = slice.from * Code::port_count; n < slice.to * Code::port_count; ++n) {
+      if (slice.input[n] && takes_current(n % Code::port_count)) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  [[gnu::always_inline]] static void add_train(Input& input, const Train& train, long step, Mask on,
+                                               RandomStreams& random) {
+    if constexpr (takes_trains) {
+      add_counts(input, train.draw(step, on, random), train.weight);
+    }
+  }
+
+  [[gnu::always_inline]] static void add_current(Input& input, Current& current, long step) {
+    if constexpr (takes_currents) {
+      const Real value = current.at(step);
+      // An index that is not known here would keep all of the input out of the registers.
+      for (size_t receptor = 0; receptor < Code::currents.size(); ++receptor) {
+        const bool is_chosen = Code::currents.size() == 1 || receptor == current.receptor;
+        input[Code::currents[receptor].positive] += is_chosen ? value : Real{};
       }
     }
   }
@@ -132,10 +165,9 @@ struct BlockStep {
       slice.rates[place * slice.times.size() + lag] = output;
     } else {
       const Real amount = Code::signal == Signal::binary ? output - announced : output;
-      each_lane(on & truth(amount), [&](size_t lane) {
-        slice.events.push_back({place * lane_count + lane, slice.origin + lag + 1, amount[lane]});
-        slice.surplus_spikes += std::abs(amount[lane]) - 1.0;
-      });
+      if (const Mask sending = on & truth(amount); sending.any()) [[unlikely]] {
+        slice.send(sending, amount, place, lag);
+      }
       if constexpr (Code::signal == Signal::binary) {
         assign(announced, on, output);
       }
@@ -143,56 +175,55 @@ struct BlockStep {
   }
 
 private:
+  [[gnu::always_inline]] static constexpr bool takes_current(size_t port) {
+    constexpr std::uint64_t ports = [] {
+      std::uint64_t found = 0;
+      for (const Receptor& receptor : Code::currents) {
+        found |= std::uint64_t{1} << receptor.positive;
+      }
+      return found;
+    }();
+    return ports >> port & 1;
+  }
+
   [[gnu::always_inline]] static void add_draws(Input& input, const Block& pattern, long step,
                                                Mask on, RandomStreams& random) {
-    if constexpr (takes_trains) {
-      for (const Train& train : pattern.drive) {
-        add_train(input, train.draw(step, on, random), train.weight);
-      }
+    for (const Train& train : pattern.drive) {
+      add_train(input, train, step, on, random);
     }
     Code::draw(variables(pattern), on, random, input);
   }
 
-  static constexpr bool takes_trains = Code::signal == Signal::spikes && !Code::synaptic.empty();
-
-  [[gnu::always_inline]] static void add_train([[maybe_unused]] Input& input,
-                                               [[maybe_unused]] Real count,
-                                               [[maybe_unused]] Real weight) {
+  [[gnu::always_inline]] static void add_counts([[maybe_unused]] Input& input,
+                                                [[maybe_unused]] Real count,
+                                                [[maybe_unused]] Real weight) {
     if constexpr (takes_trains) {
       constexpr Receptor receptor = Code::synaptic[0];
       if constexpr (receptor.positive == receptor.negative) {
-        add_spikes<receptor.positive>(input, count, weight);
+        add_spikes<receptor.positive>(input, count, weight, Mask::all());
       } else {
-        const Real inhibitory = select(Mask::less(weight, Real{}), count, Real{});
-        add_spikes<receptor.positive>(input, count - inhibitory, weight);
-        add_spikes<receptor.negative>(input, inhibitory, weight);
+        const Mask is_inhibitory = Mask::less(weight, Real{});
+        add_spikes<receptor.positive>(input, count, weight, ~is_inhibitory);
+        add_spikes<receptor.negative>(input, count, weight, is_inhibitory);
       }
     }
   }
 
-  [[gnu::always_inline]] static void add_currents([[maybe_unused]] std::span<Input> inputs,
-                                                  [[maybe_unused]] Block& block,
-                                                  [[maybe_unused]] long first) {
-    if constexpr (Code::signal == Signal::spikes && !Code::currents.empty()) {
-      for (Current& current : block.currents) {
-        long step = first;
-        for (Input& input : inputs) {
-          const Real value = current.at(step++);
-          // An index that is not known here would keep all of the input out of the registers.
-          for (size_t receptor = 0; receptor < Code::currents.size(); ++receptor) {
-            const bool is_chosen = Code::currents.size() == 1 || receptor == current.receptor;
-            input[Code::currents[receptor].positive] += is_chosen ? value : Real{};
-          }
-        }
+  [[gnu::always_inline]] static void add_currents(std::span<Input> inputs, Block& block,
+                                                  long first) {
+    for (Current& current : block.currents) {
+      long step = first;
+      for (Input& input : inputs) {
+        add_current(input, current, step++);
       }
     }
   }
 
   template <Port Onto>
-  [[gnu::always_inline]] static void add_spikes(Input& input, Real count, Real weight) {
-    input[Onto] += count * weight;
+  [[gnu::always_inline]] static void add_spikes(Input& input, Real count, Real weight, Mask on) {
+    input[Onto] += count * select(on, weight, Real{});
     if constexpr (Code::counters[Onto] != no_port) {
-      input[Code::counters[Onto]] += count;
+      input[Code::counters[Onto]] += select(on, count, Real{});
     }
   }
 };

@@ -88,7 +88,9 @@ public:
     Real& substep = task.state->substep;
     const Real h = min(substep, left_);
     const auto slopes = [&](const Values& values, Real time) __attribute__((always_inline)) {
-      return slopes_at<System>(task, context, values, time);
+      auto powers = exponents_at<System>(task, context, values, time);
+      raise(powers);
+      return slopes_at<System>(task, context, values, time, powers);
     };
     Values tried = values_;
     const Real error = try_substep<System::numeric_count>(

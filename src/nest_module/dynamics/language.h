@@ -48,20 +48,24 @@ inline Real exp(Real x) {
   return series * power_of_two(half) * power_of_two(twos - half);
 }
 
-/// Good to 1e-10, and exact at zero. That is enough for a solver's slopes.
-inline Real rough_exp(Real x) {
+/// 2 to the power x. Good to 1e-10, and exact at zero. That is enough for a solver's slopes.
+inline Real rough_exp2(Real x) {
   constexpr double rounder = 0x1.8p52 + 1023; // adding it leaves the exponent in the low bits
   // The polynomial 1 + c[0] r + c[1] r^2 + ... with the least error for 2^r, where |r| <= 1/2.
   constexpr double c[] = {0.693147180704533,   0.240226510665616,  0.055504103659906,
                           0.00961803813198961, 0.0013333935056198, 0.000154667563366032,
                           1.51961564076593e-05};
-  const Real twos = clip(x * std::numbers::log2e, splat(-1023.0), splat(1024.0));
-  const Real rounded = twos + rounder;
-  const Real r = twos - (rounded - rounder);
+  const Real twos = clip(x, splat(-1023.0), splat(1024.0));
+  const Real shifted = twos + rounder;
+  const Real r = twos - (shifted - rounder);
   const Real r2 = r * r;
   const Real even = 1.0 + r2 * (c[1] + r2 * (c[3] + r2 * c[5]));
   const Real odd = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * c[6]));
-  return reinterpret_cast<Real>(reinterpret_cast<Bits>(rounded) << 52) * (even + r * odd);
+  return reinterpret_cast<Real>(reinterpret_cast<Bits>(shifted) << 52) * (even + r * odd);
+}
+
+inline Real rough_exp(Real x) {
+  return rough_exp2(x * std::numbers::log2e);
 }
 
 /// One step of x' = constant. Ten steps of 0.1 ms must bring a timer from 1 ms to zero exactly, or
@@ -69,6 +73,25 @@ inline Real rough_exp(Real x) {
 inline Real counted(Real value, Real change) {
   const Real sum = value + change;
   return select(Mask::less(abs(sum), 1e-7 * abs(change)), Real{}, sum);
+}
+
+/// The input of a step in which a block has no current, and its model draws no Poisson counts.
+template <class Input>
+struct OnlySpikes : Input {};
+
+/// `side` is a term that such a step can do without.
+[[gnu::always_inline]] inline Real plus_side_input(const auto&, Real value, Real side) {
+  return value + side;
+}
+
+template <class Input>
+[[gnu::always_inline]] inline Real plus_side_input(const OnlySpikes<Input>&, Real value, Real) {
+  return rounded(value); // as if zero had been added, so that both give the same bits
+}
+
+[[gnu::always_inline]] inline void spike(Context& context, Real& output, Mask on) {
+  output += number(on);
+  context.has_spiked = true;
 }
 
 /// What has effects, or can fail, runs only for the neurons that reach it.

@@ -26,16 +26,17 @@ struct MagnusLimits {
 template <class System, class Code = typename System::Code>
 [[gnu::always_inline]] inline Mask
 try_magnus_step(const typename Code::State& v, const typename Code::Variables& p, Context& context,
-                const typename Code::Input& input, Mask on, typename System::Values& values) {
+                const auto& input, Mask on, typename System::Values& values) {
   const auto integrals = System::integrals(v, p, context, input, on);
   const MagnusLimits limits = System::limits(v, p, context, input, on);
   for (size_t n = 0; n < System::numeric_count; ++n) {
     const auto& [source, source_moment, decay, decay_moment] = integrals[n];
     const Real commutator = decay * source_moment - source * decay_moment;
     const Real square = decay * decay;
-    // The series of decay / (1 - exp(-decay)), whose next term is its sixth power over 30240.
-    const Real damping = (1.0 + 0.5 * decay) + square * (1.0 / 12 - square * (1.0 / 720));
-    const Real change = ((source + commutator) - decay * values[n]) * (1.0 / damping);
+    // The series of (1 - exp(-decay)) / decay, whose next term is its sixth power over 5040.
+    const Real tail = (1.0 / 6 - decay * (1.0 / 24)) + square * (1.0 / 120 - decay * (1.0 / 720));
+    const Real share = (1.0 - 0.5 * decay) + square * tail;
+    const Real change = ((source + commutator) - decay * values[n]) * share;
     // The other terms left out are the commutator times the rates' squares, over 60 or more.
     const Real allowed = limits.commutator + limits.commutator * abs(values[n]);
     on = on & Mask::at_most(square, limits.squared_decay) &

@@ -82,6 +82,13 @@ struct Slice {
   double& surplus_spikes; ///< beyond one per neuron and step
   Real* rates;            ///< by block and lag
   void (*log)(Block&, long step);
+
+  [[gnu::noinline]] void send(Mask lanes, Real amount, size_t place, long lag) const {
+    each_lane(lanes, [&](size_t lane) {
+      events.push_back({place * lane_count + lane, origin + lag + 1, amount[lane]});
+      surplus_spikes += std::abs(amount[lane]) - 1.0;
+    });
+  }
 };
 
 /// NEST makes an event of each spike, so a diverging network would exhaust the memory.

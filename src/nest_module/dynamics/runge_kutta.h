@@ -30,6 +30,7 @@ public:
     }
     attempt({group.data(), count}, context);
     given.fault = context.fault;
+    given.has_spiked = context.has_spiked;
   }
 
 private:
@@ -44,7 +45,8 @@ private:
 
   struct Attempt {
     std::array<Numeric, 4> slopes;
-    Drivers drivers;
+    Values values; ///< at which the next slopes are taken
+    typename System::Exponents powers;
     Task* task;
     Mask on;
   };
@@ -55,29 +57,54 @@ private:
            Mask::at_most(splat(finest_tolerance), task.parameters->error_tolerance);
   }
 
+  /// The CPU overlaps only short pieces of work, so the exponentials have loops of their own.
   [[gnu::always_inline]] static void attempt(std::span<Attempt> group, Context& context) {
     const Real h = context.resolution;
     for (Attempt& each : group) {
-      const Task& task = *each.task;
-      each.slopes[0] = slopes(task, context, System::values(*task.state), task.time - h);
-      each.drivers =
-          System::drivers_halfway(*task.state, *task.parameters, context, *task.input, task.on);
+      move_to(each, System::values(*each.task->state), each.task->time - h, context);
     }
-#pragma GCC unroll 1
-    for (size_t stage = 1; stage < 3; ++stage) {
-      for (Attempt& each : group) {
-        const Values values = moved(each, 0.5 * h, each.slopes[stage - 1]);
-        each.slopes[stage] = slopes(*each.task, context, values, each.task->time - 0.5 * h);
-      }
-    }
+    raise_all(group);
     for (Attempt& each : group) {
       const Task& task = *each.task;
-      each.drivers =
-          System::drivers_at_end(*task.state, *task.parameters, context, *task.input, task.on);
-      each.slopes[3] = slopes(task, context, moved(each, h, each.slopes[2]), task.time);
+      const Numeric slope = each.slopes[0] = slopes(each, task.time - h, context);
+      const Drivers drivers =
+          System::drivers_halfway(*task.state, *task.parameters, context, *task.input, task.on);
+      move_to(each, moved(task, 0.5 * h, slope, drivers), task.time - 0.5 * h, context);
     }
+    raise_all(group);
+    for (Attempt& each : group) {
+      const Task& task = *each.task;
+      const Numeric slope = each.slopes[1] = slopes(each, task.time - 0.5 * h, context);
+      move_to(each, moved(task, 0.5 * h, slope, drivers_of(each)), task.time - 0.5 * h, context);
+    }
+    raise_all(group);
+    for (Attempt& each : group) {
+      const Task& task = *each.task;
+      const Numeric slope = each.slopes[2] = slopes(each, task.time - 0.5 * h, context);
+      const Drivers drivers =
+          System::drivers_at_end(*task.state, *task.parameters, context, *task.input, task.on);
+      move_to(each, moved(task, h, slope, drivers), task.time, context);
+    }
+    raise_all(group);
+    for (Attempt& each : group) {
+      const Task& task = *each.task;
+      each.slopes[3] = slopes(each, task.time, context);
+      const auto& [a, b, c, d] = each.slopes;
+      Numeric sum;
+      for (size_t n = 0; n < numeric_count; ++n) {
+        sum[n] = (a[n] + d[n]) + 2.0 * (b[n] + c[n]);
+      }
+      move_to(each, moved(task, h * (1.0 / 6), sum, drivers_of(each)), task.time, context);
+    }
+    raise_all(group);
     for (Attempt& each : group) {
       finish(each, context);
+    }
+  }
+
+  [[gnu::always_inline]] static void raise_all(std::span<Attempt> group) {
+    for (Attempt& each : group) {
+      raise(each.powers);
     }
   }
 
@@ -85,12 +112,8 @@ private:
     Task& task = *each.task;
     const Real h = context.resolution;
     const auto& [a, b, c, d] = each.slopes;
-    Numeric sum;
-    for (size_t n = 0; n < numeric_count; ++n) {
-      sum[n] = (a[n] + d[n]) + 2.0 * (b[n] + c[n]);
-    }
-    Values values = moved(each, h * (1.0 / 6), sum);
-    const Numeric last = slopes(task, context, values, task.time);
+    Values values = each.values;
+    const Numeric last = slopes(each, task.time, context);
     const Values start = System::values(*task.state);
     Mask good = each.on;
     for (size_t n = 0; n < numeric_count; ++n) {
@@ -114,20 +137,34 @@ private:
     task.on = task.on & ~good;
   }
 
-  [[gnu::always_inline]] static Values moved(const Attempt& each, Real by, const Numeric& slope) {
-    Values values = System::values(*each.task->state);
+  [[gnu::always_inline]] static Values moved(const Task& task, Real by, const Numeric& slope,
+                                             const Drivers& drivers) {
+    Values values = System::values(*task.state);
     for (size_t n = 0; n < numeric_count; ++n) {
       values[n] += by * slope[n];
     }
     for (size_t n = 0; n != driver_count; ++n) {
-      values[numeric_count + n] = each.drivers[n];
+      values[numeric_count + n] = drivers[n];
     }
     return values;
   }
 
-  [[gnu::always_inline]] static Numeric slopes(const Task& task, Context& context,
-                                               const Values& values, Real time) {
-    const Values all = slopes_at<System>(task, context, values, time);
+  [[gnu::always_inline]] static Drivers drivers_of(const Attempt& each) {
+    Drivers drivers;
+    for (size_t n = 0; n != driver_count; ++n) {
+      drivers[n] = each.values[numeric_count + n];
+    }
+    return drivers;
+  }
+
+  [[gnu::always_inline]] static void move_to(Attempt& each, const Values& values, Real time,
+                                             Context& context) {
+    each.powers = exponents_at<System>(*each.task, context, values, time);
+    each.values = values;
+  }
+
+  [[gnu::always_inline]] static Numeric slopes(const Attempt& each, Real time, Context& context) {
+    const Values all = slopes_at<System>(*each.task, context, each.values, time, each.powers);
     Numeric numeric;
     for (size_t n = 0; n < numeric_count; ++n) {
       numeric[n] = all[n];

@@ -26,8 +26,8 @@ template <class System>
 /// Advances one block, and adds the spikes within the step to `output`.
 template <class System, class Code = typename System::Code>
 [[gnu::always_inline]] inline void solve(typename Code::State& v, const typename Code::Variables& p,
-                                         Context& context, Mask on,
-                                         const typename Code::Input& input, Real& output) {
+                                         Context& context, Mask on, const auto& input,
+                                         Real& output) {
   if constexpr (System::is_linear_in_itself) {
     auto values = System::values(v);
     const Mask good = try_magnus_step<System>(v, p, context, input, on, values);
@@ -42,13 +42,14 @@ template <class System, class Code = typename System::Code>
   }
   // The call gets copies, so that the originals can stay in registers.
   auto own_state = std::move(v);
-  const auto own_input = input;
+  const typename Code::Input own_input = input;
   Context own_context = context;
   own_context.random = Code::draws_later ? context.random : nullptr;
   TaskOf<System> task{&own_state, &p, &own_input, context.time, on, Real{}};
   solve_alone<System>(task, own_context);
   v = std::move(own_state);
   context.fault = own_context.fault;
+  context.has_spiked = own_context.has_spiked;
   output += task.output;
 }
 

@@ -3,7 +3,7 @@
 // Each takes a `System`, which is the struct that templates/system.jinja2 writes.
 #pragma once
 
-#include "dynamics/context.h"
+#include "dynamics/language.h"
 
 #include <array>
 
@@ -24,9 +24,26 @@ template <class System>
 using TaskOf = SolverTask<typename System::Code>;
 
 template <class System>
+[[gnu::always_inline]] inline auto exponents_at(const TaskOf<System>& task, Context& context,
+                                                const typename System::Values& values, Real time) {
+  return System::exponents(*task.state, *task.parameters, context, *task.input, task.on, values,
+                           time);
+}
+
+/// Turns the exponents into powers of 2.
+template <size_t Size>
+[[gnu::always_inline]] inline void raise(std::array<Real, Size>& exponents) {
+  for (Real& each : exponents) {
+    each = rough_exp2(each);
+  }
+}
+
+template <class System>
 [[gnu::always_inline]] inline auto slopes_at(const TaskOf<System>& task, Context& context,
-                                             const typename System::Values& values, Real time) {
-  return System::slopes(*task.state, *task.parameters, context, *task.input, task.on, values, time);
+                                             const typename System::Values& values, Real time,
+                                             const typename System::Exponents& powers) {
+  return System::slopes(*task.state, *task.parameters, context, *task.input, task.on, values, time,
+                        powers);
 }
 
 } // namespace nestcov

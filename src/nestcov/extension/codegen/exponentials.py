@@ -1,4 +1,4 @@
-"""Finds the exponentials that are powers of one another, as in the rates of ion channels."""
+"""Finds the exponentials of equations, and which are powers of others, as in ion channels."""
 
 import math
 from collections.abc import Iterable
@@ -23,12 +23,7 @@ class _Line(NamedTuple):
 
 def related(expressions: Iterable[Node]) -> dict[Node, Node]:
     """For each exp() that can be, the same value as a constant times a power of another."""
-    lines = {
-        part: _as_line(part.operands[0])
-        for expression in expressions
-        for part in expression.of_kind("math")
-        if part.value == "exp" and not part.is_fixed and not part.has_effects
-    }
+    lines = {each: _as_line(each.operands[0]) for each in within(expressions)}
     bases: list[Node] = []
     products = {}
     for node in sorted(lines, key=lambda each: abs(lines[each].slope)):
@@ -79,3 +74,35 @@ def _as_line(node: Node) -> _Line:
 
 def _scaled(line: _Line, factor: float) -> _Line:
     return _Line(line.variable, line.slope * factor, line.offset * factor)
+
+
+def within(expressions: Iterable[Node]) -> list[Node]:
+    """The exponentials that vary, and may be computed anywhere."""
+    found = (each for expression in expressions for each in expression.of_kind("math"))
+    return [
+        each
+        for each in dict.fromkeys(found)
+        if each.value == "exp" and not (each.is_fixed or each.has_effects)
+    ]
+
+
+def innermost(expressions: Iterable[Node]) -> list[Node]:
+    """Those that hold no other."""
+    return [each for each in within(expressions) if not within(each.operands)]
+
+
+def binary_exponent(exponential: Node) -> Node:
+    """The power of 2 that it is, with its fixed factors taken together.
+
+    Sums stay as they are, since an infinite factor would turn their terms into NaN.
+    """
+    factor, rest = nodes.constant(math.log2(math.e)), exponential.operands[0]
+    while rest.kind in ("*", "/"):
+        left, right = rest.operands
+        if right.is_fixed:
+            factor, rest = Node(rest.kind, (factor, right)), left
+        elif left.is_fixed and rest.kind == "*":
+            factor, rest = nodes.multiply(factor, left), right
+        else:
+            break
+    return nodes.multiply(factor, rest)

@@ -52,6 +52,7 @@ def translate(source: Source) -> ModelCode:
     symbols, ahead = Symbols(source), Ahead()
     read_declarations(symbols)
     ports = read_ports(symbols)
+    ahead.held_currents = [symbols.variables[name].code for name in symbols.held_inputs]
     # Functions also run before anything has been computed ahead.
     plain = Statements(symbols, Printer())
     functions = [plain.function(*pair) for pair in symbols.functions.items()]

@@ -24,6 +24,8 @@ class System:
     numeric: list[str]
     drivers: list[str]
     """The variables with linear equations that those of the numeric ones depend on."""
+    exponents: list[str]
+    """The solver raises 2 to these powers, for the slopes."""
     preamble: list[str]
     slopes: list[str]
     events: list[str]
@@ -57,13 +59,14 @@ class Nonlinear:
             [] if integrals else self._driven(propagator(self._drivers, fraction))
             for fraction in (0.5, 1.0)
         )
-        preamble, printer = self._shared_exponentials()
+        exponents, preamble, printer = self._shared_exponentials()
         fault = f"{place}: the equations cannot be integrated, since their solution has no bound"
         return System(
             name=name,
             fault=quoted(fault),
             numeric=[each.value for each in self._numeric],
             drivers=[each.value for each in self._drivers],
+            exponents=exponents,
             preamble=preamble,
             slopes=[printer.number(slope, "on") for slope in self._slopes.values()],
             events=self._events(events),
@@ -80,18 +83,21 @@ class Nonlinear:
     def _driven(self, propagator: Propagator) -> list[str]:
         return [self._number(propagator.after(each)) for each in self._drivers]
 
-    def _shared_exponentials(self) -> tuple[list[str], Printer]:
+    def _shared_exponentials(self) -> tuple[list[str], list[str], Printer]:
+        """The exponents, the lines that derive further exponentials, and who prints with both."""
         names = self._names | {nodes.TIME: "time"}
         products = exponentials.related(self._slopes.values())
-        bases = dict.fromkeys(max(p.of_kind("math"), key=_size) for p in products.values())
+        needed = (products.get(each, each) for each in exponentials.within(self._slopes.values()))
+        innermost = exponentials.innermost(needed)
         plain = self._printer.for_slopes(dict(names))
-        lines: list[str] = []
-        for node in [*bases, *products]:
-            printer = self._printer.for_slopes(names) if node in products else plain
-            value = printer.number(products.get(node, node), "on")
+        exponents = [plain.number(exponentials.binary_exponent(each), "on") for each in innermost]
+        names |= {each: f"powers[{n}]" for n, each in enumerate(innermost)}
+        printer, lines = self._printer.for_slopes(names), []
+        for node, product in products.items():
+            value = printer.number(product, "on")
             names[node] = f"exponential{len(lines)}"
             lines.append(f"[[maybe_unused]] const Real {names[node]} = {value};")
-        return lines, self._printer.for_slopes(names)
+        return exponents, lines, printer
 
     def _integrals(self, new_propagator: NewPropagator) -> list[str]:
         """For y' = a - b y: the integrals of a and b over the step, and their first moments."""
@@ -133,8 +139,8 @@ class Nonlinear:
     def _magnus_limits(self) -> list[Node]:
         """For dynamics/magnus.h. Each kind of term left out gets part of the tolerance."""
         tolerance = Node("fixed", value="p.error_tolerance")
-        sixth_power = nodes.multiply(nodes.constant(30240 / 2), tolerance)
-        # The series holds only for a decay well below 2π.
+        sixth_power = nodes.multiply(nodes.constant(5040 / 2), tolerance)
+        # Beyond a decay of 2, the first term left out no longer bounds the rest.
         square = nodes.math("min", nodes.math("cbrt", sixth_power), nodes.constant(4))
         return [square, nodes.multiply(nodes.constant(20), tolerance), self._pace()]
 
@@ -166,7 +172,3 @@ class Nonlinear:
 
 def _sum(terms: list[Node]) -> Node:
     return reduce(nodes.add, terms, ZERO)
-
-
-def _size(node: Node) -> int:
-    return len(node.parts)

@@ -38,6 +38,8 @@ class Ahead:
     """The table of each Poisson count that every neuron needs in every step."""
     draws_later: bool = False
     """Whether a step takes further random numbers."""
+    held_currents: list[str] = field(default_factory=list)
+    """The variables that keep a current until the next step."""
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,31 @@ class Printer:
         if kind == "/" and self.may_round and operands[1].is_fixed and operands[0] != nodes.ONE:
             inverse = nodes.divide(nodes.ONE, operands[1])
             return f"({self.number(operands[0], mask)} * {self.number(inverse, mask)})"
+        if kind in ("+", "-") and any(self._is_side_input(each, mask) for each in operands):
+            return self._with_side_input(node, mask)
         if kind in ("+", "-", "*", "/"):
             return f"({self.number(operands[0], mask)} {kind} {self.number(operands[1], mask)})"
         return self._other(node, mask)
+
+    def _is_side_input(self, node: Node, mask: str) -> bool:
+        """Whether it is zero without currents and own draws, and nothing else comes of it."""
+        if not self.ahead:
+            return False
+        kind, operands = node.kind, node.operands
+        if kind in ("negate", "*", "/"):
+            factors = operands if kind == "*" else operands[:1]
+            varying = [each for each in operands if not each.is_fixed]
+            is_scaled = len(varying) == 1 and varying[0] in factors
+            return is_scaled and self._is_side_input(varying[0], mask)
+        is_held = kind == "state" and node.value in self.ahead.held_currents
+        return is_held or (_has_table(node) and mask == "on")
+
+    def _with_side_input(self, node: Node, mask: str) -> str:
+        left, right = (self.number(each, mask) for each in node.operands)
+        right = right if node.kind == "+" else f"(-{right})"
+        if self._is_side_input(node.operands[1], mask):
+            return f"plus_side_input(input, {left}, {right})"
+        return f"plus_side_input(input, {right}, {left})"
 
     def _other(self, node: Node, mask: str) -> str:
         operands, value = node.operands, node.value
@@ -128,7 +152,7 @@ class Printer:
 
     def _random(self, node: Node, mask: str) -> str:
         ahead, code = self.ahead, None
-        if ahead and node.value == "poisson" and node.operands[0].is_fixed:
+        if ahead and _has_table(node):
             tables = ahead.poisson_means
             table = tables.setdefault(node.operands[0], f"poisson{len(tables)}")
             if mask == "on":  # any branch or loop has a mask of its own
@@ -152,6 +176,10 @@ class Printer:
 
     def _listed(self, operands: tuple[Node, ...], mask: str) -> str:
         return ", ".join(self.number(each, mask) for each in operands)
+
+
+def _has_table(node: Node) -> bool:
+    return node.kind == "random" and node.value == "poisson" and node.operands[0].is_fixed
 
 
 def _narrower(mask: str) -> str:

@@ -252,7 +252,7 @@ class Statements:
             if arguments or not self.can_spike:
                 advice = " It needs `output: spike`, and a binary neuron sends its changes itself."
                 raise unsupported("emit_spike() here, or with arguments", advice=advice)
-            return [f"output += number({mask});"]
+            return [f"spike(context, output, {mask});"]
         chains = self.integration.equations.chains
         names = [each.getText() for each in arguments] or list(chains)
         if strangers := [each for each in names if each not in chains]:
