@@ -14,4 +14,7 @@ protected:
   ~PlasticConnectorBase() = default;
 };
 
+/// Marks the synapse models that have such a connector.
+struct PlasticModelBase {};
+
 } // namespace nestcov

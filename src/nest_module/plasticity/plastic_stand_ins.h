@@ -63,7 +63,7 @@ private:
 };
 
 template <class Synapse, class Rule>
-class PlasticStandIn final : public nest::GenericConnectorModel<Synapse> {
+class PlasticStandIn final : public nest::GenericConnectorModel<Synapse>, public PlasticModelBase {
   using Original = nest::GenericConnectorModel<Synapse>;
 
 public:

@@ -5,6 +5,7 @@
 
 #include "rules/coin_tosses.h"
 #include "rules/synapse_copier.h"
+#include "rules/targets_by_source.h"
 
 #include <span>
 
@@ -31,10 +32,10 @@ inline std::vector<End> ends_of(const nest::NodeCollection& nodes) {
   return ends;
 }
 
-/// Null if another thread has the node.
-inline nest::Node* own_node(size_t id, size_t thread) {
+/// None if another thread has the node.
+inline std::optional<OwnTarget> own_target(size_t id, size_t thread) {
   nest::Node* node = kernel().node_manager.get_node_or_proxy(id, thread);
-  return node->is_proxy() ? nullptr : node;
+  return node->is_proxy() ? std::nullopt : std::optional(OwnTarget(*node));
 }
 
 /// Draws the nodes at the other end of one node's connections.
@@ -46,6 +47,7 @@ public:
         allows_self_(allows_self), allows_repeats_(allows_repeats) {}
 
   const std::vector<End>& ends() const { return ends_; }
+  size_t degree() const { return degree_; }
 
   /// `use(place)` is called after each draw, and may take random numbers of its own.
   template <class Use>
@@ -55,12 +57,15 @@ public:
     if (others < (allows_repeats_ ? std::min<size_t>(degree_, 1) : degree_)) {
       throw nest::BadProperty("There are too few nodes for this degree.");
     }
-    while (taken_.size() < degree_) {
+    for (size_t left = degree_; left > 0;) {
       const size_t place = random->ulrand(ends_.size());
-      if (!is_taken_[place] && (allows_self_ || ends_[place].id != node)) {
-        is_taken_[place] = !allows_repeats_;
-        taken_.push_back(place);
+      if ((allows_repeats_ || !is_taken_[place]) && (allows_self_ || ends_[place].id != node)) {
+        if (!allows_repeats_) {
+          is_taken_[place] = true;
+          taken_.push_back(place);
+        }
         use(place);
+        --left;
       }
     }
     for (const size_t place : taken_) {
@@ -88,11 +93,18 @@ protected:
     on_each_thread([&](size_t thread) {
       Partners sources(*this->sources_, degree, this->allow_autapses_, this->allow_multapses_);
       SynapseCopier copier = copier_for(thread);
-      nest::RngPtr random = nest::get_vp_specific_rng(thread);
-      each_own_target(thread, [&](nest::Node& target) {
-        sources.draw(target.get_node_id(), random,
+      const std::vector<OwnTarget> targets = own_targets(thread);
+      if (copier.takes_any_order()) {
+        for (size_t first = 0; first < targets.size(); first += TargetsBySource::most_targets) {
+          const size_t count = std::min(TargetsBySource::most_targets, targets.size() - first);
+          connect_by_source(sources, std::span(targets).subspan(first, count), thread, copier);
+        }
+        return;
+      }
+      for (const OwnTarget target : targets) {
+        sources.draw(target.node->get_node_id(), nest::get_vp_specific_rng(thread),
                      [&](size_t place) { connect_one(copier, sources.ends()[place], target); });
-      });
+      }
     });
   }
 
@@ -110,13 +122,13 @@ protected:
                      [&](size_t place) { places.push_back(place); });
       }
       on_each_thread([&](size_t thread) {
-        std::vector<nest::Node*> nodes;
+        std::vector<std::optional<OwnTarget>> nodes;
         for (const End target : targets.ends()) {
-          nodes.push_back(own_node(target.id, thread));
+          nodes.push_back(own_target(target.id, thread));
         }
         SynapseCopier copier = copier_for(thread);
         for (size_t n = 0; n < places.size(); ++n) {
-          if (nest::Node* target = nodes[places[n]]) {
+          if (const auto& target = nodes[places[n]]) {
             connect_one(copier, sources[first + n / degree], *target);
           }
         }
@@ -129,17 +141,18 @@ protected:
     on_each_thread([&](size_t thread) {
       SynapseCopier copier = copier_for(thread);
       const CoinTosses coin(nest::get_vp_specific_rng(thread), probability);
-      const auto toss = [&](nest::Node& target, size_t first, size_t end) {
+      const auto toss = [&](OwnTarget target, size_t first, size_t end) {
         for (; (first = coin.next_winner(first, end)) < end; ++first) {
           connect_one(copier, sources[first], target);
         }
       };
-      each_own_target(thread, [&](nest::Node& target) {
-        const auto self = std::ranges::equal_range(sources, target.get_node_id(), {}, &End::id);
+      for (const OwnTarget target : own_targets(thread)) {
+        const size_t id = target.node->get_node_id();
+        const auto self = std::ranges::equal_range(sources, id, {}, &End::id);
         toss(target, 0, self.begin() - sources.begin());
         toss(target, (this->allow_autapses_ ? self.begin() : self.end()) - sources.begin(),
              sources.size());
-      });
+      }
     });
   }
 
@@ -148,14 +161,13 @@ protected:
     const std::vector<End> sources = ends_of(*this->sources_);
     const std::vector<size_t> shares = shares_of(total);
     on_each_thread([&](size_t thread) {
-      std::vector<nest::Node*> targets;
-      each_own_target(thread, [&](nest::Node& target) { targets.push_back(&target); });
+      const std::vector<OwnTarget> targets = own_targets(thread);
       SynapseCopier copier = copier_for(thread);
       nest::RngPtr random = nest::get_vp_specific_rng(thread);
       for (size_t left = shares[kernel().vp_manager.thread_to_vp(thread)]; left > 0;) {
         const End source = sources[random->ulrand(sources.size())];
-        nest::Node& target = *targets[random->ulrand(targets.size())];
-        if (this->allow_autapses_ || source.id != target.get_node_id()) {
+        const OwnTarget target = targets[random->ulrand(targets.size())];
+        if (this->allow_autapses_ || source.id != target.node->get_node_id()) {
           connect_one(copier, source, target);
           --left;
         }
@@ -169,7 +181,7 @@ protected:
     on_each_thread([&](size_t thread) {
       SynapseCopier copier = copier_for(thread);
       for (const auto& each : *this->targets_) {
-        nest::Node* target = own_node(each.node_id, thread);
+        const auto target = own_target(each.node_id, thread);
         if (!target) {
           this->skip_conn_parameter_(thread, sources.size());
           continue;
@@ -199,19 +211,40 @@ private:
                                    if_spread(builder.*address_of(internals::Delays{}))}};
   }
 
-  void connect_one(SynapseCopier& copier, End source, nest::Node& target) {
+  void connect_one(SynapseCopier& copier, End source, OwnTarget target) {
     copier.connect(source.id, source.model, target, [&] {
-      const size_t thread = target.get_thread();
-      this->single_connect_(source.id, target, thread, nest::get_vp_specific_rng(thread));
+      const size_t thread = target.node->get_thread();
+      this->single_connect_(source.id, *target.node, thread, nest::get_vp_specific_rng(thread));
     });
   }
 
-  void each_own_target(size_t thread, auto work) const {
-    for (const auto& each : *this->targets_) {
-      if (nest::Node* target = own_node(each.node_id, thread)) {
-        work(*target);
+  void connect_by_source(Partners& sources, std::span<const OwnTarget> targets, size_t thread,
+                         SynapseCopier& copier) {
+    const TargetsBySource places = [&] {
+      LargeVector<std::uint32_t> drawn;
+      drawn.reserve(targets.size() * sources.degree());
+      for (const OwnTarget target : targets) {
+        sources.draw(target.node->get_node_id(), nest::get_vp_specific_rng(thread),
+                     [&](size_t place) { drawn.push_back(static_cast<std::uint32_t>(place)); });
+      }
+      return TargetsBySource(drawn, sources.degree(), sources.ends().size());
+    }();
+    for (size_t source = 0; source < sources.ends().size(); ++source) {
+      const End end = sources.ends()[source];
+      for (const size_t place : places.of(source)) {
+        connect_one(copier, end, targets[place]);
       }
     }
+  }
+
+  std::vector<OwnTarget> own_targets(size_t thread) const {
+    std::vector<OwnTarget> targets;
+    for (const auto& each : *this->targets_) {
+      if (const auto target = own_target(each.node_id, thread)) {
+        targets.push_back(*target);
+      }
+    }
+    return targets;
   }
 
   /// A multinomial split over the virtual processes by their targets, as one binomial draw each.

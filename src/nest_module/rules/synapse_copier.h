@@ -17,6 +17,19 @@ struct SynapsePattern {
   nest::ConnParameter* delay;  ///< likewise
 };
 
+/// What a copy needs of its target, so that it need not visit it.
+struct OwnTarget {
+  explicit OwnTarget(nest::Node& target) : node(&target), model(target.get_model_id()) {
+    const auto* neuron = dynamic_cast<const Neuron*>(node);
+    column = neuron ? std::min(neuron->column(), StoredSynapse::column_limit)
+                    : StoredSynapse::column_limit;
+  }
+
+  nest::Node* node;
+  int model;
+  std::uint32_t column; ///< or the limit, if a copy cannot reach it
+};
+
 class SynapseCopier {
 public:
   /// Without a pattern, NEST makes all synapses.
@@ -24,30 +37,39 @@ public:
       : thread_(thread), random_(nest::get_vp_specific_rng(thread)), pattern_(pattern),
         is_spread_(pattern && (pattern->weight || pattern->delay)) {}
 
+  /// Whether the same table comes of any order in which the sources take their turns. Our sort
+  /// keeps the order within a source, and NEST's does not.
+  bool takes_any_order() const {
+    if (!pattern_ || is_spread_ || !kernel().connection_manager.use_compressed_spikes()) {
+      return false;
+    }
+    const auto* model = &kernel().model_manager.get_connection_model(pattern_->model, thread_);
+    return dynamic_cast<const nest::GenericConnectorModel<SpikeSynapse>*>(model) ||
+           dynamic_cast<const PlasticModelBase*>(model);
+  }
+
   /// `by_nest()` must make this connection in the ordinary way.
   template <class ByNest>
-  void connect(size_t source, size_t source_model, nest::Node& target, ByNest by_nest) {
-    const Kind kind{source_model, target.get_model_id()};
-    if (kind == kind_ && *count_ + 2 < nest::MAX_LCID) [[likely]] {
-      if (const size_t column = static_cast<const Neuron&>(target).column();
-          column < StoredSynapse::column_limit) {
-        if (is_spread_ && !draw_values(source, target)) [[unlikely]] {
-          return remember(source, kind, target);
-        }
-        if (plastic_) {
-          plastic_->repeat(size_ - 1, target);
-        } else { // changed in its place: reading a copy would wait for its narrow fields
-          synapses_->push_back(latest_);
-          (*synapses_)[size_++].move_to(column);
-        }
-        sources_->push_back(nest::Source(source, true));
-        ++*count_;
-        return;
+  void connect(size_t source, size_t source_model, OwnTarget target, ByNest by_nest) {
+    const Kind kind{source_model, target.model};
+    if (kind == kind_ && *count_ + 2 < nest::MAX_LCID &&
+        target.column < StoredSynapse::column_limit) [[likely]] {
+      if (is_spread_ && !draw_values(source, *target.node)) [[unlikely]] {
+        return remember(source, kind, *target.node);
       }
+      if (plastic_) {
+        plastic_->repeat(size_ - 1, *target.node);
+      } else { // changed in its place: reading a copy would wait for its narrow fields
+        synapses_->push_back(latest_);
+        (*synapses_)[size_++].move_to(target.column);
+      }
+      sources_->push_back(nest::Source(source, true));
+      ++*count_;
+      return;
     }
     by_nest();
     if (pattern_) {
-      remember(source, kind, target);
+      remember(source, kind, *target.node);
     }
   }
 
