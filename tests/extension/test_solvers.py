@@ -117,6 +117,17 @@ def test_related_exponentials_keep_their_values(lines):
         np.testing.assert_allclose(value_of(product, samples), value_of(node, samples), 1e-12)
 
 
+@given(LINES)
+def test_binary_exponent_gives_the_exponential(line):
+    offset, scale, is_turned = line
+    difference = Node("-", (Node("state", value="x"), nodes.constant(offset)))
+    factors = (difference, nodes.constant(0.3))[:: -1 if is_turned else 1]
+    node = nodes.math("exp", nodes.divide(Node("*", factors), nodes.constant(scale)))
+    samples = np.linspace(-100, 50, 7)
+    power = 2 ** value_of(exponentials.binary_exponent(node), samples)
+    np.testing.assert_allclose(power, value_of(node, samples), 1e-12)
+
+
 def test_one_exponential_serves_its_powers():
     x = Node("state", value="x")
     found = [nodes.math("exp", nodes.divide(x, nodes.constant(n))) for n in (5, 40, 4, 18, -5)]

@@ -42,3 +42,18 @@ def test_a_degree_that_cannot_be_met_is_refused(nest, kind):
     with pytest.raises(nest.NESTError, match="too few nodes"):
         nest.Connect(nodes, nodes, rule)
     assert nest.num_connections == 0
+
+
+@pytest.mark.parametrize("is_compressed", [False, True])
+@pytest.mark.parametrize("targets", [30, 2**16 + 30])
+def test_synapses_made_by_source_keep_their_order(nest, targets, is_compressed):
+    """A spread weight has them made target by target, and this one takes no random number."""
+
+    def listed(weight):
+        fresh_kernel(use_compressed_spikes=is_compressed)
+        nodes = nest.Create("lif_delta_neuron_nestml", targets)
+        spec = {"synapse_model": "nestcov_synapse", "weight": weight}
+        nest.Connect(nodes[:20], nodes, {"rule": "nestcov_indegree", "indegree": 2}, spec)
+        return nest.GetConnections(nodes[:2]).get(["source", "target", "port"])
+
+    np.testing.assert_equal(listed(1.0), listed(nest.CreateParameter("constant", {"value": 1.0})))
