@@ -92,7 +92,8 @@ class Nonlinear:
         plain = self._printer.for_slopes(dict(names))
         exponents = [plain.number(exponentials.binary_exponent(each), "on") for each in innermost]
         names |= {each: f"powers[{n}]" for n, each in enumerate(innermost)}
-        printer, lines = self._printer.for_slopes(names), []
+        printer = self._printer.for_slopes(names)
+        lines: list[str] = []
         for node, product in products.items():
             value = printer.number(product, "on")
             names[node] = f"exponential{len(lines)}"
