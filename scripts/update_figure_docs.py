@@ -29,7 +29,6 @@ if not (has_figures or ACCURACY.exists()):
     sys.exit("Run `make figures` or `make accuracy` first. The manual shows them at full size.")
 if has_figures:
     copy_images(sorted(FIGURES.glob("fig*.png")))
-    copy_table(comparisons, DOCS / "figures.md")
     names = "brunel", "renart", "microcircuit", "own_neurons", "pair_distributions", "pair_spread"
     networks = [FIGURES / f"{name}.png" for name in names]
     copy_images([path for path in networks if path.exists()])
