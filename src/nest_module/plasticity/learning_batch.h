@@ -44,22 +44,27 @@ public:
     if (!target.model) [[unlikely]] {
       return false;
     }
+    if (synapse.get_delay_steps() != delay_steps_) {
+      delay_steps_ = synapse.get_delay_steps();
+      delay_ = synapse.get_delay();
+    }
     // The whole delay counts as the dendrite's: the target's spikes take it to reach the synapse.
-    const double delay = synapse.get_delay();
-    const size_t unseen = target.count_from(PlasticState(synapse).latest_spike - delay + margin_);
-    const size_t not_earlier = target.count_from(time_ - delay - margin_);
+    const size_t unseen = target.count_from(PlasticState(synapse).latest_spike - delay_ + margin_);
+    const double now = time_ - delay_;
+    size_t not_earlier = 0; // at the synapse than the present spike
+    size_t under_way = 0;
+    if (target.time(0) >= now - margin_) [[unlikely]] {
+      not_earlier = target.count_from(now - margin_);
+      under_way = target.count_from(now + margin_);
+    }
     if (std::max(unseen, not_earlier) == RecentSpikes::capacity) [[unlikely]] {
       return false;
     }
-    __builtin_prefetch(target.entries[not_earlier]);
     __builtin_prefetch(target.latest_trace, 1);
-    const size_t under_way = target.count_from(time_ - delay + margin_);
-    items_[size_] = {&synapse,
-                     &target,
-                     delay,
-                     static_cast<std::uint8_t>(unseen),
-                     static_cast<std::uint8_t>(under_way),
-                     static_cast<std::uint8_t>(not_earlier)};
+    traces_[size_] = not_earlier ? target.entries[not_earlier]->Kminus_ : target.newest_trace;
+    fading_[size_] = (target.time(not_earlier) - now) * target.decay;
+    items_[size_] = {&synapse, &target, delay_, static_cast<std::uint32_t>(unseen),
+                     static_cast<std::uint32_t>(under_way)};
     rising_[rising_count_] = &items_[size_];
     rising_count_ += unseen > under_way;
     if (++size_ == capacity) {
@@ -72,8 +77,7 @@ public:
     while (rising_count_ > 0) {
       potentiate_once();
     }
-    depress();
-    deliver();
+    depress_and_deliver();
     size_ = 0;
   }
 
@@ -85,32 +89,37 @@ private:
     Synapse* synapse;
     const RecentSpikes* target;
     double delay;
-    std::uint8_t unseen;      ///< by the synapse
-    std::uint8_t under_way;   ///< to it
-    std::uint8_t not_earlier; ///< at the synapse than the present spike
+    std::uint32_t unseen;    ///< by the synapse
+    std::uint32_t under_way; ///< to it
   };
 
   struct Column {
     double& operator[](size_t n) { return reinterpret_cast<double*>(vectors.data())[n]; }
+
+    /// The number of vectors that hold `count` values. Their idle lanes get a harmless one.
+    size_t filled(size_t count) {
+      std::fill_n(&(*this)[count], lane_count, 1.0);
+      return (count + lane_count - 1) / lane_count;
+    }
+
+    void take_exponentials(size_t count) {
+      constexpr double least = -600.0; // further down, numbers would be subnormal and slow
+      for (Real& each : std::span(vectors).first(filled(count))) {
+        each = exp(max(each, splat(least)));
+      }
+    }
+
     std::array<Real, capacity / lane_count + 1> vectors;
   };
 
-  void put(size_t n, Power power, double decay) {
+  void put(size_t n, Power power) {
     powers_[n] = power.base;
     exponents_[n] = power.exponent;
-    decays_[n] = decay;
   }
 
-  /// Raises the bases to their powers, and takes the exponentials of the decays.
-  void evaluate(size_t count) {
-    for (size_t n = count; n < count + lane_count; ++n) {
-      put(n, {1.0, 1.0}, 0.0);
-    }
-    for (size_t n = 0; n * lane_count < count; ++n) {
-      constexpr double least = -600.0; // further down, numbers would be subnormal and slow
-      decays_.vectors[n] = exp(max(decays_.vectors[n], splat(least)));
-    }
-    for (size_t n = 0; n * lane_count < count; ++n) {
+  void raise_powers(size_t count) {
+    exponents_.filled(count);
+    for (size_t n = 0, end = powers_.filled(count); n < end; ++n) {
       powers_.vectors[n] = power_of(powers_.vectors[n], exponents_.vectors[n]);
     }
   }
@@ -123,9 +132,11 @@ private:
       const size_t spike = --item.unseen;
       __builtin_prefetch(&item.target->entries[spike]->access_counter_, 1);
       const double arrival = item.target->time(spike) + item.delay;
-      put(n, rule.potentiation(), rule.in_time_constants(rule.latest_spike - arrival));
+      put(n, rule.potentiation());
+      decays_[n] = rule.in_time_constants(rule.latest_spike - arrival);
     }
-    evaluate(rising_count_);
+    decays_.take_exponentials(rising_count_);
+    raise_powers(rising_count_);
     size_t kept = 0;
     for (size_t n = 0; n < rising_count_; ++n) {
       Item& item = *rising_[n];
@@ -138,45 +149,62 @@ private:
     rising_count_ = kept;
   }
 
-  void depress() {
-    for (size_t n = 0; n < size_; ++n) {
-      const Item& item = items_[n];
-      const double since = time_ - item.delay - item.target->time(item.not_earlier);
-      put(n, Rule(*item.synapse, common_).depression(), -since * item.target->decay);
-    }
-    evaluate(size_);
-    for (size_t n = 0; n < size_; ++n) {
-      const Item& item = items_[n];
-      const double trace = item.target->entries[item.not_earlier]->Kminus_ * decays_[n];
-      *item.target->latest_trace = trace;
-      Rule(*item.synapse, common_).depress(powers_[n], trace);
-    }
+  /// Where a synapse's input goes. Most synapses of a source share it with the one before.
+  struct Destination {
+    std::tuple<const Model*, size_t, bool, long> kind{}; ///< with receptor, sign and delay
+    double* input = nullptr;
+    double* count = nullptr; ///< null unless the target counts its spikes
+  };
+
+  void find_destination(Destination& found) const {
+    const auto [model, receptor, is_negative, delay] = found.kind;
+    const Port port = model->port_for(receptor, is_negative ? -1.0 : 1.0);
+    const Port counter = model->counters[port];
+    const long step = arrival_step(stamp_, delay);
+    found.input = state_.inbox[port].columns_at(step);
+    found.count = counter == no_port ? nullptr : state_.inbox[counter].columns_at(step);
   }
 
-  void deliver() {
-    // Most synapses of a source have the delay and the last spike of the one before.
-    std::pair<Port, long> destination{no_port, 0};
-    double* input = nullptr;
+  void depress_and_deliver() {
+    constexpr bool has_power = requires(Rule rule) { rule.depression().exponent; };
+    if constexpr (has_power) {
+      for (size_t n = 0; n < size_; ++n) {
+        put(n, Rule(*items_[n].synapse, common_).depression());
+      }
+      raise_powers(size_);
+    }
+    fading_.take_exponentials(size_);
+    Destination destination;
     double decay = 0.0;
     double remainder = 1.0;
-    for (size_t n = 0; n < size_; ++n) {
+    const double time = time_;
+    const double multiplicity = multiplicity_;
+    for (size_t n = 0, size = size_; n < size; ++n) {
       Synapse& synapse = *items_[n].synapse;
       const RecentSpikes& target = *items_[n].target;
       const Rule rule(synapse, common_);
-      const Port port = target.model->port_for(synapse.get_rport(), rule.weight);
-      const long step = arrival_step(stamp_, synapse.get_delay_steps());
-      if (std::exchange(destination, {port, step}) != std::pair(port, step)) {
-        input = state_.inbox[port].columns_at(step);
+      const double trace = *target.latest_trace = traces_[n] * fading_[n];
+      if constexpr (has_power) {
+        rule.depress(powers_[n], trace);
+      } else {
+        rule.depress(rule.depression(), trace);
       }
-      input[target.column] += multiplicity_ * rule.weight;
-      if (const Port counter = target.model->counters[port]; counter != no_port) {
-        state_.inbox[counter].columns_at(step)[target.column] += multiplicity_;
+      const double weight = rule.weight;
+      const decltype(destination.kind) kind{target.model, synapse.get_rport(), weight < 0.0,
+                                            synapse.get_delay_steps()};
+      if (kind != destination.kind) [[unlikely]] {
+        destination.kind = kind;
+        find_destination(destination);
       }
-      if (const double own = rule.in_time_constants(rule.latest_spike - time_); own != decay) {
+      destination.input[target.column] += multiplicity * weight;
+      if (destination.count) {
+        destination.count[target.column] += multiplicity;
+      }
+      if (const double own = rule.in_time_constants(rule.latest_spike - time); own != decay) {
         remainder = std::exp(decay = own);
       }
       rule.trace = rule.trace * remainder + 1.0;
-      rule.latest_spike = time_;
+      rule.latest_spike = time;
     }
   }
 
@@ -186,7 +214,9 @@ private:
   double time_; ///< of the spike, in ms
   long stamp_;
   double multiplicity_;
-  double margin_; ///< within which NEST takes two times for one
+  double margin_;        ///< within which NEST takes two times for one
+  long delay_steps_ = 0; ///< of the latest synapse
+  double delay_ = 0.0;   ///< the same in ms
   size_t size_ = 0;
   size_t rising_count_ = 0;
   std::array<Item, capacity> items_;
@@ -194,6 +224,8 @@ private:
   Column powers_;
   Column exponents_;
   Column decays_;
+  Column traces_; ///< of each target, at its last spike that has reached the synapse
+  Column fading_; ///< of those since then
 };
 
 } // namespace nestcov

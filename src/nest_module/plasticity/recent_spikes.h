@@ -48,15 +48,17 @@ struct alignas(64) RecentSpikes {
       entries[n] = entry == history.rend() ? &no_spike : &*entry++;
       times[n / lane_count][n % lane_count] = entries[n]->t_;
     }
+    newest_trace = entries[0]->Kminus_;
   }
 
   std::array<Real, capacity / lane_count> times; ///< in ms
-  std::array<nest::histentry*, capacity> entries;
   const Model* model;   ///< null unless a pool takes the neuron's steps; then the rest is unset
   double* latest_trace; ///< what its status calls post_trace
   double decay;         ///< of that trace, per ms
+  double newest_trace;  ///< just after the newest spike, which saves a visit to its entry
   size_t column;
   bool is_current = false;
+  std::array<nest::histentry*, capacity> entries;
 
 private:
   /// It lies in no interval, and so is never written to.

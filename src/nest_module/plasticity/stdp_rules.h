@@ -124,7 +124,7 @@ struct PowerLawRule : PlasticState {
 
   double in_time_constants(double time) const { return time * common.tau_plus_inv_; }
   Power potentiation() const { return {weight, common.mu_}; }
-  Power depression() const { return {weight, 1.0}; }
+  double depression() const { return weight; } ///< whose exponent is always 1
 
   void potentiate(double power, double by) const { weight += common.lambda_ * power * by; }
 
