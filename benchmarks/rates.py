@@ -1,6 +1,7 @@
-"""What spread delays cost rate neurons, and what looking their sums up gains."""
+"""What spread delays cost rate neurons, and what the special ways to sum rates gain."""
 
 import os
+from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
@@ -22,10 +23,14 @@ def row(name: str, pairs: list[tuple[dict[str, Any], dict[str, Any]]]) -> list[s
     return [name, with_spread(first, WALL), with_spread(second, WALL), f"{ratio:.1f}×"]
 
 
-def as_built_and_plain() -> tuple[dict[str, Any], dict[str, Any]]:
-    as_built = timed("rate-input", 150.0, {})
-    with mock.patch.dict(os.environ, PLAIN):
-        return as_built, timed("rate-input", 150.0, {})
+def special_and_plain(repeats: int) -> Iterator[list[str]]:
+    for preset, window in ("rate-input", 150.0), ("rate-output", 30.0):
+        pairs = []
+        for _ in range(repeats):
+            special = timed(preset, window, {})
+            with mock.patch.dict(os.environ, PLAIN):
+                pairs.append((special, timed(preset, window, {})))
+        yield row(f"`{preset}`", pairs)
 
 
 def main(repeats: int) -> bool:
@@ -38,7 +43,7 @@ def main(repeats: int) -> bool:
     title = "Wall seconds per simulated second, on one thread"
     header = "preset", "delay 3 ms", "3 ± 1 ms", "cost"
     print_table(title, header, [row("`rate-output`, 1,500 neurons", pairs)])
-    pairs = [as_built_and_plain() for _ in range(repeats)]
-    header = "preset", "looked up", "target by target", "gain"
-    print_table(title, header, [row("`rate-input`", pairs)])
+    print_table(
+        title, ("preset", "as built", "target by target", "gain"), special_and_plain(repeats)
+    )
     return True

@@ -6,6 +6,7 @@
 
 #include "delivery/dense_rate_matrix.h"
 #include "delivery/paired_rate_matrix.h"
+#include "delivery/rate_sums_by_four.h"
 #include "delivery/rate_sums_by_target.h"
 #include "delivery/rate_tile.h"
 #include "delivery/rows.h"
@@ -15,11 +16,11 @@
 
 namespace nestcov {
 
-/// The benchmark turns it off, to show what it gains.
+/// The benchmark turns them off, to show what they gain.
 #ifdef NESTCOV_PLAIN_RATE_SUMS
-inline constexpr bool has_look_up = false;
+inline constexpr bool has_special_sums = false;
 #else
-inline constexpr bool has_look_up = true;
+inline constexpr bool has_special_sums = true;
 #endif
 
 /// The synapses with one delay, of either those with shared weights or those with their own.
@@ -36,13 +37,17 @@ public:
   }
 
   void finish(const Rows& rows, size_t columns) {
-    if (has_look_up && suits_look_up(rows, columns)) {
+    if (has_special_sums && suits_look_up(rows, columns)) {
       look_up_.emplace(inputs_.size(), columns, [&](auto work) {
         each_synapse(rows, 0, inputs_.size(),
                      [&](size_t input, size_t column, double) { work(input, column); });
       });
+    } else if (has_special_sums && suits_teams(columns)) {
+      vectors_ = RateSumsByFour::vectors;
+      add_chunks(rows, RateSumsByFour::sources_per_chunk, teams_.emplace(columns, synapses_));
     } else {
-      prepare_runs(rows, columns);
+      add_chunks(rows, chunk_for_runs(columns),
+                 runs_.emplace(columns, synapses_, has_own_weights_));
     }
   }
 
@@ -118,6 +123,11 @@ private:
     return chunk_size >= shortest_run * (inputs_.size() * columns / synapses_);
   }
 
+  bool suits_teams(size_t columns) const {
+    return !has_wide_registers && !has_own_weights_ && vectors_ >= RateSumsByFour::vectors &&
+           has_long_runs(RateSumsByFour::sources_per_chunk, columns);
+  }
+
   /// As many inputs as the first-level cache holds. A sparse network is better off with a slower
   /// cache.
   size_t chunk_for_runs(size_t columns) const {
@@ -127,14 +137,13 @@ private:
     return has_long_runs(cached, columns) ? cached : most_doubles / doubles_per_input();
   }
 
-  void prepare_runs(const Rows& rows, size_t columns) {
-    runs_.emplace(columns, synapses_, has_own_weights_);
-    chunk_size_ = chunk_for_runs(columns);
+  void add_chunks(const Rows& rows, size_t chunk_size, auto& method) {
+    chunk_size_ = chunk_size;
     const size_t width = doubles_per_input();
-    staged_.resize(chunk_size_ * width / lane_count + 1);
-    for (size_t first = 0; first < inputs_.size(); first += chunk_size_) {
-      runs_->add_chunk([&](auto work) {
-        each_synapse(rows, first, std::min(first + chunk_size_, inputs_.size()),
+    staged_.resize(chunk_size * width / lane_count + most_tile_vectors); // with zeros at the end
+    for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
+      method.add_chunk([&](auto work) {
+        each_synapse(rows, first, std::min(first + chunk_size, inputs_.size()),
                      [&](size_t input, size_t column, double weight) {
                        work((input - first) * width, column, weight);
                      });
@@ -181,7 +190,8 @@ private:
     constexpr size_t width = Vectors * lane_count;
     for (size_t first_lag = 0; first_lag < lags_; first_lag += width) {
       each_staged_chunk<width>(slice, first_lag, [&](size_t chunk) {
-        runs_->add_tile<Vectors>(chunk, staged(), slice.sums.data());
+        teams_ ? teams_->add_tile(chunk, staged(), slice.sums.data())
+               : runs_->add_tile<Vectors>(chunk, staged(), slice.sums.data());
       });
       move_to_ring<Vectors>(slice.sums, slice.ring, slice.first_arrival + first_lag,
                             std::min(width, lags_ - first_lag));
@@ -196,8 +206,9 @@ private:
   size_t chunk_size_ = 0;
   std::vector<Input> inputs_;
   LargeVector<Real> staged_; ///< the rates of one chunk
-  // One of these two does the sums.
+  // One of these three does the sums.
   std::optional<LookUp> look_up_;
+  std::optional<RateSumsByFour> teams_;
   std::optional<RateSumsByTarget> runs_;
 };
 

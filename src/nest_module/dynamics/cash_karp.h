@@ -89,7 +89,7 @@ public:
     const Real h = min(substep, left_);
     const auto slopes = [&](const Values& values, Real time) __attribute__((always_inline)) {
       auto powers = exponents_at<System>(task, context, values, time);
-      raise(powers);
+      raise_two_to(powers);
       return slopes_at<System>(task, context, values, time, powers);
     };
     Values tried = values_;

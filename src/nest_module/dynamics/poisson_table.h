@@ -38,8 +38,11 @@ public:
 
   /// A lane whose mean is zero takes no random number.
   [[gnu::always_inline]] Real draw(Mask on, RandomStreams& streams) const {
-    if (guide_.empty()) {
-      return is_silent_ ? Real{} : search(on, streams.unit(on & truth(mean_)));
+    if (is_silent_) {
+      return Real{};
+    }
+    if (guide_.empty()) [[unlikely]] {
+      return search(on, streams.unit(on & truth(mean_)));
     }
     const Bits bits = streams.next(on);
     if (lane_count == 8 && cumulative_.size() < 2 * lane_count) {

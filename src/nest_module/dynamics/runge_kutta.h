@@ -104,7 +104,7 @@ private:
 
   [[gnu::always_inline]] static void raise_all(std::span<Attempt> group) {
     for (Attempt& each : group) {
-      raise(each.powers);
+      raise_two_to(each.powers);
     }
   }
 

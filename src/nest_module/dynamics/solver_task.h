@@ -32,7 +32,7 @@ template <class System>
 
 /// Turns the exponents into powers of 2.
 template <size_t Size>
-[[gnu::always_inline]] inline void raise(std::array<Real, Size>& exponents) {
+[[gnu::always_inline]] inline void raise_two_to(std::array<Real, Size>& exponents) {
   for (Real& each : exponents) {
     each = rough_exp2(each);
   }

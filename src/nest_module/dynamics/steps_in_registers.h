@@ -30,19 +30,27 @@ private:
   using Input = typename Code::Input;
   using Loop = size_t (*)(Blocks, size_t place, Context&, const Slice&);
 
-  /// What a block gets besides the network's output: its own train, its own current, or anything.
-  enum class Further { none, train, current, any };
+  /// What a block gets besides the network's output. The three in the middle it makes itself: one
+  /// train, one current, or the Poisson counts that its model asks for.
+  enum class Further { none, train, current, counts, any };
 
   template <Further Kind>
-  static constexpr bool has_side_input = Kind == Further::current || Kind == Further::any;
+  static constexpr bool has_side_input = Kind != Further::none && Kind != Further::train;
+  template <Further Kind>
+  static constexpr bool draws =
+      (Kind != Further::none && Kind != Further::current) || Code::draws_later;
 
-  static constexpr long most_steps_at_once = 32;
   static constexpr size_t blocks_ahead = 6;
 
   static Loop loop_for(const Block& block) {
     const Block& pattern = *block.pattern;
     const size_t sources = pattern.drive.size() + pattern.currents.size();
-    if (sources > 1 || Code::has_draws(Step::variables(pattern))) {
+    if constexpr (std::tuple_size_v<Input> > Code::port_count) {
+      if (Code::has_draws(Step::variables(pattern))) {
+        return sources == 0 ? take_alike<Further::counts> : take_alike<Further::any>;
+      }
+    }
+    if (sources > 1) {
       return take_alike<Further::any>;
     }
     if constexpr (Step::takes_currents) {
@@ -68,7 +76,6 @@ private:
   /// Serves the blocks from `place` on that are like the first, and returns the place after them.
   template <Further Kind>
   static size_t take_alike(Blocks blocks, size_t place, Context& given, const Slice& slice) {
-    constexpr bool draws = Kind == Further::train || Kind == Further::any || Code::draws_later;
     Context context = given; // a local one can stay in registers
     const Block& pattern = *blocks[place]->pattern;
     const auto is_alike = [&](const Block& block) {
@@ -77,23 +84,17 @@ private:
     };
     do {
       Block& block = *blocks[place];
-      Step::prefetch(*blocks[std::min(place + 2, blocks.size() - 1)], draws);
-      State state = Step::variables(block);
-      if constexpr (Kind == Further::any && !Code::draws_later) {
-        take_gathered_steps(block, state, pattern, place, context, slice);
-      } else {
-        take_steps<Kind>(block, state, pattern, place, context, slice);
-      }
-      static_cast<State&>(Step::variables(block)) = state;
+      Step::prefetch(*blocks[std::min(place + 2, blocks.size() - 1)], draws<Kind>);
+      take_steps<Kind>(block, pattern, place, context, slice);
     } while (++place < blocks.size() && is_alike(*blocks[place]) && can_go_on(context, slice));
     given.fault = context.fault;
     return place;
   }
 
   template <Further Kind>
-  [[gnu::always_inline]] static void take_steps(Block& block, State& state, const Block& pattern,
-                                                size_t place, Context& context,
-                                                const Slice& slice) {
+  [[gnu::always_inline]] static void take_steps(Block& block, const Block& pattern, size_t place,
+                                                Context& context, const Slice& slice) {
+    State state = Step::variables(block);
     RandomStreams random = block.random;
     context.random = &random;
     const size_t index = block.index;
@@ -108,39 +109,23 @@ private:
         Step::add_train(input, pattern.drive[0], origin + lag, all, random);
       } else if constexpr (Kind == Further::current) {
         Step::add_current(input, block.currents[0], origin + lag);
+      } else if constexpr (Kind == Further::counts) {
+        Code::draw(Step::variables(pattern), all, random, input);
       } else if constexpr (Kind == Further::any) {
         Step::add_own_input(input, block, pattern, origin + lag, all, random);
       }
-      take_step(block, state, pattern, input, place, lag, context, slice);
+      context.time = splat(slice.times[lag]);
+      context.has_spiked = false;
+      const Real output = Code::update(state, Step::variables(pattern), context, all, input);
+      if (Code::signal != Signal::spikes || context.has_spiked) {
+        Step::send(output, block.announced, all, place, lag, slice);
+      }
     }
-    if constexpr (Kind == Further::train || Code::draws_later) {
+    static_cast<State&>(Step::variables(block)) = state;
+    if constexpr (draws<Kind>) {
       block.random = random;
     }
     context.random = nullptr;
-  }
-
-  [[gnu::always_inline]] static void take_gathered_steps(Block& block, State& state,
-                                                         const Block& pattern, size_t place,
-                                                         Context& context, const Slice& slice) {
-    for (long first = slice.from; first < slice.to; first += most_steps_at_once) {
-      const long end = std::min(first + most_steps_at_once, slice.to);
-      std::array<Input, most_steps_at_once> inputs;
-      Step::gather(std::span(inputs).first(end - first), block, first, blocks_ahead, slice);
-      for (long lag = first; lag < end && !context.fault; ++lag) {
-        take_step(block, state, pattern, inputs[lag - first], place, lag, context, slice);
-      }
-    }
-  }
-
-  [[gnu::always_inline]] static void take_step(Block& block, State& state, const Block& pattern,
-                                               const auto& input, size_t place, long lag,
-                                               Context& context, const Slice& slice) {
-    context.time = splat(slice.times[lag]);
-    context.has_spiked = false;
-    const Real output = Code::update(state, Step::variables(pattern), context, Mask::all(), input);
-    if (Code::signal != Signal::spikes || context.has_spiked) {
-      Step::send(output, block.announced, Mask::all(), place, lag, slice);
-    }
   }
 };
 
