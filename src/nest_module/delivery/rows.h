@@ -129,8 +129,8 @@ public:
 
   /// Start loading the description of a row's targets.
   void prefetch_parts(const Row& row) const {
-    __builtin_prefetch(row.has_stretches ? static_cast<const void*>(stretches_of(row).data())
-                                         : segments_of(row).data());
+    prefetch_bytes(row.has_stretches ? static_cast<const void*>(stretches_of(row).data())
+                                     : segments_of(row).data());
   }
 
   /// Start loading a row's targets, which rarely are in the cache when its source fires.

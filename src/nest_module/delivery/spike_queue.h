@@ -34,14 +34,23 @@ public:
     if (std::exchange(is_empty_, true)) {
       return;
     }
-    for (size_t lag = 0; lag < by_lag_.size(); ++lag) {
-      std::vector<Entry>& entries = by_lag_[lag];
+    in_order_.clear();
+    for (std::vector<Entry>& entries : by_lag_) {
       const auto source_vp = [&](const Entry& entry) { return rows.rows[entry.row].source_vp; };
       if (!std::ranges::is_sorted(entries, {}, source_vp)) {
         std::ranges::stable_sort(entries, {}, source_vp);
       }
-      deliver_step(entries, first_stamp_ + lag, rows, inbox);
-      entries.clear();
+      for (const Entry& entry : entries) {
+        in_order_.push_back(&rows.rows[entry.row]);
+        rows.prefetch_parts(*in_order_.back());
+      }
+    }
+    for (loaded_ = 0; loaded_ < rows_ahead;) {
+      load_next_targets(rows);
+    }
+    for (size_t lag = 0; lag < by_lag_.size(); ++lag) {
+      deliver_step(by_lag_[lag], first_stamp_ + lag, rows, inbox);
+      by_lag_[lag].clear();
     }
     rows.deliver_bitmaps();
   }
@@ -67,18 +76,17 @@ private:
     }
   };
 
-  void deliver_step(const std::vector<Entry>& entries, long stamp, Rows& rows, Inbox& inbox) {
-    for (const Entry& entry : entries) {
-      rows.prefetch_parts(rows.rows[entry.row]);
+  /// A step may have few spikes, so this looks beyond it.
+  void load_next_targets(const Rows& rows) {
+    if (const size_t next = loaded_++; next < in_order_.size()) {
+      rows.prefetch_targets(*in_order_[next]);
     }
-    for (size_t n = 0; n < entries.size(); ++n) {
-      constexpr size_t rows_ahead = 2;
-      for (size_t next = n ? n + rows_ahead : 0; next <= n + rows_ahead && next < entries.size();
-           ++next) {
-        rows.prefetch_targets(rows.rows[entries[next].row]);
-      }
-      Row& row = rows.rows[entries[n].row];
-      const int count = entries[n].count;
+  }
+
+  void deliver_step(const std::vector<Entry>& entries, long stamp, Rows& rows, Inbox& inbox) {
+    for (const auto [place, count] : entries) {
+      load_next_targets(rows);
+      Row& row = rows.rows[place];
       const int transition = transition_of(count);
       row.level += transition;
       for (const Segment& segment : rows.segments_of(row)) {
@@ -107,7 +115,11 @@ private:
     }
   }
 
+  static constexpr size_t rows_ahead = 3;
+
   std::array<Batch, Rows::most_kinds> batches_;
+  std::vector<const Row*> in_order_; ///< of the whole slice
+  size_t loaded_ = 0;                ///< of those rows' targets
   std::vector<std::vector<Entry>> by_lag_;
   long first_stamp_ = 0;
   size_t slice_ = 0; ///< NEST delivers nothing in slice 0

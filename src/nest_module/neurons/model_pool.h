@@ -204,11 +204,23 @@ private:
     if (keeps_nest_order_) {
       sort_by_neuron(std::span(events_).subspan(first));
     }
-    const auto ahead = [&](size_t n) { return events_[std::min(n, events_.size() - 1)].neuron; };
-    for (size_t n = first; n < events_.size(); ++n) {
-      outlets_.prefetch_outlet(ahead(n + 12));
-      outlets_.prefetch_list(ahead(n + 8));
-      outlets_.prefetch_targets(ahead(n + 4));
+    // Each of the three stages of loading is this far ahead of the next. A slice may have few
+    // spikes, so the first ones go through the stages too.
+    constexpr long lead = 8;
+    const long begin = static_cast<long>(first);
+    const long end = static_cast<long>(events_.size());
+    for (long n = begin - 3 * lead; n < end; ++n) {
+      const auto load = [&](long place, auto stage) {
+        if (place >= begin && place < end) {
+          (outlets_.*stage)(events_[place].neuron);
+        }
+      };
+      load(n + 3 * lead, &Outlets::prefetch_outlet);
+      load(n + 2 * lead, &Outlets::prefetch_list);
+      load(n + lead, &Outlets::prefetch_targets);
+      if (n < begin) {
+        continue;
+      }
       const auto [neuron, stamp, amount] = events_[n];
       for (const Tap& tap : outlets_.taps(neuron)) {
         tap.sums->add_event(tap.channel, stamp, amount);

@@ -88,14 +88,13 @@ public:
   }
 
   /// The three arrays behind an outlet are fetched in turn, as the one before it arrives.
-  void prefetch_outlet(size_t n) const { __builtin_prefetch(&outlets_[n]); }
+  void prefetch_outlet(size_t n) const { prefetch_bytes(&outlets_[n]); }
   void prefetch_list(size_t n) const {
-    const char* archive = reinterpret_cast<const char*>(outlets_[n].archive) + cache_line;
-    prefetch_bytes<true>(archive, sizeof(nest::ArchivingNode) - cache_line);
-    __builtin_prefetch(outlets_[n].targets);
-    __builtin_prefetch(taps_.data() + outlets_[n].first_tap);
+    prefetch_bytes<true>(outlets_[n].archive, sizeof(nest::ArchivingNode));
+    prefetch_bytes(outlets_[n].targets);
+    prefetch_bytes(taps_.data() + outlets_[n].first_tap);
   }
-  void prefetch_targets(size_t n) const { __builtin_prefetch(outlets_[n].targets->data()); }
+  void prefetch_targets(size_t n) const { prefetch_bytes(outlets_[n].targets->data()); }
 
   void send_spikes(size_t n, size_t thread, size_t multiplicity, long lag) {
     const Outlet& outlet = outlets_[n];
