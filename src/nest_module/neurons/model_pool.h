@@ -3,6 +3,7 @@
 
 #include "neurons/block_input.h"
 #include "neurons/outlet.h"
+#include "neurons/spike_archives.h"
 #include "recording/binned_sums.h"
 
 namespace nestcov {
@@ -52,6 +53,7 @@ public:
     }
     seeded_ = size_;
     outlets_.clear();
+    archives_.clear();
     choose_leader();
     context_ = present_context();
     BlockInput own_input(context_.resolution[0]);
@@ -73,6 +75,8 @@ public:
       each_lane(block->active, [&](size_t lane) { block->neurons[lane]->hide(are_hidden); });
     }
   }
+
+  void archive_spikes() override { archives_.hand_over_all(); }
 
   void rewind() override {
     events_.clear();
@@ -176,6 +180,7 @@ private:
       ModelNeuron& neuron = *block.neurons[lane];
       occupied = occupied | Mask::only(lane);
       outlets_.add(neuron, is_active(neuron));
+      archives_.add(neuron.archive());
       keeps_nest_order_ |= neuron.feeds_device && neuron.is_twin();
       if (is_active(neuron)) {
         block.active = block.active | Mask::only(lane);
@@ -204,35 +209,37 @@ private:
     if (keeps_nest_order_) {
       sort_by_neuron(std::span(events_).subspan(first));
     }
-    // Each of the three stages of loading is this far ahead of the next. A slice may have few
-    // spikes, so the first ones go through the stages too.
-    constexpr long lead = 8;
-    const long begin = static_cast<long>(first);
-    const long end = static_cast<long>(events_.size());
-    for (long n = begin - 3 * lead; n < end; ++n) {
-      const auto load = [&](long place, auto stage) {
-        if (place >= begin && place < end) {
-          (outlets_.*stage)(events_[place].neuron);
-        }
-      };
-      load(n + 3 * lead, &Outlets::prefetch_outlet);
-      load(n + 2 * lead, &Outlets::prefetch_list);
-      load(n + lead, &Outlets::prefetch_targets);
-      if (n < begin) {
-        continue;
+    // What a spike needs is loaded in two stages, a few spikes at a time.
+    constexpr size_t spikes_at_once = 16;
+    for (auto rest = std::span(events_).subspan(first); !rest.empty();) {
+      const std::span some = rest.first(std::min(rest.size(), spikes_at_once));
+      rest = rest.subspan(some.size());
+      for (const Event& event : some) {
+        outlets_.prefetch_outlet(event.neuron);
+        archives_.prefetch_entry(event.neuron);
       }
-      const auto [neuron, stamp, amount] = events_[n];
-      for (const Tap& tap : outlets_.taps(neuron)) {
-        tap.sums->add_event(tap.channel, stamp, amount);
+      for (const Event& event : some) {
+        outlets_.prefetch_targets(event.neuron);
+        archives_.prefetch_node(event.neuron);
       }
-      // As in NEST's neurons, each spike counts, and so does a transition either way.
-      for (double spike = 0.0; spike < std::abs(amount); ++spike) {
-        outlets_.archive_spike(neuron, stamp);
+      for (const Event& event : some) {
+        send_event(event, origin);
       }
-      state_.recent_spikes.note_spike(outlets_.neuron(neuron));
-      outlets_.send_spikes(neuron, thread_, multiplicity(amount), stamp - 1 - origin);
     }
     outlets_.report_spikes(thread_);
+  }
+
+  void send_event(const Event& event, long origin) {
+    const auto [neuron, stamp, amount] = event;
+    for (const Tap& tap : outlets_.taps(neuron)) {
+      tap.sums->add_event(tap.channel, stamp, amount);
+    }
+    // As in NEST's neurons, each spike counts, and so does a transition either way.
+    for (double spike = 0.0; spike < std::abs(amount); ++spike) {
+      archives_.note_spike(neuron, stamp);
+    }
+    state_.recent_spikes.note_spike(outlets_.neuron(neuron));
+    outlets_.send_spikes(neuron, thread_, multiplicity(amount), stamp - 1 - origin);
   }
 
   void send_rates(long origin, long from, long to) {
@@ -248,6 +255,7 @@ private:
   size_t size_ = 0;
   size_t seeded_ = 0;
   Outlets outlets_;
+  SpikeArchives archives_;
   bool keeps_nest_order_ = false; ///< of a slice's spikes, neuron by neuron, for a recorder
   Context context_;
   std::vector<double> times_;

@@ -16,7 +16,7 @@ namespace nestcov {
 /// Spikes for other neurons only.
 struct SpikesToNeurons {
   size_t thread;
-  const std::vector<nest::Target>& targets;
+  std::span<const nest::Target> targets;
   size_t multiplicity;
 };
 
@@ -61,13 +61,13 @@ public:
   void clear() { *this = Outlets(); }
 
   void add(Neuron& neuron, bool is_active) {
-    Outlet outlet{&neuron, &neuron.archive(), {}, size32(taps_), 0, false};
+    Outlet outlet{&neuron, {}, size32(taps_), 0, false};
     // Structural plasticity rebuilds NEST's tables in the middle of a run.
     outlet.needs_nest = kernel().sp_manager.is_structural_plasticity_enabled();
     if (neuron.signal() != Signal::rate) {
       taps_.insert(taps_.end(), neuron.taps.begin(), neuron.taps.end());
       outlet.needs_nest |= neuron.feeds_device;
-      outlet.targets = &kernel().connection_manager.get_remote_targets_of_local_node(
+      outlet.targets = kernel().connection_manager.get_remote_targets_of_local_node(
           neuron.get_thread(), local_id(neuron));
     } else if (is_active) {
       add_rate_routes(neuron, outlet.needs_nest);
@@ -78,23 +78,16 @@ public:
 
   Neuron& neuron(size_t n) const { return *outlets_[n].neuron; }
 
-  /// Plastic synapses onto the neuron read its spike times.
-  void archive_spike(size_t n, long stamp) const {
-    (outlets_[n].archive->*address_of(internals::SetSpikeTime{}))(nest::Time::step(stamp), 0.0);
-  }
-
   std::span<const Tap> taps(size_t n) const {
     return {taps_.data() + outlets_[n].first_tap, taps_.data() + outlets_[n].end_tap};
   }
 
-  /// The three arrays behind an outlet are fetched in turn, as the one before it arrives.
   void prefetch_outlet(size_t n) const { prefetch_bytes(&outlets_[n]); }
-  void prefetch_list(size_t n) const {
-    prefetch_bytes<true>(outlets_[n].archive, sizeof(nest::ArchivingNode));
-    prefetch_bytes(outlets_[n].targets);
+  /// Once the outlet has arrived.
+  void prefetch_targets(size_t n) const {
+    prefetch_bytes(outlets_[n].targets.data());
     prefetch_bytes(taps_.data() + outlets_[n].first_tap);
   }
-  void prefetch_targets(size_t n) const { prefetch_bytes(outlets_[n].targets->data()); }
 
   void send_spikes(size_t n, size_t thread, size_t multiplicity, long lag) {
     const Outlet& outlet = outlets_[n];
@@ -103,7 +96,7 @@ public:
       event.set_multiplicity(multiplicity);
       kernel().event_delivery_manager.send(*outlet.neuron, event, lag);
     } else {
-      SpikesToNeurons spikes{thread, *outlet.targets, multiplicity};
+      SpikesToNeurons spikes{thread, outlet.targets, multiplicity};
       kernel().event_delivery_manager.send(*outlet.neuron, spikes, lag);
       uncounted_spikes_ += multiplicity;
     }
@@ -150,10 +143,9 @@ public:
   }
 
 private:
-  struct Outlet {
+  struct alignas(cache_line) Outlet {
     Neuron* neuron;
-    nest::ArchivingNode* archive;
-    const std::vector<nest::Target>* targets;
+    std::span<const nest::Target> targets;
     std::uint32_t first_tap;
     std::uint32_t end_tap;
     bool needs_nest; ///< to send in the ordinary way
