@@ -177,6 +177,18 @@ inline Real rounded(Real value) {
   return value;
 }
 
+/// a b + c, rounded in the same way everywhere. Left to itself, the compiler may move the sum past
+/// a branch in one of a model's loops and not in another, and then rounds twice there.
+inline Real fused(Real a, Real b, Real c) {
+#if defined(__AVX512F__)
+  return _mm512_fmadd_pd(a, b, c);
+#elif defined(__FMA__)
+  return _mm256_fmadd_pd(a, b, c);
+#else
+  return rounded(a * b) + c;
+#endif
+}
+
 inline bool is_same(Real a, Real b) {
   return std::memcmp(&a, &b, sizeof a) == 0;
 }

@@ -89,7 +89,7 @@ inline void set_frozen(nest::Node& node, bool is_frozen) {
   node.*address_of(IsFrozen{}) = is_frozen;
 }
 
-/// Of the run that is about to begin.
+/// Of a run: all before it begins, and then those from the present slice on.
 inline long steps_to_do() {
   return kernel().simulation_manager.*address_of(StepsToDo{});
 }

@@ -152,10 +152,7 @@ void RunHooks::leave_run() {
     return;
   }
   on_each_thread([&](size_t thread) {
-    thread_states[thread].each_pool([&](Pool& pool) {
-      pool.hide_followers(false);
-      pool.archive_spikes();
-    });
+    thread_states[thread].each_pool([&](Pool& pool) { pool.hide_followers(false); });
     generators_[thread].hide_idle(false);
   });
   take_out_all_ears();

@@ -36,12 +36,12 @@ try_magnus_step(const typename Code::State& v, const typename Code::Variables& p
     // The series of (1 - exp(-decay)) / decay, whose next term is its sixth power over 5040.
     const Real tail = (1.0 / 6 - decay * (1.0 / 24)) + square * (1.0 / 120 - decay * (1.0 / 720));
     const Real share = (1.0 - 0.5 * decay) + square * tail;
-    const Real change = ((source + commutator) - decay * values[n]) * share;
+    const Real drift = (source + commutator) - decay * values[n];
     // The other terms left out are the commutator times the rates' squares, over 60 or more.
     const Real allowed = limits.commutator + limits.commutator * abs(values[n]);
     on = on & Mask::at_most(square, limits.squared_decay) &
          Mask::at_most(abs(commutator) * (square + limits.pace), allowed);
-    values[n] += change;
+    values[n] = fused(drift, share, values[n]);
   }
   return on;
 }

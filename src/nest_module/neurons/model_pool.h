@@ -76,8 +76,6 @@ public:
     }
   }
 
-  void archive_spikes() override { archives_.hand_over_all(); }
-
   void rewind() override {
     events_.clear();
     rates_origin_ = -1;
@@ -120,6 +118,10 @@ public:
       send_rates(origin, from, to);
     } else {
       send_events(origin, first_new_event);
+    }
+    // After a run's last step NEST lets the calcium decay, before any hook of ours.
+    if (internals::steps_to_do() <= to - from) {
+      archives_.hand_over_all();
     }
   }
 

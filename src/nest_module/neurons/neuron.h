@@ -95,8 +95,6 @@ public:
   virtual void prepare(bool reseed) = 0;
   /// For the length of a run, so that NEST calls only the neuron that leads the pool.
   virtual void hide_followers(bool are_hidden) = 0;
-  /// At the end of a run, so that each node knows of all its spikes.
-  virtual void archive_spikes() = 0;
   /// The clock has been set back, and NEST has dropped what was under way.
   virtual void rewind() = 0;
   /// The name of a twin's model if one of its neurons has left the bounds of its state, or empty.
