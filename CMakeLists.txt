@@ -52,7 +52,7 @@ endforeach()
 
 # Two targets, so that the runtime compiles while the models are still being generated.
 add_library(runtime OBJECT "${runtime}/module.cpp" "${runtime}/run_hooks.cpp"
-            "${runtime}/pending_output.cpp" "${runtime}/python_calls.cpp"
+            "${runtime}/delivery/rewiring.cpp" "${runtime}/python_calls.cpp"
             "${runtime}/neurons/model_neuron.cpp" "${runtime}/twins/twin_neuron.cpp")
 set_target_properties(runtime PROPERTIES UNITY_BUILD ON) # parsing NEST's headers is most of the work
 add_library(models OBJECT "${generated}/own_models.cpp" "${generated}/twin_models.cpp")

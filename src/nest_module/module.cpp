@@ -4,7 +4,7 @@
 
 #include "plasticity/plastic_stand_ins.h"
 #include "recording/recorder.h"
-#include "reseed_detector.h"
+#include "random_seed.h"
 #include "rules/degree_rules.h"
 #include "rules/stand_in_rules.h"
 #include "run_hooks.h"
@@ -70,6 +70,7 @@ void register_own_models() {
   models.register_node_model<Recorder>("nestcov_recorder");
   models.register_connection_model<AsSpikeSynapse>("nestcov_synapse");
   models.register_connection_model<AsRateSynapse>("nestcov_rate_synapse");
+  watch_for_rewiring("nestcov_synapse");
   if (auto& rules = kernel().connection_manager; !rules.valid_connection_rule("nestcov_indegree")) {
     rules.register_conn_builder<DegreeRule<Degree::in>>("nestcov_indegree");
     rules.register_conn_builder<DegreeRule<Degree::out>>("nestcov_outdegree");
@@ -97,6 +98,7 @@ void accelerate() {
   }
   stand_in_for_static_synapse("static_synapse");
   stand_in_for_static_synapse("static_synapse_hpc");
+  watch_for_rewiring("static_synapse");
   stand_in_for_plastic_synapses();
   stand_in_for_rule<nest::FixedInDegreeBuilder>("fixed_indegree");
   stand_in_for_rule<nest::FixedOutDegreeBuilder>("fixed_outdegree");
@@ -134,9 +136,7 @@ public:
       flag->take();
     }
     model_fault.take();
-    backlog = Backlog();
-    kernel().random_manager.register_rng_type<ReseedDetector>("");
-    forget_announced_targets();
+    detect_reseeding();
     registered_names.clear();
     pools_made = 0;
     has_own_models = is_accelerated = false;

@@ -19,14 +19,18 @@ struct Exposed {
   };                                                                                               \
   template struct Exposed<Name, &Member>
 
+/// Lets a call of `members_of` find its function in this namespace, wherever that is declared.
+template <class Type>
+struct Of {};
+
 template <class Type, auto... Members>
 struct AllExposed {
-  friend constexpr auto members_of(Type*) { return std::tuple(Members...); }
+  friend constexpr auto members_of(Of<Type>) { return std::tuple(Members...); }
 };
 
-/// Afterwards `members_of` a pointer to that type is a tuple of these addresses.
+/// Afterwards `members_of(Of<Type>{})` is a tuple of these addresses.
 #define NESTCOV_EXPOSE_ALL(Type, ...)                                                              \
-  constexpr auto members_of(Type*);                                                                \
+  constexpr auto members_of(Of<Type>);                                                                \
   template struct AllExposed<Type, __VA_ARGS__>
 
 NESTCOV_EXPOSE(NodeModels, nest::ModelManager::node_models_);
@@ -45,14 +49,19 @@ NESTCOV_EXPOSE(DeviceTable, nest::ConnectionManager::target_table_devices_);
 NESTCOV_EXPOSE(ToDevices, nest::TargetTableDevices::target_to_devices_);
 NESTCOV_EXPOSE(FromDevices, nest::TargetTableDevices::target_from_devices_);
 NESTCOV_EXPOSE(StepsToDo, nest::SimulationManager::to_do_);
-NESTCOV_EXPOSE(Clock, nest::SimulationManager::clock_);
 NESTCOV_EXPOSE(SpikeCounters, nest::EventDeliveryManager::local_spike_counter_);
-NESTCOV_EXPOSE(BaseSeed, nest::RandomManager::base_seed_);
+NESTCOV_EXPOSE(Clock, nest::SimulationManager::clock_);
+
+/// The exposed member with this place in the list that NESTCOV_EXPOSE_ALL has for the object's type.
+template <size_t Place, class Type>
+auto& member(Type& object) {
+  return object.*std::get<Place>(members_of(Of<Type>{}));
+}
 
 /// By synapse model; null where there is no such connection.
 using Connectors = std::vector<nest::ConnectorBase*>;
 
-inline const Connectors& between_neurons(size_t thread) {
+inline Connectors& between_neurons(size_t thread) {
   return (kernel().connection_manager.*address_of(BetweenNeurons{}))[thread];
 }
 
@@ -90,7 +99,7 @@ inline void set_frozen(nest::Node& node, bool is_frozen) {
 }
 
 /// Of a run: all before it begins, and then those from the present slice on.
-inline long steps_to_do() {
+inline long& steps_to_do() {
   return kernel().simulation_manager.*address_of(StepsToDo{});
 }
 
@@ -102,11 +111,6 @@ inline nest::Time& clock() {
 /// Of the spikes that the thread's neurons have sent.
 inline unsigned long& spike_counter(size_t thread) {
   return (kernel().event_delivery_manager.*address_of(SpikeCounters{}))[thread];
-}
-
-/// The kernel's rng_seed.
-inline std::uint64_t base_seed() {
-  return kernel().random_manager.*address_of(BaseSeed{});
 }
 
 } // namespace nestcov::internals

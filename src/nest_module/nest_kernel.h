@@ -5,6 +5,8 @@
 #pragma once
 
 #pragma GCC visibility push(default)
+#include "delivery/source_sort.h"
+
 #include "nest_extension_interface.h"
 
 #include "archiving_node.h"

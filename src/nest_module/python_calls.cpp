@@ -11,6 +11,7 @@
 #include "probe/stock_copies.h"
 #include "recording/listener.h"
 #include "routes.h"
+#include "run_hooks.h"
 
 namespace {
 
@@ -30,6 +31,10 @@ void nestcov_wish(bool own_models, bool fast_path, const nestcov::Model* const* 
   if (is_installed) {
     nestcov::grant_wishes();
   }
+}
+
+void nestcov_leave_run() {
+  nestcov::leave_run();
 }
 
 const char* nestcov_take_routes() {
@@ -73,7 +78,7 @@ int nestcov_listen(const long* ids, const long* channels, long count, long start
 
 void nestcov_stop_listening(long listener) {
   if (const auto found = nestcov::listeners.find(listener); found != nestcov::listeners.end()) {
-    nestcov::take_out_all_ears(); // a run that NEST broke off has left them in
+    nestcov::leave_run();
     found->second.detach();
     nestcov::listeners.erase(found);
   }

@@ -25,7 +25,11 @@ public:
     lines_.insert(what + '\t' + reason + '\n');
   }
 
+  /// The result differs from stock NEST's, because that is wrong.
+  void note_correction(const std::string& sentence) { note_stock("", sentence); }
+
   /// All since the last call, as lines of a name, a tab, and the reason if it ran as stock NEST.
+  /// A correction has no name.
   const char* take() {
     text_.clear();
     for (const std::string& line : std::exchange(lines_, {})) {

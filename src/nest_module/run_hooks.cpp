@@ -1,63 +1,16 @@
 // Brings every thread's tables up to date before a run, and gives NEST its nodes back after it.
 #include "run_hooks.h"
 
-#include "pending_output.h"
+#include "delivery/binary_input.h"
 #include "plasticity/plastic_connector_base.h"
+#include "random_seed.h"
 #include "recording/listener.h"
-#include "reseed_detector.h"
-
-#include <set>
 
 namespace nestcov {
 namespace {
 
-bool is_binary(const Neuron* neuron) {
-  return neuron && neuron->signal() == Signal::binary;
-}
-
-/// The finest power of two whose multiples a double holds exactly, up to twice the largest input
-/// that any binary neuron can have. With weights on this grid, the input never drifts.
-double weight_grid(ThreadState& state) {
-  double largest = std::numeric_limits<double>::min() * 0x1p53;
-  if (std::ranges::any_of(state.neurons, is_binary)) {
-    std::vector<double> loads(state.neurons.size());
-    state.each_projection([&](const Projection& projection) {
-      projection.each_synapse(
-          [&](const StoredSynapse& synapse) { loads[synapse.column] += std::abs(synapse.weight); });
-    });
-    for (size_t column = 0; column < loads.size(); ++column) {
-      largest = std::max(largest, is_binary(state.neurons[column]) ? loads[column] : 0.0);
-    }
-  }
-  return std::ldexp(1.0, std::ilogb(largest) + 2 - std::numeric_limits<double>::digits);
-}
-
-/// Whether one of our neurons has two connections to a binary neuron of NEST's on this rank.
-bool has_undecodable_multapse() {
-  auto& connections = kernel().connection_manager;
-  if (connections.is_source_table_cleared()) {
-    return false; // NEST's binary neurons cannot run without it in any case
-  }
-  const auto sends_binary = [](size_t id) {
-    return prototype_of(id).sends_signal() == nest::BINARY;
-  };
-  std::set<std::pair<size_t, size_t>> pairs;
-  for (size_t model = 0; model < kernel().model_manager.get_num_connection_models(); ++model) {
-    std::deque<nest::ConnectionID> found;
-    connections.get_connections(found, nullptr, nullptr, model, nest::UNLABELED_CONNECTION);
-    for (const nest::ConnectionID& connection : found) {
-      const size_t source = connection.get_source_node_id();
-      const size_t target = connection.get_target_node_id();
-      const auto& node =
-          *kernel().node_manager.get_node_or_proxy(target, connection.get_target_thread());
-      if (decodes_by_sender(node) && sends_binary(source) &&
-          !pairs.emplace(source, target).second) {
-        return true;
-      }
-    }
-  }
-  return false;
-}
+std::vector<Generators> generators; ///< by thread
+long step_reached = 0;              ///< by the latest run
 
 /// Why the synapses of a tuned model must deliver one by one, or null.
 const char* obstacle_to_rows(nest::synindex model, size_t thread) {
@@ -104,6 +57,9 @@ void note_routes(size_t thread) {
   }
   const auto& projections = thread_states[thread].projections;
   each_used(internals::between_neurons(thread), [&](const nest::ConnectorBase& connector) {
+    if (connector.size() == 0) {
+      return;
+    }
     const nest::synindex model = connector.get_syn_id();
     const char* reason = "it has no tuned form";
     if (model < projections.size() && projections[model]) {
@@ -126,52 +82,21 @@ void note_routes(size_t thread) {
 
 } // namespace
 
-void forget_announced_targets() {
-  auto& mpi = kernel().mpi_manager;
-  if (mpi.get_num_processes() > 1) {
-    const size_t size = mpi.get_buffer_size_target_data();
-    mpi.set_buffer_size_target_data(0);
-    kernel().event_delivery_manager.resize_send_recv_buffers_target_data();
-    mpi.set_buffer_size_target_data(size);
-  }
-}
-
-void RunHooks::enter_run() {
-  is_in_run_ = true;
-  on_each_thread([&](size_t thread) {
-    thread_states[thread].each_pool([&](Pool& pool) { pool.hide_followers(true); });
-    generators_[thread].hide_idle(true);
-  });
-  for (auto& [number, listener] : listeners) {
-    listener.begin_run();
-  }
-}
-
-void RunHooks::leave_run() {
-  if (!std::exchange(is_in_run_, false)) {
+void leave_run() {
+  if (!std::exchange(is_in_run, false)) {
     return;
   }
   on_each_thread([&](size_t thread) {
-    thread_states[thread].each_pool([&](Pool& pool) { pool.hide_followers(false); });
-    generators_[thread].hide_idle(false);
+    thread_states[thread].each_pool([&](Pool& pool) { pool.finish(); });
+    thread_states[thread].deliver_queued();
+    generators[thread].finish(thread);
+    remove_repeated_targets(thread);
   });
   take_out_all_ears();
   for (auto& [number, listener] : listeners) {
     listener.end_run();
   }
-  reached_ = current_step();
-}
-
-void RunHooks::rewind() {
-  backlog = Backlog();
-  held_by_nest_.clear();
-  listed_until_ = 0;
-  on_each_thread([&](size_t thread) {
-    ThreadState& state = thread_states[thread];
-    state.each_pool([](Pool& pool) { pool.rewind(); });
-    state.each_projection([&](Projection& projection) { projection.rewind(state.inbox); });
-    generators_[thread].rewind(thread);
-  });
+  step_reached = current_step();
 }
 
 /// NEST has deleted the nodes by now, and is about to delete all that its tables hold.
@@ -179,18 +104,14 @@ void RunHooks::finalize() {
   take_out_all_ears();
   listeners.clear();
   thread_states.clear();
-  generators_.clear();
-  is_in_run_ = false;
+  generators.clear();
+  restore_adaptive_buffers();
+  is_in_run = false;
+  step_reached = 0;
 }
 
 void RunHooks::prepare() {
-  generators_.resize(thread_states.size());
-  if (is_accelerated) {
-    on_each_thread([&](size_t thread) { generators_[thread].latch(thread); });
-  }
-  forget_announced_targets();
-  auto& mpi = kernel().mpi_manager;
-  if (mpi.any_true(builtin_binary_targeted.take() && has_undecodable_multapse())) {
+  if (kernel().mpi_manager.any_true(builtin_binary_targeted.take() && has_undecodable_multapse())) {
     builtin_binary_targeted.raise();
     refuse_to_run("A binary neuron of NEST's has two connections from the same source, and would "
                   "take its down transitions for up. Connect with allow_multapses off.");
@@ -201,21 +122,63 @@ void RunHooks::pre_run_hook() {
   if (kernel().node_manager.size() == 0) { // NEST also calls this when it registers the backend
     return;
   }
-  leave_run(); // a run that NEST broke off has not done so
-  if (current_step() < reached_) {
-    rewind();
-  }
+  leave_run();
+  generators.resize(thread_states.size());
   const bool is_rewired = kernel().mpi_manager.any_true(network_rewired.take());
   const bool is_edited = synapses_edited.take();
-  const bool must_replay = is_rewired && current_step() > 0;
-  const bool reseed = streams_restarted.take();
-  const long horizon = delivery_horizon();
-  if (must_replay) {
-    backlog = gather_backlog(held_by_nest_);
+  const bool are_trains_new = own_trains_changed.take();
+  const bool is_rewound = current_step() < step_reached;
+  const bool reseed = renew_stream_seed();
+  const size_t connection_count = kernel().connection_manager.get_num_connections();
+  const size_t node_count = kernel().node_manager.size();
+  const bool has_grown = connection_count != connections_seen_ || node_count != nodes_seen_;
+  connections_seen_ = connection_count;
+  nodes_seen_ = node_count;
+  if (is_rewired) {
+    after_rewiring();
   }
-  const auto& connections = kernel().connection_manager;
-  // Asked here, because in a parallel region this waits for all threads to ask.
-  const bool knows_sources = !connections.is_source_table_cleared();
+
+  ChangeFlag has_given_up;
+  on_each_thread([&](size_t thread) {
+    ThreadState& state = thread_states[thread];
+    if (is_rewound) {
+      state.each_projection([&](Projection& projection) { projection.rewind(state.inbox); });
+    }
+    if (give_up_obstructed_rows(thread)) {
+      has_given_up.raise();
+    }
+    for (InputRing& ring : state.inbox) {
+      ring.resize(ThreadState::ring_size(), state.neurons.size() / lane_count);
+    }
+  });
+  update_rows(is_rewired, is_edited);
+
+  const bool resends_rates = is_rewired && is_between_slices() &&
+                             kernel().connection_manager.secondary_connections_exist();
+  on_each_thread([&](size_t thread) {
+    ThreadState& state = thread_states[thread];
+    generators[thread].prepare(thread, is_edited || has_grown || are_trains_new, reseed);
+    state.recent_spikes.forget();
+    state.has_frozen_neurons = false;
+    state.pools_done = state.pool_count = 0;
+    state.each_pool([&](Pool& pool) { pool.prepare(reseed); });
+    if (resends_rates) {
+      state.each_pool([](Pool& pool) { pool.resend_rates(); });
+    }
+    if (is_accelerated && (has_grown || has_given_up.is_raised())) {
+      note_routes(thread);
+    }
+  });
+  if (resends_rates) {
+    kernel().event_delivery_manager.gather_secondary_events(true);
+  }
+  is_in_run = true;
+  for (auto& [number, listener] : listeners) {
+    listener.begin_run();
+  }
+}
+
+void RunHooks::update_rows(bool is_rewired, bool is_edited) {
   // Rebuilding takes as long as delivering some hundred steps one by one. So a script that edits
   // weights more often than that does without rows.
   constexpr long steps_worth_rebuilding = 200;
@@ -224,79 +187,43 @@ void RunHooks::pre_run_hook() {
   if (is_rewired || !are_rows_stale || *steps_since_edit_ >= steps_worth_rebuilding) {
     steps_since_edit_.reset();
   }
-  const size_t connection_count = connections.get_num_connections();
-  const size_t node_count = kernel().node_manager.size();
-  const bool has_grown = connection_count != connections_seen_ || node_count != nodes_seen_;
-  connections_seen_ = connection_count;
-  nodes_seen_ = node_count;
-
+  if (!is_rewired && !are_rows_stale) {
+    return;
+  }
+  std::optional<BinaryStates> binary_states;
+  if (is_rewired &&
+      kernel().mpi_manager.any_true(std::ranges::any_of(thread_states, has_binary_neurons))) {
+    binary_states.emplace();
+  }
+  // Asked here, because in a parallel region this waits for all threads to ask.
+  const bool knows_sources = !kernel().connection_manager.is_source_table_cleared();
   on_each_thread([&](size_t thread) {
     ThreadState& state = thread_states[thread];
-    generators_[thread].prepare(thread, is_edited || has_grown, reseed);
-    const bool has_given_up = give_up_obstructed_rows(thread);
-    for (InputRing& ring : state.inbox) {
-      ring.resize(connections.get_min_delay() + connections.get_max_delay(),
-                  state.neurons.size() / lane_count);
+    const BinaryTwinCheck check(thread);
+    const double grid = weight_grid(state);
+    const bool may_wait = steps_since_edit_ && !has_binary_neurons(state);
+    state.each_projection([&](Projection& projection) {
+      if (!may_wait || !projection.stand_aside()) {
+        projection.rebuild(state.neurons, grid, delivery_horizon(), knows_sources, state.inbox);
+      }
+    });
+    if (binary_states) {
+      binary_states->correct_input(thread);
     }
-    state.recent_spikes.forget();
-    state.has_frozen_neurons = false;
-    state.pools_done = state.pool_count = 0;
-    state.each_pool([&](Pool& pool) { pool.prepare(reseed); });
-    if (is_rewired || are_rows_stale) {
-      const double grid = weight_grid(state);
-      const bool may_wait = steps_since_edit_ && std::ranges::none_of(state.neurons, is_binary);
-      state.each_projection([&](Projection& projection) {
-        if (may_wait && projection.stand_aside()) {
-          return;
-        }
-        projection.rebuild(state.neurons, grid, horizon, knows_sources, state.inbox);
-        if (must_replay) {
-          projection.expect_backlog(horizon, state.inbox);
-        }
-      });
-    }
-    if (is_accelerated && (has_grown || has_given_up)) {
-      note_routes(thread);
-    }
+    check.note_corrections(knows_sources && is_rewired);
   });
-  if (is_rewired) {
-    bool is_found = false;
-    for (ThreadState& state : thread_states) {
-      state.each_projection([&](const Projection& each) { is_found |= each.has_foreign_source(); });
-    }
-    has_foreign_sources_ = kernel().mpi_manager.any_true(is_found);
-  }
-  enter_run();
 }
 
 void RunHooks::post_run_hook() {
   leave_run();
-  std::string unstable;
-  for (ThreadState& state : thread_states) {
-    state.deliver_queued(delivery_horizon());
-    state.each_pool(
-        [&](Pool& pool) { unstable = unstable.empty() ? pool.unstable_model() : unstable; });
+  const std::exception_ptr fault = model_fault.take();
+  if (!kernel().mpi_manager.any_true(fault != nullptr)) {
+    return;
   }
-  // Throwing during the update would leave the other threads waiting at a barrier.
-  const char* fault = model_fault.take();
-  if (kernel().mpi_manager.any_true(fault)) {
-    throw nest::KernelException(std::string(fault ? fault : "A model has failed on another rank") +
-                                ". Call ResetKernel.");
+  if (fault) {
+    std::rethrow_exception(fault);
   }
-  if (!unstable.empty()) {
-    throw nest::NumericalInstability(unstable);
-  }
-}
-
-void RunHooks::cleanup() {
-  leave_run();
-  // Once the user has connected more, NEST's addresses no longer say where a spike came from.
-  if (has_foreign_sources_ && current_step() > listed_until_) {
-    const long horizon = delivery_horizon();
-    std::erase_if(held_by_nest_, [&](const Emission& each) { return each.stamp <= horizon; });
-    std::ranges::copy(spikes_held_by_nest(listed_until_), std::back_inserter(held_by_nest_));
-  }
-  listed_until_ = current_step();
+  throw nest::KernelException("A model has failed on another rank. Call ResetKernel.");
 }
 
 } // namespace nestcov

@@ -1,14 +1,12 @@
 // What the module does on every rank before and after each run.
 #pragma once
 
-#include "delivery/generators.h"
+#include "input/generators.h"
 
 namespace nestcov {
 
-/// With several ranks on a thread, NEST 3.10 may announce targets to a rank without marking where
-/// they end. That rank then also reads what an earlier network left in the buffers, which even
-/// ResetKernel keeps, and crashes or delivers spikes twice. Blank entries do no harm.
-void forget_announced_targets();
+/// Gives NEST its nodes back after a run. NEST skips that if it breaks the run off with an error.
+void leave_run();
 
 /// A recording backend that records nothing. Backends are the only part of a module that NEST
 /// calls around a run, outside its parallel region and on ranks that hold none of our neurons.
@@ -17,7 +15,7 @@ public:
   void prepare() override;
   void pre_run_hook() override;
   void post_run_hook() override;
-  void cleanup() override;
+  void cleanup() override { leave_run(); }
   void finalize() override;
 
   void initialize() override {}
@@ -37,20 +35,11 @@ public:
   void get_device_status(const nest::RecordingDevice&, Dictionary&) const override {}
 
 private:
-  /// Lets NEST pass over the nodes whose work others do, and overhears its neurons.
-  void enter_run();
-  void leave_run();
-  void rewind();
+  void update_rows(bool is_rewired, bool is_edited);
 
-  bool is_in_run_ = false;
-  std::vector<Generators> generators_; ///< by thread
   size_t connections_seen_ = 0;
   size_t nodes_seen_ = 0;
   std::optional<long> steps_since_edit_; ///< while rows may wait for their rebuilding
-  long reached_ = 0;                     ///< the step at which the latest run ended
-  bool has_foreign_sources_ = false;     ///< on any rank
-  std::vector<Emission> held_by_nest_;
-  long listed_until_ = 0;
 };
 
 } // namespace nestcov

@@ -3,6 +3,7 @@
 
 #include "delivery/other_targets.h"
 #include "delivery/projection.h"
+#include "input/feeds.h"
 #include "neurons/neuron.h"
 #include "plasticity/recent_spikes.h"
 
@@ -10,6 +11,9 @@
 #include <optional>
 
 namespace nestcov {
+
+/// Removes the targets that NEST has announced twice to this thread's neurons: see rewiring.h.
+void remove_repeated_targets(size_t thread);
 
 struct SynapseKind {
   bool carries_rates = false;
@@ -25,10 +29,14 @@ struct alignas(64) ThreadState {
   Inbox inbox;
   std::vector<std::unique_ptr<Pool>> pools;             ///< by neuron model; null if unused
   std::vector<std::unique_ptr<Projection>> projections; ///< by synapse model; null if unused
+  Feeds feeds;
   OtherTargets other_targets;
   RecentSpikesByNode recent_spikes;
   /// By device: the synapses of a generator that are no feeds. Empty if none of them is one.
   std::vector<std::optional<std::vector<std::uint32_t>>> sent_by_nest;
+  /// From a rewiring until the next run: the source of each spike that is under way.
+  std::optional<std::vector<size_t>> sources_of_spikes;
+  bool may_repeat_targets = false; ///< since a rewiring on several ranks
   int target_model = -1;           ///< of the latest tuned synapse's target
   bool is_target_ours = false;     ///< likewise
   SynapseKind checked_kind;        ///< of the latest tuned synapse that passed its check
@@ -42,15 +50,24 @@ struct alignas(64) ThreadState {
 
   /// Null unless a pool takes the steps of the synapse's target.
   Neuron* served_target(const StoredSynapse& synapse) const {
-    Neuron* neuron = synapse.ends_elsewhere() ? nullptr : neurons[synapse.column];
+    Neuron* neuron = synapse.ends_elsewhere ? nullptr : neurons[synapse.column];
     return neuron && neuron->is_served ? neuron : nullptr;
   }
 
+  /// Completes the inbox for these steps.
+  void pool_will_read(long first_step, long end_step) {
+    if (pools_done == 0) {
+      remove_repeated_targets(kernel().vp_manager.get_thread_id());
+      deliver_queued();
+      feeds.write(first_step, end_step, ring_size(), inbox);
+    }
+  }
+
   void pool_has_read(long first_step, long end_step) {
-    if (has_frozen_neurons || ++pools_done < pool_count) {
+    pools_done = (pools_done + 1) % pool_count;
+    if (has_frozen_neurons || pools_done > 0) {
       return;
     }
-    pools_done = 0;
     for (size_t port = 0; port < port_count; ++port) {
       for (long step = end_step; step-- > first_step;) {
         inbox[port].release(step);
@@ -58,9 +75,14 @@ struct alignas(64) ThreadState {
     }
   }
 
-  /// NEST has handed over all stamps up to `horizon`.
-  void deliver_queued(long horizon) {
-    each_projection([&](Projection& projection) { projection.deliver_queued(horizon, inbox); });
+  void deliver_queued() {
+    each_projection([&](Projection& projection) { projection.deliver_queued(inbox); });
+  }
+
+  /// In steps, as for NEST's own neurons.
+  static size_t ring_size() {
+    const auto& connections = kernel().connection_manager;
+    return connections.get_min_delay() + connections.get_max_delay();
   }
 };
 
@@ -84,23 +106,58 @@ private:
 
 /// A tuned synapse has a new weight or delay, or was removed.
 inline ChangeFlag synapses_edited;
-/// NEST has rebuilt its connection tables, which loses or misroutes the events under way.
+/// A neuron with Poisson trains of its own has a new status.
+inline ChangeFlag own_trains_changed;
+/// NEST has rebuilt its connection tables.
 inline ChangeFlag network_rewired;
 /// One of our binary neurons has a new connection to one of NEST's.
 inline ChangeFlag builtin_binary_targeted;
 
+/// Whether NEST is within `Run`, or has broken one off since the module's last call.
+inline bool is_in_run = false;
+/// The random streams of twins and feeds follow from this number: see random_seed.h.
+inline std::uint64_t stream_seed = 0;
+
 /// The first reason why a model cannot go on. All our neurons then stand still.
+///
+/// An exception within an update would leave NEST's other threads and ranks waiting. So on one
+/// rank the run ends with the present slice, and the exception follows it.
 class Fault {
 public:
-  void report(const char* message) {
-    const char* none = nullptr;
-    message_.compare_exchange_strong(none, message);
+  void report(const std::string& message) {
+    keep(std::make_exception_ptr(nest::KernelException(message + ". Call ResetKernel.")));
   }
-  bool is_reported() const { return message_.load(std::memory_order_relaxed); }
-  const char* take() { return message_.exchange(nullptr); }
+
+  /// For the errors of NEST's own models, which a single thread throws just as they do.
+  void raise(const auto& error) {
+    if (kernel().vp_manager.get_num_virtual_processes() == 1) {
+      throw error;
+    }
+    keep(std::make_exception_ptr(error));
+  }
+
+  bool is_reported() const { return is_reported_.load(std::memory_order_relaxed); }
+
+  std::exception_ptr take() {
+    is_reported_ = false;
+    return std::exchange(error_, nullptr);
+  }
 
 private:
-  std::atomic<const char*> message_ = nullptr;
+  void keep(std::exception_ptr error) {
+    if (is_reported_.exchange(true)) {
+      return;
+    }
+    error_ = error;
+    if (const auto& simulation = kernel().simulation_manager;
+        is_in_run && kernel().mpi_manager.get_num_processes() == 1) {
+      #pragma omp atomic write
+      internals::steps_to_do() = simulation.get_to_step() - simulation.get_from_step();
+    }
+  }
+
+  std::atomic<bool> is_reported_ = false;
+  std::exception_ptr error_;
 };
 
 inline Fault model_fault;

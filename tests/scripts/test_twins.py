@@ -1,5 +1,7 @@
 """Each twin against its original, with random parameters and the same input."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -230,15 +232,26 @@ def test_the_original_runs_where_the_twin_lacks_something(nest, model, lack):
     assert any(next(iter(lack)) in reason for reason in reasons)
 
 
-def test_a_lack_that_comes_between_runs_is_obeyed_and_told(nest):
-    nest = script_kernel(True)
-    neurons = nest.Create("iaf_psc_exp", 5, {"I_e": 300.0})
-    recorder, meter = listen(neurons), watch(neurons, "V_m")
-    nest.Simulate(20.0)
-    before = neurons.V_m
-    neurons[0].set(delta=5.0, rho=1000.0)
-    assert neurons.V_m == pytest.approx(before)
-    nest.Simulate(50.0)
-    assert set(recorder.events["senders"]) == {1}
-    assert meter.events["times"][meter.events["senders"] == 1].max() == 69
-    assert any("between runs" in reason for _, reason in routes())
+@pytest.mark.parametrize("is_prepared", [False, True])
+@pytest.mark.parametrize(
+    ("model", "weight", "lack"),
+    [("iaf_psc_exp", 300.0, {"delta": 1e-9}), ("iaf_psc_delta", 2.0, {"refractory_input": True})],
+)
+def test_the_original_takes_over_all_state_between_runs(nest, model, weight, lack, is_prepared):
+    def run(is_fast):
+        nest = script_kernel(is_fast)
+        neurons = nest.Create(model, 9, {"I_e": np.linspace(900, 3000, 9)})
+        nest.Connect(neurons, neurons, syn_spec={"weight": weight, "delay": 3.0})
+        nest.Connect(neurons, neurons, syn_spec={"synapse_model": "stdp_synapse"})
+        nest.Connect(nest.Create("dc_generator", params={"amplitude": 99.0}), neurons)
+        meter = watch(neurons, "V_m")
+        nest.Simulate(20.3)
+        with nest.RunManager() if is_prepared else contextlib.nullcontext():
+            neurons[::2].set(lack | {"tau_m": 7.0})
+            (nest.Run if is_prepared else nest.Simulate)(30.0)
+        return traces(meter, "V_m"), nest.GetConnections(synapse_model="stdp_synapse").weight
+
+    routes()
+    for ours, theirs in zip(run(True), run(False), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-9)
+    assert (model, f"its twin lacks {next(iter(lack))}") in routes()

@@ -3,7 +3,7 @@
 // It must come before any other use of that class with them.
 #pragma once
 
-#include "delivery/source_sort.h"
+#include "delivery/rewiring.h"
 #include "delivery/synapse.h"
 #include "nest_internals.h"
 
@@ -13,7 +13,7 @@ namespace nestcov {
 template <class Synapse>
 void store_synapse(Synapse&& synapse, const nest::ConnectorBase& connector, nest::synindex model,
                    BlockVector<Synapse>& stored) {
-  const bool is_onto_ours = !synapse.stored().ends_elsewhere();
+  const bool is_onto_ours = !synapse.stored().ends_elsewhere;
   stored.push_back(std::move(synapse));
   const size_t thread = kernel().vp_manager.get_thread_id();
   if (internals::between_neurons(thread)[model] != &connector) {
@@ -29,6 +29,12 @@ void store_synapse(Synapse&& synapse, const nest::ConnectorBase& connector, nest
   if (is_onto_ours) {
     projections[model]->expect_own_target();
   }
+}
+
+void describe_synapse(const auto& synapse, size_t thread, Dictionary& status) {
+  synapse.get_status(status);
+  status[nest::names::rport] = static_cast<long>(synapse.port(thread));
+  status[nest::names::target] = static_cast<long>(synapse.get_target(thread)->get_node_id());
 }
 
 /// Delivers an event from a neuron through single synapses.
@@ -53,12 +59,9 @@ struct OneByOne {
   /// Through all synapses of one source. Returns their number.
   size_t send_row(size_t first) const {
     size_t n = first;
-    for (const size_t size = stored.size(); n < size;) { // a rewiring may have misrouted the event
+    do {
       send(n);
-      if (!stored[n++].source_has_more_targets()) {
-        break;
-      }
-    }
+    } while (stored[n++].source_has_more_targets());
     return n - first;
   }
 };
@@ -79,21 +82,28 @@ inline void Connector<nestcov::RateSynapse>::push_back(nestcov::RateSynapse&& sy
 
 template <>
 inline void Connector<nestcov::SpikeSynapse>::sort_connections(BlockVector<Source>& sources) {
-  nestcov::SourceSort(sources, C_).run();
+  nestcov::before_rewiring();
+  nest::sort(sources, C_);
 }
 
 template <>
 inline void Connector<nestcov::RateSynapse>::sort_connections(BlockVector<Source>& sources) {
-  nestcov::SourceSort(sources, C_).run();
+  nestcov::before_rewiring();
+  nest::sort(sources, C_);
 }
 
 template <>
 inline void Connector<nestcov::SpikeSynapse>::get_synapse_status(const size_t thread,
                                                                  const size_t synapse,
                                                                  Dictionary& status) const {
-  C_[synapse].get_status(status);
-  status[names::rport] = static_cast<long>(C_[synapse].port(thread));
-  status[names::target] = static_cast<long>(C_[synapse].get_target(thread)->get_node_id());
+  nestcov::describe_synapse(C_[synapse], thread, status);
+}
+
+template <>
+inline void Connector<nestcov::RateSynapse>::get_synapse_status(const size_t thread,
+                                                                const size_t synapse,
+                                                                Dictionary& status) const {
+  nestcov::describe_synapse(C_[synapse], thread, status);
 }
 
 template <>
@@ -144,7 +154,8 @@ inline void Connector<nestcov::SpikeSynapse>::send_to_all(
   const CommonSynapseProperties& common = models[syn_id_]->get_common_properties();
   const Node& source = event.get_sender();
   const bool is_from_device = !source.has_proxies();
-  const bool may_be_transition = is_from_device && (source.sends_signal() & BINARY);
+  const bool may_be_transition = is_from_device && (source.sends_signal() & BINARY) &&
+                                 typeid(event) == typeid(SpikeEvent);
   const auto send_one = [&](size_t n) {
     // A port that no other connection has lets our binary neurons tell a multapse from a pair.
     const bool is_decoded = may_be_transition && C_[n].reaches_binary_neuron(thread);
@@ -169,6 +180,16 @@ namespace internals {
 NESTCOV_EXPOSE(StoredSynapses, nest::Connector<SpikeSynapse>::C_);
 NESTCOV_EXPOSE(StoredRateSynapses, nest::Connector<RateSynapse>::C_);
 } // namespace internals
+
+/// Gives each thread a connector of this tuned model, if need be an empty one. NEST sorts it whenever
+/// it rebuilds its tables, and so calls `before_rewiring` even if no tuned synapse exists.
+inline void watch_for_rewiring(const std::string& name) {
+  const nest::synindex model = kernel().model_manager.get_synapse_model_id(name);
+  on_each_thread([&](size_t thread) {
+    nest::ConnectorBase*& connector = internals::between_neurons(thread)[model];
+    delete std::exchange(connector, new nest::Connector<SpikeSynapse>(model));
+  });
+}
 
 /// Null for any other synapse model.
 inline BlockVector<SpikeSynapse>* tuned_synapses_in(nest::ConnectorBase& connector) {

@@ -23,8 +23,8 @@ public:
     if (latest_ < targets_.size() && targets_[latest_] == target) {
       return latest_;
     }
-    if (targets_.size() == StoredSynapse::column_limit) {
-      throw nest::IllegalConnection("nestcov's synapses reach up to 4,194,304 nodes per thread.");
+    if (targets_.size() == StoredSynapse::column_limit * StoredSynapse::receptor_limit) {
+      throw nest::IllegalConnection("nestcov's synapses reach up to 16,777,216 nodes per thread.");
     }
     const auto [entry, is_new] = places_.try_emplace(target, targets_.size());
     if (is_new) {

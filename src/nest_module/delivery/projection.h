@@ -33,7 +33,7 @@ public:
   /// Returns whether that is new.
   bool give_up_rows(Inbox& inbox) {
     gather_.flush(inbox);
-    has_rows_ = owes_backlog_ = false;
+    has_rows_ = false;
     rows_ = Rows();
     gather_ = RateGather();
     return !std::exchange(has_given_up_, true);
@@ -43,14 +43,14 @@ public:
   /// whether these do. None of the targets may be binary.
   bool stand_aside() {
     constexpr size_t fewest_synapses = 100'000;
-    const bool is_worth_it = !carries_rates_ && !owes_backlog_ && size_() >= fewest_synapses;
+    const bool is_worth_it = !carries_rates_ && size_() >= fewest_synapses;
     has_rows_ &= !is_worth_it;
     return is_worth_it;
   }
 
   /// The synapses of this one's row whose targets no pool serves.
   std::span<const Range> outside_rows(size_t synapse) const {
-    if (outside_.empty() || synapse >= rows_.index.synapses()) [[likely]] {
+    if (outside_.empty()) [[likely]] {
       return {};
     }
     const size_t row = rows_.index.row_of(synapse);
@@ -58,23 +58,12 @@ public:
   }
 
   /// The clock has been set back, and NEST has dropped what was under way.
-  void rewind(Inbox& inbox) {
-    gather_.flush(inbox);
-    owes_backlog_ = false;
-    for (Row& row : rows_.rows) {
-      row.connected_since = 0;
-    }
-  }
+  void rewind(Inbox& inbox) { gather_.flush(inbox); }
 
   /// Each returns the number of synapses served, by which NEST finds the next source.
   size_t receive_spike(size_t synapse, long stamp, Inbox& inbox) {
-    if (synapse >= rows_.index.synapses()) { // misrouted by a rewiring
-      return 0;
-    }
     const size_t row = rows_.index.row_of(synapse);
-    if (stamp > backlog.latest_stamp || rows_.rows[row].source == 0) {
-      queue_.add(rows_, row, stamp, inbox);
-    }
+    queue_.add(rows_, row, stamp, inbox);
     return rows_.index.end_of(row) - synapse;
   }
 
@@ -82,31 +71,13 @@ public:
     return gather_.receive(rows_, synapse, event, inbox);
   }
 
-  void deliver_queued(long horizon, Inbox& inbox) {
-    if (owes_backlog_ && horizon >= backlog.latest_stamp) {
-      deliver_backlog(inbox);
-    }
-    queue_.deliver(rows_, inbox);
-  }
-
-  /// Zero if it is unknown.
-  size_t source_of(size_t synapse) const {
-    return synapse < rows_.index.synapses() ? rows_.rows[rows_.index.row_of(synapse)].source : 0;
-  }
-
-  /// Whether one of NEST's own neurons sends spikes through here.
-  bool has_foreign_source() const {
-    const auto is_foreign = [](const Row& row) {
-      return row.source && !dynamic_cast<const Neuron*>(&prototype_of(row.source));
-    };
-    return !carries_rates_ && std::ranges::any_of(rows_.rows, is_foreign);
-  }
+  void deliver_queued(Inbox& inbox) { queue_.deliver(rows_, inbox); }
 
   template <class Work>
   void each_synapse(Work work) const {
     for (size_t n = 0, size = size_(); n < size; ++n) {
       if (const StoredSynapse& synapse = *stored_(n);
-          !synapse.is_removed && !synapse.ends_elsewhere()) {
+          !synapse.is_removed && !synapse.ends_elsewhere) {
         work(synapse);
       }
     }
@@ -121,59 +92,45 @@ public:
     if (!has_rows_) {
       return;
     }
-    std::unordered_map<size_t, Row> earlier;
+    std::unordered_map<size_t, int> levels;
     for (Row& row : rows_.rows) {
-      earlier.emplace(identity(row), row);
+      levels.emplace(identity(row), row.level);
       set_level(row, 0, horizon, inbox);
     }
     gather_.flush(inbox);
     rows_ = Rows(); // frees the old rows before the new ones take memory
     gather_ = RateGather();
     build_rows(neurons, weight_grid, knows_sources);
-    for (Row& row : rows_.rows) {
-      row.connected_since = current_step();
-      if (const auto found = earlier.find(identity(row)); found != earlier.end()) {
-        row.connected_since = found->second.connected_since;
-        set_level(row, found->second.level, horizon, inbox);
-      }
-    }
-    if (carries_rates_) {
+    if (carries_rates_ && !outside_.empty()) { // the sums of rates serve whole rows or none
+      give_up_rows(inbox);
+    } else if (carries_rates_) {
       gather_.build(rows_, neurons.size());
+    }
+    for (Row& row : rows_.rows) {
+      if (const auto found = levels.find(identity(row)); found != levels.end()) {
+        set_level(row, found->second, horizon, inbox);
+      }
     }
   }
 
-  /// After a rewiring, the backlog stands in for NEST's version of the output under way. It is
-  /// delivered when that would have been, through the synapses as they are then.
-  void expect_backlog(long horizon, Inbox& inbox) {
-    owes_backlog_ = has_rows_;
-    for (Row& row : rows_.rows) {
-      if (has_binary_source(row)) {
-        set_level(row, backlog.earlier_state(row.source), horizon, inbox);
+  /// Gives the targets of each binary source the state that `state_of(source, first, end)` has for
+  /// its synapses from `first` and before `end`.
+  void set_binary_states(auto state_of, long horizon, Inbox& inbox) {
+    for (size_t n = 0; n < rows_.rows.size(); ++n) {
+      Row& row = rows_.rows[n];
+      if (row.source && prototype_of(row.source).sends_signal() == nest::BINARY) {
+        const int state = state_of(row.source, row.first_synapse, rows_.index.end_of(n));
+        set_level(row, state, horizon, inbox);
       }
     }
   }
 
 private:
-  static bool has_binary_source(const Row& row) {
-    return row.source && prototype_of(row.source).sends_signal() == nest::BINARY;
+  /// A row keeps its place unless NEST sorts its table, for which that needs the sources.
+  static size_t identity(const Row& row) {
+    const bool may_move = row.source && kernel().connection_manager.use_compressed_spikes();
+    return may_move ? row.source : ~row.first_synapse;
   }
-
-  void deliver_backlog(Inbox& inbox) {
-    owes_backlog_ = false;
-    for (Row& row : rows_.rows) {
-      for (const auto& [source, stamp, amount] : backlog.of(row.source)) {
-        // A new source sends nothing from before its time, but its state must come through.
-        if (stamp > row.connected_since || has_binary_source(row)) {
-          const int transition = carries_rates_ ? 0 : transition_of(static_cast<int>(amount));
-          rows_.deliver(row, stamp, amount, transition, inbox);
-          row.level += transition;
-        }
-      }
-    }
-  }
-
-  /// Without the source table NEST allows no new connections, so the rows keep their places.
-  static size_t identity(const Row& row) { return row.source ? row.source : ~row.first_synapse; }
 
   void set_level(Row& row, int level, long horizon, Inbox& inbox) {
     if (level != row.level) {
@@ -204,12 +161,22 @@ private:
 
   /// Whether a copy would fall into so many segments that they save neither time nor memory.
   static bool is_spread(StoredRow row) {
-    constexpr size_t shortest_run = 8;
-    size_t changes = 0;
-    for (size_t n = 1; n < row.size(); ++n) {
-      changes += row[n]->weight != row[n - 1]->weight || row[n]->delay != row[n - 1]->delay;
+    constexpr size_t shortest_segment = 8;
+    std::array<const StoredSynapse*, 32> kinds{};
+    const size_t most_kinds = std::min(kinds.size(), 1 + row.size() / shortest_segment);
+    size_t count = 0;
+    for (const StoredSynapse* synapse : row) {
+      const auto is_alike = [&](const StoredSynapse* other) {
+        return other->weight == synapse->weight && other->delay == synapse->delay;
+      };
+      if (std::ranges::none_of(std::span(kinds).first(count), is_alike)) {
+        if (count == most_kinds) {
+          return true;
+        }
+        kinds[count++] = synapse;
+      }
     }
-    return changes * shortest_run > row.size();
+    return false;
   }
 
   /// Fails for binary targets, whose input needs the old weights after a change, and for targets
@@ -259,7 +226,8 @@ private:
     first_outside_.assign(1, 0);
     for (size_t n = 0, first = 0; n < size; ++n) {
       synapse = n % max_block_size == 0 ? stored_(n) : synapse + 1; // NEST stores them in blocks
-      if (synapse->ends_elsewhere() || !models[synapse->column]) {
+      // A bitmap multiplies its weight by zero for other neurons, which needs a finite one.
+      if (synapse->ends_elsewhere || !models[synapse->column] || !std::isfinite(synapse->weight)) {
         leave_outside(n, n == first);
       } else if (!synapse->is_removed) {
         row.push_back(synapse);
@@ -295,7 +263,6 @@ private:
   RateGather gather_;
   std::vector<Range> outside_;
   std::vector<std::uint32_t> first_outside_; ///< by row, and one more
-  bool owes_backlog_ = false;
   bool has_own_targets_ = false;
   bool has_given_up_ = false;
   bool has_rows_ = false;

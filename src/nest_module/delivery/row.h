@@ -8,6 +8,11 @@
 
 namespace nestcov {
 
+/// The change of a binary state that so many spikes in one step stand for: two are up, one is down.
+inline int transition_of(int spikes) {
+  return 2 * spikes - 3;
+}
+
 /// One synapse on its way from NEST's tables into ours.
 struct Link {
   long delay;
@@ -29,7 +34,7 @@ struct alignas(32) Segment {
   double weight;
   std::uint32_t size;
   std::uint32_t first_column; ///< the targets count from here
-  std::uint16_t delay;
+  std::uint32_t delay;
   Port port;
   bool is_binary;
   std::uint8_t kind; ///< of its bitmap
@@ -55,9 +60,8 @@ struct alignas(16) Row {
   bool has_stretches : 1; ///< which its first and end segment then count
   int level;              ///< the sum of the transitions delivered so far
 
-  size_t first_synapse;     ///< NEST's local connection ID
-  size_t source;            ///< node ID, or zero if NEST has dropped its source table
-  long connected_since = 0; ///< the step
+  size_t first_synapse; ///< NEST's local connection ID
+  size_t source;        ///< node ID, or zero if NEST has dropped its source table
 };
 
 } // namespace nestcov

@@ -7,7 +7,6 @@
 #include "neurons/inbox.h"
 #include "neurons/neuron.h"
 
-#include <functional>
 #include <span>
 
 namespace nestcov {
@@ -27,20 +26,8 @@ public:
   /// Append a row. `links` is reordered.
   void add(size_t first_synapse, size_t source, std::vector<Link>& links) {
     const size_t first_segment = segments_.size();
-    const auto is_next = [](const Link& a, const Link& b) {
-      return layout(a) == layout(b) && a.weight == b.weight && a.column <= b.column;
-    };
-    const auto precedes = [](const Link& a, const Link& b) {
-      return std::tuple(layout(a), a.weight, a.column) < std::tuple(layout(b), b.weight, b.column);
-    };
-    if (!links.empty() && std::ranges::adjacent_find(links, std::not_fn(is_next)) == links.end()) {
-      add_alike(links); // as most rows are
-    } else {
-      if (!std::ranges::is_sorted(links, precedes)) {
-        std::ranges::sort(links, precedes);
-      }
-      each_run(std::span<const Link>(links), layout, [this](auto run) { add_segments(run); });
-    }
+    group_by(links, layout);
+    each_run(links, layout, [this](auto run) { add_segments(run); });
     add_row(first_synapse, source, first_segment, segments_.size(), false);
   }
 
@@ -179,7 +166,7 @@ private:
   }
 
   template <class Key, class Work>
-  static void each_run(std::span<const Link> links, Key key, Work work) {
+  static void each_run(std::span<Link> links, Key key, Work work) {
     for (size_t first = 0, last = 0; first < links.size(); first = last) {
       while (last < links.size() && key(links[last]) == key(links[first])) {
         ++last;
@@ -188,8 +175,20 @@ private:
     }
   }
 
-  void add_segments(std::span<const Link> links) {
+  /// Makes neighbours of the links with equal keys. Most rows have so few keys that one pass for
+  /// each is faster than a sort.
+  static void group_by(std::span<Link> links, auto key) {
+    constexpr size_t most_passes = 4;
+    for (size_t pass = 0; pass < most_passes && !links.empty(); ++pass) {
+      const auto first = key(links.front());
+      links = std::ranges::partition(links, [&](const Link& link) { return key(link) == first; });
+    }
+    std::ranges::sort(links, {}, key);
+  }
+
+  void add_segments(std::span<Link> links) {
     const auto weight = [](const Link& link) { return link.weight; };
+    group_by(links, weight);
     size_t distinct_weights = 0;
     each_run(links, weight, [&](auto) { ++distinct_weights; });
     // A segment costs about as much memory and time as this many separate weights.
@@ -220,7 +219,7 @@ private:
     return place;
   }
 
-  /// For links that differ only in their columns, which ascend.
+  /// For links that differ only in their columns.
   void add_alike(std::span<const Link> links) {
     const std::uint8_t kind = bitmap_kind(links);
     if (kind == Segment::no_bitmap) {
@@ -229,10 +228,9 @@ private:
     const size_t first_word = bitmaps_.size();
     bitmaps_.resize(first_word + counter_.words());
     repeats_.clear();
-    for (size_t n = 0; n < links.size(); ++n) {
-      TargetCounter::mark(&bitmaps_[first_word], links[n].column);
-      if (n > 0 && links[n].column == links[n - 1].column) { // a bitmap cannot hold a multapse
-        repeats_.push_back(links[n]);
+    for (const Link& link : links) {
+      if (!TargetCounter::mark(&bitmaps_[first_word], link.column)) {
+        repeats_.push_back(link); // a bitmap cannot hold a multapse
       }
     }
     add_segment(links.front(), links.size() - repeats_.size(), first_word, Segment::shared_weight,
@@ -253,7 +251,7 @@ private:
                    std::uint32_t first_weight, std::uint8_t kind) {
     segments_.push_back({first_target, first_weight, like.weight, size,
                          static_cast<std::uint32_t>(like.column >> column_bits << column_bits),
-                         static_cast<std::uint16_t>(like.delay), like.port, like.is_binary, kind});
+                         static_cast<std::uint32_t>(like.delay), like.port, like.is_binary, kind});
   }
 
   std::vector<Segment> segments_;

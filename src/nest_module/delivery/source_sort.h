@@ -1,113 +1,129 @@
-// Orders a thread's synapses by source, in place of NEST's general sort.
+// Sorts a thread's synapses by source, into the very order that stock NEST gives them.
 //
-// Counting the sources gives each synapse its place at once. Synapses of one source keep the order
-// of their making, which mostly is that of their targets, so that the rows need no sorting either.
+// Scripts rely on that order when they assign an array to the result of GetConnections. NEST's sort
+// is Boost's spreadsort, which is not stable, so no other algorithm gives it. This file makes the
+// same call with a faster iterator. nest_kernel.h includes it before NEST's Connector uses the sort.
 #pragma once
 
-#include "nest_kernel.h"
+#include "sort.h"
+#include "source.h"
 
-#include <bit>
-#include <numeric>
+#ifdef HAVE_BOOST
+#include "large_vector.h"
+
+#include <iterator>
+#include <span>
 
 namespace nestcov {
 
+/// A synapse with the node ID of its source.
 template <class Synapse>
-class SourceSort {
-public:
-  SourceSort(BlockVector<nest::Source>& sources, BlockVector<Synapse>& synapses)
-      : sources_(sources), synapses_(synapses), size_(sources.size()) {}
+struct SortedPair {
+  std::uint32_t source;
+  Synapse synapse;
+};
 
-  void run() {
-    const size_t highest = kernel().node_manager.size();
-    if (highest > size_ + most_idle_counts) { // counting would take more memory than it is worth
-      return nest::sort(sources_, synapses_);
-    }
-    std::vector<std::uint32_t> places(highest + 2);
-    bool is_sorted = true;
-    size_t previous = 0;
-    each_source([&](const nest::Source& source) {
-      const size_t id = source.get_node_id();
-      is_sorted &= id >= std::exchange(previous, id);
-      ++places[id + 1];
-    });
-    if (is_sorted) {
-      return;
-    }
-    std::partial_sum(places.begin(), places.end(), places.begin());
-    // The source table holds the places meanwhile, so that the sort needs next to no memory.
-    each_source(
-        [&](nest::Source& source) { source = renumbered(source, places[source.get_node_id()]++); });
-    const size_t shift = std::bit_width(size_ / most_buckets);
-    move_to_buckets(shift);
-    move_within_buckets(size_t{1} << shift, places);
+template <class Synapse>
+struct PairReference {
+  std::uint32_t& source;
+  Synapse& synapse;
+
+  operator SortedPair<Synapse>() const { return {source, synapse}; }
+  void operator=(const SortedPair<Synapse>& other) const { assign(other); }
+  void operator=(const PairReference& other) const { assign(other); }
+
+  friend void swap(PairReference a, PairReference b) {
+    std::swap(a.source, b.source);
+    std::swap(a.synapse, b.synapse);
   }
 
 private:
-  /// Moving each synapse straight to its place would wait for the memory every time.
-  static constexpr size_t most_buckets = 256;
-  static constexpr size_t most_idle_counts = 1 << 20;
-  using Entry = std::pair<nest::Source, Synapse>;
+  void assign(const auto& other) const {
+    source = other.source;
+    synapse = other.synapse;
+  }
+};
 
-  size_t number(size_t n) const { return sources_[n].get_node_id(); }
+/// Each move of the sort waits for a source. So those are narrow, and lie on huge pages.
+template <class Synapse>
+struct PairTable {
+  LargeVector<std::uint32_t> sources;
+  std::vector<Synapse*> blocks; ///< as NEST stores the synapses
+};
 
-  void each_source(auto work) {
-    for (size_t first = 0; first < size_; first += max_block_size) { // NEST stores them in blocks
-      std::for_each_n(&sources_[first], std::min<size_t>(max_block_size, size_ - first), work);
-    }
+template <class Synapse>
+class PairIterator {
+public:
+  using iterator_category = std::random_access_iterator_tag;
+  using value_type = SortedPair<Synapse>;
+  using reference = PairReference<Synapse>;
+  using difference_type = std::ptrdiff_t;
+  using pointer = void;
+
+  PairIterator() = default;
+  PairIterator(PairTable<Synapse>* table, difference_type index) : table_(table), index_(index) {}
+
+  reference operator*() const { return (*this)[0]; }
+
+  reference operator[](difference_type offset) const {
+    const size_t n = index_ + offset;
+    return {table_->sources[n], table_->blocks[n >> block_size_shift][n & max_block_size_sub_1]};
   }
 
-  static nest::Source renumbered(const nest::Source& old, size_t to) {
-    nest::Source source(to, old.is_primary());
-    if (old.is_disabled()) {
-      source.disable();
-    }
-    return source;
+  PairIterator operator++(int) { return {table_, index_++}; }
+  PairIterator operator--(int) { return {table_, index_--}; }
+  PairIterator& operator++() { return *this += 1; }
+  PairIterator& operator--() { return *this -= 1; }
+  PairIterator& operator-=(difference_type offset) { return *this += -offset; }
+
+  PairIterator& operator+=(difference_type offset) {
+    index_ += offset;
+    return *this;
   }
 
-  void move_to_buckets(size_t shift) {
-    constexpr size_t entries_ahead = 8;
-    std::array<size_t, most_buckets> next{};
-    for (size_t bucket = 0; bucket < most_buckets; ++bucket) {
-      next[bucket] = bucket << shift;
-    }
-    for (size_t bucket = 0; bucket < most_buckets; ++bucket) {
-      const size_t end = std::min((bucket + 1) << shift, size_);
-      // Each pass sends all it finds here to their buckets, and finds what was there in the next.
-      while (next[bucket] < end) {
-        for (size_t n = next[bucket]; n < end; ++n) {
-          const size_t place = next[number(n) >> shift]++;
-          std::swap(sources_[n], sources_[place]);
-          std::swap(synapses_[n], synapses_[place]);
-          const size_t ahead = std::min(place + entries_ahead, size_ - 1);
-          __builtin_prefetch(&sources_[ahead]);
-          __builtin_prefetch(&synapses_[ahead]);
-        }
-      }
-    }
-  }
+  PairIterator operator+(difference_type offset) const { return {table_, index_ + offset}; }
+  PairIterator operator-(difference_type offset) const { return {table_, index_ - offset}; }
+  difference_type operator-(PairIterator other) const { return index_ - other.index_; }
+  bool operator==(PairIterator other) const { return index_ == other.index_; }
+  auto operator<=>(PairIterator other) const { return index_ <=> other.index_; }
 
-  /// Also gives the sources their IDs back. `ends` has the place behind the last synapse of each.
-  void move_within_buckets(size_t bucket_size, const std::vector<std::uint32_t>& ends) {
-    std::vector<Entry> bucket(bucket_size);
-    size_t id = 0;
-    for (size_t first = 0; first < size_; first += bucket_size) {
-      const size_t end = std::min(first + bucket_size, size_);
-      for (size_t n = first; n < end; ++n) {
-        bucket[number(n) - first] = {sources_[n], synapses_[n]};
-      }
-      for (size_t n = first; n < end; ++n) {
-        while (ends[id] <= n) {
-          ++id;
-        }
-        sources_[n] = renumbered(bucket[n - first].first, id);
-        synapses_[n] = bucket[n - first].second;
-      }
-    }
-  }
-
-  BlockVector<nest::Source>& sources_;
-  BlockVector<Synapse>& synapses_;
-  size_t size_;
+private:
+  PairTable<Synapse>* table_ = nullptr;
+  difference_type index_ = 0;
 };
 
 } // namespace nestcov
+
+namespace nest {
+
+/// This overload takes the place of NEST's for all connectors that the module compiles.
+template <class Synapse>
+[[gnu::visibility("hidden")]] void sort(BlockVector<Source>& sources,
+                                        BlockVector<Synapse>& synapses) {
+  const size_t size = sources.size();
+  nestcov::PairTable<Synapse> table;
+  table.sources.reserve(size);
+  for (size_t first = 0; first < size; first += max_block_size) {
+    table.blocks.push_back(&synapses[first]);
+    for (const Source& source : std::span(&sources[first], std::min<size_t>(max_block_size, size - first))) {
+      if (source.get_node_id() > UINT32_MAX) { // no network has yet had so many nodes
+        return quicksort3way(sources, synapses, 0, size - 1);
+      }
+      table.sources.push_back(static_cast<std::uint32_t>(source.get_node_id()));
+    }
+  }
+  const nestcov::PairIterator<Synapse> first(&table, 0);
+  boost::sort::spreadsort::integer_sort(
+      first, first + size, [](const auto& pair, unsigned bits) { return size_t{pair.source} >> bits; },
+      [](const auto& a, const auto& b) { return a.source < b.source; });
+  for (size_t n = 0; n < size; ++n) {
+    Source& source = sources[n];
+    source = Source(table.sources[n], source.is_primary());
+    if (synapses[n].is_disabled()) {
+      source.disable();
+    }
+  }
+}
+
+} // namespace nest
+#endif

@@ -5,7 +5,6 @@
 // sums no longer depends on how the virtual processes are spread over ranks.
 #pragma once
 
-#include "delivery/backlog.h"
 #include "delivery/rows.h"
 
 namespace nestcov {
@@ -15,7 +14,7 @@ public:
   void add(Rows& rows, size_t row, long stamp, Inbox& inbox) {
     const size_t slice = kernel().simulation_manager.get_slice();
     if (slice != slice_) {
-      deliver(rows, inbox); // anything left has only frozen targets, which never ask for it
+      deliver(rows, inbox); // anything left has no target in a pool, which would have asked for it
       slice_ = slice;
       by_lag_.resize(kernel().connection_manager.get_min_delay());
       first_stamp_ = current_step() - by_lag_.size() + 1;

@@ -7,6 +7,10 @@
 
 #include "thread_state.h"
 
+#pragma GCC visibility push(default)
+#include "static_synapse.h"
+#pragma GCC visibility pop
+
 namespace nestcov {
 
 template <bool CarriesRates>
@@ -20,34 +24,40 @@ public:
   static constexpr Properties properties =
       CarriesRates ? Properties::HAS_DELAY : Properties::HAS_DELAY | Properties::IS_PRIMARY;
 
-  TunedSynapse() { stored_.delay = default_delay(); }
+  TunedSynapse() { set_delay(1.0); }
 
   const StoredSynapse& stored() const { return stored_; }
 
   /// For a copy of a synapse onto one of our neurons.
   void move_to(size_t column) { stored_.column = column; }
 
+  /// For the default of a model: its synapses refuse what NEST's `_hpc` synapses refuse.
+  void restrict_as_hpc() { stored_.receptor = 1; }
+  bool is_hpc_default() const { return stored_.receptor != 0; }
+
   void check_connection(nest::Node& source, nest::Node& target, size_t receptor,
-                        const CommonPropertiesType&) {
+                        const CommonPropertiesType& common) {
     ThreadState& state = thread_states[target.get_thread()];
     const Neuron* neuron = as_ours(target, state);
     size_t port = receptor;
-    if (CarriesRates || (neuron && (source.has_proxies() || is_binary_input(source, *neuron)))) {
+    if (CarriesRates || (neuron && !neuron->is_twin() && sends_as_neuron(source, *neuron))) {
       // The answer depends on the models alone, and most synapses follow one of their kind.
       const SynapseKind kind{CarriesRates, source.get_model_id(), target.get_model_id(), receptor};
       if (kind != state.checked_kind) {
         check_kind(source, target, neuron, receptor);
         state.checked_kind = kind;
       }
-    } else { // some nodes count their connections here
-      port = ask_both(source, target, receptor);
+    } else if (is_hpc_default()) {
+      port = checked_port<nest::TargetIdentifierIndex>(source, target, receptor, common);
+    } else {
+      port = checked_port<nest::TargetIdentifierPtrRport>(source, target, receptor, common);
     }
-    if (neuron && port < StoredSynapse::elsewhere) {
+    if (neuron && neuron->column() < StoredSynapse::column_limit &&
+        port < StoredSynapse::receptor_limit) {
       stored_.receptor = port;
       stored_.column = neuron->column();
     } else {
-      stored_.receptor = StoredSynapse::elsewhere;
-      stored_.column = state.other_targets.place_of({&target, port});
+      stored_.set_other_place(state.other_targets.place_of({&target, port}));
     }
     synapses_edited.raise();
   }
@@ -63,53 +73,37 @@ public:
   }
 
   bool reaches_binary_neuron(size_t thread) const {
-    return !stored_.ends_elsewhere() &&
+    return !stored_.ends_elsewhere &&
            thread_states[thread].neurons[stored_.column]->signal() == Signal::binary;
   }
 
   size_t port(size_t thread) const {
-    return stored_.ends_elsewhere() ? thread_states[thread].other_targets[stored_.column].port
-                                    : stored_.receptor;
+    return stored_.ends_elsewhere ? other_target(thread).port : stored_.receptor;
   }
 
+  /// The connector adds the target and its port.
   void get_status(Dictionary& status) const {
     status[nest::names::weight] = double{stored_.weight};
     status[nest::names::delay] = get_delay();
-    status[nest::names::rport] = long{stored_.receptor};
     status[nest::names::size_of] = static_cast<long>(sizeof(*this));
   }
 
   void set_status(const Dictionary& status, nest::ConnectorModel&) {
-    TunedSynapse changed = *this;
-    if (double weight = 0.0; status.update_value(nest::names::weight, weight)) {
-      changed.set_weight(weight);
-    }
-    if (double delay = 0.0; status.update_value(nest::names::delay, delay)) {
-      changed.set_delay(delay);
-      kernel().connection_manager.get_delay_checker().assert_valid_delay_ms(delay);
-    }
-    *this = changed;
     synapses_edited.raise();
+    if (double delay = 0.0; status.update_value(nest::names::delay, delay)) {
+      kernel().connection_manager.get_delay_checker().assert_valid_delay_ms(delay);
+      set_delay(delay);
+    }
+    if (double weight = 0.0; status.update_value(nest::names::weight, weight)) {
+      set_weight(weight);
+    }
   }
 
-  void set_weight(double weight) {
-    if (!std::isfinite(weight)) {
-      throw nest::BadProperty("The weight must be finite.");
-    }
-    stored_.weight = weight;
-  }
-
-  void set_delay(double delay) {
-    const long steps = nest::Time::delay_ms_to_steps(delay);
-    if (steps >= StoredSynapse::delay_limit) {
-      throw nest::BadDelay(delay, "nestcov's synapses hold delays of up to 65,535 steps.");
-    }
-    stored_.delay = steps;
-  }
+  void set_weight(double weight) { stored_.weight = weight; }
+  void set_delay(double delay) { stored_.delay = nest::Time::delay_ms_to_steps(delay); }
 
   void calibrate(const nest::TimeConverter& converter) {
-    const long steps = converter.from_old_steps(stored_.delay).get_steps();
-    stored_.delay = std::clamp(steps, 1L, StoredSynapse::delay_limit - 1);
+    stored_.delay = std::max(converter.from_old_steps(stored_.delay).get_steps(), 1L);
   }
 
   /// NEST sets this for every synapse whenever it rebuilds its tables.
@@ -125,10 +119,10 @@ public:
 
   double get_delay() const { return nest::Time::delay_steps_to_ms(stored_.delay); }
   nest::Node* get_target(size_t thread) const {
-    const ThreadState& state = thread_states[thread];
-    return stored_.ends_elsewhere() ? state.other_targets[stored_.column].node
-                                    : state.neurons[stored_.column];
+    return stored_.ends_elsewhere ? other_target(thread).node
+                                  : thread_states[thread].neurons[stored_.column];
   }
+
   nest::synindex get_syn_id() const { return stored_.column; }
   void set_syn_id(nest::synindex model) { stored_.column = model; }
   bool source_has_more_targets() const { return stored_.has_next; }
@@ -142,38 +136,32 @@ public:
 
   void trigger_update_weight(size_t, const std::vector<nest::spikecounter>&, double,
                              const CommonPropertiesType&) {
-    throw nest::IllegalConnection(name() + " is static.");
+    throw nest::IllegalConnection("A static synapse takes no volume_transmitter.");
   }
 
 private:
-  /// Accepts what static_synapse can carry, to find out what a source sends.
-  struct Probe : nest::ConnTestDummyNodeBase {
-    using nest::ConnTestDummyNodeBase::handles_test_event;
-    static constexpr size_t none = nest::invalid_port;
+  /// Accepts what a neuron can send, and notes whether that is spikes.
+  struct Probe : nest::static_synapse<nest::TargetIdentifierPtrRport>::ConnTestDummyNode {
+    using ConnTestDummyNode::handles_test_event;
     bool got_spikes = false;
-    size_t handles_test_event(nest::SpikeEvent&, size_t) override { return note_spikes(); }
-    size_t handles_test_event(nest::DSSpikeEvent&, size_t) override { return note_spikes(); }
-    size_t handles_test_event(nest::CurrentEvent&, size_t) override { return none; }
-    size_t handles_test_event(nest::DSCurrentEvent&, size_t) override { return none; }
-    size_t handles_test_event(nest::RateEvent&, size_t) override { return none; }
-    size_t handles_test_event(nest::ConductanceEvent&, size_t) override { return none; }
-    size_t handles_test_event(nest::DoubleDataEvent&, size_t) override { return none; }
-    size_t handles_test_event(nest::DataLoggingRequest&, size_t) override { return none; }
 
-    size_t note_spikes() {
+    size_t handles_test_event(nest::SpikeEvent&, size_t) override {
       got_spikes = true;
-      return none;
+      return nest::invalid_port;
     }
   };
 
   static std::string name() { return CarriesRates ? "nestcov_rate_synapse" : "nestcov_synapse"; }
 
-  static long default_delay() {
-    return std::clamp(nest::Time::delay_ms_to_steps(1.0), 1L, StoredSynapse::delay_limit - 1);
+  const OtherTargets::Target& other_target(size_t thread) const {
+    return thread_states[thread].other_targets[stored_.other_place()];
   }
 
-  /// Transitions from a device. The target need not count these, since it can tell them apart.
-  bool is_binary_input(nest::Node& source, const Neuron& target) const {
+  /// A device that sends transitions counts too, since this synapse lets its target decode them.
+  bool sends_as_neuron(nest::Node& source, const Neuron& target) const {
+    if (source.has_proxies()) {
+      return true;
+    }
     if (target.signal() != Signal::binary || !(source.sends_signal() & nest::BINARY)) {
       return false;
     }
@@ -182,15 +170,14 @@ private:
     return probe.got_spikes;
   }
 
-  /// NEST's own way to try a connection. Returns the target's port.
-  size_t ask_both(nest::Node& source, nest::Node& target, size_t receptor) const {
-    Probe probe;
-    source.send_test_event(probe, receptor, get_syn_id(), true);
-    const size_t port = source.send_test_event(target, receptor, get_syn_id(), false);
-    if (!(source.sends_signal() & target.receives_signal())) {
-      throw nest::IllegalConnection("Binary and spiking nodes cannot be connected.");
-    }
-    return port;
+  /// Lets NEST's own synapse try the connection, so that each refusal is NEST's.
+  template <class Identifier>
+  size_t checked_port(nest::Node& source, nest::Node& target, size_t receptor,
+                      const CommonPropertiesType& common) const {
+    nest::static_synapse<Identifier> original;
+    original.set_syn_id(get_syn_id());
+    original.check_connection(source, target, receptor, common);
+    return original.get_rport();
   }
 
   void check_kind(nest::Node& source, nest::Node& target, const Neuron* neuron,
@@ -219,11 +206,7 @@ private:
     if (std::exchange(state.target_model, target.get_model_id()) != target.get_model_id()) {
       state.is_target_ours = dynamic_cast<const Neuron*>(&target) != nullptr;
     }
-    const auto* neuron = state.is_target_ours ? static_cast<const Neuron*>(&target) : nullptr;
-    if (neuron && neuron->column() >= StoredSynapse::column_limit) {
-      throw nest::IllegalConnection("nestcov's synapses serve up to 4,194,304 neurons per thread.");
-    }
-    return neuron;
+    return state.is_target_ours ? static_cast<const Neuron*>(&target) : nullptr;
   }
 
   StoredSynapse stored_;

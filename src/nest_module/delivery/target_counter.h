@@ -11,6 +11,7 @@
 #include <array>
 #include <cstring>
 #include <span>
+#include <utility>
 #include <vector>
 
 namespace nestcov {
@@ -33,10 +34,13 @@ public:
 
   size_t words() const { return words_; }
 
-  /// Neighbouring columns lie in neighbouring bytes, as their counts will.
-  static void mark(Bits* bitmap, size_t column) {
+  /// Neighbouring columns lie in neighbouring bytes, as their counts will. Returns false if
+  /// the column was marked already.
+  static bool mark(Bits* bitmap, size_t column) {
     auto* bytes = reinterpret_cast<std::uint8_t*>(bitmap + column / columns_per_word);
-    bytes[column % sizeof(Bits)] |= 1 << (column % columns_per_word / sizeof(Bits));
+    std::uint8_t& byte = bytes[column % sizeof(Bits)];
+    const std::uint8_t bit = 1 << (column % columns_per_word / sizeof(Bits));
+    return !(std::exchange(byte, byte | bit) & bit);
   }
 
   /// At the next `count`, each neuron's input gains `value` for each of `adding` that marks it, and

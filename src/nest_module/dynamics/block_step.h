@@ -16,9 +16,6 @@ struct BlockStep {
   using Variables = typename Code::Variables;
   using Input = typename Code::Input;
 
-  static constexpr bool takes_trains = Code::signal == Signal::spikes && !Code::synaptic.empty();
-  static constexpr bool takes_currents = Code::signal == Signal::spikes && !Code::currents.empty();
-
   struct OwnBlock : Block {
     Variables variables{};
   };
@@ -60,7 +57,7 @@ struct BlockStep {
                                                    const Slice& slice) {
     Input input;
     read_input(input, rings, block.index, ahead, on);
-    add_own_input(input, block, pattern, slice.origin + lag, on, block.random);
+    Code::draw(variables(pattern), on, block.random, input);
     context.random = &block.random;
     const Real output = Code::update(variables(block), variables(pattern), context, on, input);
     send(output, block.announced, on, place, lag, slice);
@@ -78,32 +75,18 @@ struct BlockStep {
     const Block& pattern = *block.pattern;
     const Mask all = Mask::all();
     const size_t index = block.index;
-    const long first = slice.origin + lag;
-    const long end = first + static_cast<long>(inputs.size());
     Real* const* rings = slice.input.data() + lag * Code::port_count;
     for (Input& input : inputs) {
       read_input(input, rings, index, ahead, all);
       std::fill(input.begin() + Code::port_count, input.end(), Real{});
       rings += Code::port_count;
     }
-    const bool has_draws = Code::has_draws(variables(pattern));
-    if (has_draws || !pattern.drive.empty()) {
+    if (Code::has_draws(variables(pattern))) {
       RandomStreams random = block.random;
-      if (!has_draws && pattern.drive.size() == 1 && pattern.drive[0].covers_all(first, end)) {
-        const PoissonTable& counts = *pattern.drive[0].counts;
-        const Real weight = pattern.drive[0].weight;
-        for (Input& input : inputs) {
-          add_counts(input, counts.draw(all, random), weight);
-        }
-      } else {
-        for (long step = first; step < end; ++step) {
-          add_draws(inputs[step - first], pattern, step, all, random);
-        }
+      for (Input& input : inputs) {
+        Code::draw(variables(pattern), all, random, input);
       }
       block.random = random;
-    }
-    if (!pattern.currents.empty()) {
-      add_currents(inputs, block, first);
     }
   }
 
@@ -133,32 +116,6 @@ struct BlockStep {
     return false;
   }
 
-  [[gnu::always_inline]] static void add_train(Input& input, const Train& train, long step, Mask on,
-                                               RandomStreams& random) {
-    if constexpr (takes_trains) {
-      add_counts(input, train.draw(step, on, random), train.weight);
-    }
-  }
-
-  [[gnu::always_inline]] static void add_current(Input& input, Current& current, long step) {
-    if constexpr (takes_currents) {
-      const Real value = current.at(step);
-      // An index that is not known here would keep all of the input out of the registers.
-      for (size_t receptor = 0; receptor < Code::currents.size(); ++receptor) {
-        const bool is_chosen = Code::currents.size() == 1 || receptor == current.receptor;
-        input[Code::currents[receptor].positive] += is_chosen ? value : Real{};
-      }
-    }
-  }
-
-  [[gnu::always_inline]] static void add_own_input(Input& input, Block& block, const Block& pattern,
-                                                   long step, Mask on, RandomStreams& random) {
-    add_draws(input, pattern, step, on, random);
-    if (!pattern.currents.empty()) {
-      add_currents({&input, 1}, block, step);
-    }
-  }
-
   [[gnu::always_inline]] static void send(Real output, Real& announced, Mask on, size_t place,
                                           long lag, const Slice& slice) {
     if constexpr (Code::signal == Signal::rate) {
@@ -184,47 +141,6 @@ private:
       return found;
     }();
     return ports >> port & 1;
-  }
-
-  [[gnu::always_inline]] static void add_draws(Input& input, const Block& pattern, long step,
-                                               Mask on, RandomStreams& random) {
-    for (const Train& train : pattern.drive) {
-      add_train(input, train, step, on, random);
-    }
-    Code::draw(variables(pattern), on, random, input);
-  }
-
-  [[gnu::always_inline]] static void add_counts([[maybe_unused]] Input& input,
-                                                [[maybe_unused]] Real count,
-                                                [[maybe_unused]] Real weight) {
-    if constexpr (takes_trains) {
-      constexpr Receptor receptor = Code::synaptic[0];
-      if constexpr (receptor.positive == receptor.negative) {
-        add_spikes<receptor.positive>(input, count, weight, Mask::all());
-      } else {
-        const Mask is_inhibitory = Mask::less(weight, Real{});
-        add_spikes<receptor.positive>(input, count, weight, ~is_inhibitory);
-        add_spikes<receptor.negative>(input, count, weight, is_inhibitory);
-      }
-    }
-  }
-
-  [[gnu::always_inline]] static void add_currents(std::span<Input> inputs, Block& block,
-                                                  long first) {
-    for (Current& current : block.currents) {
-      long step = first;
-      for (Input& input : inputs) {
-        add_current(input, current, step++);
-      }
-    }
-  }
-
-  template <Port Onto>
-  [[gnu::always_inline]] static void add_spikes(Input& input, Real count, Real weight, Mask on) {
-    input[Onto] += count * select(on, weight, Real{});
-    if constexpr (Code::counters[Onto] != no_port) {
-      input[Code::counters[Onto]] += select(on, count, Real{});
-    }
   }
 };
 

@@ -95,7 +95,12 @@ public:
     Values tried = values_;
     const Real error = try_substep<System::numeric_count>(
         tried, slopes, context.time - left_, h, whole_step, task.parameters->error_tolerance);
-    const Mask is_good = Mask::at_most(error, splat(1.0));
+    Mask is_good = Mask::at_most(error, splat(1.0));
+    if (const Mask is_stuck = on & Mask::less(h, 1e-30 * whole_step) & ~is_good;
+        context.carries_on && is_stuck.any()) [[unlikely]] {
+      is_good = is_good | is_stuck;
+      assign(left_, is_stuck, h);
+    }
     for (size_t n = 0; n < values_.size(); ++n) {
       assign(values_[n], on & is_good, tried[n]);
     }
@@ -109,7 +114,8 @@ public:
     count_ += 1.0;
     System::store(*task.state, on & ~truth(left_), values_);
     task.on = on & truth(left_);
-    if ((task.on & Mask::at_most(splat(most_substeps), count_)).any()) [[unlikely]] {
+    const Mask is_endless = task.on & Mask::at_most(splat(most_substeps), count_);
+    if (is_endless.any() && !context.carries_on) [[unlikely]] {
       context.fail(System::fault);
     }
     task.on = context.fault ? Mask{} : task.on;

@@ -41,6 +41,12 @@ try_magnus_step(const typename Code::State& v, const typename Code::Variables& p
     const Real allowed = limits.commutator + limits.commutator * abs(values[n]);
     on = on & Mask::at_most(square, limits.squared_decay) &
          Mask::at_most(abs(commutator) * (square + limits.pace), allowed);
+    if (System::has_cap[n]) {
+      // The integrals ignore the cap. That changes nothing if the value stays below it, or rises
+      // through it to be reset. A bend could only take it there and back from nearer than this.
+      const Real reach = 8.0 * abs(source_moment - decay_moment * values[n]);
+      on = on & Mask::less(values[n] + reach, System::caps(v, p, context, input, on)[n]);
+    }
     values[n] = fused(drift, share, values[n]);
   }
   return on;

@@ -4,9 +4,10 @@
 // its own, and the runtime is built once.
 #pragma once
 
-#include "dynamics/own_input.h"
+#include "dynamics/poisson_table.h"
 #include "dynamics/vector.h"
 
+#include <algorithm>
 #include <memory>
 #include <span>
 
@@ -42,8 +43,6 @@ class ModelNeuron;
 struct Block {
   virtual ~Block() = default;
 
-  std::vector<Train> drive;
-  std::vector<Current> currents;
   std::array<ModelNeuron*, lane_count> neurons{};
   Mask active; ///< the lanes that hold a neuron which is not frozen
   bool is_calibrated = false;
@@ -51,8 +50,7 @@ struct Block {
   // Each step reads from here to the end of the model's state.
   bool is_logged = false; ///< a multimeter watches one of the neurons
   size_t index = 0;       ///< of the block in the thread's inbox
-  /// A block with the same parameters and drive, so that many blocks keep one copy in the cache.
-  /// Only the number of its currents is the same.
+  /// A block with the same parameters, so that many blocks keep one copy in the cache.
   /// Null unless all lanes are active.
   const Block* pattern = nullptr;
   Real announced{}; ///< the binary states last sent
@@ -151,7 +149,7 @@ private:
         return false;
       }
     }
-    return a.drive == b.drive && a.currents.size() == b.currents.size();
+    return true;
   }
 };
 

@@ -18,7 +18,7 @@ public:
       if (!block.pattern || block.is_logged) [[unlikely]] {
         Step::take_steps_with_masks(block, place++, context, slice);
       } else {
-        const Loop loop = brings_current ? take_alike<Further::any> : loop_for(block);
+        const Loop loop = loop_for(block, brings_current);
         place = loop(blocks, place, context, slice);
       }
     }
@@ -30,43 +30,28 @@ private:
   using Input = typename Code::Input;
   using Loop = size_t (*)(Blocks, size_t place, Context&, const Slice&);
 
-  /// What a block gets besides the network's output. The three in the middle it makes itself: one
-  /// train, one current, or the Poisson counts that its model asks for.
-  enum class Further { none, train, current, counts, any };
+  /// What a block gets besides spikes: a current, or the Poisson counts that its model draws.
+  enum class Further { none, current, counts, both };
 
   template <Further Kind>
-  static constexpr bool has_side_input = Kind != Further::none && Kind != Further::train;
+  static constexpr bool has_side_input = Kind != Further::none;
   template <Further Kind>
-  static constexpr bool draws =
-      (Kind != Further::none && Kind != Further::current) || Code::draws_later;
+  static constexpr bool has_current = Kind == Further::current || Kind == Further::both;
+  template <Further Kind>
+  static constexpr bool has_counts = Kind == Further::counts || Kind == Further::both;
+  template <Further Kind>
+  static constexpr bool draws = has_counts<Kind> || Code::draws_later;
 
   static constexpr size_t blocks_ahead = 6;
 
-  static Loop loop_for(const Block& block) {
-    const Block& pattern = *block.pattern;
-    const size_t sources = pattern.drive.size() + pattern.currents.size();
+  static Loop loop_for(const Block& block, bool brings_current) {
     if constexpr (std::tuple_size_v<Input> > Code::port_count) {
-      if (Code::has_draws(Step::variables(pattern))) {
-        return sources == 0 ? take_alike<Further::counts> : take_alike<Further::any>;
+      if (Code::has_draws(Step::variables(*block.pattern))) {
+        return brings_current ? take_alike<Further::both> : take_alike<Further::counts>;
       }
     }
-    if (sources > 1) {
-      return take_alike<Further::any>;
-    }
-    if constexpr (Step::takes_currents) {
-      if (!pattern.currents.empty()) {
-        return take_alike<Further::current>;
-      }
-    }
-    if (Code::holds_current(Step::variables(block))) {
-      return take_alike<Further::any>;
-    }
-    if constexpr (Step::takes_trains) {
-      if (!pattern.drive.empty()) {
-        return take_alike<Further::train>;
-      }
-    }
-    return take_alike<Further::none>;
+    const bool is_needed = brings_current || Code::holds_current(Step::variables(block));
+    return is_needed ? take_alike<Further::current> : take_alike<Further::none>;
   }
 
   static bool can_go_on(const Context& context, const Slice& slice) {
@@ -99,20 +84,13 @@ private:
     context.random = &random;
     const size_t index = block.index;
     const Mask all = Mask::all();
-    const long origin = slice.origin;
     Real* const* rings = slice.input.data() + slice.from * Code::port_count;
     for (long lag = slice.from, end = slice.to; lag < end && !context.fault; ++lag) {
       std::conditional_t<has_side_input<Kind>, Input, OnlySpikes<Input>> input{};
-      Step::template read_input<Kind == Further::any>(input, rings, index, blocks_ahead, all);
+      Step::template read_input<has_current<Kind>>(input, rings, index, blocks_ahead, all);
       rings += Code::port_count;
-      if constexpr (Kind == Further::train) {
-        Step::add_train(input, pattern.drive[0], origin + lag, all, random);
-      } else if constexpr (Kind == Further::current) {
-        Step::add_current(input, block.currents[0], origin + lag);
-      } else if constexpr (Kind == Further::counts) {
+      if constexpr (has_counts<Kind>) {
         Code::draw(Step::variables(pattern), all, random, input);
-      } else if constexpr (Kind == Further::any) {
-        Step::add_own_input(input, block, pattern, origin + lag, all, random);
       }
       context.time = splat(slice.times[lag]);
       context.has_spiked = false;

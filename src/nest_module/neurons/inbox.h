@@ -42,8 +42,20 @@ public:
     stride_ = stride;
   }
 
+  /// In steps. It is zero for a ring that is not open.
+  size_t size() const { return slots_.size(); }
+
+  /// As `blocks_at`, for a step that is already taken modulo the size.
+  Real* blocks_in(size_t slot) {
+    if (!slots_[slot]) [[unlikely]] {
+      slots_[slot] = unused_.back();
+      unused_.pop_back();
+    }
+    return slots_[slot];
+  }
+
   /// The input of all blocks in one step, to add to.
-  Real* blocks_at(long step) { return in_use(step % slots_.size()); }
+  Real* blocks_at(long step) { return blocks_in(step % slots_.size()); }
 
   /// The same memory, by the neurons' columns.
   double* columns_at(long step) { return reinterpret_cast<double*>(blocks_at(step)); }
@@ -85,17 +97,9 @@ public:
   }
 
 private:
-  Real* in_use(size_t slot) {
-    if (!slots_[slot]) {
-      slots_[slot] = unused_.back();
-      unused_.pop_back();
-    }
-    return slots_[slot];
-  }
-
   void settle(size_t slot) {
     if (!deferred_[slot].is_empty()) {
-      deferred_[slot].move_to(reinterpret_cast<double*>(in_use(slot)), spares_);
+      deferred_[slot].move_to(reinterpret_cast<double*>(blocks_in(slot)), spares_);
     }
   }
 

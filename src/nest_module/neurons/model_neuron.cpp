@@ -2,8 +2,18 @@
 #include "neurons/model_neuron.h"
 
 #include "neurons/model_pool.h"
+#include "routes.h"
 
 namespace nestcov {
+namespace internals {
+
+using Logger = nest::DynamicUniversalDataLogger<ModelNeuron>;
+NESTCOV_EXPOSE(MeterLogs, Logger::data_loggers_);
+NESTCOV_EXPOSE(Samples, Logger::DataLogger_::data_);
+NESTCOV_EXPOSE(SampleCounts, Logger::DataLogger_::next_rec_);
+
+} // namespace internals
+
 namespace {
 
 Dictionary numbered(std::span<const Receptor> receptors, long first) {
@@ -85,23 +95,12 @@ void ModelNeuron::set_status(const Dictionary& status) {
   ArchivingNode::set_status(status);
 
   lane().copy_from(changed);
+  if (!rates.empty() || !poisson_rates.empty()) {
+    own_trains_changed.raise(); // which `frozen` also changes
+  }
   poisson_rates.swap(rates);
   poisson_weights.swap(weights);
   block_->is_calibrated = false;
-}
-
-void ModelNeuron::end_feeds(const std::vector<long>& ends) {
-  for (Feed& feed : feeds) {
-    if (const long end = ends[feed.device] + feed.delay; end < feed.until) {
-      feed.until = end;
-      block_->is_calibrated = false;
-    }
-  }
-  const long now = current_step();
-  if (std::erase_if(feeds,
-                    [&](const Feed& feed) { return feed.until <= std::max(now, feed.from); })) {
-    block_->is_calibrated = false;
-  }
 }
 
 size_t ModelNeuron::send_test_event(nest::Node& target, size_t receptor, nest::synindex,
@@ -169,6 +168,9 @@ size_t ModelNeuron::handles_test_event(nest::DataLoggingRequest& request, size_t
 void ModelNeuron::handle(nest::SpikeEvent& event) {
   const double factor =
       signal() == Signal::binary ? decoder().decode(event) : event.get_multiplicity();
+  if (decoder_ && decoder_->has_met_multapse() && is_twin()) {
+    routes.note_correction(multapse_correction);
+  }
   const Port port = model().port_for(event.get_rport(), event.get_weight());
   input(port, event) += factor * event.get_weight();
   if (const Port counter = model().counters[port]; counter != no_port) {
@@ -228,6 +230,21 @@ void ModelNeuron::set_initialized_() {
 void ModelNeuron::pre_run_hook() {
   if (logging_) {
     logging_->logger.init();
+  }
+}
+
+/// NEST's logger overruns its buffer if the neuron or the multimeter has been frozen for a while.
+void ModelNeuron::log(long step) {
+  if (!logging_) {
+    return;
+  }
+  logging_->until = std::max(logging_->until, step + 1);
+  const size_t buffer = kernel().event_delivery_manager.write_toggle();
+  for (auto& meter : logging_->logger.*address_of(internals::MeterLogs{})) {
+    const auto& samples = meter.*address_of(internals::Samples{});
+    if (!samples.empty() && (meter.*address_of(internals::SampleCounts{}))[buffer] < samples[buffer].size()) {
+      meter.record_data(*this, step);
+    }
   }
 }
 

@@ -10,21 +10,6 @@ namespace nestcov {
 
 class ModelPool;
 
-/// One synapse from a generator, whose input the neuron makes itself. Times are in steps.
-struct Feed {
-  size_t device; ///< the generator's number on this thread
-  long delay;
-  long from; ///< the first step in which its input arrives
-  long until;
-  double weight;
-  double level; ///< a rate in Hz, or a current in pA
-  double deviation;
-  long interval;
-  std::uint64_t key; ///< of its noise
-  std::uint8_t receptor;
-  bool is_current;
-};
-
 class ModelNeuron : public Neuron, public ContiguouslyAllocated<Neuron> {
 public:
   using nest::Node::handle;
@@ -65,32 +50,20 @@ public:
   /// For the multimeter. `code` holds a field and, for a vector, an element.
   virtual double get_state_element(size_t code) const;
 
-  void log(long step) {
-    if (logging_) {
-      logging_->logger.record_data(step);
-    }
-  }
-
+  /// Gives the multimeters their samples of this step.
+  void log(long step);
   Lane lane() const { return {model(), *block_, lane_}; }
-
-  void add_feed(const Feed& feed) {
-    feeds.push_back(feed);
-    block_->is_calibrated = false;
-  }
-  /// `ends` has, by device, the step from which on it sends no more through its present feeds.
-  void end_feeds(const std::vector<long>& ends);
-
-  /// NEST passes over a neuron that looks frozen, at a fraction of the cost of a call.
-  void hide(bool is_hidden) { set_frozen_(is_hidden && !led_pool); }
 
   /// Input that the neuron draws itself, which is much faster than a poisson_generator.
   std::vector<double> poisson_rates;
   std::vector<double> poisson_weights;
-  std::vector<Feed> feeds;
-  /// NEST calls each neuron in turn. The one that has this set does the work of all.
+  /// During a run, NEST calls only the neurons that have this set. They do the work of all.
   ModelPool* led_pool = nullptr;
 
 protected:
+  /// The step after the latest that a multimeter has seen, even if the clock was set back since.
+  long logged_until() const { return logging_ ? logging_->until : 0; }
+
   void set_initialized_() override;
   void pre_run_hook() override;
   void update(const nest::Time& origin, long from, long to) override;
@@ -102,6 +75,7 @@ private:
     explicit Logging(ModelNeuron& neuron) : logger(neuron) {}
     Recordables recordables;
     nest::DynamicUniversalDataLogger<ModelNeuron> logger;
+    long until = 0;
   };
 
   void init_buffers_() override { clear_history(); }

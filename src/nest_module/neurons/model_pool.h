@@ -1,7 +1,7 @@
 // Updates all neurons of one model on one thread, and sends their output.
 #pragma once
 
-#include "neurons/block_input.h"
+#include "neurons/model_neuron.h"
 #include "neurons/outlet.h"
 #include "neurons/spike_archives.h"
 #include "recording/binned_sums.h"
@@ -21,6 +21,10 @@ public:
 
   ModelPool(size_t thread, const Model& model)
       : model_(model), thread_(thread), state_(thread_states[thread]) {
+    const auto flag = std::ranges::find(model.fields, std::string_view("is_unstable"), &Field::name);
+    if (flag != model.fields.end()) {
+      instability_field_ = flag - model.fields.begin();
+    }
     state_.port_count = std::max(state_.port_count, model.counters.size());
     for (const Receptor& receptor : model.synaptic) {
       for (const Port port : {receptor.positive, receptor.negative}) {
@@ -54,13 +58,13 @@ public:
     seeded_ = size_;
     outlets_.clear();
     archives_.clear();
-    choose_leader();
+    is_twin_ = neuron_at(0).is_twin();
     context_ = present_context();
-    BlockInput own_input(context_.resolution[0]);
-    keeps_nest_order_ = false;
+    context_.carries_on = is_twin_;
     for (auto& block : blocks_) {
-      prepare_block(*block, own_input);
+      prepare_block(*block);
     }
+    choose_leaders();
     model_.find_patterns(blocks_);
     const long slice_steps = kernel().connection_manager.get_min_delay();
     times_.resize(slice_steps);
@@ -70,36 +74,89 @@ public:
     }
   }
 
-  void hide_followers(bool are_hidden) override {
-    for (const auto& block : blocks_) {
-      each_lane(block->active, [&](size_t lane) { block->neurons[lane]->hide(are_hidden); });
-    }
-  }
-
-  void rewind() override {
-    events_.clear();
-    rates_origin_ = -1;
-  }
-
-  std::string unstable_model() override {
-    for (size_t n = 0; neuron_at(0).is_twin() && n < blocks_.size(); ++n) {
-      if (model_.broken_guard(*blocks_[n], context_, blocks_[n]->active, false)) {
-        return blocks_[n]->neurons[0]->get_name();
+  void finish() override {
+    for (size_t n = 0; n < size_; ++n) {
+      if (ModelNeuron& neuron = neuron_at(n); neuron.is_served) {
+        const Mask active = blocks_[n / lane_count]->active;
+        internals::set_frozen(neuron, !(active & Mask::only(n % lane_count)).any());
       }
     }
-    return "";
+    archives_.hand_over_all(); // some may be left if the run was broken off
   }
 
+  void resend_rates() override {
+    if (model_.signal == Signal::rate) {
+      outlets_.write_rates(rates_.data(), times_.size(), thread_);
+    }
+  }
+
+  /// Each leader calls this in its turn. The first takes the steps of all neurons.
   [[gnu::noinline]] void update(long origin, long from, long to) {
+    const size_t group = std::exchange(next_group_, (next_group_ + 1) % group_ends_.size());
+    if (group == 0) {
+      take_steps(origin, from, to);
+    }
     if (model_fault.is_reported()) {
       return;
     }
-    state_.deliver_queued(origin);
-    if (from == 0) {
-      events_.clear();
-      surplus_spikes_ = 0.0;
+    if (model_.signal == Signal::rate) {
+      return outlets_.send_rates(rates_.data(), times_.size(), origin, from, to, thread_);
     }
-    const size_t first_new_event = events_.size();
+    send_events(origin, group_ends_[group]);
+    // After a run's last step NEST lets the calcium decay, before any hook of ours.
+    if (next_group_ == 0 && internals::steps_to_do() <= to - from) {
+      archives_.hand_over_all();
+    }
+  }
+
+private:
+  /// A twin takes no number from NEST, so the script's own draws are those of a stock run.
+  void seed(size_t n) {
+    RandomStreams& random = blocks_[n / lane_count]->random;
+    if (const ModelNeuron& neuron = neuron_at(n); neuron.is_twin()) {
+      std::uint64_t word = scrambled(stream_seed) + neuron.get_node_id();
+      random.seed(n % lane_count, [&] { return word = scrambled(word); });
+    } else {
+      nest::RngPtr generator = nest::get_vp_specific_rng(thread_);
+      random.seed(n % lane_count,
+                  [&] { return generator->ulrand(std::numeric_limits<size_t>::max()); });
+    }
+  }
+
+  /// NEST passes over a neuron that looks frozen, at a fraction of the cost of a call. So only the
+  /// leaders do not, even if the script has frozen them. Twins have a leader for each group that no
+  /// other node interrupts, so that recorders get their spikes in NEST's order.
+  void choose_leaders() {
+    group_ends_.clear();
+    next_group_ = 0;
+    size_t next_place = 0;
+    for (size_t n = 0; n < size_; ++n) {
+      ModelNeuron& neuron = neuron_at(n);
+      if (!neuron.is_served) {
+        continue;
+      }
+      const bool is_apart = std::exchange(next_place, neuron.get_thread_lid() + 1) !=
+                            neuron.get_thread_lid();
+      const bool is_leader = group_ends_.empty() || (is_twin_ && is_apart);
+      if (is_leader) {
+        group_ends_.push_back(0);
+      }
+      group_ends_.back() = n + 1;
+      state_.has_frozen_neurons |= neuron.is_frozen();
+      neuron.led_pool = is_leader ? this : nullptr;
+      internals::set_frozen(neuron, !is_leader);
+    }
+    state_.pool_count += !group_ends_.empty();
+  }
+
+  void take_steps(long origin, long from, long to) {
+    if (model_fault.is_reported()) {
+      return;
+    }
+    state_.pool_will_read(origin + from, origin + to);
+    events_.clear();
+    events_sent_ = 0;
+    surplus_spikes_ = from == 0 ? 0.0 : surplus_spikes_;
     const size_t ports = model_.counters.size();
     for (long lag = from; lag < to; ++lag) {
       times_[lag] = nest::Time(nest::Time::step(origin + lag + 1)).get_ms();
@@ -110,72 +167,31 @@ public:
     model_.update(blocks_, context_,
                   {origin, from, to, times_, input_, events_, surplus_spikes_, rates_.data(), log});
     state_.pool_has_read(origin + from, origin + to);
+    if (is_twin_) {
+      sort_by_neuron(events_);
+    }
     if (context_.fault) {
       model_fault.report(context_.fault);
     } else if (surplus_spikes_ > most_surplus_spikes) {
       model_fault.report("The network diverged: its neurons fire too many spikes to send");
-    } else if (model_.signal == Signal::rate) {
-      send_rates(origin, from, to);
-    } else {
-      send_events(origin, first_new_event);
-    }
-    // After a run's last step NEST lets the calcium decay, before any hook of ours.
-    if (internals::steps_to_do() <= to - from) {
-      archives_.hand_over_all();
+    } else if (is_twin_ && instability_field_) {
+      require_stable();
     }
   }
 
-  void list_undelivered(long horizon, std::vector<Emission>& emissions) const override {
-    for (const auto& [neuron, stamp, amount] : events_) {
-      if (stamp > horizon) {
-        emissions.push_back({neuron_at(neuron).get_node_id(), stamp, multiplicity(amount)});
-      }
-    }
-    // Within a slice no rates are under way: they are written again when it is complete.
-    const long slice_steps = static_cast<long>(times_.size());
-    if (rates_origin_ != horizon || current_step() != horizon + slice_steps) {
-      return;
-    }
-    for (size_t b = 0; b < blocks_sent_; ++b) {
-      each_lane(blocks_[b]->active, [&](size_t lane) {
-        for (long lag = 0; lag < slice_steps; ++lag) {
-          emissions.push_back({blocks_[b]->neurons[lane]->get_node_id(), horizon + lag + 1,
-                               rates_[b * slice_steps + lag][lane]});
-        }
+  void require_stable() const {
+    for (const auto& block : blocks_) {
+      each_lane(block->active & truth(model_.scalar(*block, *instability_field_)), [&](size_t lane) {
+        model_fault.raise(nest::NumericalInstability(block->neurons[lane]->get_name()));
       });
     }
-  }
-
-private:
-  /// A twin takes no number from NEST, so the script's own draws are those of a stock run.
-  void seed(size_t n) {
-    RandomStreams& random = blocks_[n / lane_count]->random;
-    if (const ModelNeuron& neuron = neuron_at(n); neuron.is_twin()) {
-      std::uint64_t word = scrambled(internals::base_seed()) + neuron.get_node_id();
-      random.seed(n % lane_count, [&] { return word = scrambled(word); });
-    } else {
-      nest::RngPtr generator = nest::get_vp_specific_rng(thread_);
-      random.seed(n % lane_count,
-                  [&] { return generator->ulrand(std::numeric_limits<size_t>::max()); });
-    }
-  }
-
-  /// NEST does not call a frozen neuron.
-  void choose_leader() {
-    ModelPool* unclaimed = this;
-    for (size_t n = 0; n < size_; ++n) {
-      ModelNeuron& neuron = neuron_at(n);
-      state_.has_frozen_neurons |= neuron.is_frozen();
-      neuron.led_pool = is_active(neuron) ? std::exchange(unclaimed, nullptr) : nullptr;
-    }
-    state_.pool_count += !unclaimed;
   }
 
   static bool is_active(const ModelNeuron& neuron) {
     return neuron.is_served && !neuron.is_frozen();
   }
 
-  void prepare_block(Block& block, BlockInput& own_input) {
+  void prepare_block(Block& block) {
     Mask occupied;
     block.active = Mask{};
     for (size_t lane = 0; lane < lane_count && block.neurons[lane]; ++lane) {
@@ -183,14 +199,12 @@ private:
       occupied = occupied | Mask::only(lane);
       outlets_.add(neuron, is_active(neuron));
       archives_.add(neuron.archive());
-      keeps_nest_order_ |= neuron.feeds_device && neuron.is_twin();
       if (is_active(neuron)) {
         block.active = block.active | Mask::only(lane);
       }
     }
     if (!block.is_calibrated) {
       model_.calibrate(block, context_, occupied);
-      own_input.set_up(block, occupied, model_);
       block.is_calibrated = true;
     }
   }
@@ -207,13 +221,15 @@ private:
     return model_.signal != Signal::binary ? amount : amount > 0.0 ? 2.0 : 1.0;
   }
 
-  void send_events(long origin, size_t first) {
-    if (keeps_nest_order_) {
-      sort_by_neuron(std::span(events_).subspan(first));
+  /// Sends the events that are left, up to those of the neuron `end`.
+  void send_events(long origin, size_t end) {
+    const size_t first = events_sent_;
+    while (events_sent_ < events_.size() && events_[events_sent_].neuron < end) {
+      ++events_sent_;
     }
     // What a spike needs is loaded in two stages, a few spikes at a time.
     constexpr size_t spikes_at_once = 16;
-    for (auto rest = std::span(events_).subspan(first); !rest.empty();) {
+    for (auto rest = std::span(events_).subspan(first, events_sent_ - first); !rest.empty();) {
       const std::span some = rest.first(std::min(rest.size(), spikes_at_once));
       rest = rest.subspan(some.size());
       for (const Event& event : some) {
@@ -244,12 +260,6 @@ private:
     outlets_.send_spikes(neuron, thread_, multiplicity(amount), stamp - 1 - origin);
   }
 
-  void send_rates(long origin, long from, long to) {
-    outlets_.send_rates(rates_.data(), times_.size(), origin, from, to, thread_);
-    rates_origin_ = origin;
-    blocks_sent_ = blocks_.size();
-  }
-
   const Model& model_;
   size_t thread_;
   ThreadState& state_;
@@ -258,15 +268,17 @@ private:
   size_t seeded_ = 0;
   Outlets outlets_;
   SpikeArchives archives_;
-  bool keeps_nest_order_ = false; ///< of a slice's spikes, neuron by neuron, for a recorder
+  bool is_twin_ = false;
+  std::optional<size_t> instability_field_; ///< a twin sets it where its original would throw
+  std::vector<size_t> group_ends_;          ///< the place after the last neuron of each leader
+  size_t next_group_ = 0;
   Context context_;
   std::vector<double> times_;
   std::vector<Real*> input_;
   double surplus_spikes_ = 0.0; ///< in this slice
-  std::vector<Event> events_;   ///< of the latest slice
+  std::vector<Event> events_;   ///< of the present steps
+  size_t events_sent_ = 0;
   LargeVector<Real> rates_;     ///< of the latest slice, by block and lag
-  long rates_origin_ = -1;
-  size_t blocks_sent_ = 0;
 };
 
 } // namespace nestcov

@@ -80,27 +80,17 @@ inline const nest::Node& prototype_of(size_t node_id) {
   return kernel().modelrange_manager.get_model_of_node_id(node_id)->get_prototype();
 }
 
-/// Output that has left its source but may not have reached the synapses yet.
-struct Emission {
-  size_t source; ///< node ID
-  long stamp;
-  double amount; ///< a spike's multiplicity, or a rate
-};
-
 /// The neurons of one model on one thread, which are updated together.
 class Pool {
 public:
   virtual ~Pool() = default;
   /// Take in what changed since the last run: parameters, recorders, frozen neurons, the seed.
   virtual void prepare(bool reseed) = 0;
-  /// For the length of a run, so that NEST calls only the neuron that leads the pool.
-  virtual void hide_followers(bool are_hidden) = 0;
-  /// The clock has been set back, and NEST has dropped what was under way.
-  virtual void rewind() = 0;
-  /// The name of a twin's model if one of its neurons has left the bounds of its state, or empty.
-  virtual std::string unstable_model() = 0;
-  /// List the output with stamps after `horizon`.
-  virtual void list_undelivered(long horizon, std::vector<Emission>& emissions) const = 0;
+  /// Gives the neurons their own `frozen` back, which `prepare` has set for the length of the run.
+  virtual void finish() = 0;
+
+  /// Writes the rates of the latest slice into NEST's buffer again, which a rewiring empties.
+  virtual void resend_rates() = 0;
 };
 
 } // namespace nestcov

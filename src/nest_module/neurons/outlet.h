@@ -113,17 +113,20 @@ public:
   /// `rates` goes by block and lag. The steps from `origin + from` to `origin + to` are new.
   void send_rates(const Real* rates, size_t lags, long origin, long from, long to,
                   size_t thread) const {
-    const auto of = [&](size_t n) {
-      return reinterpret_cast<const double*>(rates + n / lane_count * lags) + n % lane_count;
-    };
+    const auto of = [&](size_t n) { return rates_of(n, rates, lags); };
     for (const auto& [n, tap] : rate_taps_) {
       tap.sums->add_samples(tap.channel, origin + from, of(n) + from * lane_count, lane_count,
                             to - from);
     }
-    // NEST transmits what the last call of a slice wrote, so each call writes all of it.
     for (const size_t n : rates_through_nest_) {
       send_rates_through_nest(neuron(n), of(n), lane_count, lags);
     }
+    write_rates(rates, lags, thread);
+  }
+
+  /// NEST transmits what the last call of a slice wrote, so each call writes all of the slice.
+  void write_rates(const Real* rates, size_t lags, size_t thread) const {
+    const auto of = [&](size_t n) { return rates_of(n, rates, lags); };
     RateBufferRequest request;
     kernel().event_delivery_manager.send(neuron(0), request, 0);
     const auto write = [&](std::span<const RatePlace> places) {
@@ -160,6 +163,11 @@ private:
   /// A neuron of the pool, and a position of its rates in NEST's buffer.
   using RatePlace = std::pair<size_t, size_t>;
 
+  /// The first of a neuron's rates. They lie `lane_count` apart.
+  static const double* rates_of(size_t n, const Real* rates, size_t lags) {
+    return reinterpret_cast<const double*>(rates + n / lane_count * lags) + n % lane_count;
+  }
+
   static size_t local_id(const Neuron& neuron) {
     return kernel().vp_manager.node_id_to_lid(neuron.get_node_id());
   }
@@ -175,7 +183,10 @@ private:
     DeviceProbe probe;
     connections.send_to_devices(thread, neuron.get_node_id(), probe);
     if (needs_nest || probe.was_received) {
-      return rates_through_nest_.push_back(n);
+      rates_through_nest_.push_back(n);
+    }
+    if (needs_nest) {
+      return;
     }
     for (const nest::synindex model : probe.get_supported_syn_ids()) {
       for (const size_t position :

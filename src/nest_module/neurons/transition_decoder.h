@@ -5,6 +5,10 @@
 
 namespace nestcov {
 
+inline constexpr const char* multapse_correction =
+    "A ginzburg_neuron has two synapses from one source. It read them rightly, where stock NEST "
+    "takes down transitions for up.";
+
 /// NEST splits a spike of multiplicity 2 into two events and hands each to all of the source's
 /// connections in turn. An event is thus the second of a pair if it repeats a *connection*; a
 /// repeated sender may just be a multapse.
@@ -22,9 +26,14 @@ public:
       is_repeat_ = false;
     } else if (event.get_port() == first_port_) {
       is_repeat_ = !is_repeat_;
+    } else {
+      has_new_multapse_ = !std::exchange(has_multapse_, true);
     }
     return is_repeat_ ? 2.0 : -1.0;
   }
+
+  /// Whether the latest event was the first to come through a second synapse of one source.
+  bool has_met_multapse() { return std::exchange(has_new_multapse_, false); }
 
   /// Events from a device do not say which synapse model carried them, so that two connections
   /// from one device cannot be told from a pair.
@@ -63,6 +72,8 @@ private:
   Origin origin_;
   size_t first_port_ = 0;
   bool is_repeat_ = false;
+  bool has_multapse_ = false;
+  bool has_new_multapse_ = false;
   std::vector<size_t> devices_;
 };
 

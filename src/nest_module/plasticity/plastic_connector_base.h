@@ -14,7 +14,4 @@ protected:
   ~PlasticConnectorBase() = default;
 };
 
-/// Marks the synapse models that have such a connector.
-struct PlasticModelBase {};
-
 } // namespace nestcov

@@ -4,7 +4,6 @@
 // that a LearningBatch cannot take.
 #pragma once
 
-#include "delivery/source_sort.h"
 #include "plasticity/learning_batch.h"
 #include "plasticity/plastic_connector_base.h"
 #include "twins/stand_ins.h"
@@ -29,7 +28,7 @@ public:
     }
     LearningBatch<Synapse, Rule> batch(thread, common, static_cast<nest::SpikeEvent&>(event));
     size_t n = first;
-    for (const size_t size = stored().size(); n < size;) { // a rewiring may have misrouted it
+    for (const size_t size = stored().size(); n < size;) {
       Synapse& synapse = stored()[n];
       constexpr size_t synapses_ahead = 32;
       __builtin_prefetch(&stored()[std::min(n + synapses_ahead, size - 1)], 1);
@@ -47,7 +46,7 @@ public:
   }
 
   void sort_connections(BlockVector<nest::Source>& sources) override {
-    SourceSort(sources, stored()).run();
+    nest::sort(sources, stored());
   }
 
   void repeat(size_t model_synapse, nest::Node& target) override {
@@ -63,7 +62,7 @@ private:
 };
 
 template <class Synapse, class Rule>
-class PlasticStandIn final : public nest::GenericConnectorModel<Synapse>, public PlasticModelBase {
+class PlasticStandIn final : public nest::GenericConnectorModel<Synapse> {
   using Original = nest::GenericConnectorModel<Synapse>;
 
 public:

@@ -51,12 +51,6 @@ NESTCOV_EXPOSE_POWER_LAW_STDP(nest::stdp_pl_synapse_hom<ByPointer>);
 NESTCOV_EXPOSE_POWER_LAW_STDP(nest::stdp_pl_synapse_hom<ByIndex>);
 #endif
 
-/// The exposed member with this place in its list.
-template <size_t Place, class Type>
-auto& member(Type& object) {
-  return object.*std::get<Place>(members_of(static_cast<Type*>(nullptr)));
-}
-
 template <class Identifier>
 Identifier& target_of(nest::Connection<Identifier>& synapse) {
   return member<0>(synapse);

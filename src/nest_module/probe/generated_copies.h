@@ -24,9 +24,8 @@ public:
       throw ProbeFault("The model has no input port for a current");
     }
     for (long n = 0; n < drive.train_count; ++n) {
-      auto counts = std::make_shared<PoissonTable>();
-      counts->calibrate(Mask::all(), splat(drive.rates[n] * context_.resolution[0] / 1000.0));
-      trains_.push_back({always(), splat(drive.weights[n]), std::move(counts)});
+      const double mean = drive.rates[n] * context_.resolution[0] / 1000.0;
+      trains_.emplace_back().calibrate(Mask::all(), splat(mean));
     }
   }
 
@@ -56,18 +55,12 @@ public:
         block.random.seed(lane, [&] { return chooser.word(); });
       }
       model_.calibrate(block, context_, block.active);
-      block.drive = trains_;
-    }
-    // After all seeds, so that the numbers do not depend on the number of lanes.
-    for (const auto& block : blocks_) {
-      add_current(*block, chooser);
     }
     model_.find_patterns(blocks_);
   }
 
   /// Through the warm-up and one period. `first` is the number of the batch's first neuron.
   void simulate(const PortInput& ports, long first, FiredSteps& fired) {
-    open(ports);
     for (long step = -task_.warmup; step < 0; step += task_.slice) {
       take_slice(ports, step, std::min(task_.slice, -step), fired);
     }
@@ -84,32 +77,43 @@ private:
     return field.role == Role::state && !field.is_vector;
   }
 
-  static Window always() { return {Real{}, splat(static_cast<double>(never))}; }
-
-  void add_current(Block& block, Chooser& chooser) const {
-    const ProbeDrive& drive = task_.drive;
-    block.currents.clear();
-    if (drive.current == 0.0 && drive.noise == 0.0) {
-      return;
+  /// The port's input for one slice, by lag and block. The neurons set what they read to zero.
+  Real* ring_of(size_t port) {
+    if (rings_[port].empty()) {
+      rings_[port].resize((task_.slice + 1) * block_count);
+      for (long lag = 0; lag < task_.slice; ++lag) {
+        input_[lag * port_count() + port] = &rings_[port][lag * block_count];
+      }
     }
-    Current& current = block.currents.emplace_back();
-    current.window = always();
-    current.mean = splat(drive.current);
-    current.deviation = splat(drive.noise);
-    current.interval = splat(static_cast<double>(drive.noise_interval));
-    for (size_t lane = 0; lane < lane_count; ++lane) {
-      current.key[lane] = chooser.word();
+    return rings_[port].data();
+  }
+
+  void add_train(const PoissonTable& table, double weight, long count) {
+    const size_t port = port_for(weight);
+    Real* input = ring_of(port);
+    Real* counted = counter_of(port) ? ring_of(*counter_of(port)) : nullptr;
+    for (size_t block = 0; block < block_count; ++block) {
+      RandomStreams random = blocks_[block]->random;
+      for (size_t n = block; n < count * block_count; n += block_count) {
+        const Real spikes = table.draw(Mask::all(), random);
+        input[n] += rounded(weight * spikes);
+        if (counted) {
+          counted[n] += spikes;
+        }
+      }
+      blocks_[block]->random = random;
     }
   }
 
-  void open(const PortInput& ports) {
-    for (size_t port = 0; port < ports.size(); ++port) {
-      if (ports[port].empty()) {
-        continue;
-      }
-      rings_[port].resize((task_.slice + 1) * block_count);
-      for (long lag = 0; lag < task_.slice; ++lag) {
-        input_[lag * ports.size() + port] = &rings_[port][lag * block_count];
+  void add_current(long origin, long count) {
+    const ProbeDrive& drive = task_.drive;
+    Real* input = ring_of(model_.currents[0].positive);
+    for (long step = origin; step < origin + count; ++step) {
+      for (size_t block = 0; block < block_count; ++block) {
+        if (drive.noise != 0.0 && step % drive.noise_interval == 0) {
+          noise_[block] = blocks_[block]->random.normal(Mask::all(), Real{}, splat(drive.noise));
+        }
+        *input++ = drive.current + noise_[block];
       }
     }
   }
@@ -117,10 +121,16 @@ private:
   void take_slice(const PortInput& ports, long first, long count, FiredSteps& fired) {
     for (size_t port = 0; port < ports.size(); ++port) {
       if (!ports[port].empty()) {
-        fill_ring(ports[port].data(), rings_[port].data(), in_period(first, task_), count);
+        fill_ring(ports[port].data(), ring_of(port), in_period(first, task_), count);
       }
     }
     const long origin = first + task_.warmup;
+    for (size_t n = 0; n < trains_.size(); ++n) {
+      add_train(trains_[n], task_.drive.weights[n], count);
+    }
+    if (task_.drive.current != 0.0 || task_.drive.noise != 0.0) {
+      add_current(origin, count);
+    }
     for (long lag = 0; lag < count; ++lag) {
       times_[lag] = static_cast<double>(origin + lag + 1) * context_.resolution[0];
     }
@@ -169,7 +179,8 @@ private:
   ModelNeuron& original_;
   const Model& model_;
   Context context_;
-  std::vector<Train> trains_;
+  std::vector<PoissonTable> trains_;
+  std::array<Real, block_count> noise_{}; ///< the present value of each block
   std::vector<std::unique_ptr<Block>> blocks_;
   std::vector<std::vector<Real>> rings_; ///< the input of one slice, by port, lag and block
   std::vector<double> times_;

@@ -5,7 +5,6 @@
 
 #include "rules/coin_tosses.h"
 #include "rules/synapse_copier.h"
-#include "rules/targets_by_source.h"
 
 #include <span>
 
@@ -47,7 +46,6 @@ public:
         allows_self_(allows_self), allows_repeats_(allows_repeats) {}
 
   const std::vector<End>& ends() const { return ends_; }
-  size_t degree() const { return degree_; }
 
   /// `use(place)` is called after each draw, and may take random numbers of its own.
   template <class Use>
@@ -93,15 +91,7 @@ protected:
     on_each_thread([&](size_t thread) {
       Partners sources(*this->sources_, degree, this->allow_autapses_, this->allow_multapses_);
       SynapseCopier copier = copier_for(thread);
-      const std::vector<OwnTarget> targets = own_targets(thread);
-      if (copier.takes_any_order()) {
-        for (size_t first = 0; first < targets.size(); first += TargetsBySource::most_targets) {
-          const size_t count = std::min(TargetsBySource::most_targets, targets.size() - first);
-          connect_by_source(sources, std::span(targets).subspan(first, count), thread, copier);
-        }
-        return;
-      }
-      for (const OwnTarget target : targets) {
+      for (const OwnTarget target : own_targets(thread)) {
         sources.draw(target.node->get_node_id(), nest::get_vp_specific_rng(thread),
                      [&](size_t place) { connect_one(copier, sources.ends()[place], target); });
       }
@@ -216,25 +206,6 @@ private:
       const size_t thread = target.node->get_thread();
       this->single_connect_(source.id, *target.node, thread, nest::get_vp_specific_rng(thread));
     });
-  }
-
-  void connect_by_source(Partners& sources, std::span<const OwnTarget> targets, size_t thread,
-                         SynapseCopier& copier) {
-    const TargetsBySource places = [&] {
-      LargeVector<std::uint32_t> drawn;
-      drawn.reserve(targets.size() * sources.degree());
-      for (const OwnTarget target : targets) {
-        sources.draw(target.node->get_node_id(), nest::get_vp_specific_rng(thread),
-                     [&](size_t place) { drawn.push_back(static_cast<std::uint32_t>(place)); });
-      }
-      return TargetsBySource(drawn, sources.degree(), sources.ends().size());
-    }();
-    for (size_t source = 0; source < sources.ends().size(); ++source) {
-      const End end = sources.ends()[source];
-      for (const size_t place : places.of(source)) {
-        connect_one(copier, end, targets[place]);
-      }
-    }
   }
 
   std::vector<OwnTarget> own_targets(size_t thread) const {

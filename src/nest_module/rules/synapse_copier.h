@@ -35,17 +35,10 @@ public:
   /// Without a pattern, NEST makes all synapses.
   SynapseCopier(size_t thread, std::optional<SynapsePattern> pattern)
       : thread_(thread), random_(nest::get_vp_specific_rng(thread)), pattern_(pattern),
-        is_spread_(pattern && (pattern->weight || pattern->delay)) {}
-
-  /// Whether the same table comes of any order in which the sources take their turns. Our sort
-  /// keeps the order within a source, and NEST's does not.
-  bool takes_any_order() const {
-    if (!pattern_ || is_spread_ || !kernel().connection_manager.use_compressed_spikes()) {
-      return false;
+        is_spread_(pattern && (pattern->weight || pattern->delay)) {
+    if (pattern && may_exceed_hpc_limit(pattern->model)) {
+      pattern_.reset();
     }
-    const auto* model = &kernel().model_manager.get_connection_model(pattern_->model, thread_);
-    return dynamic_cast<const nest::GenericConnectorModel<SpikeSynapse>*>(model) ||
-           dynamic_cast<const PlasticModelBase*>(model);
   }
 
   /// `by_nest()` must make this connection in the ordinary way.
@@ -75,6 +68,14 @@ public:
 
 private:
   using Kind = std::pair<size_t, int>; ///< the models of source and target
+
+  /// NEST refuses an `_hpc` synapse onto all but a thread's first nodes, so it must see each one.
+  bool may_exceed_hpc_limit(nest::synindex model) const {
+    const auto* tuned = dynamic_cast<const nest::GenericConnectorModel<SpikeSynapse>*>(
+        &kernel().model_manager.get_connection_model(model, thread_));
+    return tuned && tuned->get_default_connection().is_hpc_default() &&
+           kernel().node_manager.get_local_nodes(thread_).size() > nest::max_targetindex;
+  }
 
   /// Gives `latest_` its own delay and weight, in NEST's order. If one is NaN, which stands for the
   /// model's default, NEST makes the synapse and this returns false.
@@ -106,8 +107,11 @@ private:
   void remember(size_t source, Kind kind, const nest::Node& target) {
     kind_.reset();
     nest::ConnectorBase* connector = internals::between_neurons(thread_)[pattern_->model];
-    synapses_ = connector ? tuned_synapses_in(*connector) : nullptr;
+    synapses_ = connector && connector->size() > 0 ? tuned_synapses_in(*connector) : nullptr;
     plastic_ = is_spread_ ? nullptr : dynamic_cast<PlasticConnectorBase*>(connector);
+    if (synapses_ && (*synapses_)[connector->size() - 1].stored().ends_elsewhere) {
+      return; // a copy could not be moved to another target
+    }
     if (!synapses_ && !plastic_) {
       pattern_.reset();
     } else if (dynamic_cast<const Neuron*>(&target) && prototype_of(source).has_proxies()) {

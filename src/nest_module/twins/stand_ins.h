@@ -75,9 +75,8 @@ public:
     return copy;
   }
 
-  void get_status(Dictionary& status) const override {
-    GenericConnectorModel::get_status(status);
-    status->erase(nest::names::rport);
+  void restrict_as_hpc() {
+    const_cast<SpikeSynapse&>(get_default_connection()).restrict_as_hpc();
   }
 };
 
@@ -113,8 +112,11 @@ void replace_synapse_models(const std::string& name, auto replacement) {
 
 /// The copies keep their defaults. The kernel must be empty.
 inline void stand_in_for_static_synapse(const std::string& name) {
-  replace_synapse_models(name, [](const nest::ConnectorModel& model) {
+  replace_synapse_models(name, [&](const nest::ConnectorModel& model) {
     auto tuned = std::make_unique<StaticStandIn>(model.get_name());
+    if (name.ends_with("_hpc")) {
+      tuned->restrict_as_hpc();
+    }
     tuned->set_syn_id(model.get_syn_id());
     Dictionary theirs;
     Dictionary ours;

@@ -3,9 +3,20 @@
 
 #include "nest_internals.h"
 #include "routes.h"
+#include "twins/hidden_state.h"
+
+#include <ranges>
 
 namespace nestcov {
 namespace {
+
+constexpr std::string_view prepared_suffix = "_prepared";
+
+/// The original's key for a field of the twin.
+std::string key_of(std::string_view field) {
+  field.remove_suffix(field.ends_with(prepared_suffix) ? prepared_suffix.size() : 0);
+  return std::string(field);
+}
 
 double number_in(const Dictionary& status, const std::string& key) {
   const bool* flag = std::get_if<bool>(&status.at(key));
@@ -46,16 +57,26 @@ double TwinNeuron::get_state_element(size_t code) const {
   return ModelNeuron::get_state_element(code) + offset_of(model().fields[code]);
 }
 
-void TwinNeuron::adopt(const auto& is_given) {
+bool TwinNeuron::is_taken_at_prepare(std::string_view field) const {
+  const auto is_field = [&](const auto& word) { return std::ranges::equal(word, field); };
+  return field.ends_with(prepared_suffix) ||
+         std::ranges::any_of(std::views::split(twin_.at_prepare, ' '), is_field);
+}
+
+const char* TwinNeuron::adopt(const auto& is_given) {
   Dictionary status;
   original_->get_status(status);
+  const bool is_past_prepare = kernel().simulation_manager.has_been_prepared();
   const Lane own = lane();
   const double earlier_rest = rest_;
   rest_ = twin_.counts_from_rest ? status.get<double>("E_L") : 0.0;
   for (size_t n = 0; n < model().fields.size(); ++n) {
     const Field& field = model().fields[n];
-    const std::string key = field.name;
+    const std::string key = key_of(field.name);
     Real& value = model().scalar(own.block, n);
+    if (is_past_prepare && is_taken_at_prepare(field.name)) {
+      continue;
+    }
     if (key == "error_tolerance") {
       value[own.index] = tolerance_for(status, twin_.tolerance);
     } else if (status.known(key) && (field.role == Role::parameter || is_given(key))) {
@@ -65,36 +86,88 @@ void TwinNeuron::adopt(const auto& is_given) {
     }
   }
   own.block.is_calibrated = false;
-  if (const char* lack = twin_.lack(status)) {
-    hand_back(lack);
-  }
   has_adopted_ = true;
+  return twin_.lack(status);
 }
 
-void TwinNeuron::hand_back(const std::string& lack) {
-  std::string reason = "its twin lacks " + lack;
-  if (has_adopted_) {
-    Dictionary now;
-    get_status(now);
-    Dictionary potential;
-    potential["V_m"] = now.get<double>("V_m");
-    original_->set_status(potential);
-    original_->init();
-    original_->pre_run_hook();
-    reason += "; where that was set between runs, the neuron kept its potential but lost its "
-              "refractory time, synaptic currents, spike history and the input under way";
-  }
+void TwinNeuron::hand_back(const char* lack) {
   is_served = false;
-  routes.note_stock(twin_.original, reason);
+  routes.note_stock(twin_.original, std::string("its twin lacks ") + lack);
   synapses_edited.raise();
+  if (!has_taken_steps_) {
+    original_->init();
+    return original_->pre_run_hook();
+  }
+  initialize_keeping_history(*original_);
+  if (kernel().simulation_manager.has_been_prepared()) {
+    prepare_original_as_before();
+  } else {
+    original_->pre_run_hook();
+  }
+  if (logged_until() > current_step()) {
+    routes.note_correction("A multimeter took samples after the clock was set back, where stock NEST "
+                           "takes none until the earlier time has come again.");
+  }
+  set_hidden_state(*original_, twin_.original, [&](std::string_view name) {
+    const auto& fields = model().fields;
+    return ModelNeuron::get_state_element(std::ranges::find(fields, name, &Field::name) - fields.begin());
+  });
+  move_input_to_original();
+}
+
+void TwinNeuron::prepare_original_as_before() {
+  Dictionary status;
+  Dictionary prepared;
+  Dictionary present;
+  original_->get_status(status);
+  for (size_t n = 0; n < model().fields.size(); ++n) {
+    if (const char* key = model().fields[n].name; is_taken_at_prepare(key)) {
+      prepared[key] = get_state_element(n);
+      present[key] = status.get<double>(key);
+    }
+  }
+  original_->set_status(prepared);
+  original_->pre_run_hook();
+  original_->set_status(present);
+}
+
+void TwinNeuron::move_input_to_original() {
+  const nest::Time& origin = kernel().simulation_manager.get_slice_origin();
+  const auto move = [&](Port port, size_t receptor, auto event) {
+    InputRing& ring = thread_states[get_thread()].inbox[port];
+    for (long lag = 0; lag < static_cast<long>(ring.size()); ++lag) {
+      auto* input = reinterpret_cast<double*>(ring.to_read(origin.get_steps() + lag));
+      if (input && input[column_] != 0.0) {
+        auto arrival = event; // an event remembers its step once it has been asked
+        arrival.set_stamp(origin);
+        arrival.set_delay_steps(lag + 1);
+        arrival.set_rport(receptor);
+        arrival.set_weight(std::exchange(input[column_], 0.0));
+        original_->handle(arrival);
+      }
+    }
+  };
+  for (size_t n = 0; n < model().synaptic.size(); ++n) {
+    move(model().synaptic[n].positive, model().first_receptor() + n, nest::SpikeEvent());
+    move(model().synaptic[n].negative, model().first_receptor() + n, nest::SpikeEvent());
+  }
+  nest::CurrentEvent current;
+  current.set_current(1.0);
+  for (size_t n = 0; n < model().currents.size(); ++n) {
+    move(model().currents[n].positive, n, current);
+  }
 }
 
 void TwinNeuron::set_status(const Dictionary& status) {
   original_->set_status(status);
+  is_prepared_ = false;
   if (has_adopted_ && is_served) {
     // A key that the original has not read is one that NEST is about to refuse.
-    adopt(
+    const char* lack = adopt(
         [&](const std::string& key) { return status.known(key) && status.has_been_accessed(key); });
+    if (lack && kernel().simulation_manager.has_been_prepared() && !is_taken_at_prepare(lack)) {
+      hand_back(lack);
+    }
   }
 }
 
@@ -108,15 +181,18 @@ void TwinNeuron::set_initialized_() {
 }
 
 void TwinNeuron::pre_run_hook() {
-  if (!has_adopted_) {
-    adopt([](const std::string&) { return true; });
+  if (!is_served) {
+    return original_->pre_run_hook();
   }
-  if (is_served) {
-    ModelNeuron::pre_run_hook();
-  } else {
-    original_->init();
-    original_->pre_run_hook();
+  ModelNeuron::pre_run_hook();
+  if (std::exchange(is_prepared_, true)) {
+    return;
   }
+  if (const char* lack = adopt([is_first = !has_adopted_](const std::string&) { return is_first; })) {
+    return hand_back(lack);
+  }
+  original_->pre_run_hook(); // which may refuse or round the parameters
+  has_taken_steps_ = true;
 }
 
 void TwinNeuron::update(const nest::Time& origin, long from, long to) {

@@ -2,7 +2,7 @@
 //
 // It holds a real node of the original model. That answers for keys, defaults, receptors, refusals
 // and the spike history, so these are NEST's by construction. Where the script asks for something
-// that the twin lacks, the original takes the steps too, until ResetKernel.
+// that the twin lacks, the original takes over its state and its steps, until ResetKernel.
 #pragma once
 
 #include "neurons/model_neuron.h"
@@ -35,12 +35,24 @@ public:
   }
   /// Both count their multimeters alike, so one port serves either.
   size_t handles_test_event(nest::DataLoggingRequest& request, size_t receptor) override {
-    original_->handles_test_event(request, receptor);
-    return ModelNeuron::handles_test_event(request, receptor);
+    const size_t port = original_->handles_test_event(request, receptor);
+    if (is_served) {
+      last_meter_port_ = ModelNeuron::handles_test_event(request, receptor);
+    }
+    return port;
   }
   void handle(nest::SpikeEvent& event) override { pass_on(event); }
   void handle(nest::CurrentEvent& event) override { pass_on(event); }
-  void handle(nest::DataLoggingRequest& request) override { pass_on(request); }
+
+  /// Just after the original has taken over, each holds some of the samples.
+  void handle(nest::DataLoggingRequest& request) override {
+    if (request.get_rport() <= last_meter_port_) {
+      ModelNeuron::handle(request);
+    }
+    if (!is_served) {
+      original_->handle(request);
+    }
+  }
 
   // What plastic synapses and structural plasticity ask of a neuron.
   void register_stdp_connection(double first_read, double delay) override {
@@ -82,16 +94,25 @@ private:
     is_served ? ModelNeuron::handle(event) : original_->handle(event);
   }
 
-  /// Take the original's parameters, and those of its state variables that `is_given`.
-  void adopt(const auto& is_given);
-  void hand_back(const std::string& lack);
+  /// Takes the original's parameters, and those of its state variables that `is_given`. Returns what
+  /// the twin lacks for them, or null.
+  const char* adopt(const auto& is_given);
+  void hand_back(const char* lack);
+  /// With the parameters that were in force at the latest Prepare.
+  void prepare_original_as_before();
+  void move_input_to_original();
+  bool is_taken_at_prepare(std::string_view field) const;
+
   /// What must be added to a field's value to give the original's.
   double offset_of(const Field& field) const;
 
   const Twin& twin_;
   std::unique_ptr<nest::ArchivingNode> original_;
   bool has_adopted_ = false; ///< before the first run, only the original holds any values
+  bool has_taken_steps_ = false;
+  bool is_prepared_ = false; ///< for its present parameters
   double rest_ = 0.0;
+  size_t last_meter_port_ = 0; ///< of the multimeters that the twin itself serves
 };
 
 } // namespace nestcov

@@ -60,9 +60,17 @@ def keep_loaded(module: Path, fast_path: bool) -> None:
         reset()
         loader.load(module)
 
+    def run_and_leave(run: Callable[[], Any], *arguments: Any) -> None:
+        try:
+            run()
+        finally:  # after an error, NEST skips the hook that gives the nodes their status back
+            loader.calls(module).nestcov_leave_run()
+
     if _kept_module is None:
         _kept_module = module
         intercept("reset_kernel", reset_and_load)
+        intercept("simulate", run_and_leave)
+        intercept("run", run_and_leave)
 
 
 def take_message() -> str:
@@ -72,14 +80,18 @@ def take_message() -> str:
     take = loader.calls(_kept_module).nestcov_take_routes
     take.restype = ctypes.c_char_p
     names: defaultdict[str, list[str]] = defaultdict(list)
+    corrections = []
     for line in take().decode(errors="replace").split("\n")[:-1]:
         name, _, reason = line.rpartition("\t")
-        names[reason].append(name)
-    if not names:
-        return ""
-    fast = f"Ran fast: {_listed(names.pop('', ['nothing']))}."
-    stock = "; ".join(f"{_listed(each)} ({reason})" for reason, each in names.items())
-    return f"{fast} Ran as stock NEST: {stock}." if stock else fast
+        if name:
+            names[reason].append(name)
+        else:
+            corrections.append(reason)
+    sentences = [f"Ran fast: {_listed(names.pop('', ['nothing']))}."] if names else []
+    if names:
+        stock = "; ".join(f"{_listed(each)} ({reason})" for reason, each in names.items())
+        sentences.append(f"Ran as stock NEST: {stock}.")
+    return " ".join(sentences + corrections)
 
 
 def _listed(names: list[str]) -> str:

@@ -1,5 +1,6 @@
 """A model's differential equations and convolutions, as one system of first order."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from nestcov.extension.codegen.nodes import ZERO, Node
 from nestcov.extension.codegen.source import Refusal, unsupported
 from nestcov.extension.codegen.symbols import Symbols
 from nestcov.extension.codegen.units import REAL
+
+_RESET = re.compile(r"^[ \t]*#\s*nestcov:\s*reset\s+(\w+)\s*$", re.MULTILINE)
 
 
 class Equations:
@@ -25,6 +28,10 @@ class Equations:
         self.convolved: list[Node] = []
         self.chains: dict[str, list[Node]] = {}
         """For the name of each variable with an equation: it and its derivatives."""
+        names = _RESET.findall(symbols.source.text)
+        self.reset_variables = [each.node for n, each in symbols.variables.items() if n in names]
+        """Those that a comment `# nestcov: reset NAME` names. The model resets each after a step
+        that ends above the cap of its ``min(NAME, cap)``, so its value there need not be exact."""
         for block in symbols.source.body.equationsBlock():
             for tree in block.odeEquation():
                 self._read(tree)

@@ -98,6 +98,15 @@ def as_terms(node: Node) -> Terms:
     return {node: ONE}
 
 
+def replaced(node: Node, old: Node | None, new: Node) -> Node:
+    """The node with ``new`` in each place of ``old``."""
+    if old not in node.parts:
+        return node
+    if node == old:
+        return new
+    return Node(node.kind, tuple(replaced(each, old, new) for each in node.operands), node.value)
+
+
 def split_off(node: Node, factor: Node) -> tuple[Node, Node] | None:
     """a and b of a + b · factor, or None if the node is not linear in it."""
     if node == factor or factor not in node.parts:

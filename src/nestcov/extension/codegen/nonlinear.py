@@ -34,6 +34,8 @@ class System:
     integrals: list[str]
     """If each equation is linear in its own variable, what Magnus's step takes for it."""
     limits: list[str]
+    caps: list[str | None]
+    """By numeric variable, the value above which it is reset, if the integrals ignore one."""
     halfway: list[str]
     at_end: list[str]
     """The drivers' values, for the classical Runge–Kutta step."""
@@ -46,6 +48,7 @@ class Nonlinear:
         self, equations: Equations, numeric: list[Node], others: list[Node], printer: Printer
     ) -> None:
         self._numeric, self._printer = numeric, printer
+        self._bounded = {each: _bounded_form(each, equations) for each in numeric}
         self._moving = needed_by(equations.slopes, numeric, others)
         self._slopes = {each: equations.slopes[each] for each in self._moving}
         self._drivers = {each: self._slopes[each] for each in self._moving[len(numeric) :]}
@@ -73,6 +76,7 @@ class Nonlinear:
             cost=sum(len(self._slopes[each].parts) for each in self._numeric),
             integrals=integrals,
             limits=[self._number(each) for each in self._magnus_limits()] if integrals else [],
+            caps=[self._number(each.operands[1]) if each else None for each in self._bounded.values()],
             halfway=halfway,
             at_end=at_end,
         )
@@ -104,7 +108,8 @@ class Nonlinear:
         """For y' = a - b y: the integrals of a and b over the step, and their first moments."""
         slopes, wanted = dict(self._drivers), []
         for variable in self._numeric:
-            split = nodes.split_off(self._slopes[variable], variable)
+            slope = nodes.replaced(self._slopes[variable], self._bounded[variable], variable)
+            split = nodes.split_off(slope, variable)
             if not split or not all(map(self._is_linear_in_drivers, split)):
                 return []
             wanted.append(
@@ -169,6 +174,16 @@ class Nonlinear:
                 "}",
             ]
         return lines
+
+
+def _bounded_form(variable: Node, equations: Equations) -> Node | None:
+    """``min(variable, cap)`` in its equation, if the model resets the variable above that cap."""
+    if variable not in equations.reset_variables:
+        return None
+    for node in equations.slopes[variable].of_kind("math"):
+        if node.value == "min" and node.operands[0] == variable and node.operands[1].is_fixed:
+            return node
+    return None
 
 
 def _sum(terms: list[Node]) -> Node:

@@ -10,7 +10,7 @@ from nestcov.extension.codegen.symbols import SpikePort, Symbols, Variable
 
 MOST_PORTS = 64
 """As in dynamics/model.h."""
-_DIRECTIVE = re.compile(r"^[ \t]*#\s*nestcov:(.*)$", re.MULTILINE)
+_DIRECTIVE = re.compile(r"^[ \t]*#\s*nestcov:(?!\s*reset\b)(.*)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)

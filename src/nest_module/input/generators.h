@@ -1,0 +1,213 @@
+// Decides which synapses from NEST's generators become feeds, and keeps those up to date.
+//
+// The generators and their synapses stay in NEST, and between runs NEST holds all their state. A
+// generator with nothing left to send sits the run out.
+#pragma once
+
+#include "delivery/connectors.h"
+#include "input/nest_generators.h"
+#include "neurons/model_neuron.h"
+#include "routes.h"
+
+#include <deque>
+
+namespace nestcov {
+
+/// Those of one thread.
+class Generators {
+public:
+  /// Before a run. `are_links_new` if any synapse or target may have changed since the last call.
+  void prepare(size_t thread, bool are_links_new, bool reseed) {
+    enrol_new_nodes(thread);
+    steps_since_seed_ = reseed ? 0 : steps_since_seed_;
+    bool has_changed = false;
+    for (Generator& each : generators_) {
+      const GeneratorState now = each.read(*each.node);
+      has_changed |= now.emission != each.state.emission;
+      are_links_new |= now.obstacle != each.state.obstacle ||
+                       now.held_values.data() != each.state.held_values.data();
+      each.state = now;
+    }
+    Feeds& feeds = thread_states[thread].feeds;
+    if (are_links_new || reseed) {
+      feeds.rebuild(links(thread));
+    }
+    const long offset = steps_since_seed_ - current_step();
+    if (std::exchange(step_offset_, offset) != offset || has_changed || are_links_new || reseed) {
+      feeds.follow_emissions(offset);
+    }
+    first_step_ = current_step();
+    for (Generator& each : generators_) {
+      each.is_hidden = each.is_idle && !each.node->is_frozen();
+      if (each.is_hidden) {
+        internals::set_frozen(*each.node, true);
+      }
+    }
+  }
+
+  /// After a run, which may have been broken off.
+  void finish(size_t thread) {
+    thread_states[thread].feeds.store_held_values();
+    steps_since_seed_ += current_step() - first_step_;
+    for (Generator& each : generators_) {
+      if (std::exchange(each.is_hidden, false)) {
+        internals::set_frozen(*each.node, false);
+        store_next_draw(each.state);
+      }
+    }
+  }
+
+private:
+  struct Generator {
+    nest::StimulationDevice* node;
+    GeneratorReader read;
+    GeneratorState state{};
+    bool is_idle = false;
+    bool is_hidden = false;
+  };
+
+  void enrol_new_nodes(size_t thread) {
+    const auto& nodes = kernel().node_manager.get_local_nodes(thread);
+    for (; is_accelerated && nodes_seen_ < nodes.size(); ++nodes_seen_) {
+      nest::Node& node = *nodes.get_node_by_index(nodes_seen_);
+      if (node.has_proxies() || node.one_node_per_process()) {
+        continue;
+      }
+      const std::string name = type_name(node);
+      if (auto* device = dynamic_cast<nest::StimulationDevice*>(&node)) {
+        generators_.push_back({device, reader_for(name)});
+      } else if (name == "multimeter" || name == "voltmeter") {
+        meters_.push_back(&node);
+      }
+    }
+  }
+
+  static void store_next_draw(const GeneratorState& state) {
+    const Emission& noise = state.emission;
+    const long last = std::min(noise.until, current_step()) - 1;
+    if (state.next_draw && noise.next_draw <= last) {
+      *state.next_draw = last - (last - noise.next_draw) % noise.interval + noise.interval;
+    }
+  }
+
+  std::vector<InputLink> links(size_t thread) {
+    ThreadState& state = thread_states[thread];
+    std::vector<InputLink> found;
+    add_own_trains(state, found);
+    state.sent_by_nest.assign(kernel().node_manager.get_num_thread_local_devices(thread), {});
+    const std::set<size_t> watched = watched_devices(thread);
+    for (Generator& each : generators_) {
+      add_links(each, state, watched.contains(each.node->get_node_id()), found);
+    }
+    return found;
+  }
+
+  std::set<size_t> watched_devices(size_t thread) const {
+    std::set<size_t> ids;
+    for (const nest::Node* meter : meters_) {
+      each_used(internals::from_device(*meter), [&](const nest::ConnectorBase& connector) {
+        for (size_t n = 0; n < connector.size(); ++n) {
+          const size_t id = connector.get_target_node_id(thread, n);
+          if (!prototype_of(id).has_proxies()) {
+            ids.insert(id);
+          }
+        }
+      });
+    }
+    return ids;
+  }
+
+  static std::uint64_t key_of(size_t source, size_t target, size_t place) {
+    return scrambled(scrambled(scrambled(stream_seed) + source) + target) + place;
+  }
+
+  static InputLink spike_link(const Neuron& target, size_t receptor, double weight) {
+    const Port port = target.model().port_for(receptor, weight);
+    return {nullptr, 0, nullptr, weight, 0, target.column(), port, target.model().counters[port], false};
+  }
+
+  /// The neurons' `poisson_rates`, which arrive without a delay.
+  void add_own_trains(const ThreadState& state, std::vector<InputLink>& links) {
+    own_trains_.clear();
+    for (const Neuron* each : state.neurons) {
+      const auto* neuron = static_cast<const ModelNeuron*>(each);
+      for (size_t n = 0; neuron && !neuron->is_frozen() && n < neuron->poisson_rates.size(); ++n) {
+        const double mean = neuron->poisson_rates[n] * nest::Time::get_resolution().get_ms() / 1000;
+        const double parts = std::ceil(mean / PoissonCounts::largest_mean);
+        InputLink link = spike_link(*neuron, neuron->model().first_receptor(), neuron->poisson_weights[n]);
+        link.emission = &own_trains_.emplace_back(Emission{.until = never, .level = mean / parts});
+        for (size_t part = 0; part < static_cast<size_t>(parts); ++part) {
+          link.key = key_of(0, neuron->get_node_id(), part << 32 | n);
+          links.push_back(link);
+        }
+      }
+    }
+  }
+
+  static void add_links(Generator& generator, ThreadState& state, bool is_watched,
+                        std::vector<InputLink>& links) {
+    const char* obstacle = generator.state.obstacle;
+    if (is_watched && generator.state.next_draw) {
+      obstacle = "a multimeter records it";
+    }
+    const size_t first_link = links.size();
+    size_t synapse_count = 0;
+    std::vector<std::uint32_t> rest;
+    each_used(internals::from_device(*generator.node), [&](nest::ConnectorBase& connector) {
+      const auto* synapses = tuned_synapses_in(connector);
+      synapse_count += connector.size();
+      if (!synapses && !obstacle && connector.size() > 0) {
+        obstacle = "its synapses are not static_synapse";
+      }
+      for (size_t n = 0; !obstacle && n < connector.size(); ++n) {
+        if (const auto link = link_for(generator, (*synapses)[n].stored(), n, state)) {
+          links.push_back(*link);
+        } else {
+          rest.push_back(n);
+        }
+      }
+    });
+    const bool is_fed = links.size() > first_link;
+    generator.is_idle = !obstacle && !is_watched && rest.empty();
+    if (is_fed) {
+      routes.note_fast(type_name(*generator.node));
+    } else if (synapse_count > 0) {
+      routes.note_stock(type_name(*generator.node), obstacle ? obstacle : "its targets have no twin");
+    }
+    if (is_fed) {
+      state.sent_by_nest[generator.node->get_local_device_id()] = std::move(rest);
+    }
+  }
+
+  /// None if NEST must send this synapse's events.
+  static std::optional<InputLink> link_for(const Generator& generator, const StoredSynapse& synapse,
+                                           size_t place, const ThreadState& state) {
+    const Neuron* target = state.served_target(synapse);
+    const GeneratorState& source = generator.state;
+    if (!target || !std::isfinite(synapse.weight) ||
+        (!source.is_current && target->signal() != Signal::spikes)) {
+      return std::nullopt;
+    }
+    InputLink link{nullptr, 0, nullptr, synapse.weight, 0, synapse.column, 0, no_port, true};
+    if (source.is_current) {
+      link.port = target->model().currents[synapse.receptor].positive;
+      link.held_value = place < source.held_values.size() ? &source.held_values[place] : nullptr;
+    } else {
+      link = spike_link(*target, synapse.receptor, synapse.weight);
+    }
+    link.emission = &source.emission;
+    link.key = key_of(generator.node->get_node_id(), target->get_node_id(), place);
+    link.delay = synapse.delay;
+    return link;
+  }
+
+  std::deque<Generator> generators_; ///< the feeds point to their emissions
+  std::deque<Emission> own_trains_;
+  std::vector<const nest::Node*> meters_;
+  size_t nodes_seen_ = 0;
+  long step_offset_ = 0;
+  long first_step_ = 0;       ///< of the present run
+  long steps_since_seed_ = 0; ///< it also grows where the script sets the clock back
+};
+
+} // namespace nestcov

@@ -1,0 +1,418 @@
+"""Writes random PyNEST programs, as lists of statements that need only `nest`, `see` and `NUDGE`.
+
+Random numbers may differ from stock NEST's, so nothing that is compared may depend on them. Random
+neurons get parameters that make them certain. Random generators feed only neurons that mirror
+their input and send nothing, and of these only the steps with input are compared.
+
+`NUDGE` scales the capacitance of nonlinear neurons. It shows how much a solver's error can matter.
+"""
+
+import random
+from dataclasses import dataclass
+
+RESOLUTIONS = 0.01, 0.025, 0.05, 0.1, 0.1, 0.1, 0.125, 0.25, 0.5, 1.0, 1.0
+
+_LEAKY = {"C_m": (100, 300), "t_ref": (0, 3), "E_L": (-72, -62), "I_e": (0, 1500)}
+_FIRING = _LEAKY | {"V_th": (-56, -50), "V_reset": (-75, -58), "V_m": (-75, -48)}
+_LINEAR = _FIRING | {"tau_m": (3, 30)}
+_SYNAPSES = {"tau_syn_ex": (0.1, 6), "tau_syn_in": (0.2, 10)}
+_REVERSAL = {"E_ex": (-10, 10), "E_in": (-90, -75), "g_L": (8, 30)}
+_CONDUCTING = _FIRING | _SYNAPSES | _REVERSAL | {"g_ex": (0, 20), "g_in": (0, 20)}
+_ADAPTING = {"a": (0, 4), "b": (0, 80), "tau_w": (20, 200), "Delta_T": (1, 3), "w": (0, 20)}
+_ADAPTING |= _FIRING | _SYNAPSES | {"V_peak": (-30, 0), "g_L": (8, 30)}
+_QUADRATIC = {"a": (0.02, 0.1), "b": (0.2, 0.25), "c": (-65, -55), "d": (2, 8), "I_e": (0, 25)}
+_ARCHIVE = {"tau_minus": (5, 30), "beta_Ca": (0.001, 0.1), "tau_Ca": (20, 200)}
+
+
+@dataclass(frozen=True)
+class Model:
+    ranges: dict
+    weight: float
+    current: float = 500.0
+    fixed: tuple = ()
+    switches: tuple = ()
+    """Settings that a program may give at any time."""
+    is_nonlinear: bool = False
+
+
+NEURONS = {
+    "iaf_psc_delta": Model(
+        _LINEAR | {"V_min": (-80, -70)},
+        4,
+        switches=(
+            {"refractory_input": True},
+            {"refractory_input": False},
+            {"ignore_and_spike": True, "ignore_and_spike_interval": 3.0},
+        ),
+    ),
+    # With this intensity, the soft threshold is as good as a hard one.
+    "iaf_psc_exp": Model(_LINEAR | _SYNAPSES, 400, switches=({"delta": 1e-9}, {"delta": 0.0})),
+    "iaf_psc_alpha": Model(_LINEAR | _SYNAPSES | {"V_min": (-80, -70)}, 200),
+    "iaf_cond_exp": Model(_CONDUCTING, 30, is_nonlinear=True),
+    "iaf_cond_alpha": Model(_CONDUCTING, 20, is_nonlinear=True),
+    "aeif_cond_exp": Model(_ADAPTING | _CONDUCTING, 20, is_nonlinear=True),
+    "aeif_cond_alpha": Model(_ADAPTING | _CONDUCTING, 10, is_nonlinear=True),
+    "aeif_psc_alpha": Model(_ADAPTING, 200, is_nonlinear=True),
+    "hh_cond_exp_traub": Model(
+        _LEAKY | _SYNAPSES | _REVERSAL | {"V_T": (-65, -60), "V_m": (-70, -55)},
+        10,
+        is_nonlinear=True,
+    ),
+    "izhikevich": Model(
+        _QUADRATIC | {"V_min": (-85, -70), "U_m": (-15, -10), "V_m": (-70, -50)},
+        4,
+        current=10,
+        switches=({"consistent_integration": False},),
+    ),
+    # It fires whenever its potential is above zero.
+    "pp_psc_delta": Model(
+        {"tau_m": (3, 30), "C_m": (100, 300), "I_e": (-300, 100), "dead_time": (1, 4)},
+        3,
+        fixed=(("c_1", 1e30), ("c_2", -1e25), ("c_3", 0.0)),
+        switches=({"with_reset": False}, {"q_sfa": [2.0], "tau_sfa": [9.0]}),
+    ),
+    "iaf_psc_exp_htum": Model({"I_e": (0, 1500)}, 400),
+    "iaf_psc_alpha_ps": Model({"I_e": (0, 1500)}, 200),
+    "parrot_neuron": Model({}, 1),
+}
+# It is updated in every step, and is up if its input exceeds theta.
+BINARY = {"ginzburg_neuron": Model({"theta": (-1, 1)}, 1, 1, (("tau_m", 1e-9), ("c_3", 1e12)))}
+MODELS = NEURONS | BINARY
+
+STATIC = "static_synapse", "static_synapse", "static_synapse_hpc", "copied", "static_synapse_lbl"
+PLASTIC = (
+    *("stdp_synapse", "stdp_synapse_hpc", "stdp_pl_synapse_hom", "stdp_pl_synapse_hom_hpc"),
+    *("tsodyks_synapse", "tsodyks2_synapse", "stdp_triplet_synapse", "static_synapse_hom_w"),
+)
+
+
+@dataclass
+class Group:
+    name: str
+    model: str
+    size: int
+    may_freeze: bool = True
+    """NEST overruns its buffers if a precise neuron thaws, or a node that is sampled at intervals."""
+
+
+class Writer:
+    def __init__(self, seed):
+        self.random = random.Random(seed)
+        self.lines, self.count = [], 0
+        self.step = self.pick(*RESOLUTIONS)
+        self.threads = self.pick(1, 1, 2)
+        shortest = self.pick(1, 1, 2, 5, 10)
+        self.delays = shortest, shortest + self.pick(0, 3, 20)
+        self.now = 0
+        """In steps."""
+        self.is_prepared = False
+        self.groups, self.generators, self.mirrors = [], [], []
+        self.is_binary = self.chance(0.1)
+        self.is_linear = self.chance(0.6)
+
+    def pick(self, *choices):
+        return self.random.choice(choices)
+
+    def chance(self, probability):
+        return self.random.random() < probability
+
+    def between(self, low, high):
+        return float(f"{self.random.uniform(low, high):.9g}")
+
+    def time(self, low, high):
+        """On the grid, between these numbers of steps."""
+        return round(self.random.randint(low, high) * self.step, 6)
+
+    def soon(self):
+        return self.time(self.now + 1, self.now + 80)
+
+    def name(self, stem):
+        self.count += 1
+        return f"{stem}{self.count}"
+
+    def say(self, line):
+        self.lines.append(line)
+
+    def reseed(self):
+        """Generators take NEST's numbers only in a stock run, which would shift later draws."""
+        self.say(f"nest.rng_seed = {self.random.randint(1, 10**6)}")
+
+    def write(self):
+        self.set_up_kernel()
+        for _ in range(self.random.randint(1, 4)):
+            self.add_neurons()
+        for _ in range(self.random.randint(1, 8)):
+            self.pick(self.connect, self.connect, self.add_generator, self.add_random_input)()
+        for _ in range(self.random.randint(1, 6)):
+            self.run()
+            for _ in range(self.random.randint(0, 3)):
+                self.edit()
+        self.run()
+        self.say("see_everything()")
+        return self.lines
+
+    def set_up_kernel(self):
+        settings = {"resolution": self.step, "local_num_threads": self.threads}
+        if self.chance(0.15):
+            settings["use_compressed_spikes"] = False
+        if self.chance(0.1):
+            settings["rng_type"] = self.pick("mt19937", "Philox_32", "Threefry_64")
+        if self.chance(0.1):
+            settings["tics_per_ms"] = self.pick(2000, 8000)
+        self.say(f"nest.set(**{settings})")
+        shortest, longest = (round(each * self.step, 6) for each in self.delays)
+        self.say(f"nest.set(min_delay={shortest}, max_delay={longest})")
+        self.say(f"nest.CopyModel('static_synapse', 'copied', {{'delay': {shortest}}})")
+
+    def parameters(self, model, share):
+        ranges = MODELS[model].ranges | (_ARCHIVE if self.chance(0.2) else {})
+        values = {key: self.between(*ends) for key, ends in ranges.items() if self.chance(share)}
+        if MODELS[model].switches and self.chance(0.15):
+            values |= self.pick(*MODELS[model].switches)
+        return values
+
+    def as_text(self, model, values):
+        text = repr(values)
+        if MODELS[model].is_nonlinear:
+            return text.replace("'C_m': ", "'C_m': NUDGE * ")
+        if model == "izhikevich":  # its map can magnify a rounding error
+            return text.replace("'I_e': ", "'I_e': NUDGE**1e-9 * ")
+        return text
+
+    def add_neurons(self):
+        names = [n for n, each in NEURONS.items() if not (self.is_linear and each.is_nonlinear)]
+        if self.now % self.delays[0]:  # NEST crashes if a precise neuron begins within a slice
+            names.remove("iaf_psc_alpha_ps")
+        model = self.pick(*(BINARY if self.is_binary else names))
+        group = Group(self.name("cells"), model, self.pick(1, 2, 5, 9, 17, 24, 40))
+        kinds = [self.parameters(model, 1.0) for _ in range(self.pick(1, group.size))]
+        kinds = [each | dict(MODELS[model].fixed) for each in kinds]
+        created = f"{group.name}_model" if self.chance(0.2) else model
+        calls = [f"nest.CopyModel({model!r}, {created!r})"] if created != model else []
+        calls.append(f"{group.name} = nest.Create({created!r}, {group.size})")
+        for n, values in enumerate(kinds):
+            part = group.name if len(kinds) == 1 else f"{group.name}[{n}]"
+            calls.append(f"{part}.set({self.as_text(model, values)})")
+        self.say("; ".join(calls))
+        self.groups.append(group)
+        self.say(f"listen({group.name}, {self.delay()})")
+        if model != "parrot_neuron" and self.chance(0.6):
+            self.watch(group)
+        group.may_freeze &= not model.endswith("_ps")
+
+    def watch(self, group):
+        steps = self.pick(1, 1, 2, 3)
+        group.may_freeze &= steps == 1
+        self.say(f"watch({self.part_of(group)[0]}, {self.time(steps, steps)}, {self.delay()})")
+
+    def part_of(self, group):
+        """Its text, and its size."""
+        if self.chance(0.6):
+            return group.name, group.size
+        first = self.random.randrange(group.size)
+        end = self.random.randint(first + 1, group.size)
+        return f"{group.name}[{first}:{end}]", end - first
+
+    def delay(self):
+        return self.time(*self.delays)
+
+    def connect(self):
+        source, target = self.pick(*self.groups), self.pick(*self.groups)
+        (sources, count), (targets, size) = self.part_of(source), self.part_of(target)
+        degree = self.random.randint(0, min(count, size, 8) - 1)
+        rule = self.pick(
+            {"rule": "all_to_all"},
+            {"rule": "fixed_indegree", "indegree": degree},
+            {"rule": "fixed_outdegree", "outdegree": degree},
+            {"rule": "fixed_total_number", "N": 3 * degree * size},
+            {"rule": "pairwise_bernoulli", "p": self.between(0, 1)},
+        )
+        if self.chance(0.3) and count > 1:
+            rule["allow_autapses"] = False
+        if "degree" in rule["rule"] and (self.is_binary or self.chance(0.3)):
+            rule["allow_multapses"] = False
+        if target.model == "parrot_neuron":  # parrots in a loop would multiply their spikes
+            if source.model == "parrot_neuron":
+                return
+            rule = {"rule": "fixed_indegree", "indegree": 1}
+        is_plastic = self.chance(0.3) and not self.is_binary
+        synapse = self.pick(*(PLASTIC if is_plastic else STATIC))
+        scale = MODELS[target.model].weight / (1 + count / 6)
+        weight = self.weights(scale, is_signed=not is_plastic)
+        shortest, longest = (each * self.step for each in self.delays)
+        spread = f"{shortest:g} + {longest - shortest:g} * nest.random.uniform()"
+        delay = spread if self.chance(0.3) else self.delay()
+        more = f", 'Wmax': {3 * scale:g}" if synapse.startswith("stdp_s") else ""
+        more += "" if synapse.endswith("hom_w") else f", 'weight': {weight}"
+        spec = f"{{'synapse_model': {synapse!r}, 'delay': {delay}{more}}}"
+        self.reseed()
+        self.say(f"nest.Connect({sources}, {targets}, {rule}, {spec})")
+
+    def weights(self, scale, is_signed):
+        lowest = -scale if is_signed else 0.0
+        if self.chance(0.4):
+            return f"nest.random.uniform({lowest:g}, {scale:g})"
+        return self.between(lowest, scale)
+
+    def window(self):
+        start = self.time(0, self.now + 40)
+        stop = {"stop": round(start + self.time(0, 120), 6)} if self.chance(0.5) else {}
+        origin = {"origin": self.time(0, 20)} if self.chance(0.2) else {}
+        return {"start": start, "stop": 1e6} | stop | origin if self.chance(0.6) else {}
+
+    def schedule(self, count):
+        steps = sorted(self.random.sample(range(self.now + 2, self.now + 200), count))
+        return [round(each * self.step, 6) for each in steps]
+
+    def settings_of(self, kind):
+        level = self.between(-1, 2)
+        if kind == "spike_generator":
+            count = self.random.randint(1, 30)
+            pairs = [self.pick(1, 2) for _ in range(count)]
+            return {"spike_times": self.schedule(count), "spike_multiplicities": pairs}
+        if kind == "step_current_generator":
+            values = [self.between(-1, 2) for _ in range(4)]
+            return {"amplitude_times": self.schedule(4), "amplitude_values": values}
+        return {
+            "dc_generator": {"amplitude": self.pick(level, level, 0.0)},
+            "ac_generator": {"amplitude": level, "frequency": self.between(10, 300)},
+            "noise_generator": {"mean": level, "dt": self.time(1, 25)},
+            # With 23 spikes in the mean, a step has none with a chance of 1e-10.
+            "poisson_generator": {"rate": self.pick(0, 23, 23, 23, 30) * 1000 / self.step},
+        }[kind]
+
+    def add_generator(self):
+        kind = self.pick(
+            *("dc_generator", "dc_generator", "noise_generator", "noise_generator"),
+            *("spike_generator", "ac_generator", "step_current_generator"),
+        )
+        generator = Group(self.name("source"), kind, self.pick(1, 1, 3))
+        self.create_generator(generator, {})
+        synapse = self.pick(*STATIC)
+        for target in self.random.sample(self.groups, self.random.randint(1, len(self.groups))):
+            model = MODELS[target.model]
+            scale = model.weight if kind == "spike_generator" else model.current
+            filters = target.model == "iaf_psc_exp" and kind != "spike_generator"
+            receptor = int(filters and self.chance(0.3))
+            self.feed(generator, target, self.weights(scale, True), synapse, receptor)
+        if kind != "spike_generator" and self.chance(0.15):
+            self.watch(generator)
+
+    def create_generator(self, generator, more):
+        settings = self.settings_of(generator.model) | self.window() | more
+        self.say(f"{generator.name} = nest.Create({generator.model!r}, {generator.size})")
+        self.say(f"{generator.name}.set([{settings}] * {generator.size})")
+        self.generators.append(generator)
+
+    def feed(self, generator, target, weight, synapse, receptor=0):
+        shortest, longest = (each * self.step for each in self.delays)
+        spread = f"{shortest:g} + {longest - shortest:g} * nest.random.uniform()"
+        spec = {"synapse_model": synapse, "receptor_type": receptor}
+        spec = f"{spec} | {{'weight': {weight}, 'delay': {self.pick(spread, self.delay())}}}"
+        self.reseed()
+        self.say(f"nest.Connect({generator.name}, {self.part_of(target)[0]}, syn_spec={spec})")
+
+    def add_random_input(self):
+        kind = self.pick("poisson_generator", "noise_generator")
+        mirror = Group(self.name("mirror"), "iaf_psc_delta", self.pick(1, 9, 17))
+        generator = Group(self.name("random"), kind, 1)
+        self.say(f"{mirror.name} = mirrors({mirror.size}, {kind!r}, {self.delay()})")
+        self.create_generator(generator, {"std": 1e6} if kind == "noise_generator" else {})
+        self.feed(generator, mirror, 1.0, self.pick(*STATIC))
+        self.mirrors.append(mirror)
+
+    def run(self):
+        if self.chance(0.2):
+            self.say("nest.Cleanup()" if self.is_prepared else "nest.Prepare()")
+            self.is_prepared = not self.is_prepared
+        steps = self.random.randint(1, self.pick(10, 150))
+        if self.chance(0.6):
+            steps += -(self.now + steps) % self.delays[0]
+        self.now += steps
+        self.say(f"nest.{'Run' if self.is_prepared else 'Simulate'}({round(steps * self.step, 6)})")
+
+    def edit(self):
+        edits = [self.set_neurons] * 3 + [self.set_generator, self.set_synapses] * 2
+        edits += [self.freeze, self.look, self.blunder]
+        if not self.is_prepared:
+            edits += [self.add_neurons, self.add_generator, self.add_random_input, self.connect]
+            edits += [self.disconnect, self.rewind, self.record_weights, self.reseed]
+        self.pick(*edits)()
+
+    def set_neurons(self):
+        if self.mirrors and self.chance(0.15):
+            part = self.part_of(self.pick(*self.mirrors))[0]
+            return self.say(f"{part}.set(refractory_input=True)")
+        group = self.pick(*self.groups)
+        values = self.parameters(group.model, 0.25)
+        if MODELS[group.model].switches and self.chance(0.4):
+            values |= self.pick(*MODELS[group.model].switches)
+        return self.say(f"{self.part_of(group)[0]}.set({self.as_text(group.model, values)})")
+
+    def set_generator(self):
+        if self.generators:
+            generator = self.pick(*self.generators)
+            settings = self.pick(self.settings_of(generator.model), self.window())
+            self.say(f"{generator.name}[0].set({settings})")
+
+    def set_synapses(self):
+        target = self.pick(*self.groups, *self.mirrors)
+        ends = f"{self.pick(*self.groups, *self.generators).name}, {self.part_of(target)[0]}"
+        scale = MODELS[target.model].weight / 3
+        seed = self.random.randrange(1000)
+        if self.chance(0.3):
+            self.say(f"assign(nest.GetConnections({ends}), 'delay', {self.delay()}, 0, 0)")
+        else:
+            self.say(f"assign(nest.GetConnections({ends}), 'weight', 0.1, {scale:g}, {seed})")
+
+    def freeze(self):
+        group = self.pick(*self.groups, *self.generators, *self.mirrors)
+        if group.may_freeze:
+            self.say(f"{self.part_of(group)[0]}.set(frozen={self.chance(0.6)})")
+            if self.chance(0.6):
+                self.run_plainly()
+                self.say(f"{group.name}.set(frozen=False)")
+
+    def run_plainly(self):
+        steps = self.random.randint(1, 60)
+        self.now += steps
+        self.say(f"nest.{'Run' if self.is_prepared else 'Simulate'}({round(steps * self.step, 6)})")
+
+    def look(self):
+        self.say(f"see({self.pick(*self.groups).name}.get())")
+
+    def disconnect(self):
+        ends = ", ".join(self.part_of(self.pick(*self.groups))[0] for _ in range(2))
+        self.say(f"remove(nest.GetConnections({ends}))")
+
+    def rewind(self):
+        self.say("rewind()")
+        self.now = 0
+
+    def record_weights(self):
+        synapse = self.pick("static_synapse", "copied", "stdp_synapse")
+        self.say(f"record_weights({synapse!r})")
+
+    def blunder(self):
+        cells = self.pick(*self.groups).name
+        mistakes = [
+            f"{cells}.set(no_such_key=1.0)",
+            f"{cells}.set(V_reset=100.0, C_m=-1.0)",
+            f"{cells}.set(t_ref='long')",
+            f"assign(nest.GetConnections({cells}), 'delay', 1e4, 0, 0)",
+        ]
+        if not self.is_prepared:
+            delay = {"delay": self.delay()}
+            receptor = delay | {"receptor_type": 7, "synapse_model": self.pick(*STATIC)}
+            mistakes += [
+                f"nest.Connect({cells}, {cells}, syn_spec={{'delay': 1e4}})",
+                f"nest.Connect({cells}, {cells}, syn_spec={receptor})",
+                f"nest.Connect({cells}, nest.Create('ginzburg_neuron', 1, {{'c_2': 0}}), syn_spec={delay})"
+                if not self.is_binary
+                else f"nest.Connect(nest.Create('poisson_generator'), {cells}, syn_spec={delay})",
+            ]
+        self.say(self.pick(*mistakes))
+
+
+def program(seed):
+    return Writer(seed).write()

@@ -1,0 +1,41 @@
+"""Random PyNEST programs see the same with nestcov as with stock NEST, and none of them crashes."""
+
+import pytest
+
+from scripts.program_comparison import CORRECTED, SAME, SENSITIVE, Comparison, search
+from scripts.random_programs import program
+
+pytestmark = [pytest.mark.module, pytest.mark.xdist_group("programs")]
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    comparison = Comparison()
+    yield comparison
+    comparison.close()
+
+
+@pytest.mark.parametrize("first_seed", range(0, 200, 50))
+def test_programs_see_the_same(comparison, first_seed):
+    outcomes = {seed: comparison.outcome(program(seed)) for seed in range(first_seed, first_seed + 50)}
+    wrong = [seed for seed, each in outcomes.items() if each not in (SAME, CORRECTED, SENSITIVE)]
+    assert not wrong, comparison.report(wrong[0])
+    assert list(outcomes.values()).count(SAME) > 25
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"), [("'tau_syn_ex': ", "'tau_syn_ex': 1.02 * "), ("'I_e': ", "'I_e': 1.01 * ")]
+)
+def test_the_comparison_notices_a_wrong_model(comparison, right, wrong):
+    programs = [each for each in map(program, range(40)) if any(right in line for line in each)]
+    outcomes = [
+        comparison.outcome(lines, [line.replace(right, wrong) for line in lines]) for lines in programs
+    ]
+    assert sum(each not in (SAME, CORRECTED, SENSITIVE) for each in outcomes) > len(programs) / 3
+
+
+@pytest.mark.slow
+def test_many_more_programs_see_the_same():
+    counts, reports = search(first_seed=1000, seconds=600)
+    assert not reports, reports[0]
+    assert counts[SAME] > counts.total() / 2
