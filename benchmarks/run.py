@@ -10,7 +10,7 @@ from pathlib import Path
 from common import instruction_set
 
 PARTS = (
-    *("field", "scripts", "connecting", "against_stock", "library", "rates", "scaling"),
+    *("field", "scripts", "guest", "connecting", "against_stock", "library", "rates", "scaling"),
     *("estimation", "recordings", "theory", "drawn", "reading", "verdict"),
 )
 

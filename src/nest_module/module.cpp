@@ -3,8 +3,8 @@
 #include "module.h"
 
 #include "plasticity/plastic_stand_ins.h"
-#include "recording/recorder.h"
 #include "random_seed.h"
+#include "recording/recorder.h"
 #include "rules/degree_rules.h"
 #include "rules/stand_in_rules.h"
 #include "run_hooks.h"

@@ -30,7 +30,7 @@ struct AllExposed {
 
 /// Afterwards `members_of(Of<Type>{})` is a tuple of these addresses.
 #define NESTCOV_EXPOSE_ALL(Type, ...)                                                              \
-  constexpr auto members_of(Of<Type>);                                                                \
+  constexpr auto members_of(Of<Type>);                                                             \
   template struct AllExposed<Type, __VA_ARGS__>
 
 NESTCOV_EXPOSE(NodeModels, nest::ModelManager::node_models_);
@@ -52,7 +52,8 @@ NESTCOV_EXPOSE(StepsToDo, nest::SimulationManager::to_do_);
 NESTCOV_EXPOSE(SpikeCounters, nest::EventDeliveryManager::local_spike_counter_);
 NESTCOV_EXPOSE(Clock, nest::SimulationManager::clock_);
 
-/// The exposed member with this place in the list that NESTCOV_EXPOSE_ALL has for the object's type.
+/// The exposed member with this place in the list that NESTCOV_EXPOSE_ALL has for the object's
+/// type.
 template <size_t Place, class Type>
 auto& member(Type& object) {
   return object.*std::get<Place>(members_of(Of<Type>{}));

@@ -2,7 +2,7 @@
 //
 // ctypes takes a result for an int, unless it is told otherwise.
 
-#include "delivery/source_signs.h"
+#include "delivery/source_survey.h"
 #include "delivery/synapse_list.h"
 #include "module.h"
 #include "probe/generated_copies.h"
@@ -54,8 +54,46 @@ void nestcov_model_ids(const long* ids, long* models, long count) {
   }
 }
 
-void nestcov_source_signs(std::uint8_t* signs, long count) {
-  nestcov::find_source_signs({signs, static_cast<size_t>(count)});
+/// The name of the model that this node's model is, or is a copy of.
+const char* nestcov_type_name(long node_id) {
+  static std::string name;
+  const size_t type =
+      nest::kernel().modelrange_manager.get_model_of_node_id(node_id)->get_type_id();
+  return (name = nest::kernel().model_manager.get_node_model(type)->get_name()).c_str();
+}
+
+/// The names of the synapse models that have a connection on this rank, one on each line.
+const char* nestcov_synapse_models_in_use() {
+  static std::string names;
+  names.clear();
+  for (const nest::ConnectorModel* model : nest::kernel().model_manager.get_connection_models(0)) {
+    if (model && nest::kernel().connection_manager.get_num_connections(model->get_syn_id())) {
+      names += model->get_name() + '\n';
+    }
+  }
+  return names.c_str();
+}
+
+/// The kernel's time in ms. PyNEST would gather the kernel's whole status for it.
+double nestcov_time() {
+  return nest::Time(nest::Time::step(nestcov::current_step())).get_ms();
+}
+
+int nestcov_has_structural_plasticity() {
+  return nest::kernel().sp_manager.is_structural_plasticity_enabled();
+}
+
+/// Lets the calling thread run the kernel. OpenMP keeps its number of threads for each caller.
+void nestcov_adopt_threads() {
+#ifdef _OPENMP
+  omp_set_dynamic(false);
+  omp_set_num_threads(static_cast<int>(nest::kernel().vp_manager.get_num_threads()));
+#endif
+}
+
+void nestcov_survey_sources(std::uint8_t* signs, std::uint8_t* outdegrees, long count) {
+  const auto size = static_cast<size_t>(count);
+  nestcov::survey_sources({signs, size}, {outdegrees, size});
 }
 
 int nestcov_list_synapses(const nestcov::SynapseList* list) {

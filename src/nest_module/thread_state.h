@@ -151,7 +151,7 @@ private:
     error_ = error;
     if (const auto& simulation = kernel().simulation_manager;
         is_in_run && kernel().mpi_manager.get_num_processes() == 1) {
-      #pragma omp atomic write
+#pragma omp atomic write
       internals::steps_to_do() = simulation.get_to_step() - simulation.get_from_step();
     }
   }

@@ -1,5 +1,8 @@
 """The errors that nestcov raises on purpose. Each message names the cause."""
 
+import os
+import traceback
+
 
 class NestcovError(Exception):
     """The base of all of them."""
@@ -47,3 +50,14 @@ class DivergenceError(NestcovError):
 
 class NestcovWarning(UserWarning):
     """The result stands, but should be read with care."""
+
+
+def cause_of(error: Exception) -> str:
+    """Why some work has failed, as a sentence for the user."""
+    if isinstance(error, NestcovError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The memory ran out."
+    if os.environ.get("NESTCOV_DEBUG"):
+        return "".join(traceback.format_exception(error))
+    return f"{type(error).__name__}: {error} (NESTCOV_DEBUG=1 shows where)"

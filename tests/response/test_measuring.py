@@ -119,9 +119,9 @@ def test_released_file_keeps_its_theory(name):
 def test_silent_neurons_get_a_formula_unless_the_measurement_is_named():
     changes = {"neuron.mu": 1, "neuron.sigma": 5, "analysis.linearization": "measured"}
     silent = small("lif", changes)
-    with pytest.raises(nestcov.WorkingPointError, match="neurons of E fire too rarely"):
+    with pytest.raises(nestcov.WorkingPointError, match="a response can be measured only from"):
         nestcov.run(silent)
-    with pytest.warns(nestcov.NestcovWarning, match="'diffusion', since.*too rarely"):
+    with pytest.warns(nestcov.NestcovWarning, match="'diffusion', since.*measured only from"):
         result = nestcov.run(silent.replace({"analysis.linearization": None}))
     assert result.info["linearization"] == "diffusion"
 

@@ -72,6 +72,15 @@ def test_run_of_the_stated_length_mostly_decides():
     assert scipy.stats.binomtest(decided, len(verdicts), 0.3, "greater").pvalue < FALSE_ALARM
 
 
+def test_advice_from_a_very_noisy_run_is_right_within_a_factor_of_two():
+    """The noise falls with the root of the length, which a long run's own noise bears out."""
+    long = judged(recorded(400_000), 1.0)
+    needed = 400_000 * (long.statistical_error / 0.05) ** 2
+    advised = [judged(recorded(2000, seed), 1.0).deciding_duration for seed in range(40)]
+    ratios = np.array([each for each in advised if each]) / needed
+    assert np.mean((ratios > 0.5) & (ratios < 2)) > 0.75
+
+
 def test_noise_of_the_theory_counts_as_statistical():
     found, scatter = recorded(400_000), np.tile([0.2, -0.2], 4).reshape(8, 1, 1, 1) / np.sqrt(8)
     exact, noisy = judged(found, 1.25), judged(found, 1.25, scatter)

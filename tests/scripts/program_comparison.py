@@ -29,7 +29,7 @@ def leaves(value, path=""):
     if isinstance(value, dict):
         for key, each in value.items():
             yield from leaves(each, f"{path}.{key}")
-    elif isinstance(value, list | tuple) and not all(map(np.isscalar, value)) or not path:
+    elif (isinstance(value, list | tuple) and not all(map(np.isscalar, value))) or not path:
         for n, each in enumerate(value):
             yield from leaves(each, f"{path}[{n}]")
     else:

@@ -123,7 +123,9 @@ class Session:
 def _steps_with_input(events, node, kind):
     """For Poisson input, the steps with a spike. For noise, those with a new value."""
     values = events["V_m"][events["senders"] == node]
-    return values != 0 if kind == "poisson_generator" else ~np.isclose(values[1:], values[:-1], 1e-12)
+    return (
+        values != 0 if kind == "poisson_generator" else ~np.isclose(values[1:], values[:-1], 1e-12)
+    )
 
 
 def observations(nest, lines, nudge):

@@ -92,7 +92,7 @@ class Group:
     model: str
     size: int
     may_freeze: bool = True
-    """NEST overruns its buffers if a precise neuron thaws, or a node that is sampled at intervals."""
+    """NEST overruns its buffers on thawing a precise neuron, or a node sampled at intervals."""
 
 
 class Writer:
@@ -407,7 +407,8 @@ class Writer:
             mistakes += [
                 f"nest.Connect({cells}, {cells}, syn_spec={{'delay': 1e4}})",
                 f"nest.Connect({cells}, {cells}, syn_spec={receptor})",
-                f"nest.Connect({cells}, nest.Create('ginzburg_neuron', 1, {{'c_2': 0}}), syn_spec={delay})"
+                f"nest.Connect({cells}, nest.Create('ginzburg_neuron', 1, {{'c_2': 0}}), "
+                f"syn_spec={delay})"
                 if not self.is_binary
                 else f"nest.Connect(nest.Create('poisson_generator'), {cells}, syn_spec={delay})",
             ]

@@ -40,8 +40,8 @@ nest.ResetKernel()
 LAGS = "--set=analysis.max_lag=20", "--set=analysis.bin_width=1"
 
 
-def run(folder, text, *flags):
-    (folder / "mine.py").write_text(START + text)
+def run(folder, text, *flags, start=START):
+    (folder / "mine.py").write_text(start + text)
     return command("script", *flags, "mine.py", cwd=folder, env={"PYNEST_QUIET": "1"})
 
 

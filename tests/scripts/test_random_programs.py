@@ -1,7 +1,6 @@
 """Random PyNEST programs see the same with nestcov as with stock NEST, and none of them crashes."""
 
 import pytest
-
 from scripts.program_comparison import CORRECTED, SAME, SENSITIVE, Comparison, search
 from scripts.random_programs import program
 
@@ -17,7 +16,9 @@ def comparison():
 
 @pytest.mark.parametrize("first_seed", range(0, 200, 50))
 def test_programs_see_the_same(comparison, first_seed):
-    outcomes = {seed: comparison.outcome(program(seed)) for seed in range(first_seed, first_seed + 50)}
+    outcomes = {
+        seed: comparison.outcome(program(seed)) for seed in range(first_seed, first_seed + 50)
+    }
     wrong = [seed for seed, each in outcomes.items() if each not in (SAME, CORRECTED, SENSITIVE)]
     assert not wrong, comparison.report(wrong[0])
     assert list(outcomes.values()).count(SAME) > 25
@@ -29,7 +30,8 @@ def test_programs_see_the_same(comparison, first_seed):
 def test_the_comparison_notices_a_wrong_model(comparison, right, wrong):
     programs = [each for each in map(program, range(40)) if any(right in line for line in each)]
     outcomes = [
-        comparison.outcome(lines, [line.replace(right, wrong) for line in lines]) for lines in programs
+        comparison.outcome(lines, [line.replace(right, wrong) for line in lines])
+        for lines in programs
     ]
     assert sum(each not in (SAME, CORRECTED, SENSITIVE) for each in outcomes) > len(programs) / 3
 

@@ -90,7 +90,9 @@ def test_long_delays_arrive(nest):
         nest.resolution = 0.001
         source, target = nest.Create("iaf_psc_delta", 2, [{"V_m": 0.0}, SUM])
         nest.Connect(source, target, syn_spec={"delay": 70.0})
-        nest.Connect(nest.Create("dc_generator", params={"amplitude": 1.0}), target, None, {"delay": 71.0})
+        nest.Connect(
+            nest.Create("dc_generator", params={"amplitude": 1.0}), target, None, {"delay": 71.0}
+        )
         return [(nest.Simulate(each), target.V_m)[1] for each in (70.0, 0.002, 2.0)]
 
     ours, theirs = both(arrival)
@@ -176,7 +178,10 @@ def test_spikes_under_way_reach_their_own_targets(nest, model, synapse, duration
 
 def test_spikes_under_way_are_dropped_with_their_synapses(nest):
     nest = script_kernel(True)
-    sources, targets = nest.Create("iaf_psc_exp", 9, {"V_m": 0.0}), nest.Create("iaf_psc_delta", 9, SUM)
+    sources, targets = (
+        nest.Create("iaf_psc_exp", 9, {"V_m": 0.0}),
+        nest.Create("iaf_psc_delta", 9, SUM),
+    )
     nest.Connect(sources, targets, "one_to_one")
     nest.Simulate(1.0)
     nest.Disconnect(sources[5:], targets[5:], conn_spec="one_to_one")
@@ -187,7 +192,9 @@ def test_spikes_under_way_are_dropped_with_their_synapses(nest):
 @pytest.mark.parametrize(("change", "words"), [("multapse", "two synapses"), ("weight", "was up")])
 def test_binary_input_is_right_where_nest_is_wrong(nest, change, words):
     def summed_input(nest):
-        source, target = nest.Create("ginzburg_neuron", 2, {"theta": -9.0, "c_3": 99.0, "tau_m": 0.1})
+        source, target = nest.Create(
+            "ginzburg_neuron", 2, {"theta": -9.0, "c_3": 99.0, "tau_m": 0.1}
+        )
         for _ in range(1 + (change == "multapse")):
             nest.Connect(source, target, syn_spec={"weight": 0.25})
         nest.Simulate(10.0)

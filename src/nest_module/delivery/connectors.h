@@ -154,8 +154,8 @@ inline void Connector<nestcov::SpikeSynapse>::send_to_all(
   const CommonSynapseProperties& common = models[syn_id_]->get_common_properties();
   const Node& source = event.get_sender();
   const bool is_from_device = !source.has_proxies();
-  const bool may_be_transition = is_from_device && (source.sends_signal() & BINARY) &&
-                                 typeid(event) == typeid(SpikeEvent);
+  const bool may_be_transition =
+      is_from_device && (source.sends_signal() & BINARY) && typeid(event) == typeid(SpikeEvent);
   const auto send_one = [&](size_t n) {
     // A port that no other connection has lets our binary neurons tell a multapse from a pair.
     const bool is_decoded = may_be_transition && C_[n].reaches_binary_neuron(thread);
@@ -181,8 +181,8 @@ NESTCOV_EXPOSE(StoredSynapses, nest::Connector<SpikeSynapse>::C_);
 NESTCOV_EXPOSE(StoredRateSynapses, nest::Connector<RateSynapse>::C_);
 } // namespace internals
 
-/// Gives each thread a connector of this tuned model, if need be an empty one. NEST sorts it whenever
-/// it rebuilds its tables, and so calls `before_rewiring` even if no tuned synapse exists.
+/// Gives each thread a connector of this tuned model, if need be an empty one. NEST sorts it
+/// whenever it rebuilds its tables, and so calls `before_rewiring` even if no tuned synapse exists.
 inline void watch_for_rewiring(const std::string& name) {
   const nest::synindex model = kernel().model_manager.get_synapse_model_id(name);
   on_each_thread([&](size_t thread) {

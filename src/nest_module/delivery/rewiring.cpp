@@ -38,7 +38,7 @@ bool& has_adaptive_buffers() {
   return kernel().mpi_manager.*address_of(internals::AdaptiveBuffers{});
 }
 
-bool has_run_off_grid = false; ///< since the latest rewiring
+bool has_run_off_grid = false;            ///< since the latest rewiring
 std::optional<bool> own_adaptive_buffers; ///< the script's setting, while ours holds
 
 /// NEST announces targets in rounds, and marks the end of a rank's share only in the last. So a
@@ -71,7 +71,8 @@ std::vector<size_t> sources_of_spikes(size_t thread) {
   const auto& targets = targets_on(thread);
   for (size_t source = 0; source < targets.size() && !addresses.empty(); ++source) {
     for (const nest::Target& target : targets[source]) {
-      const auto found = source_at.find({target.get_rank(), target.get_syn_id(), target.get_lcid()});
+      const auto found =
+          source_at.find({target.get_rank(), target.get_syn_id(), target.get_lcid()});
       if (found != source_at.end()) {
         found->second = source;
       }
@@ -166,8 +167,9 @@ void after_rewiring() {
   const bool was_on_grid = !std::exchange(has_run_off_grid, is_off_grid);
   if (is_between_slices() && kernel().connection_manager.has_primary_connections()) {
     if (is_off_grid && was_on_grid) {
-      routes.note_correction("The first precise neuron came after a simulation. The spikes under way "
-                             "arrived, where stock NEST reads an empty buffer for them.");
+      routes.note_correction(
+          "The first precise neuron came after a simulation. The spikes under way "
+          "arrived, where stock NEST reads an empty buffer for them.");
     }
     kernel().event_delivery_manager.gather_spike_data();
   }

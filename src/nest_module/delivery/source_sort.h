@@ -2,7 +2,8 @@
 //
 // Scripts rely on that order when they assign an array to the result of GetConnections. NEST's sort
 // is Boost's spreadsort, which is not stable, so no other algorithm gives it. This file makes the
-// same call with a faster iterator. nest_kernel.h includes it before NEST's Connector uses the sort.
+// same call with a faster iterator. nest_kernel.h includes it before NEST's Connector uses the
+// sort.
 #pragma once
 
 #include "sort.h"
@@ -105,7 +106,8 @@ template <class Synapse>
   table.sources.reserve(size);
   for (size_t first = 0; first < size; first += max_block_size) {
     table.blocks.push_back(&synapses[first]);
-    for (const Source& source : std::span(&sources[first], std::min<size_t>(max_block_size, size - first))) {
+    for (const Source& source :
+         std::span(&sources[first], std::min<size_t>(max_block_size, size - first))) {
       if (source.get_node_id() > UINT32_MAX) { // no network has yet had so many nodes
         return quicksort3way(sources, synapses, 0, size - 1);
       }
@@ -114,7 +116,8 @@ template <class Synapse>
   }
   const nestcov::PairIterator<Synapse> first(&table, 0);
   boost::sort::spreadsort::integer_sort(
-      first, first + size, [](const auto& pair, unsigned bits) { return size_t{pair.source} >> bits; },
+      first, first + size,
+      [](const auto& pair, unsigned bits) { return size_t{pair.source} >> bits; },
       [](const auto& a, const auto& b) { return a.source < b.source; });
   for (size_t n = 0; n < size; ++n) {
     Source& source = sources[n];

@@ -8,7 +8,8 @@ namespace nestcov {
 /// A row holds the synapses onto one chosen neuron from one group of sources. The rows go by
 /// [group, neuron]. simulation/synapse_list.py mirrors this layout.
 struct SynapseList {
-  bool from_generators;       ///< or else from neurons
+  bool from_neurons;          ///< whether any of the wanted sources is a neuron
+  const bool* is_source;      ///< by node ID: whether its synapses are wanted
   const std::int32_t* places; ///< by node ID: among the chosen neurons, or else minus the ID
   const std::uint8_t* groups; ///< by node ID
   long neurons;
@@ -50,12 +51,15 @@ public:
 
   /// Returns false if NEST has forgotten the synapses' sources.
   bool read() const {
-    if (!list_.from_generators && kernel().connection_manager.is_source_table_cleared()) {
+    if (list_.from_neurons && kernel().connection_manager.is_source_table_cleared()) {
       return false;
     }
     // Each neuron belongs to one thread, and so does each row.
     on_each_thread([&](size_t thread) {
-      list_.from_generators ? read_generators(thread) : read_neurons(thread);
+      read_generators(thread);
+      if (list_.from_neurons) {
+        read_neurons(thread);
+      }
     });
     if (list_.sources) {
       sort_rows();
@@ -76,8 +80,8 @@ private:
   void read_generators(size_t thread) const {
     for (const auto& entry : kernel().node_manager.get_local_nodes(thread)) {
       const nest::Node& node = *entry.get_node();
-      if (node.has_proxies() || node.one_node_per_process() ||
-          node.get_element_type() == nest::names::recorder) {
+      if (!list_.is_source[node.get_node_id()] || node.has_proxies() ||
+          node.one_node_per_process() || node.get_element_type() == nest::names::recorder) {
         continue;
       }
       each_used(internals::from_device(node), [&](nest::ConnectorBase& connector) {
@@ -91,7 +95,7 @@ private:
     bool is_used = false;
     each_synapse(connector, thread, [&](const ListedSynapse& synapse) {
       const size_t source = source_of(synapse.index);
-      if (source && list_.places[synapse.target] >= 0) {
+      if (source && list_.is_source[source] && list_.places[synapse.target] >= 0) {
         is_used = true;
         add(source, synapse);
       }
@@ -136,7 +140,7 @@ private:
   ListedSynapse from_status(nest::ConnectorBase& connector, size_t thread, size_t index,
                             Dictionary& status) const {
     ListedSynapse synapse{index, connector.get_target_node_id(thread, index), 0, 0.0, 0};
-    if (list_.sources) {
+    if (list_.sources && list_.places[synapse.target] >= 0) {
       connector.get_synapse_status(thread, index, status);
       synapse.receptor = status.known(nest::names::rport) && status.get<long>(nest::names::rport);
       synapse.weight = status.known("weight") ? status.get<double>("weight") : 0.0;

@@ -12,8 +12,8 @@ namespace nestcov {
 /// One synapse from a generator, or one of a neuron's own Poisson trains.
 struct InputLink {
   const Emission* emission;
-  std::uint64_t key;   ///< tells it from all others, in this network and on any rank
-  double* held_value;  ///< where a noise_generator keeps this target's current; else null
+  std::uint64_t key;  ///< tells it from all others, in this network and on any rank
+  double* held_value; ///< where a noise_generator keeps this target's current; else null
   double weight;
   long delay;
   size_t column;

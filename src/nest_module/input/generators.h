@@ -123,7 +123,8 @@ private:
 
   static InputLink spike_link(const Neuron& target, size_t receptor, double weight) {
     const Port port = target.model().port_for(receptor, weight);
-    return {nullptr, 0, nullptr, weight, 0, target.column(), port, target.model().counters[port], false};
+    return {nullptr, 0, nullptr, weight, 0, target.column(), port, target.model().counters[port],
+            false};
   }
 
   /// The neurons' `poisson_rates`, which arrive without a delay.
@@ -134,7 +135,8 @@ private:
       for (size_t n = 0; neuron && !neuron->is_frozen() && n < neuron->poisson_rates.size(); ++n) {
         const double mean = neuron->poisson_rates[n] * nest::Time::get_resolution().get_ms() / 1000;
         const double parts = std::ceil(mean / PoissonCounts::largest_mean);
-        InputLink link = spike_link(*neuron, neuron->model().first_receptor(), neuron->poisson_weights[n]);
+        InputLink link =
+            spike_link(*neuron, neuron->model().first_receptor(), neuron->poisson_weights[n]);
         link.emission = &own_trains_.emplace_back(Emission{.until = never, .level = mean / parts});
         for (size_t part = 0; part < static_cast<size_t>(parts); ++part) {
           link.key = key_of(0, neuron->get_node_id(), part << 32 | n);
@@ -172,7 +174,8 @@ private:
     if (is_fed) {
       routes.note_fast(type_name(*generator.node));
     } else if (synapse_count > 0) {
-      routes.note_stock(type_name(*generator.node), obstacle ? obstacle : "its targets have no twin");
+      routes.note_stock(type_name(*generator.node),
+                        obstacle ? obstacle : "its targets have no twin");
     }
     if (is_fed) {
       state.sent_by_nest[generator.node->get_local_device_id()] = std::move(rest);

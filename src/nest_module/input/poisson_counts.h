@@ -68,10 +68,14 @@ private:
   using Numbers [[gnu::vector_size(sizeof(Bits))]] = std::int16_t;
 
   /// The CPU compares only signed numbers, and this keeps their order.
-  static Numbers as_signed(Bits bits) { return reinterpret_cast<Numbers>(bits ^ 0x8000800080008000); }
+  static Numbers as_signed(Bits bits) {
+    return reinterpret_cast<Numbers>(bits ^ 0x8000800080008000);
+  }
 
   /// For numbers below 2 to the 52.
-  static Real as_real(Bits whole) { return reinterpret_cast<Real>(whole | 0x4330000000000000) - 0x1p52; }
+  static Real as_real(Bits whole) {
+    return reinterpret_cast<Real>(whole | 0x4330000000000000) - 0x1p52;
+  }
 
   static Bits whole_part(Real value) {
     const Real nearest = rounded(value + 0x1p52) - 0x1p52;

@@ -183,7 +183,8 @@ private:
     assign(value, on, fused(deviation_, select(is_second_, pair_[1], pair_[0]), mean_));
     const Mask is_used_up = on & is_second_;
     const Bits increment = Bits{} + splitmix_increment;
-    counter_ += reinterpret_cast<Bits>(select(is_used_up, reinterpret_cast<Real>(increment), Real{}));
+    counter_ +=
+        reinterpret_cast<Bits>(select(is_used_up, reinterpret_cast<Real>(increment), Real{}));
     is_paired_ = is_paired_ & ~is_used_up;
     is_second_ = (is_second_ & ~on) | (on & ~is_second_);
     next_draw_ += select(on, interval_, Real{});

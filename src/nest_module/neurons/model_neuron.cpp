@@ -242,7 +242,8 @@ void ModelNeuron::log(long step) {
   const size_t buffer = kernel().event_delivery_manager.write_toggle();
   for (auto& meter : logging_->logger.*address_of(internals::MeterLogs{})) {
     const auto& samples = meter.*address_of(internals::Samples{});
-    if (!samples.empty() && (meter.*address_of(internals::SampleCounts{}))[buffer] < samples[buffer].size()) {
+    if (!samples.empty() &&
+        (meter.*address_of(internals::SampleCounts{}))[buffer] < samples[buffer].size()) {
       meter.record_data(*this, step);
     }
   }

@@ -21,7 +21,8 @@ public:
 
   ModelPool(size_t thread, const Model& model)
       : model_(model), thread_(thread), state_(thread_states[thread]) {
-    const auto flag = std::ranges::find(model.fields, std::string_view("is_unstable"), &Field::name);
+    const auto flag =
+        std::ranges::find(model.fields, std::string_view("is_unstable"), &Field::name);
     if (flag != model.fields.end()) {
       instability_field_ = flag - model.fields.begin();
     }
@@ -135,8 +136,8 @@ private:
       if (!neuron.is_served) {
         continue;
       }
-      const bool is_apart = std::exchange(next_place, neuron.get_thread_lid() + 1) !=
-                            neuron.get_thread_lid();
+      const bool is_apart =
+          std::exchange(next_place, neuron.get_thread_lid() + 1) != neuron.get_thread_lid();
       const bool is_leader = group_ends_.empty() || (is_twin_ && is_apart);
       if (is_leader) {
         group_ends_.push_back(0);
@@ -181,9 +182,10 @@ private:
 
   void require_stable() const {
     for (const auto& block : blocks_) {
-      each_lane(block->active & truth(model_.scalar(*block, *instability_field_)), [&](size_t lane) {
-        model_fault.raise(nest::NumericalInstability(block->neurons[lane]->get_name()));
-      });
+      each_lane(block->active & truth(model_.scalar(*block, *instability_field_)),
+                [&](size_t lane) {
+                  model_fault.raise(nest::NumericalInstability(block->neurons[lane]->get_name()));
+                });
     }
   }
 
@@ -278,7 +280,7 @@ private:
   double surplus_spikes_ = 0.0; ///< in this slice
   std::vector<Event> events_;   ///< of the present steps
   size_t events_sent_ = 0;
-  LargeVector<Real> rates_;     ///< of the latest slice, by block and lag
+  LargeVector<Real> rates_; ///< of the latest slice, by block and lag
 };
 
 } // namespace nestcov

@@ -30,13 +30,13 @@ public:
     const long offset = stamp - first_step();
     if (signal == Signal::spikes) {
       if (offset >= 0) {
-        cell(sums_, offset / width_, channel) += amount;
+        add(sums_, offset / width_, channel, amount);
       }
     } else if (offset < 0) {
       levels_[channel] += amount;
     } else {
-      cell(sums_, offset / width_, channel) += amount * (width_ - offset % width_);
-      cell(level_changes_, offset / width_, channel) += amount;
+      add(sums_, offset / width_, channel, amount * (width_ - offset % width_));
+      add(level_changes_, offset / width_, channel, amount);
     }
   }
 
@@ -97,8 +97,10 @@ private:
     const long offset = step + skipped - first_step();
     // All neurons of a slice ask for the same steps, and divisions are slow.
     if (offset != cached_.offset || count - skipped != cached_.count) {
+      if (!make_room(sums_, (offset + count - skipped - 1) / width_)) {
+        return;
+      }
       cached_ = {offset, count - skipped, offset / width_, width_ - offset % width_};
-      cell(sums_, (offset + cached_.count - 1) / width_, 0);
     }
     cached_.only_step = count == 1 ? step : -1;
     double* sum = &sums_[cached_.bin * channels_ + channel];
@@ -112,11 +114,24 @@ private:
     }
   }
 
-  double& cell(std::vector<double>& values, size_t bin, size_t channel) const {
-    if (values.size() < (bin + 1) * channels_) {
-      values.resize((bin + 1) * channels_);
+  void add(std::vector<double>& values, size_t bin, size_t channel, double amount) {
+    if (make_room(values, bin)) {
+      values[bin * channels_ + channel] += amount;
     }
-    return values[bin * channels_ + channel];
+  }
+
+  /// If the memory runs out, the recording ends with the bins that it has, and NEST goes on.
+  bool make_room(std::vector<double>& values, size_t bin) {
+    if (values.size() >= (bin + 1) * channels_) {
+      return true;
+    }
+    try {
+      values.resize((bin + 1) * channels_);
+      return true;
+    } catch (const std::bad_alloc&) {
+      stop = std::min<long>(stop, first_step() + values.size() / channels_ * width_);
+      return false;
+    }
   }
 
   size_t channels_ = 0;

@@ -82,7 +82,14 @@ public:
   void take_out_ears() { std::ranges::for_each(ears_, &EventTap::take_out); }
 
   bool is_attached() const { return is_attached_; }
-  size_t complete_bins() const { return sums_.front().complete_bins(reached_); }
+
+  size_t complete_bins() const {
+    size_t bins = sums_.front().complete_bins(reached_);
+    for (const ThreadSums& each : sums_) {
+      bins = std::min(bins, each.complete_bins(reached_));
+    }
+    return bins;
+  }
 
   /// Add the first complete bins of all threads to `totals`, and forget them.
   void take_bins(double* totals, size_t bins) {

@@ -48,7 +48,8 @@ inline const char* lack_of_pp_psc_delta(const Dictionary& status) {
 inline constexpr std::string_view of_linear_neurons = "tau_m C_m tau_syn_ex tau_syn_in t_ref";
 
 inline constexpr std::array twins{
-    Twin{"iaf_psc_delta", "lif_delta_neuron_nestml", of_linear_neurons, true, lack_of_iaf_psc_delta},
+    Twin{"iaf_psc_delta", "lif_delta_neuron_nestml", of_linear_neurons, true,
+         lack_of_iaf_psc_delta},
     Twin{"iaf_psc_exp", "lif_neuron_nestml", of_linear_neurons, true, lack_of_iaf_psc_exp},
     Twin{"iaf_psc_alpha", "iaf_psc_alpha_twin_nestml", of_linear_neurons, true},
     Twin{"iaf_cond_exp", "iaf_cond_exp_twin_nestml", "t_ref"},

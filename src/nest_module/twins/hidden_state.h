@@ -48,8 +48,8 @@ inline void initialize_keeping_history(nest::ArchivingNode& node) {
 }
 
 /// `value_of(name)` gives a state variable of the twin.
-void set_hidden_state([[maybe_unused]] nest::Node& original, [[maybe_unused]] std::string_view model,
-                      [[maybe_unused]] auto value_of) {
+void set_hidden_state([[maybe_unused]] nest::Node& original,
+                      [[maybe_unused]] std::string_view model, [[maybe_unused]] auto value_of) {
 #ifdef NESTCOV_HAS_IAF_PSC_DELTA
   if (model == "iaf_psc_delta") {
     auto& state = internals::member<0>(static_cast<nest::iaf_psc_delta&>(original));

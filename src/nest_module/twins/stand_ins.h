@@ -75,9 +75,7 @@ public:
     return copy;
   }
 
-  void restrict_as_hpc() {
-    const_cast<SpikeSynapse&>(get_default_connection()).restrict_as_hpc();
-  }
+  void restrict_as_hpc() { const_cast<SpikeSynapse&>(get_default_connection()).restrict_as_hpc(); }
 };
 
 /// Replaces the twin's original and its copies, which keep their defaults. The kernel must be

@@ -105,12 +105,14 @@ void TwinNeuron::hand_back(const char* lack) {
     original_->pre_run_hook();
   }
   if (logged_until() > current_step()) {
-    routes.note_correction("A multimeter took samples after the clock was set back, where stock NEST "
-                           "takes none until the earlier time has come again.");
+    routes.note_correction(
+        "A multimeter took samples after the clock was set back, where stock NEST "
+        "takes none until the earlier time has come again.");
   }
   set_hidden_state(*original_, twin_.original, [&](std::string_view name) {
     const auto& fields = model().fields;
-    return ModelNeuron::get_state_element(std::ranges::find(fields, name, &Field::name) - fields.begin());
+    return ModelNeuron::get_state_element(std::ranges::find(fields, name, &Field::name) -
+                                          fields.begin());
   });
   move_input_to_original();
 }
@@ -188,7 +190,8 @@ void TwinNeuron::pre_run_hook() {
   if (std::exchange(is_prepared_, true)) {
     return;
   }
-  if (const char* lack = adopt([is_first = !has_adopted_](const std::string&) { return is_first; })) {
+  if (const char* lack =
+          adopt([is_first = !has_adopted_](const std::string&) { return is_first; })) {
     return hand_back(lack);
   }
   original_->pre_run_hook(); // which may refuse or round the parameters

@@ -94,8 +94,8 @@ private:
     is_served ? ModelNeuron::handle(event) : original_->handle(event);
   }
 
-  /// Takes the original's parameters, and those of its state variables that `is_given`. Returns what
-  /// the twin lacks for them, or null.
+  /// Takes the original's parameters, and those of its state variables that `is_given`. Returns
+  /// what the twin lacks for them, or null.
   const char* adopt(const auto& is_given);
   void hand_back(const char* lack);
   /// With the parameters that were in force at the latest Prepare.

@@ -3,11 +3,10 @@
 import os
 import signal
 import sys
-import traceback
 import warnings
 from collections.abc import Callable
 
-from nestcov.errors import InputError, NestcovError, NestcovWarning, WriteError
+from nestcov.errors import InputError, NestcovError, NestcovWarning, WriteError, cause_of
 from nestcov.support import ranks, signals
 
 _INTERRUPTED = 130
@@ -35,17 +34,7 @@ def guarded(work: Callable[[], int]) -> int:
         say(f"error: {error}")
         status = 2 if isinstance(error, InputError) and not isinstance(error, WriteError) else 3
     except Exception as error:
-        if os.environ.get("NESTCOV_DEBUG"):
-            traceback.print_exc()
-        cause = (
-            "out of memory"
-            if isinstance(error, MemoryError)
-            else f"{type(error).__name__}: {error}"
-        )
-        print(
-            f"nestcov: failed{ranks.label()}: {cause} (NESTCOV_DEBUG=1 shows where)",
-            file=sys.stderr,
-        )
+        print(f"nestcov: failed{ranks.label()}: {cause_of(error)}", file=sys.stderr)
         ranks.abort(3)
     if signal.getsignal(signal.SIGTERM) != signal.SIG_IGN:
         signal.signal(signal.SIGTERM, earlier_handler)

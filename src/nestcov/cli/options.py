@@ -24,6 +24,7 @@ Check = Annotated[
 
 
 def scenario_of(source: "str | Scenario", changes: list[str] | None) -> "Scenario":
-    from nestcov.scenario.loading import load_scenario, parse_change
+    from nestcov.scenario.loading import load_scenario
+    from nestcov.support.toml import parse_change
 
     return load_scenario(source, dict(parse_change(change) for change in changes or []))

@@ -1,7 +1,6 @@
 """Where a command's result goes: a folder, and the terminal."""
 
 import io
-import itertools
 import json
 import os
 import signal
@@ -13,26 +12,17 @@ from typing import NoReturn
 from rich.console import Console
 
 from nestcov.cli.failures import say
-from nestcov.errors import InputError, WriteError
+from nestcov.cli.folders import PLOT, RESULT, checked_folder, next_free
+from nestcov.errors import WriteError
 from nestcov.results.result import Result
 from nestcov.results.summary import summary_of
 from nestcov.support import ranks
-from nestcov.support.atomic import TakenError, require_writable, rescue
+from nestcov.support.atomic import TakenError, rescue
 from nestcov.support.cores import available_cores
 from nestcov.support.signals import Interrupted
 
 _LONG_RUN = 10.0
 """In seconds of connecting and simulating."""
-_RESULT, _PLOT = "result.nc", "covariance.png"
-
-
-def _is_taken(folder: Path) -> bool:
-    return any(os.path.lexists(folder / name) for name in (_RESULT, _PLOT))
-
-
-def _next_free(folder: Path) -> Path:
-    numbered = (Path(f"{folder}-{number}") for number in itertools.count(2))
-    return next(each for each in itertools.chain([folder], numbered) if not _is_taken(each))
 
 
 class Destination:
@@ -42,31 +32,24 @@ class Destination:
         self._overwrite = overwrite
         self.files: list[Path] = []
         """Those that have been written."""
-        self.folder = _next_free(folder) if may_move and not overwrite else folder
-        if not ranks.is_root():
-            return
-        if not overwrite and _is_taken(self.folder):
-            raise InputError(
-                f"{self.folder} holds an earlier result. Choose another --out, or add --overwrite."
-            )
-        if blocked := [name for name in (_RESULT, _PLOT) if (self.folder / name).is_dir()]:
-            raise InputError(f"Cannot write {self.folder / blocked[0]}: it is a folder.")
-        require_writable(self.folder)
+        self.folder = checked_folder(folder, overwrite, may_move)
 
     def write(self, result: Result) -> None:
-        wanted = self.folder
+        """A second call replaces what the first has written."""
+        wanted, overwrite = self.folder, self._overwrite or self.folder / RESULT in self.files
+        self.files.clear()
         while True:
-            self.folder = wanted if self._overwrite else _next_free(wanted)
+            self.folder = wanted if overwrite else next_free(wanted)
             try:
-                result.save(self.folder / _RESULT, self._overwrite)
+                result.save(self.folder / RESULT, overwrite)
                 break
             except TakenError:  # by another run that has just ended
                 continue
             except WriteError as error:
                 self._rescue(result, error)
-        self.files.append(self.folder / _RESULT)
-        result.plot(self.folder / _PLOT)
-        self.files.append(self.folder / _PLOT)
+        self.files.append(self.folder / RESULT)
+        result.plot(self.folder / PLOT)
+        self.files.append(self.folder / PLOT)
 
     def _rescue(self, result: Result, error: WriteError) -> NoReturn:
         from nestcov.results.file import file_content
@@ -74,7 +57,7 @@ class Destination:
         if path := rescue(file_content(result)):
             self.files.append(path)
             raise WriteError(f"{error} The result is kept in {path}.") from None
-        raise WriteError(f"{error} The result was printed as JSON in its place.") from None
+        raise error
 
 
 def print_summary(result: Result, files: list[Path]) -> None:
@@ -97,9 +80,11 @@ def report(
         try:
             if destination:
                 destination.write(result)
-        except WriteError:
-            as_json = as_json or not files
-            raise
+        except WriteError as error:
+            if files:
+                raise
+            as_json = True
+            raise WriteError(f"{error} The result was printed as JSON in its place.") from None
         finally:  # the numbers are shown even if the disk is full
             if as_json:
                 print(json.dumps(result.to_dict() | {"files": [str(file) for file in files]}))

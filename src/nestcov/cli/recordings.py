@@ -100,7 +100,8 @@ def analyze(
     from nestcov.cli.output import Destination, report
     from nestcov.recordings.files import read_recording
     from nestcov.recordings.populations import Membership, Populations, members_of
-    from nestcov.support.grid import DEFAULT_MAX_LAG, lag_grid
+    from nestcov.support.defaults import DEFAULT_MAX_LAG
+    from nestcov.support.grid import lag_grid
     from nestcov.workflows import analysis
 
     if source is None and (changes or check):

@@ -1,5 +1,6 @@
 """`nestcov script`: runs a PyNEST script on the fast path, and then analyzes its networks."""
 
+import contextlib
 import os
 import sys
 from dataclasses import dataclass
@@ -10,12 +11,16 @@ import typer
 from typer import Argument, Option
 
 from nestcov.cli.failures import guarded, say
+from nestcov.cli.folders import checked_folder
 from nestcov.cli.options import Check, Overwrite
-from nestcov.errors import InputError
+from nestcov.errors import InputError, cause_of
+from nestcov.simulation.script.options import ScriptOptions
 from nestcov.support import ranks
+from nestcov.support.python_script import AfterImport, end_script, read_script, run_as_main
+from nestcov.support.toml import parse_change
 
 if TYPE_CHECKING:
-    from nestcov.cli.script_report import ScriptReport
+    from nestcov.workflows.script_networks import ScriptNetworks
 
 SETTINGS = {"allow_interspersed_args": False}
 """All after FILE is the script's own."""
@@ -51,19 +56,57 @@ def script(
     """Run a PyNEST script unchanged on the fast path, and judge its network."""
     from nestcov.extension.loader import built_module
     from nestcov.extension.pynest import require_nest_for_ranks
-    from nestcov.support.python_script import read_script
 
     if no_analysis and (changes or out or check or stock):
         raise InputError("--no-analysis leaves nothing for --set, --out, --check or --stock to do.")
-    source, report = read_script(file), None
+    source, analysis = read_script(file), None
     require_nest_for_ranks()
     if not no_analysis:
-        from nestcov.cli.script_report import ScriptReport
-
         ranks.require_mpi4py()
-        folder = out or Path("out", Path(file).stem)
-        report = ScriptReport(folder, out is None, overwrite, changes or [], stock, check)
-    context.obj.append(_Script(file, source, arguments or [], built_module(), stock, report))
+        options = ScriptOptions(dict(map(parse_change, changes or [])), stock)
+        try:
+            folder = checked_folder(out or Path("out", Path(file).stem), overwrite, out is None)
+            analysis = _Analysis(options, folder, overwrite, check)
+        except InputError as error:
+            if out or check or ranks.count() > 1:
+                raise
+            say(f"the script runs without an analysis. {error}")
+    context.obj.append(_Script(file, source, arguments or [], built_module(), stock, analysis))
+
+
+class _Analysis:
+    def __init__(self, options: ScriptOptions, folder: Path, overwrite: bool, check: bool) -> None:
+        self._options, self._folder, self._overwrite, self._check = (
+            options,
+            folder,
+            overwrite,
+            check,
+        )
+        self._start, self._search_path = Path.cwd(), sys.path[0 if sys.flags.safe_path else 1 :]
+        self._networks: ScriptNetworks | None = None
+
+    def start(self) -> None:
+        from nestcov.workflows.script_networks import ScriptNetworks
+
+        self._networks = ScriptNetworks(self._options, self._search_path)
+
+    def report(self) -> int:
+        """Returns the exit status. Without --check, no failure of the analysis changes it."""
+        if not self._networks:
+            say("no result: the script has not imported NEST.")
+            return int(self._check)
+        try:
+            from nestcov.cli.script_report import report_networks
+
+            # The folder was named from where the script started, and the script may have moved.
+            with contextlib.chdir(self._start):
+                is_agreed = report_networks(self._networks, self._folder, self._overwrite)
+        except Exception as error:
+            if ranks.count() > 1:  # the other ranks would wait for this one
+                raise
+            say(f"no result: {cause_of(error)}")
+            is_agreed = False
+        return int(self._check and not is_agreed)
 
 
 @dataclass(frozen=True)
@@ -75,32 +118,32 @@ class _Script:
     arguments: list[str]
     module: Path
     stock: bool
-    report: "ScriptReport | None"
+    analysis: _Analysis | None
 
     def __call__(self) -> int:
-        from nestcov.support.python_script import AfterImport, run_as_main
-
         AfterImport("nest", self._step_in)
-        process, streams = os.getpid(), (sys.stdout, sys.stderr)
+        process, stderr = os.getpid(), sys.stderr
         run_as_main(self.file, self.source, self.arguments)
         if os.getpid() != process:  # the script has forked
             return 0
-        if not sys.stdout.closed:
-            sys.stdout.flush()
-        sys.stderr = streams[1]
-        return guarded(self._afterwards)
+        if self.analysis and "nest" in sys.modules:
+            end_script()
+        with contextlib.redirect_stderr(stderr):
+            return guarded(self._afterwards)
 
     def _step_in(self) -> None:
         from nestcov.extension.fast_path import keep_loaded
 
         keep_loaded(self.module, fast_path=not self.stock)
-        if self.report:
-            self.report.analysis.start()
+        if self.analysis:
+            self.analysis.start()
 
     def _afterwards(self) -> int:
         from nestcov.extension.fast_path import take_message
 
+        if not sys.stdout.closed:
+            sys.stdout.flush()
         if message := take_message():
             say(message)
         with ranks.quiet_unless_root():
-            return self.report.write() if self.report else 0
+            return self.analysis.report() if self.analysis else 0

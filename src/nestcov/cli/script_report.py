@@ -2,76 +2,116 @@
 
 import contextlib
 import sys
+import warnings
 from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nestcov.cli.failures import say
-from nestcov.cli.output import Destination, report
-from nestcov.errors import InputError
+from nestcov.cli.output import Destination, print_summary
+from nestcov.errors import NestcovError
+from nestcov.extension.interception import suspended
+from nestcov.extension.loader import reading_calls
+from nestcov.extension.pynest import errors_only, nest
 from nestcov.results.result import Result
-from nestcov.scenario.loading import parse_change
 from nestcov.support import ranks, signals
-from nestcov.support.progress import Progress, progress_display
-from nestcov.workflows.scripts import ScriptAnalysis, ScriptNetwork
+from nestcov.support.process_copy import ProcessCopy
+from nestcov.support.progress import Progress
+from nestcov.theory.simulator import in_this_process
+from nestcov.workflows.judging import NO_THEORY, expected_effort, with_verdict
+from nestcov.workflows.script_estimate import INTERRUPTED
+from nestcov.workflows.script_networks import ScriptNetworks
 
 
-class ScriptReport:
-    """Is made before the script runs, so that a bad option costs no time."""
+@dataclass
+class _Network:
+    title: str
+    result: Result
+    destination: Destination
+    notes: list[Warning | str]
 
-    def __init__(
-        self,
-        folder: Path,
-        may_move: bool,
-        overwrite: bool,
-        changes: list[str],
-        stock: bool,
-        check: bool,
-    ) -> None:
-        self.analysis = ScriptAnalysis(dict(map(parse_change, changes)), stock, _progress)
-        self._overwrite, self._check = overwrite, check
-        self._folder = Destination(folder, overwrite, may_move).folder
-        self._start = Path.cwd()
 
-    def write(self) -> int:
-        """Returns the exit status."""
-        failures = Counter(self.analysis.finish())
-        networks, verdicts = self.analysis.networks, []
-        # The folder was named from where the script started, and the script may have moved.
-        with contextlib.chdir(self._start), contextlib.redirect_stdout(sys.stderr):
-            for number, network in enumerate(networks, 1):
-                name = f"network-{number}" if len(networks) > 1 else ""
-                try:
-                    verdicts.append(self._write_one(network, name).verdict)
-                except _NoEstimate as error:
-                    failures[str(error)] += 1
-        for cause, count in failures.items():
-            say(f"no result for {count:,} network{'s' * (count > 1)}: {cause}")
-        if not (networks or failures):
-            say("no result: the script has simulated no neurons in this process.")
-        if self.analysis.stop_signal:
-            raise signals.Interrupted(self.analysis.stop_signal)
-        return int(self._check and (bool(failures) or set(verdicts) != {"agrees"}))
+def report_networks(networks: ScriptNetworks, folder: Path, overwrite: bool) -> bool:
+    """Write all estimates, and then add each one's verdict. Returns whether all verdicts agree."""
+    with contextlib.redirect_stdout(sys.stderr):
+        with signals.deferred(networks.stop) as stop:
+            written, failures = _write_estimates(networks, folder, overwrite)
+        signal_number = stop.on_any_rank()
+        for network in written:
+            if network.title:
+                print(f"\n{network.title}")
+            for note in network.notes:
+                say(f"warning: {note}")
+            try:
+                if not signal_number:
+                    _add_theory(network)
+            except KeyboardInterrupt as interruption:
+                signal_number = getattr(interruption, "exit_status", 130) - 128
+            _print(network)
+    for cause, count in Counter(failures).items():
+        say(f"no result for {count:,} network{'s' if count > 1 else ''}: {cause}")
+    if not (written or failures):
+        say("no result: the script has simulated no neurons in this process.")
+    if signal_number:
+        raise signals.Interrupted(signal_number)
+    return not failures and {each.result.verdict for each in written} == {"agrees"}
 
-    def _write_one(self, network: ScriptNetwork, name: str) -> Result:
-        result = None
+
+def _write_estimates(
+    networks: ScriptNetworks, folder: Path, overwrite: bool
+) -> tuple[list[_Network], list[str]]:
+    copies, failures = networks.finish()
+    written = []
+    for number, copy in enumerate(copies, 1):
+        title = f"network {number}" if len(copies) > 1 else ""
         try:
-            with progress_display() as progress:
-                for result in self.analysis.results(network, progress):  # noqa: B007
-                    pass
-        except InputError as error:
-            raise _NoEstimate(error) from None
-        finally:  # the estimate is kept even if the theory is interrupted
-            if result:
-                print(f"\n{name.replace('-', ' ')}" if name else "")
-                destination = Destination(self._folder / name, self._overwrite, may_move=True)
-                report(result, destination, as_json=False)
-        assert result
-        return result
+            with warnings.catch_warnings(record=True) as notes:
+                result = copy.result()
+            destination = Destination(folder / title.replace(" ", "-"), overwrite, may_move=True)
+        except NestcovError as error:
+            failures.append(str(error))
+            continue
+        written.append(_Network(title, result, destination, [each.message for each in notes]))
+        _write(written[-1])
+    return written, failures
 
 
-class _NoEstimate(Exception):
-    pass
+def _write(network: _Network) -> None:
+    try:
+        if ranks.is_root():
+            network.destination.write(network.result)
+    except NestcovError as error:
+        say(f"error: {error}")
 
 
-def _progress() -> contextlib.AbstractContextManager[Progress]:
-    return progress_display() if ranks.is_root() else contextlib.nullcontext(lambda *_: None)
+def _add_theory(network: _Network) -> None:
+    estimated = network.result
+    if not estimated.scenario:
+        return
+
+    def judge(progress: Progress, stop: signals.StopRequest) -> Result:
+        reading_calls().nestcov_adopt_threads()
+        with suspended(), errors_only():
+            nest.ResetKernel()
+            simulator = in_this_process(estimated.info["simulation"]["threads"], progress)
+            return replace(with_verdict(estimated, simulator), scenario=None)  # which may be large
+
+    say(f"the estimate is written. {expected_effort(estimated.scenario)} Ctrl-C skips it.")
+    try:
+        judged = ProcessCopy(judge, signals.StopRequest()).result()
+        network.result = replace(judged, scenario=estimated.scenario)
+    except (NestcovError, OSError) as error:
+        network.result = replace(estimated, info={**estimated.info, NO_THEORY: str(error)})
+    with signals.deferred() as stop:
+        _write(network)
+    if stop.number:
+        raise signals.Interrupted(stop.number)
+
+
+def _print(network: _Network) -> None:
+    result = network.result
+    if result.scenario and not result.comparison and NO_THEORY not in result.info:
+        result = replace(result, info={**result.info, NO_THEORY: INTERRUPTED})
+    if ranks.is_root():
+        print()
+        print_summary(result, network.destination.files)

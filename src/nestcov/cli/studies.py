@@ -73,7 +73,7 @@ def sweep(
 
 
 def _axis(text: str, most: int) -> tuple[str, list[Any]]:
-    from nestcov.scenario.loading import parse_change
+    from nestcov.support.toml import parse_change
 
     key, _, values = (part.strip() for part in text.partition("="))
     if not (key and values):

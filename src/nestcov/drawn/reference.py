@@ -14,8 +14,8 @@ from nestcov.drawn.synapses import Synapses
 from nestcov.errors import TheoryLimitError
 from nestcov.mean_field.synapses import REACH
 from nestcov.scenario import Scenario, load_scenario
-from nestcov.scenario.description import MOST_POPULATIONS
 from nestcov.support.arrays import Floats, Integers
+from nestcov.support.defaults import MAX_POPULATIONS
 
 _WIDE_SPREAD = 0.3
 """Weights whose standard deviation is more than this share of their mean make two sources."""
@@ -84,10 +84,10 @@ class Reference:
 
     @staticmethod
     def _require_room(count: int) -> None:
-        if count > MOST_POPULATIONS:
+        if count > MAX_POPULATIONS:
             raise TheoryLimitError(
                 f"This drawn network has {count} kinds of neuron and synapse to tabulate, and the "
-                f"theory takes {MOST_POPULATIONS}. Use fewer populations."
+                f"theory takes {MAX_POPULATIONS}. Use fewer populations."
             )
 
     def _population_of(self, node: Node) -> int:

@@ -26,8 +26,8 @@ from nestcov.drawn.table import (
 from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
 from nestcov.mean_field.working_point import Linearization
 from nestcov.scenario import Scenario
-from nestcov.scenario.description import MOST_POPULATIONS
 from nestcov.support.arrays import Complexes, Floats, Integers
+from nestcov.support.defaults import MAX_POPULATIONS
 
 Solver = Callable[[Scenario], tuple[Circuit, Linearization]]
 """The theory of a random network."""
@@ -138,7 +138,7 @@ def solve(
     relax = Relaxation(synapses, patterns, network.terms)
     settled = relax.from_even_state(network.transfer, start, positions)
 
-    room = max((MOST_POPULATIONS - len(reference.sources)) // len(network.tables), 1)
+    room = max((MAX_POPULATIONS - len(reference.sources)) // len(network.tables), 1)
     for _ in range(_MOST_ROUNDS):
         features, sums = network.features(settled.mean), reference.input_sums(settled.mean)
         spans = [

@@ -45,6 +45,7 @@ class Layout:
         auxiliary: int = 0,
         chosen: Sequence[int] = (),
     ) -> None:
+        self.sample = sample
         self.channels = 0
         self.neurons = 0
         self._routes: list[tuple[Integers, Integers]] = []

@@ -6,9 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING
 
 from nestcov.errors import BuildError
 from nestcov.extension.cache import ensure_module
@@ -20,6 +18,9 @@ from nestcov.extension.user_models import ENTRY_POINT, ensure_libraries, warn_of
 from nestcov.support import ranks
 from nestcov.support.nestml_files import ModelText, find_model, nest_name, neurons_in
 from nestcov.support.text_files import read_small_text
+
+if TYPE_CHECKING:  # a script may set the threads of NumPy before it imports that
+    from nestcov.support.arrays import Numbers
 
 ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -126,20 +127,20 @@ def load(module: Path) -> None:
 
 def kernel_calls() -> ctypes.PyDLL:
     """The functions of python_calls.cpp. The module is installed if the kernel lacks it."""
-    if not loaded_modules():
+    if not (loaded := loaded_modules()):
         install()
-    return calls(Path(loaded_modules()[0]))
-
-
-def reading_calls() -> ctypes.PyDLL:
-    """For those that only read the kernel. They work in one that has not loaded the module."""
-    loaded = loaded_modules()
-    return calls(Path(loaded[0])) if loaded else _unloaded_calls()
+    return calls(Path((loaded or loaded_modules())[0]))
 
 
 @cache
-def _unloaded_calls() -> ctypes.PyDLL:
-    return calls(built_module())
+def reading_calls() -> ctypes.PyDLL:
+    """The functions that only read NEST's kernel, and so work even if that lacks the module."""
+    loaded = loaded_modules()
+    module = calls(Path(loaded[0]) if loaded else built_module())
+    module.nestcov_time.restype = ctypes.c_double
+    module.nestcov_type_name.restype = ctypes.c_char_p
+    module.nestcov_synapse_models_in_use.restype = ctypes.c_char_p
+    return module
 
 
 @cache
@@ -153,7 +154,7 @@ def calls(library: Path) -> ctypes.PyDLL:
         ) from None
 
 
-def pointer(array: NDArray[Any]) -> ctypes.c_void_p:
+def pointer(array: "Numbers") -> ctypes.c_void_p:
     """As an argument of a call. With `array.ctypes`, a Ctrl-C could become an ArgumentError."""
     return ctypes.c_void_p(array.ctypes.data)
 

@@ -195,9 +195,12 @@ class Generations:
             made = in_parallel(lambda n: self._set_up(n, tapes, pieces, probed), own, self._workers)
             found = self._run([setup for setups in made for setup in setups], show)
         found = {key: value for share in ranks.gather(found) for key, value in share.items()}
-        for a in probed:
-            self._fired[a] = Trains.joined([found[n, a][0] for n in range(REPEATS)])
-        self._require_spikes(probed)
+        fired = {a: Trains.joined([found[n, a][0] for n in range(REPEATS)]) for a in probed}
+        # Beside an active population, a nearly silent one adds little, however it responds.
+        if (count := max(each.counts.mean() for each in fired.values())) < _FEWEST_SPIKES:
+            self._lower_rates(count / self.duration * HZ_TIMES_MS, settles)
+            return self.measure(pieces, show, settles)
+        self._fired |= fired
         sums = {a: [found[n, a][1] for n in range(REPEATS)] for a in probed}
         return Tally(self._circuit, self._basis, self._time_constants, like, sums)
 
@@ -254,11 +257,13 @@ class Generations:
         keys = [(setup.repeat, setup.target) for setup in setups]
         return dict(zip(keys, in_parallel(reduce, setups, self._workers), strict=True))
 
-    def _require_spikes(self, probed: list[int]) -> None:
-        """Beside an active population, a nearly silent one adds little, however it responds."""
-        target = max(probed, key=lambda a: float(self._fired[a].counts.mean()))
-        if (count := self._fired[target].counts.mean()) < _FEWEST_SPIKES:
+    def _lower_rates(self, found: float, may_retry: bool) -> None:
+        """Sources that are guessed too fast can silence the neurons by their inhibition."""
+        is_inner = ~self._circuit.is_external
+        lowest = _FEWEST_SPIKES / self.duration * HZ_TIMES_MS
+        if not may_retry or self.rates[is_inner].max() < lowest:
             raise NoFixedPointError(
-                f"At {count / self.duration * HZ_TIMES_MS:.2g} Hz the neurons of "
-                f"{self._scenario.names[target]} fire too rarely to measure their response."
+                f"The theory's search for a working point ends at {found:.2g} Hz, and a response "
+                f"can be measured only from {lowest:.2g} Hz on."
             )
+        self.rates = np.where(is_inner, self.rates / 2, self.rates)

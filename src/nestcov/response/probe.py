@@ -15,8 +15,8 @@ from nestcov.extension.pynest import nest
 from nestcov.mean_field.synapses import Distribution
 from nestcov.models import NestNeurons
 from nestcov.response.trains import Trains
-from nestcov.simulation.kernel import ids_of
 from nestcov.simulation.neurons import create, is_generated, of_population, require_signal
+from nestcov.simulation.nodes import ids_of
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 

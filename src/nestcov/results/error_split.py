@@ -93,11 +93,14 @@ class ErrorSplit:
         return noise.upper_bound(max(self.systematic, 0.0)) if is_hidden else None
 
     def deciding_stretch(self) -> float | None:
-        """The least that makes the run precise and decides it, or decides a miss beyond doubt."""
+        """How many times as long a run would decide the verdict. None if no length would."""
         recording = self.statistical - self.of_response
+        room = 0.9 * self._bound / 4 - self.of_response
+        precise = recording / room if room > 0 else np.inf
+        # A systematic error that the noise could have made says nothing about a longer run.
+        if self.systematic <= 2 * self._noise().above(0.0) and precise > 1:
+            return float(precise) if room > 0 else None
         for stretch in _STRETCHES.tolist():
-            # An imprecise run says little of the systematic error, so it must not count on it.
-            is_precise = recording / stretch + self.of_response <= 0.9 * self._bound / 4
-            if self.verdict(stretch, caution=1.0 if is_precise else 3.0) != "inconclusive":
+            if self.verdict(stretch, caution=1.0 if stretch >= precise else 2.0) != "inconclusive":
                 return float(stretch)
         return None

@@ -69,6 +69,8 @@ def _remarks(result: Contents) -> Iterator[str]:
         )
     if result.comparison:
         yield from verdict_in_words(result.comparison)
+        if "simulation" in info and (duration := result.comparison.deciding_duration):
+            yield f"to decide it: --set simulation.duration={duration:.0f}"
     if "no_theory" in info:
         yield f"no verdict: {info['no_theory']}"
 

@@ -8,8 +8,8 @@ from nestcov.mean_field.synapses import REACH
 from nestcov.models import MODELS
 from nestcov.scenario.description import Description, as_its_model, by_projection
 from nestcov.scenario.matrix_checks import check_matrix
-from nestcov.scenario.messages import describe_problem, suggestion
 from nestcov.support.grid import lag_grid
+from nestcov.support.messages import describe_problem, suggestion
 
 _MOST_SPREAD_STEPS = 2000
 

@@ -9,12 +9,11 @@ from pydantic_core import PydanticCustomError
 
 from nestcov.models import MODELS, Neuron
 from nestcov.scenario.network import Network, Population
-from nestcov.scenario.settings import Analysis, Simulation
+from nestcov.settings import Analysis, Simulation
 from nestcov.support.arrays import Floats, Integers
+from nestcov.support.defaults import MAX_POPULATIONS
 from nestcov.support.grid import lag_grid
 from nestcov.support.tables import Table
-
-MOST_POPULATIONS = 64
 
 
 def by_projection(value: Any, count: int) -> Floats:
@@ -28,7 +27,9 @@ def as_its_model(table: Any) -> Any:
     if "model" not in table:
         raise PydanticCustomError("no_model", "no model")
     if (name := str(table["model"])) not in MODELS:
-        raise PydanticCustomError("unknown_model", "unknown model", {"name": name})
+        raise PydanticCustomError(
+            "unknown_model", "unknown model", {"name": name, "known": list(MODELS)}
+        )
     return MODELS[name].model_validate(table)
 
 
@@ -37,7 +38,7 @@ class Description(Table):
 
     network: Network
     neuron: Annotated[SerializeAsAny[Neuron], BeforeValidator(as_its_model)]
-    populations: tuple[Population, ...] = Field(default=(), max_length=MOST_POPULATIONS)
+    populations: tuple[Population, ...] = Field(default=(), max_length=MAX_POPULATIONS)
     simulation: Simulation = Simulation()
     analysis: Analysis = Analysis()
 

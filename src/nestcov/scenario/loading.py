@@ -9,10 +9,11 @@ from typing import Any
 
 from nestcov.errors import InputError
 from nestcov.scenario.changes import plain_copy
-from nestcov.scenario.messages import suggestion
 from nestcov.scenario.model_files import locate_files
 from nestcov.scenario.scenario import Scenario, validated
+from nestcov.support.messages import suggestion
 from nestcov.support.text_files import read_small_text
+from nestcov.support.toml import parse_toml
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -54,33 +55,13 @@ def load_scenario(source: ScenarioLike, changes: Mapping[str, Any] | None = None
     return validated(tables, changes or {}, os.fspath(source), text)
 
 
-def parse_change(assignment: str) -> tuple[str, Any]:
-    """Split ``key=value`` as given to --set. The value is TOML, or else plain text."""
-    key, equals, text = (part.strip() for part in assignment.partition("="))
-    if not (key and equals and text):
-        raise InputError(f"--set needs KEY=VALUE, such as network.delay=3, not {assignment!r}.")
-    try:
-        return key, _parse_toml(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key, text
-
-
-def _parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
-        raise
-    except (RecursionError, ValueError):
-        raise InputError("The scenario holds a value too long or too deeply nested.") from None
-
-
 def _read_file(path: Path) -> tuple[str, dict[str, Any]]:
     if not path.exists() and not path.suffix and len(path.parts) <= 1:
         advice = suggestion(path.name, preset_names())
         raise InputError(f"{str(path)!r} is neither a file nor a preset; {advice}")
     text = read_small_text(path)
     try:
-        tables = _parse_toml(text)
+        tables = parse_toml(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_describe_syntax(path, text, error)) from None
     if isinstance(network := tables.get("network"), dict):

@@ -7,8 +7,8 @@ from pydantic import ValidationError
 
 from nestcov.models.probed import DRIVE_KEY, MOST_TRAINS
 from nestcov.scenario.description import Description, as_its_model
-from nestcov.scenario.messages import describe_problem, suggestion
 from nestcov.support.arrays import Floats
+from nestcov.support.messages import describe_problem, suggestion
 
 BESIDE_MATRIX = "delay_matrix", "positions", "extent", "per_neuron"
 

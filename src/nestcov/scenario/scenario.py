@@ -2,10 +2,10 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from nestcov.errors import InputError
@@ -15,14 +15,13 @@ from nestcov.models.probed import DRIVE_KEY
 from nestcov.scenario.changes import plain_copy, set_key
 from nestcov.scenario.checks import check
 from nestcov.scenario.description import Description, by_projection
-from nestcov.scenario.messages import describe_problem, line_of
 from nestcov.scenario.model_files import read_files
 from nestcov.scenario.network import Network, Population
-from nestcov.scenario.settings import Analysis, Settings, Simulation
+from nestcov.settings import Analysis, Simulation
 from nestcov.support.display import Shown, Summary
+from nestcov.support.messages import describe_problem, line_of
 
 _LONGEST_VALUE = 80
-_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class Scenario(Shown, Description):
@@ -116,17 +115,6 @@ def validated(
     tables: dict[str, Any], changes: Mapping[str, Any], label: str = "", text: str = ""
 ) -> Scenario:
     """The tables with the changes. ``label`` and ``text`` are of the file that they came from."""
-    return _validated(Scenario, tables, changes, label, text)
-
-
-def validated_settings(changes: Mapping[str, Any]) -> Settings:
-    """The defaults of [simulation] and [analysis], with the changes."""
-    return _validated(Settings, {}, changes, "", "")
-
-
-def _validated(
-    kind: type[_Model], tables: dict[str, Any], changes: Mapping[str, Any], label: str, text: str
-) -> _Model:
     for key, value in changes.items():
         set_key(tables, key, plain_copy(value, key.rpartition(".")[2]))
         if key.endswith("neuron.file") and (text_key := f"{key[:-4]}text") not in changes:
@@ -141,7 +129,7 @@ def _validated(
         return f"{label}{line_of(path, text)}: {message}"
 
     try:
-        return kind.model_validate(tables)
+        return Scenario.model_validate(tables)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] == "missing")
         raise InputError("\n".join(map(describe, problems[:10]))) from None

@@ -8,22 +8,15 @@ import weakref
 import numpy as np
 
 from nestcov.errors import DivergenceError, InputError, NestcovWarning
-from nestcov.extension.loader import kernel_calls, pointer, reading_calls
+from nestcov.extension.loader import kernel_calls, pointer
 from nestcov.extension.pynest import nest
+from nestcov.simulation.nodes import NodeKinds, signal_of, type_of
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 
 _LARGEST_SUM = 1e30
 """No stationary activity comes near it, and its square is still far from overflow."""
-_SIGNALS = "spikes", "binary", "rate"
-"""In the order of dynamics/model.h."""
 _NEVER = 2**62
-
-
-def signal_of(node: int) -> str | None:
-    """What the neuron with this node ID sends. None for a device."""
-    number = reading_calls().nestcov_signal_of(ctypes.c_long(node))
-    return _SIGNALS[number] if number >= 0 else None
 
 
 class BinnedSums:
@@ -39,7 +32,7 @@ class BinnedSums:
     ) -> None:
         self._module, self._channels = kernel_calls(), int(channels.max()) + 1
         ids, channels = (np.ascontiguousarray(each, ctypes.c_long) for each in (ids, channels))
-        self.signal = _shared_signal(self._module, ids)
+        self.signal = _shared_signal(ids)
         step = nest.resolution
         times = [round(min(each / step, _NEVER)) for each in (start, stop, bin_width)]
         numbers = map(ctypes.c_long, (len(ids), *times))
@@ -48,7 +41,7 @@ class BinnedSums:
         )
         weakref.finalize(self, self._module.nestcov_stop_listening, self._listener).atexit = False
         # Counts are whole numbers, which single precision holds exactly up to 2²⁴.
-        largest = np.bincount(channels).max() * bin_width / nest.resolution
+        largest = np.bincount(channels).max() * bin_width / step
         dtype = np.float32 if self.signal != "rate" and largest < 2**23 else np.float64
         self._sums: Floats = np.empty((0, self._channels), dtype)
         self._bins = 0
@@ -64,7 +57,8 @@ class BinnedSums:
             self._sums = larger
 
     def collect(self) -> None:
-        bins = self._module.nestcov_complete_bins(self._listener)
+        # A rank that has run out of memory holds fewer bins than the others.
+        bins = min(ranks.gather(self._module.nestcov_complete_bins(self._listener)))
         if bins < 0:
             raise InputError("This recorder is gone. Call activity() before nest.ResetKernel().")
         local = np.zeros((bins, self._channels))
@@ -89,18 +83,15 @@ class BinnedSums:
         return self._sums[: self._bins]
 
 
-def _shared_signal(module: ctypes.PyDLL, ids: Integers) -> str:
+def _shared_signal(ids: Integers) -> str:
     if ids.min() < 1 or ids.max() > nest.network_size:
         raise InputError("These neurons are not in the kernel. Has it been reset since?")
-    models = np.empty_like(ids)
-    module.nestcov_model_ids(pointer(ids), pointer(models), ctypes.c_long(len(ids)))
-    firsts = ids[np.unique(models, return_index=True)[1]].tolist()
-    signals = {signal_of(node): node for node in firsts}
-    if None in signals:
-        model = nest.NodeCollection([signals[None]]).model
-        raise InputError(f"{model} is a device. Only neurons can be recorded.")
-    if len(signals) > 1:
+    kinds = NodeKinds()
+    if len(devices := ids[kinds.sending(None)[ids]]):
+        raise InputError(f"{type_of(devices[0])} is a device. Only neurons can be recorded.")
+    signal = signal_of(ids[0])
+    if not kinds.sending(signal)[ids].all():
         raise InputError(
             "One recorder takes spikes, binary states or rates, but no mixture of them."
         )
-    return str(next(iter(signals)))
+    return str(signal)

@@ -1,25 +1,17 @@
-"""Sets up NEST's kernel, and advances it in pieces short enough to show progress and to stop."""
+"""Sets up NEST's kernel for a scenario, and gives it back as it was."""
 
 import contextlib
-import re
-import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
-import numpy as np
-
-from nestcov.errors import DivergenceError, InputError
+from nestcov.errors import InputError
 from nestcov.extension.interception import suspended
 from nestcov.extension.loader import install_texts, installed_models, loaded_modules
 from nestcov.extension.pynest import errors_only, nest
 from nestcov.scenario import ScenarioLike, load_scenario
 from nestcov.scenario.scenario import circuit_of
-from nestcov.support import ranks
-from nestcov.support.arrays import Integers
 from nestcov.support.grid import is_on_grid
 
 MOST_THREADS = 1024
-_SECONDS_PER_PIECE = 0.25
 _RESTORED = (
     *("tics_per_ms", "resolution", "local_num_threads", "rng_type", "rng_seed", "use_wfr"),
     *("use_compressed_spikes", "data_path", "data_prefix", "overwrite_files", "print_time"),
@@ -31,11 +23,6 @@ def check_threads(threads: int) -> None:
         raise InputError(
             f"The number of threads must lie between 1 and {MOST_THREADS}, not {threads}."
         )
-
-
-def ids_of(nodes: Any) -> Integers:
-    """Of a NodeCollection. Its own ``tolist`` reads each node's whole status, which is slow."""
-    return np.array(nodes._to_array()["All"], dtype=np.int64)
 
 
 def check_resolution(resolution: float) -> None:
@@ -97,44 +84,3 @@ def borrowed_kernel() -> Iterator[None]:
                     install_texts(models)
                 else:
                     nest.Install(module)
-
-
-def advance(
-    duration: float, after_piece: Callable[[float], bool | None], in_slices: bool = False
-) -> None:
-    """Simulate ``duration`` ms, and call ``after_piece`` with the fraction done now and then.
-    That ends the simulation early by returning True.
-
-    Pieces are whole slices of the shortest delay, which NEST's own rate neurons need. Their
-    length follows the clock, and has no effect on the result. ``in_slices`` keeps it at one.
-    """
-    resolution = nest.resolution
-    total, done, slices = round(duration / resolution), 0, 1
-    nest.Prepare()
-    slice_steps = round(nest.min_delay / resolution)
-    try:
-        while done < total:
-            steps = min(slices * slice_steps, total - done)
-            started = time.perf_counter()
-            _run(steps * resolution)
-            speedup = _SECONDS_PER_PIECE / (time.perf_counter() - started)
-            done += steps
-            if after_piece(done / total):
-                return
-            if not in_slices:
-                slices = ranks.from_root(max(1, int(slices * min(speedup, 2))))
-    finally:
-        nest.Cleanup()
-
-
-def _run(duration: float) -> None:
-    try:
-        nest.Run(duration)
-    except nest.NESTError as error:
-        if "diverged" in str(error):
-            raise DivergenceError(
-                "The network diverged: its firing rates grew without bound."
-            ) from None
-        if fault := re.search(r"([^:]*: [^:]*|A model has.*)\. Call ResetKernel", str(error)):
-            raise DivergenceError(f"{fault[1].strip()}.") from None
-        raise

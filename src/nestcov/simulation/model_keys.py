@@ -18,9 +18,11 @@ _WITHOUT_EFFECT = {
 """On the spikes. They serve plasticity, or the solver."""
 _STATES = {
     *("V_m", "dg_ex", "dg_in", "I_syn", "I_syn_ex", "I_syn_in", "dI_syn_ex", "dI_syn_in"),
-    *("V_th_alpha_1", "V_th_alpha_2", "is_refractory", "offset", "E_sfa", "I_stc"),
+    *("V_th_alpha_1", "V_th_alpha_2", "is_refractory", "offset"),
 }
 """Those that some model does not list among its recordables."""
+_RECORDABLE_PARAMETERS = {"iaf_chxk_2008": {"g_ahp"}}
+"""These models give a state the name of a parameter. Their status holds the parameter."""
 _OURS = {"poisson_rates", "poisson_weights"}
 _NO_PARAMETERS = _OF_EVERY_NODE | _WITHOUT_EFFECT | _STATES | _OURS
 
@@ -28,6 +30,7 @@ _NO_PARAMETERS = _OF_EVERY_NODE | _WITHOUT_EFFECT | _STATES | _OURS
 def parameter_keys(defaults: Mapping[str, Any]) -> tuple[str, ...]:
     """From the defaults of a built-in model."""
     states = set(defaults.get("recordables", ()))
+    states -= _RECORDABLE_PARAMETERS.get(defaults["type_id"], set())
     return tuple(
         key
         for key, value in defaults.items()

@@ -15,9 +15,9 @@ from nestcov.models import NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.scenario import circuit_of
 from nestcov.scenario.weight_matrix import WeightMatrix
-from nestcov.simulation.kernel import ids_of
 from nestcov.simulation.limits import check_delays, check_memory, mention_rounded_delays
 from nestcov.simulation.neurons import create, is_generated, of_population, require_signal
+from nestcov.simulation.nodes import ids_of
 from nestcov.simulation.outside_input import connect_currents, connect_trains, set_own_trains
 from nestcov.simulation.synapse_list import matrices_of, read_synapses
 from nestcov.support import ranks

@@ -10,9 +10,9 @@ from nestcov.errors import InputError
 from nestcov.extension.loader import kernel_calls
 from nestcov.extension.pynest import nest
 from nestcov.models import NestNeurons
-from nestcov.scenario.messages import suggestion
-from nestcov.simulation.binned_sums import signal_of
 from nestcov.simulation.model_keys import needs_receptors, parameter_keys
+from nestcov.simulation.nodes import signal_of
+from nestcov.support.messages import suggestion
 from nestcov.support.tables import LARGEST
 
 NO_SINGLE_NEURONS = {

@@ -7,7 +7,7 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.extension.pynest import nest
 from nestcov.models import Currents, Drive
-from nestcov.simulation.kernel import ids_of
+from nestcov.simulation.nodes import ids_of
 from nestcov.support.arrays import Floats, Integers
 
 

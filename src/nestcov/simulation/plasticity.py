@@ -7,32 +7,28 @@ import numpy as np
 from nestcov.extension.pynest import nest
 from nestcov.simulation.synapse_list import read_synapses
 from nestcov.simulation.synapse_models import synapse_models
-from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers
 
-_KEPT = 100_000
+_SAMPLED_NEURONS = 64
 _MARKED = 0.05
 """Of the weights. It is half of the verdict's usual tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A sample of those onto some neurons."""
+    """The weights onto a sample of these neurons."""
 
     ids: Integers
     time: float
-    count: int
     sample: Floats
 
 
 def weights_if_plastic(ids: Integers) -> Weights | None:
     """None if the kernel has no synapse with STDP. All ranks must call it."""
-    models = [each.name for each in synapse_models().values() if each.is_stdp]
-    if not any(ranks.gather(any(nest.GetDefaults(each, "num_connections") for each in models))):
+    if not any(each.is_stdp for each in synapse_models().values()):
         return None
-    weights = read_synapses(ids).rows.weights
-    sample = weights[:: len(weights) // _KEPT + 1].copy()
-    return Weights(ids, nest.biological_time, len(weights), sample)
+    sampled = ids[:: len(ids) // _SAMPLED_NEURONS + 1]
+    return Weights(ids, nest.biological_time, read_synapses(sampled).rows.weights)
 
 
 def note_on_movement(models: list[str], earlier: Weights | None) -> str | None:
@@ -41,7 +37,7 @@ def note_on_movement(models: list[str], earlier: Weights | None) -> str | None:
         return None
     fact = f"The synapses of {', '.join(sorted(set(models)))} count with their present weights"
     present = weights_if_plastic(earlier.ids) if earlier else None
-    if not (earlier and present and present.count == earlier.count):
+    if not (earlier and present and len(present.sample) == len(earlier.sample)):
         return f"{fact}. Create the Recorder after connecting, to learn how far they have moved."
     moved = present.sample != earlier.sample
     before, after = earlier.sample[moved], present.sample[moved]

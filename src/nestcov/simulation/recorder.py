@@ -12,7 +12,7 @@ from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity, Layout
 from nestcov.extension.pynest import nest
 from nestcov.simulation.binned_sums import BinnedSums
-from nestcov.simulation.kernel import ids_of
+from nestcov.simulation.nodes import ids_of
 from nestcov.simulation.plasticity import Weights, weights_if_plastic
 from nestcov.support.arrays import Integers
 from nestcov.support.grid import is_on_grid, steps_in
@@ -74,7 +74,7 @@ class Recorder:
         neurons: Sequence[int] = (),
         auxiliary: Mapping[str, Any] | None = None,
     ) -> None:
-        now, resolution = nest.biological_time, nest.resolution
+        now, resolution = nest.GetKernelStatus(["biological_time", "resolution"])
         start, stop = max(now, origin) if start is None else origin + start, origin + stop
         times = bin_width, start, start if stop == math.inf else stop
         if not (bin_width > 0 and all(is_on_grid(each, resolution) for each in times)):

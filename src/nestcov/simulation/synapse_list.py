@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from nestcov.errors import InputError
 from nestcov.extension.loader import reading_calls
 from nestcov.extension.pynest import nest
+from nestcov.simulation.nodes import NodeKinds
 from nestcov.simulation.synapse_models import synapse_models
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats, Integers, Numbers
 from nestcov.support.memory import require_memory
 
 BYTES_PER_SYNAPSE = 14
+MAX_DELAY_STEPS = 2**16 - 1
+"""Any longer delay is listed as this one."""
 _KINDS = np.int32, np.float64, np.uint16
 
 
@@ -23,8 +25,8 @@ class _Layout(ctypes.Structure):
     """`SynapseList` of delivery/synapse_list.h."""
 
     _fields_ = (
-        ("from_generators", ctypes.c_bool),
-        *((name, ctypes.c_void_p) for name in ("places", "groups")),
+        ("from_neurons", ctypes.c_bool),
+        *((name, ctypes.c_void_p) for name in ("is_source", "places", "groups")),
         *((name, ctypes.c_long) for name in ("neurons", "rows")),
         *((name, ctypes.c_void_p) for name in ("is_static", "is_used", "has_receptor", "cursors")),
         *((name, ctypes.c_void_p) for name in ("sources", "weights", "steps")),
@@ -63,6 +65,8 @@ class Rows:
 
     def as_sparse(self, by_synapse: Any, columns: int) -> Any:
         """It shares the arrays, and a multapse has an entry for each of its synapses."""
+        import scipy.sparse  # a running script must not wait for this import
+
         matrix = scipy.sparse.csr_array((len(self.bounds) - 1, columns), dtype=by_synapse.dtype)
         # SciPy's constructor would copy arrays that are a small part of larger ones.
         kind = np.int32 if len(self) < 2**31 else np.int64
@@ -82,10 +86,11 @@ class SynapseList:
 
 
 def read_synapses(
-    ids: Integers, groups: Integers | None = None, from_generators: bool = False
+    ids: Integers, groups: Integers | None = None, is_source: Numbers | None = None
 ) -> SynapseList:
-    """Those onto the neurons with these IDs, of all ranks. All ranks must call it.
+    """The synapses onto the neurons with these IDs, of all ranks. All ranks must call it.
 
+    ``is_source`` marks, by node ID, the sources that count. By default those are all neurons.
     ``groups`` numbers these neurons' groups from 0. All other sources make one more, the last.
     """
     size, count = len(ids), 1 if groups is None else int(groups.max()) + 2
@@ -93,12 +98,16 @@ def read_synapses(
     places[ids] = np.arange(size)
     group_of = np.full(len(places), count - 1, np.uint8)
     group_of[ids] = 0 if groups is None else groups
+    is_neuron = ~NodeKinds().sending(None)
+    is_neuron[0] = False
+    is_source = is_neuron if is_source is None else np.ascontiguousarray(is_source, bool)
     models = synapse_models()
-    is_static, is_used = np.zeros((2, max(models) + 1), bool)
+    is_static, is_used = np.zeros((2, len(nest.synapse_models)), bool)
     is_static[[number for number, model in models.items() if model.is_static]] = True
     has_receptor, cursors = np.zeros(size, bool), np.zeros(count * size, np.int64)
     tables = (each.ctypes.data for each in (is_static, is_used, has_receptor, cursors))
-    head = from_generators, places.ctypes.data, group_of.ctypes.data, size, len(cursors), *tables
+    by_node = (each.ctypes.data for each in (is_source, places, group_of))
+    head = bool((is_source & is_neuron).any()), *by_node, size, len(cursors), *tables
     with ranks.in_unison():
         module = reading_calls()
         if not module.nestcov_list_synapses(ctypes.byref(_Layout(*head))):

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from nestcov.extension.loader import reading_calls
 from nestcov.extension.pynest import nest
+from nestcov.support import ranks
 
 _HARMLESS_KEYS = {"receptor", "synapse_label"}
 _SHORT_TERM_KEYS = {"tau_rec", "tau_fac", "tau_P", "delta_P"}
@@ -20,10 +22,19 @@ class SynapseModel:
     has_delay: bool
 
 
+def names_in_use() -> list[str]:
+    """The synapse models that have a connection on any rank. All ranks must call it."""
+    own = reading_calls().nestcov_synapse_models_in_use().decode().splitlines()
+    return sorted(set().union(*ranks.gather(own)))
+
+
 def synapse_models() -> dict[int, SynapseModel]:
-    """By NEST's number. It does not say what a copy is a copy of, but the parameters tell."""
+    """The models in use, by NEST's number. All ranks must call it.
+
+    NEST does not say what a copy is a copy of, but the parameters tell.
+    """
     plain, found = set(nest.GetDefaults("static_synapse")), {}
-    for name in nest.synapse_models:
+    for name in names_in_use():
         defaults = nest.GetDefaults(name)
         keys, has_delay = set(defaults) - _HARMLESS_KEYS, bool(defaults["has_delay"])
         is_short_term = bool(keys & _SHORT_TERM_KEYS)

@@ -10,10 +10,11 @@ from nestcov.errors import DivergenceError
 from nestcov.estimation.activity import Activity
 from nestcov.extension.pynest import nest, nest_version
 from nestcov.scenario import Scenario
-from nestcov.simulation.kernel import advance, reset_kernel
+from nestcov.simulation.kernel import reset_kernel
 from nestcov.simulation.network import build_network
 from nestcov.simulation.neuron_counts import NeuronRecorder, window_of
 from nestcov.simulation.recorder import Recorder
+from nestcov.simulation.stepping import advance
 from nestcov.support import ranks
 from nestcov.support.grid import steps_in
 from nestcov.support.progress import Progress

@@ -5,7 +5,6 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.support.arrays import Floats
 
-DEFAULT_MAX_LAG = 100.0
 HIGHEST_FREQUENCY, FREQUENCY_STEP = 500.0, 2.0
 """Of the spectra, in Hz."""
 MOST_LAGS = 200_000

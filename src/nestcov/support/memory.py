@@ -9,9 +9,14 @@ import psutil
 from nestcov.errors import InputError
 
 
-def _limits() -> list[int]:
-    """What the machine, a container or batch system, and ulimit each allow."""
-    limits = [int(psutil.virtual_memory().available)]
+def used_memory() -> int:
+    """The bytes that this process holds."""
+    return int(psutil.Process().memory_info().rss)
+
+
+def available_memory() -> int:
+    """The bytes that the machine, a container or batch system, and ulimit all still allow."""
+    limits, used = [int(psutil.virtual_memory().available)], psutil.Process().memory_info()
     membership = []
     with contextlib.suppress(OSError):  # only Linux has them
         membership = Path("/proc/self/cgroup").read_text().splitlines()
@@ -19,13 +24,15 @@ def _limits() -> list[int]:
         for file in (f"{group}/memory.max", f"memory/{group}/memory.limit_in_bytes"):
             path = Path(f"/sys/fs/cgroup/{file}")
             if path.is_file() and (text := path.read_text().strip()).isdigit():
-                limits.append(int(text))
+                limits.append(int(text) - used.rss)
     address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
-    return limits if address_space < 0 else [*limits, address_space]
+    if address_space >= 0:
+        limits.append(address_space - used.vms)
+    return max(min(limits), 0)
 
 
 def require_memory(needed_bytes: float, what: str, advice: str) -> None:
-    available = min(_limits())
+    available = available_memory()
     if needed_bytes > available:
         raise InputError(
             f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory, but "

@@ -100,13 +100,23 @@ def progress_display() -> Iterator[Progress]:
 
 class _Log:
     def __init__(self) -> None:
-        self._stage, self._time = "", 0.0
+        self._stage, self._began, self._time = "", 0.0, 0.0
 
     def __call__(self, stage: str, fraction: float) -> None:
-        is_due = stage != self._stage or time.monotonic() - self._time > _SECONDS_BETWEEN_LINES
-        if is_due and ranks.is_root():
-            self._stage, self._time = stage, time.monotonic()
-            print(f"{stage}: {100 * fraction:.0f} %", file=sys.stderr, flush=True)
+        now = time.monotonic()
+        if stage != self._stage:
+            self._stage, self._began, left = stage, now, ""
+        elif now - self._time > _SECONDS_BETWEEN_LINES and 0 < fraction < 1:
+            left = f", about {duration_in_words((now - self._began) * (1 / fraction - 1))} left"
+        else:
+            return
+        self._time = now
+        if ranks.is_root():
+            print(f"{stage}: {100 * fraction:.0f} %{left}", file=sys.stderr, flush=True)
+
+
+def duration_in_words(seconds: float) -> str:
+    return f"{max(seconds, 1):.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
 
 
 class _Line:

@@ -1,10 +1,16 @@
 """Runs a file in this process as `python FILE` would."""
 
+import atexit
 import builtins
+import contextlib
+import gc
 import importlib.abc
 import importlib.machinery
+import io
 import os
+import signal
 import sys
+import threading
 import types
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +19,8 @@ from typing import Any
 from nestcov.errors import InputError
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_SHUTDOWNS = ("nest.ll_api", "shutdown"), ("h5py._conv", "unregister_converters")
+"""The exit handlers that shut down a library which the analysis still needs."""
 
 
 def read_script(file: str) -> bytes:
@@ -52,6 +60,26 @@ def run_as_main(file: str, source: bytes, arguments: Sequence[str]) -> None:
         raise
     # The script's own modules must not take the place of those that nestcov still imports.
     sys.path[:] = dict.fromkeys([*search_path[1:], *sys.path])
+
+
+def end_script() -> None:
+    """Do now what Python does as it ends, so that the script's work is safe during a long analysis.
+
+    While the script has threads, its exit handlers are left for the real end.
+    """
+    if all(each.daemon or each is threading.current_thread() for each in threading.enumerate()):
+        kept = [getattr(sys.modules[name], key) for name, key in _SHUTDOWNS if name in sys.modules]
+        for handler in kept:
+            atexit.unregister(handler)
+        atexit._run_exitfuncs()
+        for handler in kept:
+            atexit.register(handler)
+    for each in gc.get_objects():
+        if type(each) in (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom):
+            with contextlib.suppress(OSError, ValueError):  # a closed one has nothing to write
+                each.flush()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def _without_our_frames(hook: Callable[..., Any]) -> Callable[..., Any]:

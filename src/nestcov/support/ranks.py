@@ -8,12 +8,12 @@ import sys
 from collections.abc import Iterator
 from functools import cache
 from types import TracebackType
-from typing import Any, NoReturn, TypeVar
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from nestcov.errors import BuildError, NestcovError
-from nestcov.support.arrays import Floats
+
+if TYPE_CHECKING:  # a script may set the threads of NumPy before it imports that
+    from nestcov.support.arrays import Floats
 
 T = TypeVar("T")
 
@@ -41,12 +41,12 @@ def environment_of_one_rank() -> dict[str, str]:
 
 def count() -> int:
     """The number of ranks."""
-    return _world().size if _is_joined() else _launch()[0]
+    return _world().size if is_joined() else _launch()[0]
 
 
 def index() -> int:
     """Of this rank, from 0."""
-    return _world().rank if _is_joined() else _launch()[1]
+    return _world().rank if is_joined() else _launch()[1]
 
 
 def is_root() -> bool:
@@ -62,7 +62,8 @@ def is_root() -> bool:
     return index() == 0
 
 
-def _is_joined() -> bool:
+def is_joined() -> bool:
+    """Whether this process communicates with other ranks."""
     return _world.cache_info().currsize > 0
 
 
@@ -99,36 +100,36 @@ def abort(status: int) -> NoReturn:
     """End all ranks."""
     sys.stdout.flush()
     sys.stderr.flush()
-    if _is_joined():
+    if is_joined():
         _world().Abort(status)
     sys.exit(status)
 
 
 def gather(value: T) -> list[T]:
     """Every rank's value, on every rank."""
-    return list(_world().allgather(value)) if _is_joined() else [value]
+    return list(_world().allgather(value)) if is_joined() else [value]
 
 
 def from_root(value: T) -> T:
-    return _world().bcast(value) if _is_joined() else value
+    return _world().bcast(value) if is_joined() else value
 
 
-def total(values: Floats) -> Floats:
+def total(values: "Floats") -> "Floats":
     """The sum over ranks, on every rank."""
-    if not _is_joined():
+    if not is_joined():
         return values
-    result = np.empty_like(values)
-    _world().Allreduce(np.ascontiguousarray(values), result)
+    result = values.copy()
+    _world().Allreduce(values.copy(), result)
     return result
 
 
 @contextlib.contextmanager
 def in_unison() -> Iterator[None]:
     """If the block fails on any rank, it fails on all with that error. It must not communicate."""
-    failure = None
+    failure: Exception | None = None
     try:
         yield
-    except NestcovError as error:
+    except (NestcovError, MemoryError) as error:
         failure = error
     for error_of_rank in gather(failure):
         if error_of_rank is not None:
@@ -137,7 +138,7 @@ def in_unison() -> Iterator[None]:
 
 def label() -> str:
     """Names this rank in a message, if there are several."""
-    size, rank = (_world().size, _world().rank) if _is_joined() else _launch()
+    size, rank = (_world().size, _world().rank) if is_joined() else _launch()
     return f" on rank {rank} of {size}" if size > 1 else ""
 
 

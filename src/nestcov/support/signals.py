@@ -62,9 +62,10 @@ class StopRequest:
 
 
 @contextlib.contextmanager
-def deferred() -> Iterator[StopRequest]:
+def deferred(request: StopRequest | None = None) -> Iterator[StopRequest]:
     """Within the block, the signals are only noted. Handlers of the user's own stay in force."""
-    request, usual = StopRequest(), (signal.SIG_DFL, signal.default_int_handler, _interrupt)
+    request = request or StopRequest()
+    usual = signal.SIG_DFL, signal.default_int_handler, _interrupt
     replaced = {}
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):

@@ -19,7 +19,7 @@ from nestcov.response.measured import MeasuredResponse
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.support import ranks
-from nestcov.support.grid import DEFAULT_MAX_LAG
+from nestcov.support.defaults import DEFAULT_MAX_LAG
 from nestcov.support.progress import Progress, ignore_progress
 from nestcov.theory.drawn_network import SOLVING, Theory, drawn_theory
 from nestcov.theory.linearization import linearization_name, linearization_of

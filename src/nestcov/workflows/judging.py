@@ -1,5 +1,6 @@
 """Chooses the theory for a verdict, and holds an estimate against it."""
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from nestcov.results.result import Result
 from nestcov.scenario import Scenario
 from nestcov.scenario.scenario import circuit_of
 from nestcov.support.arrays import Floats
+from nestcov.support.progress import duration_in_words
 from nestcov.theory import assumptions
 from nestcov.theory.drawn_network import Theory, drawn_theory
 from nestcov.theory.linearization import linearization_name, linearization_of
@@ -168,6 +170,22 @@ def _average_theory(
     if without_nest and linear.violations:
         _warn_of_stand_in(scenario, without_nest)
     return response, linear
+
+
+def expected_effort(scenario: Scenario) -> str:
+    """What `with_verdict` is about to do, and roughly how long that takes on two cores."""
+    steps, seconds = [], 3.0
+    with contextlib.suppress(InputError):
+        if linearization_name(scenario, "measure") == MEASURED:
+            steps.append("measures the response of uncoupled neurons")
+            seconds += 30 * (3 * len(scenario.sizes) if scenario.is_drawn else len(scenario.sizes))
+    if scenario.is_drawn:
+        steps.append("solves for each neuron of the network")
+        matrix = scenario.network.matrix
+        synapses = matrix.sparse.nnz if matrix else scenario.sizes @ scenario.indegrees.sum(axis=1)
+        seconds += 6e-6 * synapses
+    work = " and ".join(steps) or "solves the equations of the populations"
+    return f"The theory now {work}, which takes about {duration_in_words(seconds)}."
 
 
 def no_prediction(reason: object) -> str:

@@ -23,7 +23,7 @@ from nestcov.response.measured import MeasuredResponse
 from nestcov.results.comparison import recording_error, theory_error
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.settings import Settings
+from nestcov.settings import Settings
 from nestcov.simulation.kernel import borrowed_kernel, check_threads, require_empty_kernel
 from nestcov.simulation.limits import check_memory, check_times
 from nestcov.simulation.trial import Trial

@@ -76,7 +76,9 @@ class Nonlinear:
             cost=sum(len(self._slopes[each].parts) for each in self._numeric),
             integrals=integrals,
             limits=[self._number(each) for each in self._magnus_limits()] if integrals else [],
-            caps=[self._number(each.operands[1]) if each else None for each in self._bounded.values()],
+            caps=[
+                self._number(each.operands[1]) if each else None for each in self._bounded.values()
+            ],
             halfway=halfway,
             at_end=at_end,
         )

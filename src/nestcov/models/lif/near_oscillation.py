@@ -16,7 +16,7 @@ from nestcov.models.lif.drive import external_drive, point_at, total_input
 from nestcov.models.lif.in_nest import has_delta_synapses
 from nestcov.support.arrays import Floats
 
-_MOST_POPULATIONS = 16
+_MAX_POPULATIONS = 16
 """The nonlinear equations' time grows with the square of their number."""
 _LOWEST_RATE = 0.1
 """In Hz. A population below it has too few spikes for its swings to matter."""
@@ -37,7 +37,7 @@ def with_wide_swings(
     is_wide = (variances > (share * neurons.mean) ** 2) & (neurons.mean > _LOWEST_RATE)
     if not is_wide.any():
         return linear
-    if not is_delta and len(circuit) <= _MOST_POPULATIONS:
+    if not is_delta and len(circuit) <= _MAX_POPULATIONS:
         offset = circuit.resolution * circuit.neurons[0].step_offset(circuit)
         with contextlib.suppress(NotConvergedError):
             gains = _gains(circuit, neurons.mean)

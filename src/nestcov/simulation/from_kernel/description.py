@@ -3,27 +3,32 @@
 import contextlib
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import scipy.sparse
 
 from nestcov.errors import InputError
-from nestcov.extension.loader import wishes
+from nestcov.extension.loader import reading_calls, wishes
 from nestcov.extension.pynest import join_ranks, nest
 from nestcov.models import Status
 from nestcov.scenario import Scenario, load_scenario
-from nestcov.scenario.scenario import validated_settings
-from nestcov.simulation.binned_sums import signal_of
+from nestcov.settings import validated_settings
+from nestcov.simulation.from_kernel.generators import read_generators
 from nestcov.simulation.from_kernel.matrix import delays_by_projection, matrix_table
 from nestcov.simulation.from_kernel.members import Members
 from nestcov.simulation.from_kernel.neuron_tables import RELAYS, NeuronTables, descriptions
 from nestcov.simulation.from_kernel.nodes import status_of
-from nestcov.simulation.from_kernel.obstacles import Obstacles
+from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
 from nestcov.simulation.from_kernel.outside_input import OutsideInput
 from nestcov.simulation.from_kernel.projections import random_table
+from nestcov.simulation.from_kernel.replay import as_steady_input, pooled
 from nestcov.simulation.from_kernel.synapses import Synapses, check_synapses
+from nestcov.simulation.nodes import signal_of, type_of
 from nestcov.simulation.plasticity import note_on_movement
 from nestcov.simulation.recorder import Watch, watch_of
+from nestcov.support.arrays import Integers
 
 
 def describe(
@@ -39,9 +44,18 @@ def describe(
     join_ranks()
     members, obstacles = Members(populations), Obstacles()
     watch = watch_of(members.ids)
-    outside = OutsideInput(members, window or _window(watch, changes), obstacles)
-    found = _statuses(members, outside, obstacles)
+    window = window or _window(watch, changes)
+    outside = OutsideInput(members, window, obstacles)
+    found = _statuses(members, outside, window, obstacles)
+    for generators in outside.shared_replay().values():
+        obstacles.add(
+            f"several neurons share the spikes of {listed([*map(str, generators)])}, which is in "
+            "none of the populations. Name its population too"
+        )
+    if reading_calls().nestcov_has_structural_plasticity():
+        obstacles.add("structural plasticity rewires the network while it runs")
     synapses = Synapses(members)
+    synapses.check_delays(obstacles)
     signal = _check_together(members, found, synapses, obstacles)
     plastic = check_synapses(synapses.found, members, obstacles)
     plastic += check_synapses(outside.synapses, members, obstacles)
@@ -77,14 +91,29 @@ def _window(watch: Watch | None, changes: Mapping[str, Any]) -> tuple[float, flo
     return start, max(stop, start + nest.resolution)
 
 
-def _statuses(members: Members, outside: OutsideInput, obstacles: Obstacles) -> list[Status]:
+def _statuses(
+    members: Members, outside: OutsideInput, window: tuple[float, float], obstacles: Obstacles
+) -> list[Status]:
     found = []
     for a, (name, nodes) in enumerate(zip(members.names, members.nodes, strict=True)):
+        ids = members.ids[members.rows(a)]
         with obstacles.collected():
-            if signal_of(int(members.ids[members.bounds[a]])) is None:
+            if signal_of(ids[0]):
+                found.append(outside.added_to(status_of(name, nodes), a))
+            elif {type_of(node) for node in ids} == {"spike_generator"}:
+                found.append(_replayed_status(name, ids, window))
+            else:
                 raise InputError(f"{name} holds devices, and a population holds neurons")
-            found.append(outside.added_to(status_of(name, nodes), a))
     return found
+
+
+def _replayed_status(name: str, ids: Integers, window: tuple[float, float]) -> Status:
+    status = Status(name, "spike_generator", {})
+    generators = as_steady_input(read_generators(ids), *window)
+    if not generators or generators[0].replayed_for < 0.9 * (window[1] - window[0]):
+        raise status.refusal("its spikes are not steady Poisson trains")
+    rates = np.array([level.rate for each in generators for level in each.levels if level])
+    return replace(status, trains=((pooled(rates, generators[0].replayed_for), 1.0),))
 
 
 def _check_together(
@@ -96,7 +125,7 @@ def _check_together(
     if len(signals) > 1:
         obstacles.add("the populations must all send spikes, all binary states, or all rates")
     if len(found) == len(members.names) and all(each.model in RELAYS for each in found):
-        obstacles.add("all populations are of parrot_neuron, so there is no network")
+        obstacles.add("all populations only pass on or replay spikes, so there is no network")
     ours = ("_nestml", "ginzburg_neuron") if wishes.fast_path else "_nestml"
     for status in found:
         population = members.names.index(status.population)

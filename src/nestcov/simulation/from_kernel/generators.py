@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,10 @@ class Generator:
     """In ms, rising. Each spike of a spike_generator is one."""
     levels: Sequence[Level | None]
     """Before, between and after the changes. None for an input that no scenario has."""
+    spikes: Floats = field(default_factory=lambda: np.zeros(0))
+    """The times of a spike_generator, in ms. A time stands once for each spike."""
+    replayed_for: float = 0.0
+    """The time over which those spikes count as a rate, if they do."""
 
     def level_at(self, time: float) -> Level | None:
         return self.levels[int(np.searchsorted(self.changes, time))]
@@ -74,9 +78,7 @@ def _generator(node: int, model: str, status: Mapping[str, Any], step: float) ->
     if status["frozen"] or off <= on:
         return Generator(node, model, np.zeros(0), [Level()])
     if model == "spike_generator":
-        times = np.unique(status["spike_times"]) + origin
-        times = times[(times > on) & (times <= off)]
-        return Generator(node, model, times, [Level()] * (len(times) + 1))
+        return _replaying(node, status, on, off)
     steps, values = _while_on(model, status)
     changes: list[float] = []
     levels: list[Level | None] = [Level()]
@@ -88,6 +90,17 @@ def _generator(node: int, model: str, status: Mapping[str, Any], step: float) ->
             changes.append(time)
             levels.append(level)
     return Generator(node, model, np.array(changes), levels)
+
+
+def _replaying(node: int, status: Mapping[str, Any], on: float, off: float) -> Generator:
+    times = np.asarray(status["spike_times"], float) + status["origin"]
+    if len(status["spike_multiplicities"]):
+        times = np.repeat(times, status["spike_multiplicities"])
+    times = times[(times > on) & (times <= off)]
+    changes = np.unique(times)
+    # Spikes with weights of their own are no train of one weight.
+    spikes = times[:0] if len(status["spike_weights"]) else times
+    return Generator(node, "spike_generator", changes, [Level()] * (len(changes) + 1), spikes)
 
 
 def _while_on(model: str, status: Mapping[str, Any]) -> tuple[list[float], list[Level | None]]:

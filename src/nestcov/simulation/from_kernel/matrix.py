@@ -28,7 +28,8 @@ def delays_by_projection(members: Members, synapses: Synapses) -> Floats | None:
 def matrix_table(
     members: Members, scale: Floats, delay: Floats | None, notes: list[str]
 ) -> dict[str, Any]:
-    weights, delays, inexact = matrices_of(read_synapses(members.ids).rows, scale)
+    rows = read_synapses(members.ids, is_source=members.is_source).rows
+    weights, delays, inexact = matrices_of(rows, scale)
     if inexact:
         notes.append(
             f"{inexact:,} pairs of neurons have several synapses that differ in delay or sign. "

@@ -14,9 +14,11 @@ from nestcov.simulation.from_kernel.nodes import one_if_equal
 from nestcov.simulation.from_kernel.obstacles import Obstacles
 from nestcov.simulation.model_keys import needs_receptors
 from nestcov.simulation.neurons import NO_SINGLE_NEURONS
+from nestcov.simulation.nodes import PARROTS
 from nestcov.support.arrays import Floats
 
-RELAYS = "parrot_neuron", "parrot_neuron_ps"
+RELAYS = *PARROTS, "spike_generator"
+"""The models of an external population."""
 _WITH_FORMULA = {name: model for model in MODELS.values() for name in model.nest_models}
 
 
@@ -86,11 +88,11 @@ def _measured_kind(status: Status) -> type[Neuron]:
 
 
 def _relayed_rate(status: Status) -> float:
-    """Parrots of Poisson generators are an external population."""
+    """The one rate of an external population, in Hz."""
     rate = one_if_equal(np.atleast_1d(sum(rate for rate, _ in status.trains)))
     if np.ndim(rate):
         raise status.refusal(
-            "the parrots differ in their rate. Name those of each rate as a population"
+            "its trains differ in their rate. Make a population of those of each rate"
         )
     return float(rate)
 

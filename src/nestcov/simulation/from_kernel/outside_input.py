@@ -2,16 +2,23 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from nestcov.models import Status
 from nestcov.models.probed import MOST_TRAINS
-from nestcov.simulation.from_kernel.generators import Level, longest_steady, read_generators
+from nestcov.simulation.from_kernel.drive_synapses import drive_synapses
+from nestcov.simulation.from_kernel.generators import (
+    Generator,
+    Level,
+    longest_steady,
+    read_generators,
+)
 from nestcov.simulation.from_kernel.members import Members
 from nestcov.simulation.from_kernel.nodes import one_if_equal
 from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
-from nestcov.simulation.synapse_list import read_synapses
+from nestcov.simulation.from_kernel.replay import as_steady_input, pooled
 from nestcov.support.arrays import Floats, Integers
 
 
@@ -20,12 +27,18 @@ class OutsideInput:
 
     def __init__(self, members: Members, window: tuple[float, float], obstacles: Obstacles) -> None:
         self._members, self._window = members, window
-        self.synapses = read_synapses(members.ids, from_generators=True)
+        self.synapses = drive_synapses(members, obstacles)
         rows = self.synapses.rows
         ids, self._generator_of = np.unique(-rows.sources, return_inverse=True)
         used = np.bincount(self._generator_of, rows.weights != 0, len(ids)) > 0
         everyone = read_generators(ids)
-        self._generators = [each for each, is_used in zip(everyone, used, strict=True) if is_used]
+        replaying = [each for each in compress(everyone, used) if each.model == "spike_generator"]
+        self.replayed = as_steady_input(replaying, *window)
+        """The spike_generators whose spikes count as Poisson input."""
+        replaced = {each.node: each for each in self.replayed}
+        self._everyone = everyone = [replaced.get(each.node, each) for each in everyone]
+        self._is_replayed = np.isin(ids, list(replaced))
+        self._generators = list(compress(everyone, used))
         steady = longest_steady(self._generators, *window)
         if steady is None:
             names = [str(each) for each in self._generators if each.undescribed()]
@@ -39,14 +52,35 @@ class OutsideInput:
         levels = [each.level_at(self._time) or Level() for each in everyone]
         self._levels = np.reshape(levels, (-1, len(Level._fields)))
 
-    def note(self) -> str | None:
-        """If the input changes within the window."""
-        (start, end), (first, last) = self._window, self.steady
-        changing = [
+    def changing(self) -> list[str]:
+        """The names of the generators whose input changes within the window."""
+        start, end = self._window
+        return [
             str(each)
             for each in self._generators
             if ((each.changes > start) & (each.changes < end)).any()
         ]
+
+    def shared_replay(self) -> dict[str, list[Generator]]:
+        """The replaying generators that several neurons share, as "E" and "I" by their weights.
+
+        Where most are shared, the others of that sign belong with them.
+        """
+        count, weights = len(self._everyone), self.synapses.rows.weights
+        is_shared = np.bincount(self._generator_of, weights != 0, count) > 1
+        inhibits, groups = np.bincount(self._generator_of, weights, count) < 0, {}
+        for sign, is_own in (
+            ("E", self._is_replayed & ~inhibits),
+            ("I", self._is_replayed & inhibits),
+        ):
+            if is_shared[is_own].any():
+                chosen = is_own & (is_shared | (is_shared[is_own].mean() > 0.5))
+                groups[sign] = list(compress(self._everyone, chosen))
+        return groups
+
+    def note(self) -> str | None:
+        """A sentence for the user, if the input changes within the window."""
+        (start, end), (first, last), changing = self._window, self.steady, self.changing()
         if not (changing and self._is_described):
             return None
         return (
@@ -65,8 +99,11 @@ class OutsideInput:
     def added_to(self, status: Status, population: int) -> Status:
         own, size = self._members.rows(population), int(self._members.sizes[population])
         rows, bounds = self.synapses.rows.part(own.start, own.stop), self.synapses.rows.bounds
-        levels = self._levels[self._generator_of[bounds[own.start] : bounds[own.stop]]]
-        rates, currents, stds, intervals = levels.T
+        generators = self._generator_of[bounds[own.start] : bounds[own.stop]]
+        rates, currents, stds, intervals = self._levels[generators].T
+        for has_sign in (rows.weights > 0, rows.weights < 0) if self.replayed else ():
+            chosen = has_sign & self._is_replayed[generators]
+            rates[chosen] = pooled(rates[chosen], self.replayed[0].replayed_for)
         targets = rows.at_targets(np.arange(size))
         intervals = np.unique(intervals[stds * rows.weights != 0])
         if len(intervals) > 1:

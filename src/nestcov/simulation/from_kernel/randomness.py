@@ -10,7 +10,7 @@ import scipy.stats
 
 from nestcov.support.arrays import Floats
 
-_FALSE_ALARM = 1e-7
+FALSE_ALARM = 1e-7
 _MOST_COMPARED = 400
 """Neurons whose shared sources are counted."""
 _POWER_STEPS = 8
@@ -23,7 +23,7 @@ def is_by_chance(degrees: Floats, candidates: int, multapses: bool) -> bool:
     expected = mean * (1 if multapses else max(1 - mean / max(candidates, 1), 0))
     if not (freedom and expected):
         return not np.ptp(degrees)
-    low, high = scipy.stats.chi2.ppf([_FALSE_ALARM, 1 - _FALSE_ALARM], freedom) / freedom
+    low, high = scipy.stats.chi2.ppf([FALSE_ALARM, 1 - FALSE_ALARM], freedom) / freedom
     fewest, most = scipy.stats.poisson.interval(1 - 1e-4 / len(degrees), mean)
     scatter = degrees.var(ddof=1) / expected
     is_within = fewest <= degrees.min() and degrees.max() <= most

@@ -5,7 +5,7 @@ import numpy as np
 from nestcov.extension.pynest import nest
 from nestcov.simulation.from_kernel.members import Members, columns_of
 from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
-from nestcov.simulation.synapse_list import Rows, SynapseList, read_synapses
+from nestcov.simulation.synapse_list import MAX_DELAY_STEPS, Rows, SynapseList, read_synapses
 from nestcov.simulation.synapse_models import synapse_models
 from nestcov.support import ranks
 
@@ -15,7 +15,7 @@ class Synapses:
 
     def __init__(self, members: Members) -> None:
         self._members = members
-        self.found = read_synapses(members.ids, members.population_of)
+        self.found = read_synapses(members.ids, members.population_of, members.is_source)
 
     def between(self, target: int, source: int) -> Rows:
         """Their sources are rows of the whole matrix."""
@@ -27,6 +27,10 @@ class Synapses:
 
     def has_multapses_onto(self, target: int) -> bool:
         return any(self.between(target, b).repeats() for b in range(len(self._members.names)))
+
+    def check_delays(self, obstacles: Obstacles) -> None:
+        if self.found.rows.steps.max(initial=0) == MAX_DELAY_STEPS:
+            obstacles.add(f"a delay is {MAX_DELAY_STEPS:,} steps or longer")
 
     def find_strangers(self, obstacles: Obstacles) -> None:
         members = self._members

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from nestcov.extension.pynest import nest
-from nestcov.simulation.kernel import ids_of
+from nestcov.simulation.nodes import ids_of
 from nestcov.support.arrays import Integers
 
 _DEEPEST = 3

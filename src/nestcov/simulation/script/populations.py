@@ -3,18 +3,18 @@
 import ctypes
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nestcov.extension.loader import kernel_calls, pointer
+from nestcov.extension.loader import pointer, reading_calls
 from nestcov.extension.pynest import nest
-from nestcov.scenario.description import MOST_POPULATIONS
-from nestcov.simulation.binned_sums import signal_of
+from nestcov.simulation.nodes import PARROTS, NodeKinds, signal_of
 from nestcov.simulation.script.names import variable_names
 from nestcov.support import ranks
 from nestcov.support.arrays import Integers
+from nestcov.support.defaults import MAX_POPULATIONS
 
 _LONGEST_NAME = 36
 """A scenario takes 40 characters, which leaves room for a number."""
@@ -33,10 +33,13 @@ class Group:
 
 def populations_of(created: Sequence[Group], notes: list[str]) -> dict[str, Integers]:
     """The node IDs by name. What is left out or merged is added to ``notes``."""
-    groups, signs = _of_main_signal(created, notes), _source_signs()
-    if sum(len(_split(each, signs)) for each in groups) > MOST_POPULATIONS:
+    signs, outdegrees = _survey_of_sources()
+    groups = _of_main_signal(_without_private_parrots(created, outdegrees), notes)
+    if len(groups) > MAX_POPULATIONS or (
+        sum(len(_split(each, signs)) for each in groups) > MAX_POPULATIONS
+    ):
         notes.append(
-            f"The script has more than {MOST_POPULATIONS} groups of neurons, so those of one "
+            f"The script has more than {MAX_POPULATIONS} groups of neurons, so those of one "
             "model count as one."
         )
         groups = _merged(groups)
@@ -52,16 +55,24 @@ def populations_of(created: Sequence[Group], notes: list[str]) -> dict[str, Inte
         for part in family:
             derived = "_".join(filter(None, [found[whole] or whole.model, part.sign]))
             name = str(found[part]) if are_named else derived
-            populations[_unused(name, populations)] = part.ids
-    if len(populations) > MOST_POPULATIONS:
-        notes.append(f"Only the first {MOST_POPULATIONS} populations are recorded.")
-    return dict(itertools.islice(populations.items(), MOST_POPULATIONS))
+            populations[unused_name(name, populations)] = part.ids
+    if len(populations) > MAX_POPULATIONS:
+        notes.append(f"Only the first {MAX_POPULATIONS} populations are recorded.")
+    return dict(itertools.islice(populations.items(), MAX_POPULATIONS))
+
+
+def _without_private_parrots(groups: Sequence[Group], outdegrees: Integers) -> Sequence[Group]:
+    """Parrots that each feed at most one neuron are those neurons' drive."""
+    is_private = NodeKinds().of_type(*PARROTS) & (outdegrees <= 1)
+    return [each for each in groups if not is_private[each.ids].all()] or groups
 
 
 def _of_main_signal(groups: Sequence[Group], notes: list[str]) -> list[Group]:
+    examples = {group.model: group.ids[0] for group in groups}
+    signals = {model: signal_of(node) for model, node in examples.items()}
     by_signal = defaultdict(list)
     for group in groups:
-        by_signal[signal_of(int(group.ids[0]))].append(group)
+        by_signal[signals[group.model]].append(group)
     main = max(by_signal.values(), key=lambda some: sum(len(each.ids) for each in some))
     if others := sorted({each.model for each in groups} - {each.model for each in main}):
         notes.append(
@@ -70,10 +81,12 @@ def _of_main_signal(groups: Sequence[Group], notes: list[str]) -> list[Group]:
     return main
 
 
-def _source_signs() -> Integers:
-    signs = np.zeros(nest.network_size + 1, np.uint8)
-    kernel_calls().nestcov_source_signs(pointer(signs), ctypes.c_long(len(signs)))
-    return np.bitwise_or.reduce(ranks.gather(signs))
+def _survey_of_sources() -> tuple[Integers, Integers]:
+    """By node ID: the signs of the weights that it sends, and its out-degree if that is below 2."""
+    signs, outdegrees = np.zeros((2, nest.network_size + 1), np.uint8)
+    survey = reading_calls().nestcov_survey_sources
+    survey(pointer(signs), pointer(outdegrees), ctypes.c_long(len(signs)))
+    return np.bitwise_or.reduce(ranks.gather(signs)), np.sum(ranks.gather(outdegrees), axis=0)
 
 
 def _split(group: Group, signs: Integers) -> list[Group]:
@@ -95,7 +108,7 @@ def _merged(groups: Sequence[Group]) -> list[Group]:
     return [Group(model, np.concatenate(ids)) for model, ids in by_model.items()]
 
 
-def _unused(name: str, taken: dict[str, Integers]) -> str:
+def unused_name(name: str, taken: Container[str]) -> str:
     stem = "".join(filter(str.isprintable, name))[:_LONGEST_NAME] or "neurons"
     numbered = (f"{stem}_{number}" for number in itertools.count(2))
     return next(each for each in itertools.chain([stem], numbered) if each not in taken)

@@ -7,122 +7,134 @@ from typing import Any
 import numpy as np
 
 from nestcov.estimation.activity import Activity
+from nestcov.extension.loader import reading_calls
 from nestcov.extension.pynest import nest
-from nestcov.simulation.kernel import advance
+from nestcov.simulation.nodes import ids_of
 from nestcov.simulation.recorder import Recorder
+from nestcov.simulation.script.options import ScriptOptions
 from nestcov.simulation.script.populations import Group, populations_of
+from nestcov.simulation.stepping import advance
+from nestcov.support import ranks
 from nestcov.support.arrays import Integers
+from nestcov.support.memory import available_memory
 from nestcov.support.progress import Progress
 from nestcov.support.signals import StopRequest
 from nestcov.support.subgroups import SUBGROUPS
 
-_MOST_SUMS = 50_000_000
-"""Of all bins and channels. The kernel holds 8 bytes of each for each thread."""
+_MAX_SUMS = 50_000_000
+"""The bound on bins times channels. The kernel holds 8 bytes of each sum for each thread."""
+_MAX_SHARE_OF_MEMORY = 0.05
+_PROMPT_SEARCHES = 3
+"""Finding the populations reads all synapses. After so many rewirings it waits for a long run."""
 
 
 class Recording:
-    """It begins anew when the populations change, or the clock is set back."""
+    """A recording begins anew when the populations change, or the clock is set back.
 
-    def __init__(self, bin_width: float, sample: int) -> None:
+    Times are in ms. The methods that are called around each of the script's runs must be quick.
+    """
+
+    def __init__(self, options: ScriptOptions) -> None:
         self.notes: list[str] = []
         """What the user should know of how the network was recorded."""
         self.populations: dict[str, Any] = {}
         self.changed_at = 0.0
-        """When the script last changed the network or its input, in ms."""
-        self._bin_width, self._sample = bin_width, sample
-        self._groups: list[Group] = []
-        self._created: list[tuple[Integers, Any]] = []
+        """Since then the script has left the network and its input as they are."""
+        self.reached = 0.0
+        """The end of the latest run."""
+        self.doubt = ""
+        """Why the kernel's status may not describe the time since the last change."""
+        self.schedule_starts: dict[int, float] = {}
+        """By generator that got a new schedule. Until then it keeps a hidden level."""
+        self.has_structural_plasticity = False
+        self._options, self._time = options, reading_calls().nestcov_time
+        self._created: list[tuple[Group, Any]] = []
         self._recorders: list[Any] = []
         self._ids: list[Integers] = []
         self._recorder: Recorder | None = None
         self._is_changed = self._is_rewired = False
-        self._reached, self._end = 0.0, math.inf
+        self._end, self._searches = math.inf, 0
 
     @property
     def has_run(self) -> bool:
         return self._recorder is not None
 
-    def add(self, model: str, kind: str, nodes: Any, ids: Integers) -> None:
-        """Nodes that the script has created, with NEST's element type."""
+    @property
+    def steady_for(self) -> float:
+        """The recorded time that the kernel's present state describes."""
+        if self._is_changed or self._is_rewired or self.doubt or self.has_structural_plasticity:
+            return 0.0
+        return max(min(self.reached, self._end) - self.changed_at, 0.0)
+
+    def add(self, model: str, kind: str, nodes: Any) -> None:
+        """Take note of nodes that the script has created, with NEST's element type."""
         if kind == "recorder":
             self._recorders.append(nodes)
         elif kind == "neuron":
-            self._groups.append(Group(model, ids))
-            self._created.append((ids, nodes))
+            self._created.append((Group(model, ids_of(nodes)), nodes))
             self.note_change(is_rewiring=True)
 
-    def note_change(self, is_rewiring: bool) -> None:
+    def note_change(self, is_rewiring: bool = False) -> None:
         self._is_changed = True
         self._is_rewired |= is_rewiring
 
-    def before_run(self) -> None:
-        if not self._groups:
-            return
-        now = nest.biological_time
-        is_rewound = now < self._reached
+    def before_prepare(self) -> None:
+        """What was set since the last Prepare takes effect now at the latest."""
+        if self.doubt:
+            self.doubt, self._is_changed = "", True
+
+    def before_run(self, duration: float) -> None:
+        now = self._time()
+        is_rewound = now < self.reached
         if self._is_changed or is_rewound:
-            self.changed_at = now
-        if self._is_rewired or is_rewound:
-            self._begin(now, must_restart=is_rewound)
-        self._is_changed = self._is_rewired = False
+            self.changed_at, self._is_changed = max([now, *self.schedule_starts.values()]), False
+        if (self._is_rewired or is_rewound) and self._created:
+            is_worthwhile = now + duration - self.changed_at >= self._options.min_duration
+            if is_rewound or is_worthwhile or self._searches < _PROMPT_SEARCHES:
+                self._find_populations(now, must_restart=is_rewound)
 
     def after_run(self) -> None:
-        if self._recorder:
-            self._recorder.collect()
-            self._reached = nest.biological_time
+        self.reached = self._time()
 
-    def _begin(self, now: float, must_restart: bool) -> None:
+    def _find_populations(self, now: float, must_restart: bool) -> None:
+        self._is_rewired = False
+        self._searches += 1
         notes: list[str] = []
-        found = populations_of(self._groups, notes)
+        found = populations_of([group for group, _ in self._created], notes)
         ids = list(found.values())
         is_same = len(ids) == len(self._ids) and all(map(np.array_equal, ids, self._ids))
         if is_same and not must_restart:
             return
         if self._recorder:
-            cause = "set the clock back" if must_restart else f"changed its neurons at {now:g} ms"
-            notes.append(f"The script {cause}, so the time before that is left out.")
-        width = round(max(round(self._bin_width / nest.resolution), 1) * nest.resolution, 12)
-        if not math.isclose(width, self._bin_width):
+            cause = "set the clock back" if must_restart else "changed its neurons"
+            notes.append(f"The script {cause}, so the time before {now:g} ms is left out.")
+        status = nest.GetKernelStatus()
+        wanted, step = self._options.bin_width, status["resolution"]
+        width = round(max(round(wanted / step), 1) * step, 12)
+        if not math.isclose(width, wanted):
             notes.append(f"Bins are {width:g} ms wide, to hold whole steps.")
-        channels = sum(min(2 * len(each), SUBGROUPS + self._sample) for each in ids)
-        self._end = now + _MOST_SUMS // channels * width
+        sample = self._options.sample
+        channels = sum(min(2 * len(each), SUBGROUPS + sample) for each in ids)
+        room = _MAX_SHARE_OF_MEMORY * min(ranks.gather(available_memory()))
+        sums = min(_MAX_SUMS, room / (8 * status["local_num_threads"]))
+        self._end = now + sums // channels * width
         self.populations = {name: self._nodes(each) for name, each in found.items()}
-        self._recorder = Recorder(
-            self.populations, bin_width=width, sample=self._sample, stop=self._end
-        )
+        self._recorder = Recorder(self.populations, bin_width=width, sample=sample, stop=self._end)
         self._ids, self.notes = ids, notes
 
     def _nodes(self, ids: Integers) -> Any:
         """Only a slice of the script's own collection keeps its positions."""
         if np.ptp(ids) + 1 == len(ids):
-            for created, nodes in self._created:
-                if created[0] <= ids[0] and ids[-1] <= created[-1]:
-                    return nodes[int(ids[0] - created[0]) : int(ids[-1] - created[0]) + 1]
+            for group, nodes in self._created:
+                if group.ids[0] <= ids[0] and ids[-1] <= group.ids[-1]:
+                    return nodes[int(ids[0] - group.ids[0]) : int(ids[-1] - group.ids[0]) + 1]
         return nest.NodeCollection(ids.tolist())
 
-    def finish(self) -> None:
-        """The script is done with this network. What it has changed since its last run counts."""
+    def take_over(self) -> None:
+        """Make the kernel ready for simulating on, while the script's own recorders rest."""
         if nest.GetKernelStatus("prepared"):
             nest.Cleanup()
-        if self._is_changed or nest.biological_time < self._reached:
-            self.changed_at = self._reached
-
-    def simulate_until(self, end: float, progress: Progress, stop: StopRequest) -> None:
-        """Go on to that time in ms, while the script's own recorders rest."""
-        step = nest.min_delay  # NEST's own rate neurons can go on only from a whole slice
-        now = nest.biological_time
-        if (duration := math.ceil(round((min(end, self._end) - now) / step, 6)) * step) <= 0:
-            return
-        self._rest_recorders()
-
-        def after_piece(fraction: float) -> bool:
-            self.after_run()
-            progress("simulating on", fraction)
-            return bool(stop.on_any_rank())
-
-        advance(duration, after_piece)
-
-    def _rest_recorders(self) -> None:
+        self.before_prepare()
         nest.print_time = False
         for recorders in self._recorders:
             # Each simulation would open its files anew, and empty them.
@@ -130,7 +142,27 @@ class Recording:
                 recorders.set(record_to="memory")
             with contextlib.suppress(nest.NESTError):
                 recorders.set(origin=0.0, start=0.0, stop=0.0)
-        self._recorders = []
+        if math.inf in self.schedule_starts.values():
+            self.doubt = "The script has emptied a generator's schedule, which hides its level."
+            self.schedule_starts.clear()
+            self.note_change()
+        self.before_run(math.inf)
+        self.after_run()
+
+    def simulate_until(self, end: float, progress: Progress, stop: StopRequest) -> None:
+        """Only after `take_over`."""
+        step = nest.min_delay  # NEST's own rate neurons can go on only from a whole slice
+        duration = math.ceil(round((min(end, self._end) - self.reached) / step, 6)) * step
+
+        def after_piece(fraction: float) -> bool:
+            assert self._recorder
+            self._recorder.collect()
+            self.after_run()
+            progress("simulating on", fraction)
+            return bool(stop.on_any_rank())
+
+        if duration > 0:
+            advance(duration, after_piece)
 
     def activity(self) -> Activity:
         assert self._recorder
@@ -138,5 +170,8 @@ class Recording:
 
     @property
     def is_cut_short(self) -> bool:
-        """Whether the simulation has outlasted the memory that a recording may take."""
-        return self._reached >= self._end
+        """Whether the simulation has outlasted the memory that the recording could get."""
+        activity = self.activity()
+        return activity.start + (len(activity.sums) + 1) * activity.bin_width < self.reached or (
+            self.reached >= self._end
+        )

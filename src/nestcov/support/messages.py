@@ -7,8 +7,6 @@ from collections.abc import Iterable, Sequence
 
 from pydantic_core import ErrorDetails
 
-from nestcov.models import MODELS
-
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A "did you mean", or else the list of choices."""
@@ -28,7 +26,8 @@ def describe_problem(problem: ErrorDetails, path: Sequence[str | int], keys: Ite
     if kind == "missing":
         return f"{key} is missing"
     if kind == "unknown_model":
-        return f"unknown {key}.model {context['name']!r}; {suggestion(context['name'], MODELS)}"
+        advice = suggestion(context["name"], context["known"])
+        return f"unknown {key}.model {context['name']!r}; {advice}"
     if kind == "no_model":
         return f"{key}.model is missing"
     if kind == "value_error":

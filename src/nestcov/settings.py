@@ -1,10 +1,18 @@
 """The tables [simulation] and [analysis]."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
-from nestcov.support.grid import DEFAULT_MAX_LAG
+from nestcov.errors import InputError
+from nestcov.support.defaults import (
+    DEFAULT_BIN_WIDTH,
+    DEFAULT_MAX_LAG,
+    DEFAULT_SAMPLE,
+    DEFAULT_WARMUP,
+)
+from nestcov.support.messages import describe_problem
 from nestcov.support.tables import Count, NonNegative, Positive, Size, Table, TimeScale, Unbounded
 
 MOST_CHOSEN_NEURONS = 64
@@ -14,7 +22,7 @@ _DEFAULT_STRETCH = 20
 class Simulation(Table):
     duration: Positive = 10_000.0
     """Recorded time, after the warm-up."""
-    warmup: NonNegative = 500.0
+    warmup: NonNegative = DEFAULT_WARMUP
     resolution: TimeScale = 0.1
     seed: Annotated[Count, Field(ge=1, lt=2**32 - 1)] = 1
     """In NEST's range, which leaves out zero."""
@@ -41,13 +49,13 @@ class Simulation(Table):
 
 
 class Analysis(Table):
-    bin_width: TimeScale = 1.0
+    bin_width: TimeScale = DEFAULT_BIN_WIDTH
     max_lag: NonNegative = DEFAULT_MAX_LAG
     window: NonNegative = 30.0
     """The relative error is taken over the lags within this distance of zero."""
     tolerance: Positive = 0.1
     linearization: str | None = None
-    sample: Size = 32
+    sample: Size = DEFAULT_SAMPLE
     """Neurons per population whose own signals give the autocovariance."""
     auxiliary: Count = 0
     """Neurons per population that get its input and send nothing back."""
@@ -66,3 +74,16 @@ class Settings(Table):
 
     simulation: Simulation = Simulation()
     analysis: Analysis = Analysis()
+
+
+def validated_settings(changes: Mapping[str, Any]) -> Settings:
+    """The defaults, with new values for some keys of the form "table.key"."""
+    tables: dict[str, dict[str, Any]] = {}
+    for dotted, value in changes.items():
+        table, _, key = dotted.partition(".")
+        tables.setdefault(table, {})[key] = value
+    try:
+        return Settings.model_validate(tables)
+    except ValidationError as error:
+        problems = (describe_problem(each, each["loc"], ()) for each in error.errors())
+        raise InputError("\n".join(problems)) from None
