@@ -77,10 +77,11 @@ def test_up_transition_from_another_rank_is_decoded():
     assert "all decoded" in done.stdout, done.stderr
 
 
-def test_earlier_network_leaves_no_targets_behind():
-    done = python(HERE / "uneven_sources.py", **on(2, PYNEST_QUIET="1"))
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_each_spike_arrives_once_however_the_sources_are_spread(ranks):
+    done = python(HERE / "uneven_sources.py", **on(ranks, PYNEST_QUIET="1"))
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout.splitlines()[-1]) == [[40, 40], [21, 21], [21, 21]]
+    assert json.loads(done.stdout.splitlines()[-1]) == [0] * 40 * ranks
 
 
 @pytest.mark.parametrize("example", ["pynest_script.py", "own_devices.py", "weight_matrix.py"])

@@ -47,6 +47,7 @@ class Watcher:
         self._kernel = nest.ll_api.nestkernel
         os.register_at_fork(after_in_child=self._leave_child_alone)
         self._why_stopped = ""
+        self._recording: Recording | None = None
         self._start_anew()
         intercept("create", self._create)
         intercept("create_spatial", lambda call, layer: self._create(call, layer["elements"]))
