@@ -4,7 +4,6 @@ NEST's spike compression announces the targets of such networks twice, or to the
 """
 
 import json
-import sys
 
 import nest
 import numpy as np
@@ -32,8 +31,7 @@ random, excess = np.random.default_rng(1), []
 for trial in range(40):
     if trial % 2 == 0:
         nest.ResetKernel()
-        if "stock" not in sys.argv:
-            nestcov.install()
+        nestcov.install()
     shares = random.choice([0.02, 0.1, 1.0], ranks.count())
     is_chosen = random.random(SOURCES) < shares[np.arange(SOURCES) % ranks.count()]
     chosen = sorted({0, *np.flatnonzero(is_chosen).tolist()})

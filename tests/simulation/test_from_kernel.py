@@ -318,7 +318,7 @@ def test_advice_on_parrots_works(nest, plain):
     driven_by("poisson_generator", rate=5.0)(nest, parrots[:10])
     with pytest.raises(InputError, match="Name its population too"):
         scenario_from_kernel({"cells": cells})
-    with pytest.raises(InputError, match="Name those of each rate as a population"):
+    with pytest.raises(InputError, match="Make a population of those of each rate"):
         scenario_from_kernel(plain)
     found = scenario_from_kernel({"cells": cells, "X": parrots[:10], "Y": parrots[10:]})
     assert [each.activity for each in found.populations] == [None, 35, 30]
