@@ -39,9 +39,9 @@ endforeach()
 
 file(GLOB generator "${runtime}/templates/*" "${PROJECT_SOURCE_DIR}/src/nestcov/extension/codegen/*.py")
 file(GLOB own_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/*.nestml")
-file(GLOB twin_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/twins/*.nestml")
+file(GLOB fast_files CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/nestml_models/fast/*.nestml")
 list(APPEND own_files ${NESTCOV_EXTRA_MODELS})
-foreach(kind own twin)
+foreach(kind own fast)
   add_custom_command(
     OUTPUT "${generated}/${kind}_models.cpp"
     COMMAND ${python} -m nestcov.extension.codegen "${generated}/${kind}_models.cpp" ${${kind}_files}
@@ -53,9 +53,9 @@ endforeach()
 # Two targets, so that the runtime compiles while the models are still being generated.
 add_library(runtime OBJECT "${runtime}/module.cpp" "${runtime}/run_hooks.cpp"
             "${runtime}/delivery/rewiring.cpp" "${runtime}/python_calls.cpp"
-            "${runtime}/neurons/model_neuron.cpp" "${runtime}/twins/twin_neuron.cpp")
+            "${runtime}/neurons/model_neuron.cpp" "${runtime}/fast_models/fast_neuron.cpp")
 set_target_properties(runtime PROPERTIES UNITY_BUILD ON) # parsing NEST's headers is most of the work
-add_library(models OBJECT "${generated}/own_models.cpp" "${generated}/twin_models.cpp")
+add_library(models OBJECT "${generated}/own_models.cpp" "${generated}/fast_models.cpp")
 add_library(nestcovmodule MODULE $<TARGET_OBJECTS:runtime> $<TARGET_OBJECTS:models>)
 set_target_properties(nestcovmodule PROPERTIES PREFIX "")
 

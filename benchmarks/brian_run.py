@@ -14,8 +14,8 @@ import numpy as np
 from brian2 import Hz, ms
 
 import nestcov
-from nestcov.models.lif.drive import external_drive
-from nestcov.scenario.scenario import circuit_of
+from nestcov.neurons.lif_drive import external_drive
+from nestcov.scenario.networks import network_of
 
 from common import architecture_flags
 
@@ -74,7 +74,7 @@ def lif(scenario: nestcov.Scenario, size: int) -> Parts:
         method="exact",
         namespace={"tau_m": neuron.tau_m * ms, "tau_s": neuron.tau_s * ms},
     )
-    drive, sources = external_drive(circuit_of(scenario)), 10_000
+    drive, sources = external_drive(network_of(scenario)), 10_000
     trains = [
         b2.PoissonInput(group, target, sources, rate / sources * Hz, weight * scale)
         for weight, rate in zip(drive.weights[0].tolist(), drive.rates[0].tolist(), strict=True)
@@ -85,7 +85,7 @@ def lif(scenario: nestcov.Scenario, size: int) -> Parts:
 def projections(scenario: nestcov.Scenario, group: Any, effects: dict[str, str]) -> list[Any]:
     """With fixed in-degrees, from each population onto all neurons."""
     random, first, made = np.random.default_rng(scenario.simulation.seed), 0, []
-    weights = circuit_of(scenario).given_weights[0]
+    weights = network_of(scenario).given_weights[0]
     for size, indegree, weight in zip(scenario.sizes, scenario.indegrees[0], weights, strict=True):
         synapses = b2.Synapses(
             group[first : first + size],

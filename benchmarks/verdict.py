@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 import nestcov
-from nestcov.response.cache import response_path
+from nestcov.simulation.simulators import response_path
 
 from common import median, print_table, with_spread
 

@@ -17,7 +17,7 @@ class Workload:
     window: float
     windows: int = 20
     changes: dict[str, Any] = field(default_factory=dict)
-    has_brian_twin: bool = True
+    has_brian_fast: bool = True
 
 
 def _quarter_of_the_circuit() -> dict[str, Any]:

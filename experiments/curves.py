@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
 from nestcov import Result, Scenario, theory
-from nestcov.linear.covariance_arrays import Covariances
+from nestcov.covariances import Covariances
 from nestcov.plotting import COLORS, draw_estimate
 from nestcov.results.comparison import systematic_in_words
 

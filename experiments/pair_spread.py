@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import nestcov
 from nestcov import Result, Scenario
-from nestcov.linear.covariance_arrays import correlation_of
+from nestcov.covariances import correlation_of
 from nestcov.plotting import COLORS
 
 from common import OPTIONS, Results, make, reduced

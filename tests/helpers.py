@@ -207,7 +207,7 @@ def script_kernel(is_fast, threads=1, is_reset=True, **settings):
         nest.ResetKernel()
         nest.set(local_num_threads=threads, **settings)
     if is_fast:
-        with mock.patch.object(loader.wishes, "fast_path", True):
+        with mock.patch.object(loader.options, "fast_path", True):
             loader.load(_module())
     return nest
 

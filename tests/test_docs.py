@@ -9,7 +9,7 @@ import pytest
 
 import nestcov
 from nestcov.cli import main
-from nestcov.models import MODELS
+from nestcov.neurons import MODELS
 from nestcov.scenario.scenario import KEYS
 
 from helpers import NEST_EXAMPLES, ROOT, command

@@ -2,17 +2,15 @@
 
 #include "module.h"
 
-#include "plasticity/plastic_stand_ins.h"
+#include "fast_models/replacements.h"
+#include "plasticity/fast_plastic_synapses.h"
 #include "random_seed.h"
-#include "recording/recorder.h"
-#include "rules/degree_rules.h"
-#include "rules/stand_in_rules.h"
+#include "rules/fast_rules.h"
 #include "run_hooks.h"
-#include "twins/stand_ins.h"
 
 /// Defined in the generated code. Each gives null past its last model.
 extern "C" const nestcov::Model* nestcov_own_models(size_t index);
-extern "C" const nestcov::Model* nestcov_twin_models(size_t index);
+extern "C" const nestcov::Model* nestcov_fast_models(size_t index);
 
 namespace nestcov {
 
@@ -23,7 +21,7 @@ using AsRateSynapse = RateSynapse;
 
 } // namespace nestcov
 
-// NEST would also compile labelled and indexed variants, which the tuned synapses do not have.
+// NEST would also compile labelled and indexed variants, which the fast synapses do not have.
 template <>
 void nest::ModelManager::register_connection_model<nestcov::AsSpikeSynapse>(
     const std::string& name) {
@@ -57,7 +55,7 @@ void register_model(const Model& model) {
 }
 
 void register_own_models() {
-  for (const Model* model : wishes.added_models) {
+  for (const Model* model : options.added_models) {
     register_model(*model);
   }
   if (std::exchange(has_own_models, true)) {
@@ -67,18 +65,13 @@ void register_own_models() {
     register_model(*nestcov_own_models(index));
   }
   auto& models = kernel().model_manager;
-  models.register_node_model<Recorder>("nestcov_recorder");
   models.register_connection_model<AsSpikeSynapse>("nestcov_synapse");
   models.register_connection_model<AsRateSynapse>("nestcov_rate_synapse");
   watch_for_rewiring("nestcov_synapse");
-  if (auto& rules = kernel().connection_manager; !rules.valid_connection_rule("nestcov_indegree")) {
-    rules.register_conn_builder<DegreeRule<Degree::in>>("nestcov_indegree");
-    rules.register_conn_builder<DegreeRule<Degree::out>>("nestcov_outdegree");
-  }
 }
 
 const Model& generated_model(std::string_view name) {
-  for (const auto models : {nestcov_own_models, nestcov_twin_models}) {
+  for (const auto models : {nestcov_own_models, nestcov_fast_models}) {
     for (size_t index = 0; models(index); ++index) {
       if (models(index)->name == name) {
         return *models(index);
@@ -92,39 +85,30 @@ void accelerate() {
   if (std::exchange(is_accelerated, true)) {
     return;
   }
-  for (const Twin& twin : twins) {
-    announce(generated_model(twin.model));
-    stand_in(twin, std::make_shared<ModelNeuron>());
+  for (const FastModel& fast_model : fast_models) {
+    announce(generated_model(fast_model.model));
+    replace_neuron_model(fast_model, std::make_shared<ModelNeuron>());
   }
-  stand_in_for_static_synapse("static_synapse");
-  stand_in_for_static_synapse("static_synapse_hpc");
+  replace_static_synapse("static_synapse");
+  replace_static_synapse("static_synapse_hpc");
   watch_for_rewiring("static_synapse");
-  stand_in_for_plastic_synapses();
-  stand_in_for_rule<nest::FixedInDegreeBuilder>("fixed_indegree");
-  stand_in_for_rule<nest::FixedOutDegreeBuilder>("fixed_outdegree");
-  stand_in_for_rule<nest::FixedTotalNumberBuilder>("fixed_total_number");
-  stand_in_for_rule<nest::AllToAllBuilder>("all_to_all");
-  stand_in_for_rule<nest::BernoulliBuilder>("pairwise_bernoulli");
+  replace_plastic_synapses();
+  replace_rule<nest::FixedInDegreeBuilder>("fixed_indegree");
+  replace_rule<nest::FixedOutDegreeBuilder>("fixed_outdegree");
+  replace_rule<nest::FixedTotalNumberBuilder>("fixed_total_number");
+  replace_rule<nest::AllToAllBuilder>("all_to_all");
+  replace_rule<nest::BernoulliBuilder>("pairwise_bernoulli");
 }
 
 } // namespace
 
-void grant_wishes() {
-  if (wishes.own_models) {
+void apply_options() {
+  if (options.own_models) {
     register_own_models();
   }
-  if (wishes.fast_path) {
+  if (options.fast_path) {
     accelerate();
   }
-}
-
-const char* register_twin(std::string_view original) {
-  const auto twin = std::ranges::find(twins, original, &Twin::original);
-  if (twin == twins.end()) {
-    return nullptr;
-  }
-  register_model(generated_model(twin->model));
-  return twin->model;
 }
 
 class Module final : public nest::NESTExtensionInterface {
@@ -135,12 +119,12 @@ public:
     for (ChangeFlag* flag : {&synapses_edited, &network_rewired, &builtin_binary_targeted}) {
       flag->take();
     }
-    model_fault.take();
+    model_fault.clear();
     detect_reseeding();
     registered_names.clear();
     pools_made = 0;
     has_own_models = is_accelerated = false;
-    grant_wishes();
+    apply_options();
     if (!kernel().io_manager.is_valid_recording_backend("nestcov")) {
       kernel().io_manager.register_recording_backend<RunHooks>("nestcov");
     }

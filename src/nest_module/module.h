@@ -5,22 +5,19 @@
 
 namespace nestcov {
 
-struct Wishes {
-  /// Our neurons, synapses, rules and recorder, under their own names.
+struct Options {
+  /// Our neurons and synapses, under their own names.
   bool own_models = true;
-  /// Twins and tuned synapses, under the names of NEST's models.
+  /// Fast neurons and synapses, under the names of NEST's models.
   bool fast_path = false;
   /// The user's, from libraries of their own. They take the place of ours with the same name.
   std::vector<const Model*> added_models;
 };
 
 /// nest.Install grants them, and so does a change of the number of threads.
-inline Wishes wishes;
+inline Options options;
 
 /// Adds what the kernel still lacks. The fast path needs an empty kernel.
-void grant_wishes();
-
-/// Makes the twin of one of NEST's neurons a model of its own. Returns its name, or null.
-const char* register_twin(std::string_view original);
+void apply_options();
 
 } // namespace nestcov

@@ -9,7 +9,7 @@
 #include "probe/probe.h"
 #include "probe/spike_pairs.h"
 #include "probe/stock_copies.h"
-#include "recording/listener.h"
+#include "recording/recorder.h"
 #include "routes.h"
 #include "run_hooks.h"
 
@@ -19,17 +19,23 @@ nest::Node& probed_node(long node_id) {
   return *nest::kernel().node_manager.get_local_nodes(0).get_node_by_node_id(node_id);
 }
 
+/// The node as a neuron whose steps our generated code takes, or null.
+nestcov::ModelNeuron* generated(nest::Node& node) {
+  auto* neuron = dynamic_cast<nestcov::ModelNeuron*>(&node);
+  return neuron && neuron->is_served ? neuron : nullptr;
+}
+
 } // namespace
 
 #pragma GCC visibility push(default)
 extern "C" {
 
-/// Sets the wishes for the next Install, and with `is_installed` grants them at once.
-void nestcov_wish(bool own_models, bool fast_path, const nestcov::Model* const* models, long count,
-                  bool is_installed) {
-  nestcov::wishes = {own_models, fast_path, {models, models + count}};
+/// Sets the options for the next Install, and with `is_installed` grants them at once.
+void nestcov_set_options(bool own_models, bool fast_path, const nestcov::Model* const* models,
+                         long count, bool is_installed) {
+  nestcov::options = {own_models, fast_path, {models, models + count}};
   if (is_installed) {
-    nestcov::grant_wishes();
+    nestcov::apply_options();
   }
 }
 
@@ -100,45 +106,55 @@ int nestcov_list_synapses(const nestcov::SynapseList* list) {
   return nestcov::SynapseReader(*list).read();
 }
 
-const char* nestcov_register_twin(const char* original) {
-  return nestcov::register_twin(original);
+int nestcov_is_accelerated() {
+  return nestcov::is_accelerated;
 }
 
-/// Returns the new listener's number. The neurons must all send one signal. Times are in steps.
-int nestcov_listen(const long* ids, const long* channels, long count, long start, long stop,
-                   long width) {
+/// Why one of our models has ended the latest run, or null.
+const char* nestcov_model_fault() {
+  const std::string& cause = nestcov::model_fault.cause();
+  return cause.empty() ? nullptr : cause.c_str();
+}
+
+/// Returns the new recorder's number. The neurons must all send one signal. Times are in steps.
+int nestcov_start_recording(const long* ids, const long* channels, long count, long start,
+                            long stop, long width) {
   static int latest = 0;
   const auto size = static_cast<size_t>(count);
-  nestcov::listeners.try_emplace(++latest, *nestcov::signal_of(ids[0]), std::span(ids, size),
+  nestcov::recorders.try_emplace(++latest, *nestcov::signal_of(ids[0]), std::span(ids, size),
                                  std::span(channels, size), start, stop, width);
   return latest;
 }
 
-void nestcov_stop_listening(long listener) {
-  if (const auto found = nestcov::listeners.find(listener); found != nestcov::listeners.end()) {
+void nestcov_stop_recording(long recorder) {
+  if (const auto found = nestcov::recorders.find(recorder); found != nestcov::recorders.end()) {
     nestcov::leave_run();
     found->second.detach();
-    nestcov::listeners.erase(found);
+    nestcov::recorders.erase(found);
   }
 }
 
-/// The number of bins that can be taken, or -1 if the listener is gone.
-int nestcov_complete_bins(long listener) {
-  const auto found = nestcov::listeners.find(listener);
-  return found == nestcov::listeners.end() ? -1 : static_cast<int>(found->second.complete_bins());
+/// The number of bins that can be taken, or -1 if the recorder is gone.
+int nestcov_complete_bins(long recorder) {
+  const auto found = nestcov::recorders.find(recorder);
+  return found == nestcov::recorders.end() ? -1 : static_cast<int>(found->second.complete_bins());
 }
 
 /// Only after nestcov_complete_bins has offered at least that many bins. Returns whether the
-/// listener still records.
-int nestcov_take_bins(long listener, double* totals, long bins) {
-  nestcov::listeners.at(listener).take_bins(totals, bins);
-  return nestcov::listeners.at(listener).is_attached();
+/// recorder still records.
+int nestcov_take_bins(long recorder, double* totals, long bins) {
+  nestcov::recorders.at(recorder).take_bins(totals, bins);
+  return nestcov::recorders.at(recorder).is_attached();
+}
+
+int nestcov_is_generated(long node_id) {
+  return generated(probed_node(node_id)) != nullptr;
 }
 
 /// How many of the neuron's variables a probe can trace.
 int nestcov_traced_variables(long node_id) {
-  const nest::Node& node = probed_node(node_id);
-  const auto* neuron = dynamic_cast<const nestcov::ModelNeuron*>(&node);
+  nest::Node& node = probed_node(node_id);
+  const auto* neuron = generated(node);
   return static_cast<int>(neuron ? nestcov::GeneratedCopies::traced_variables(neuron->model())
                                  : nestcov::StockCopies::traced_variables(node));
 }
@@ -148,7 +164,7 @@ const char* nestcov_probe(const nestcov::ProbeTask* task) {
   thread_local std::string fault;
   try {
     nest::Node& node = probed_node(task->node_id);
-    if (auto* neuron = dynamic_cast<nestcov::ModelNeuron*>(&node)) {
+    if (auto* neuron = generated(node)) {
       nestcov::Probe(*task, nestcov::GeneratedCopies(*task, *neuron)).run();
     } else {
       nestcov::Probe(*task, nestcov::StockCopies(*task, node)).run();

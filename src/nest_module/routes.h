@@ -46,7 +46,7 @@ private:
 
 inline Routes routes;
 
-/// Whether twins and tuned synapses stand in for NEST's own models in this kernel.
+/// Whether fast neurons and synapses replace NEST's own models in this kernel.
 inline bool is_accelerated = false;
 
 } // namespace nestcov

@@ -4,7 +4,7 @@
 #include "delivery/binary_input.h"
 #include "plasticity/plastic_connector_base.h"
 #include "random_seed.h"
-#include "recording/listener.h"
+#include "recording/recorder.h"
 
 namespace nestcov {
 namespace {
@@ -12,7 +12,7 @@ namespace {
 std::vector<Generators> generators; ///< by thread
 long step_reached = 0;              ///< by the latest run
 
-/// Why the synapses of a tuned model must deliver one by one, or null.
+/// Why the synapses of a fast model must deliver one by one, or null.
 const char* obstacle_to_rows(nest::synindex model, size_t thread) {
   if (kernel().sp_manager.is_structural_plasticity_enabled()) {
     return "structural plasticity is on"; // which rebuilds NEST's tables in the middle of a run
@@ -52,7 +52,7 @@ void note_routes(size_t thread) {
     const auto* ours = dynamic_cast<const Neuron*>(&node);
     if (node.has_proxies() && (!ours || ours->is_served) &&
         std::exchange(latest_model, node.get_model_id()) != node.get_model_id()) {
-      routes.note_stock(type_name(node), ours ? "" : "it has no twin");
+      routes.note_stock(type_name(node), ours ? "" : "it has no fast form");
     }
   }
   const auto& projections = thread_states[thread].projections;
@@ -61,13 +61,17 @@ void note_routes(size_t thread) {
       return;
     }
     const nest::synindex model = connector.get_syn_id();
-    const char* reason = "it has no tuned form";
+    const char* reason = "it has no fast form";
     if (model < projections.size() && projections[model]) {
       reason = obstacle_to_rows(model, thread);
-      reason = reason ? reason : projections[model]->has_rows() ? "" : "its targets have no twin";
+      reason = reason                           ? reason
+               : projections[model]->has_rows() ? ""
+                                                : "its targets have no fast form";
     } else if (dynamic_cast<const PlasticConnectorBase*>(&connector)) {
       reason = obstacle_to_rows(model, thread);
-      reason = reason ? reason : reaches_pool(connector, thread) ? "" : "its targets have no twin";
+      reason = reason                            ? reason
+               : reaches_pool(connector, thread) ? ""
+                                                 : "its targets have no fast form";
     }
     routes.note_stock(kernel().model_manager.get_connection_model(model, thread).get_name(),
                       reason);
@@ -92,17 +96,17 @@ void leave_run() {
     generators[thread].finish(thread);
     remove_repeated_targets(thread);
   });
-  take_out_all_ears();
-  for (auto& [number, listener] : listeners) {
-    listener.end_run();
+  detach_all_event_taps();
+  for (auto& [number, recorder] : recorders) {
+    recorder.end_run();
   }
   step_reached = current_step();
 }
 
 /// NEST has deleted the nodes by now, and is about to delete all that its tables hold.
 void RunHooks::finalize() {
-  take_out_all_ears();
-  listeners.clear();
+  detach_all_event_taps();
+  recorders.clear();
   thread_states.clear();
   generators.clear();
   restore_adaptive_buffers();
@@ -173,8 +177,8 @@ void RunHooks::pre_run_hook() {
     kernel().event_delivery_manager.gather_secondary_events(true);
   }
   is_in_run = true;
-  for (auto& [number, listener] : listeners) {
-    listener.begin_run();
+  for (auto& [number, recorder] : recorders) {
+    recorder.begin_run();
   }
 }
 
@@ -199,7 +203,7 @@ void RunHooks::update_rows(bool is_rewired, bool is_edited) {
   const bool knows_sources = !kernel().connection_manager.is_source_table_cleared();
   on_each_thread([&](size_t thread) {
     ThreadState& state = thread_states[thread];
-    const BinaryTwinCheck check(thread);
+    const BinaryCorrections check(thread);
     const double grid = weight_grid(state);
     const bool may_wait = steps_since_edit_ && !has_binary_neurons(state);
     state.each_projection([&](Projection& projection) {
@@ -223,7 +227,8 @@ void RunHooks::post_run_hook() {
   if (fault) {
     std::rethrow_exception(fault);
   }
-  throw nest::KernelException("A model has failed on another rank. Call ResetKernel.");
+  model_fault.report("A model has failed on another rank");
+  std::rethrow_exception(model_fault.take());
 }
 
 } // namespace nestcov

@@ -3,7 +3,7 @@
 
 #include "delivery/other_targets.h"
 #include "delivery/projection.h"
-#include "input/feeds.h"
+#include "input/generator_input.h"
 #include "neurons/neuron.h"
 #include "plasticity/recent_spikes.h"
 
@@ -29,17 +29,17 @@ struct alignas(64) ThreadState {
   Inbox inbox;
   std::vector<std::unique_ptr<Pool>> pools;             ///< by neuron model; null if unused
   std::vector<std::unique_ptr<Projection>> projections; ///< by synapse model; null if unused
-  Feeds feeds;
+  GeneratorInput generator_input;
   OtherTargets other_targets;
   RecentSpikesByNode recent_spikes;
-  /// By device: the synapses of a generator that are no feeds. Empty if none of them is one.
+  /// By device: the synapses of a generator that NEST itself serves. Empty if it serves them all.
   std::vector<std::optional<std::vector<std::uint32_t>>> sent_by_nest;
   /// From a rewiring until the next run: the source of each spike that is under way.
   std::optional<std::vector<size_t>> sources_of_spikes;
   bool may_repeat_targets = false; ///< since a rewiring on several ranks
-  int target_model = -1;           ///< of the latest tuned synapse's target
+  int target_model = -1;           ///< of the latest fast synapse's target
   bool is_target_ours = false;     ///< likewise
-  SynapseKind checked_kind;        ///< of the latest tuned synapse that passed its check
+  SynapseKind checked_kind;        ///< of the latest fast synapse that passed its check
   bool has_frozen_neurons = false; ///< whose input waits in the inbox
   size_t port_count = 0;           ///< of the model with the most
   size_t pool_count = 0;           ///< of those that take steps
@@ -59,7 +59,7 @@ struct alignas(64) ThreadState {
     if (pools_done == 0) {
       remove_repeated_targets(kernel().vp_manager.get_thread_id());
       deliver_queued();
-      feeds.write(first_step, end_step, ring_size(), inbox);
+      generator_input.write(first_step, end_step, ring_size(), inbox);
     }
   }
 
@@ -104,7 +104,7 @@ private:
   std::atomic<bool> is_raised_ = false;
 };
 
-/// A tuned synapse has a new weight or delay, or was removed.
+/// A fast synapse has a new weight or delay, or was removed.
 inline ChangeFlag synapses_edited;
 /// A neuron with Poisson trains of its own has a new status.
 inline ChangeFlag own_trains_changed;
@@ -115,7 +115,8 @@ inline ChangeFlag builtin_binary_targeted;
 
 /// Whether NEST is within `Run`, or has broken one off since the module's last call.
 inline bool is_in_run = false;
-/// The random streams of twins and feeds follow from this number: see random_seed.h.
+/// The random streams of fast models and of the generator input follow from this number: see
+/// random_seed.h.
 inline std::uint64_t stream_seed = 0;
 
 /// The first reason why a model cannot go on. All our neurons then stand still.
@@ -125,7 +126,17 @@ inline std::uint64_t stream_seed = 0;
 class Fault {
 public:
   void report(const std::string& message) {
-    keep(std::make_exception_ptr(nest::KernelException(message + ". Call ResetKernel.")));
+    if (keep(std::make_exception_ptr(nest::KernelException(message + ". Call ResetKernel.")))) {
+      cause_ = message;
+    }
+  }
+
+  /// The message of the latest fault in this kernel. It is empty if there was none.
+  const std::string& cause() const { return cause_; }
+
+  void clear() {
+    take();
+    cause_.clear();
   }
 
   /// For the errors of NEST's own models, which a single thread throws just as they do.
@@ -144,9 +155,10 @@ public:
   }
 
 private:
-  void keep(std::exception_ptr error) {
+  /// Returns whether this is the first error.
+  bool keep(std::exception_ptr error) {
     if (is_reported_.exchange(true)) {
-      return;
+      return false;
     }
     error_ = error;
     if (const auto& simulation = kernel().simulation_manager;
@@ -154,8 +166,10 @@ private:
 #pragma omp atomic write
       internals::steps_to_do() = simulation.get_to_step() - simulation.get_from_step();
     }
+    return true;
   }
 
+  std::string cause_;
   std::atomic<bool> is_reported_ = false;
   std::exception_ptr error_;
 };

@@ -19,9 +19,9 @@ class WorkingPointError(InputError):
 class UnstableNetworkError(InputError):
     """A mode of the linearized network grows. ``pole`` is its complex frequency, per ms."""
 
-    def __init__(self, message: str, pole: complex = complex("nan")) -> None:
-        super().__init__(message)
-        self.pole = pole
+    def __init__(self, finding: str, pole: complex = complex("nan"), advice: str = "") -> None:
+        super().__init__(f"{finding} {advice}".rstrip())
+        self.finding, self.pole = finding, pole
 
 
 class NoFixedPointError(WorkingPointError, UnstableNetworkError):

@@ -15,7 +15,7 @@ from nestcov.support.defaults import (
 from nestcov.support.messages import describe_problem
 from nestcov.support.tables import Count, NonNegative, Positive, Size, Table, TimeScale, Unbounded
 
-MOST_CHOSEN_NEURONS = 64
+MAX_CHOSEN_NEURONS = 64
 _DEFAULT_STRETCH = 20
 
 
@@ -59,7 +59,7 @@ class Analysis(Table):
     """Neurons per population whose own signals give the autocovariance."""
     auxiliary: Count = 0
     """Neurons per population that get its input and send nothing back."""
-    neurons: tuple[Count, ...] = Field(default=(), max_length=MOST_CHOSEN_NEURONS)
+    neurons: tuple[Count, ...] = Field(default=(), max_length=MAX_CHOSEN_NEURONS)
     """Rows of the drawn network's matrix, from 0, for pairwise covariances."""
     network: Literal["average", "drawn"] | None = None
     """Which network the theory is of. By default the average one, and for a matrix that itself."""

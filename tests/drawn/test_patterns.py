@@ -5,15 +5,15 @@ from drawn_helpers import BINARY, HAWKES, excitatory_and_inhibitory, on_ring, sc
 
 import nestcov
 from nestcov import theory
-from nestcov.drawn.patterns import find_patterns
-from nestcov.drawn.synapses import Synapses
-from nestcov.scenario.scenario import circuit_of
+from nestcov.theory.neuron_level.patterns import find_patterns
+from nestcov.theory.neuron_level.synapses import Synapses
+from nestcov.scenario.networks import network_of
 
 SIZE = 500
 
 
 def patterns_of(matrix):
-    return find_patterns(Synapses(circuit_of(scenario_of(matrix, HAWKES))))
+    return find_patterns(Synapses(network_of(scenario_of(matrix, HAWKES))))
 
 
 def share_within(patterns, shape):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import nestcov
 from nestcov import theory
-from nestcov.linear.curve import Curve
+from nestcov.theory.linear.curve import Curve
 from nestcov.theory import LinearModel
 
 TIMES = np.arange(3000) * 0.025

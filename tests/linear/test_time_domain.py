@@ -10,7 +10,7 @@ from scipy.special import lambertw
 
 import nestcov
 from nestcov import theory
-from nestcov.linear import exact_by_modes, exact_few_units, time_domain
+from nestcov.theory.linear import exact_by_modes, exact_few_units, time_domain
 from nestcov.theory import Kernel, LinearModel
 
 SITES = ["input", "output"]

@@ -8,9 +8,9 @@ import pytest
 
 import nestcov
 from nestcov import theory
-from nestcov.mean_field import closure, nonlinear_populations
-from nestcov.models.lif import diffusion, near_oscillation
-from nestcov.scenario.scenario import circuit_of
+from nestcov.theory.population import closure, nonlinear_populations
+from nestcov.neurons.lif import diffusion, near_oscillation
+from nestcov.scenario.networks import network_of
 from nestcov.theory.linearization import linearization_of
 from nestcov.theory.prediction import predict_binned
 
@@ -30,7 +30,7 @@ SWINGING = {
 
 
 def test_a_straight_gain_gives_the_linear_models_spectrum():
-    circuit = circuit_of(nestcov.load_scenario("lif", {"network.weight": 0.05}))
+    circuit = network_of(nestcov.load_scenario("lif", {"network.weight": 0.05}))
     network = diffusion._ColouredNetwork(circuit)
     grid, neurons = network.grid, network.neurons()
     neurons = replace(neurons, own=1.000001 * neurons.private)  # swings of 0.5 Hz

@@ -11,8 +11,8 @@ from scipy.special import ndtr, owens_t
 
 import nestcov
 from nestcov import load_scenario, theory
-from nestcov.mean_field import self_consistent
-from nestcov.mean_field.gaussian_gain import GaussianInput
+from nestcov.theory.population import self_consistent
+from nestcov.theory.population.gaussian_gain import GaussianInput
 
 from helpers import is_within_errors
 
@@ -161,7 +161,7 @@ def test_any_binary_network_gets_a_possible_answer_or_a_reason(rule, weight, g, 
 
 
 def test_failure_to_converge_is_said(monkeypatch):
-    monkeypatch.setattr(self_consistent, "_MOST_PASSES", 2)
+    monkeypatch.setattr(self_consistent, "_MAX_PASSES", 2)
     with pytest.raises(nestcov.WorkingPointError, match="did not converge"):
         theory.predict(load_scenario("binary", {"analysis.linearization": "self_consistent"}))
     with pytest.warns(nestcov.NestcovWarning, match="did not converge.*'averaged_slope' is used"):

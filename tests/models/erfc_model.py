@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 from scipy.stats import norm
 
-from nestcov.mean_field.fixed_points import fixed_points
-from nestcov.mean_field.working_point import WorkingPoint
-from nestcov.models import NestNeurons, Neuron
+from nestcov.theory.neurons.fixed_points import fixed_points
+from nestcov.theory.state import WorkingPoint
+from nestcov.neurons import NestNeurons, Neuron
 from nestcov.support.tables import Number, Positive
 
 from helpers import ROOT

@@ -6,12 +6,12 @@ import pytest
 
 import nestcov
 from nestcov import load_scenario, theory
-from nestcov.linear.curve import Curve
-from nestcov.mean_field.coloured_input import firing
-from nestcov.mean_field.synapses import Distribution
-from nestcov.models.lif import diffusion
-from nestcov.models.lif.fokker_planck import Density
-from nestcov.models.lif.stationary import Membrane
+from nestcov.theory.linear.curve import Curve
+from nestcov.theory.fokker_planck.coloured_input import firing
+from nestcov.networks.distributions import Distribution
+from nestcov.neurons.lif import diffusion
+from nestcov.theory.fokker_planck.density import Density
+from nestcov.theory.fokker_planck.stationary import Membrane
 
 from helpers import is_within_errors, python
 
@@ -89,7 +89,7 @@ def test_it_warns_outside_its_range(changes, message):
 
 def test_it_says_when_it_falls_back_on_poisson_sources(monkeypatch):
     corrected = theory.predict("lif", [0]).cross_covariance
-    monkeypatch.setattr(diffusion, "_MOST_PASSES", 2)
+    monkeypatch.setattr(diffusion, "_MAX_PASSES", 2)
     with pytest.warns(nestcov.NestcovWarning, match="takes them to be Poisson"):
         assert (
             0.7 < theory.predict("lif", [0]).cross_covariance[0, 0, 0] / corrected[0, 0, 0] < 0.95

@@ -6,7 +6,7 @@ import pytest
 from models.erfc_model import ErfcNeuron
 
 import nestcov
-from nestcov.models import Neuron
+from nestcov.neurons import Neuron
 
 SCENARIO = {
     "network": {"n_excitatory": 400, "gamma": 0.25, "p": 0.5, "weight": 0.02, "g": 6, "delay": 1.0},

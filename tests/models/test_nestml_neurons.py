@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nestcov
-from nestcov.response import cache, generations, measuring
+from nestcov.theory.response import cache, generations, measuring
 from nestcov.support.nestml_files import library
 
 from helpers import ROOT, python
@@ -89,7 +89,7 @@ def test_hopeless_neuron_gets_a_message(changes, message):
 def test_working_point_that_does_not_settle_gets_a_message(monkeypatch):
     monkeypatch.setattr(measuring, "_WIDENING", -np.inf)
     monkeypatch.setattr(generations, "_PERIOD", 32)
-    monkeypatch.setattr(measuring, "_MOST_PIECES", 2)
+    monkeypatch.setattr(measuring, "_MAX_PIECES", 2)
     with pytest.raises(nestcov.WorkingPointError, match="does not settle"):
         nestcov.measure_response(network({"simulation.resolution": 0.5}))
 
@@ -109,11 +109,11 @@ def test_populations_may_have_different_files():
 
 @pytest.mark.slow
 def test_our_lif_as_a_file_agrees_with_the_model_lif():
-    from nestcov.scenario.scenario import circuit_of
+    from nestcov.scenario.networks import network_of
 
     result = nestcov.run("lif")
     lif = result.scenario
-    in_nest = lif.neuron.in_nest(circuit_of(lif), stock=False)
+    in_nest = lif.neuron.in_nest(network_of(lif), stock=False)
     neuron = {"model": "nestml", "file": str(ROOT / "nestml_models/lif_neuron.nestml")}
     neuron["parameters"] = {k: np.ravel(v)[0] for k, v in in_nest.parameters.items()}
     weight = lif.network.weight * in_nest.weight_scale[0]

@@ -4,7 +4,7 @@ import ast
 from pathlib import Path
 
 import nestcov
-from nestcov.models import MODELS
+from nestcov.neurons import MODELS
 
 PACKAGE = Path(nestcov.__file__).parent
 

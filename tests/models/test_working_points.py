@@ -9,10 +9,10 @@ from scipy.stats import norm
 
 import nestcov
 from nestcov import load_scenario, theory
-from nestcov.models.binary import averaged_gain
-from nestcov.models.lif.drive import external_drive
-from nestcov.models.lif.rate import rate_and_slopes
-from nestcov.scenario.scenario import circuit_of
+from nestcov.neurons.binary import averaged_gain
+from nestcov.neurons.lif_drive import external_drive
+from nestcov.neurons.lif_rate import rate_and_slopes
+from nestcov.scenario.networks import network_of
 
 LIF = {"tau_m": 20.0, "tau_s": 2.0, "t_ref": 2.0, "v_threshold": 15.0, "v_reset": 0.0}
 
@@ -120,7 +120,7 @@ def test_lif_rate_holds_far_from_threshold(mu, sigma):
 
 
 def test_lif_drive_completes_the_stated_input():
-    drive = external_drive(circuit_of(load_scenario("lif")))
+    drive = external_drive(network_of(load_scenario("lif")))
     weights, rates = np.array([0.1, -0.6]), drive.rates[0] + np.array([800, 200]) * 24.010515
     assert [0.02 * weights @ rates, 0.02 * weights**2 @ rates] == pytest.approx([15, 100])
 

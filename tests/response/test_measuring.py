@@ -7,9 +7,9 @@ import pytest
 
 import nestcov
 from nestcov import load_scenario, theory
-from nestcov.response import generations
-from nestcov.response.scatter import prediction_scatter
-from nestcov.scenario.scenario import circuit_of
+from nestcov.theory.response import generations
+from nestcov.theory.response.scatter import prediction_scatter
+from nestcov.scenario.networks import network_of
 
 from helpers import ROOT, is_within_errors, small
 
@@ -101,7 +101,7 @@ def test_number_of_cores_changes_nothing(monkeypatch):
 def test_noise_is_that_of_the_full_prediction(result):
     """The jackknife inverts the spectrum roughly."""
     curve, _ = prediction_scatter(
-        result.response, circuit_of(result.scenario), result.theory.lags, 1
+        result.response, network_of(result.scenario), result.theory.lags, 1
     )
     expected = result.theory.cross_covariance
     assert np.linalg.norm(curve - expected) < 0.01 * np.linalg.norm(expected)

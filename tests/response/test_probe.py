@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nestcov
-from nestcov.models import NestNeurons
-from nestcov.response.probe import BATCH, Probe, Synapses, Timing
-from nestcov.response.trains import Trains
+from nestcov.neurons import NestNeurons
+from nestcov.simulation.probe import BATCH, Probe, Synapses, Timing
+from nestcov.theory.response.trains import Trains
 
 pytestmark = pytest.mark.module
 PERIOD, WARMUP, LAGS = 3000, 700, 50

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nestcov.response import surrogate
-from nestcov.response.correlations import Sums
-from nestcov.response.regression import Basis, response_knots
-from nestcov.response.smoothing import smoother
-from nestcov.response.trains import Trains
+from nestcov.theory.response import surrogate
+from nestcov.theory.response.correlations import Sums
+from nestcov.theory.response.regression import Basis, response_knots
+from nestcov.theory.response.smoothing import smoother
+from nestcov.theory.response.trains import Trains
 
 PERIOD = 2000
 

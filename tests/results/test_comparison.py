@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from nestcov.linear.covariance_arrays import Covariances
+from nestcov.covariances import Covariances
 from nestcov.results.comparison import compare, systematic_in_words
 
 from helpers import FALSE_ALARM, estimate_of, shared_input

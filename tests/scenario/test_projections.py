@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import nestcov
 from nestcov import load_scenario, theory
-from nestcov.mean_field.synapses import weight_distribution
-from nestcov.scenario.scenario import circuit_of
+from nestcov.networks.distributions import weight_distribution
+from nestcov.scenario.networks import network_of
 
 from helpers import FALSE_ALARM, is_within_errors, small
 
@@ -60,7 +60,7 @@ def test_theory_has_the_weights_and_delays_that_nest_draws(nest, stock):
     scenario = small("binary", spread | {"network.delay": [[0.25, 0.7], [0.4, 1.1]]}, 400)
     groups, circuit = (
         list(nestcov.build_network(scenario, stock=stock).populations.values()),
-        circuit_of(scenario),
+        network_of(scenario),
     )
     omega = np.array([2.0, 9.0])
     for a, b in np.ndindex(2, 2):
@@ -68,7 +68,7 @@ def test_theory_has_the_weights_and_delays_that_nest_draws(nest, stock):
         weights, waves = np.array(drawn["weight"]), np.exp(-1j * np.outer(drawn["delay"], omega))
         values = np.column_stack([weights, weights**2, waves])
         error = values.std(axis=0) / np.sqrt(len(values)) + 1e-9
-        moments = [circuit.drawn_weights[a, b].moment(order) for order in (1, 2)]
+        moments = [circuit.weight_distribution[a, b].moment(order) for order in (1, 2)]
         expected = np.array([*moments, *circuit.delayed(omega)[:, a, b]])
         assert is_within_errors(values.mean(axis=0), expected, error)
         assert scipy.stats.ttest_1samp(weights, scenario.weights[a, b]).pvalue < FALSE_ALARM

@@ -15,7 +15,7 @@ import nest
 import numpy as np
 from nest.lib import hl_api_simulation
 
-MOST_VALUES = 200_000
+MAX_VALUES = 200_000
 out, shift, share, *sys.argv = sys.argv[1:]
 api, recorders, found = hl_api_simulation.nestkernel, [], {}
 create, reset, configure = api.llapi_create, api.llapi_reset_kernel, api.llapi_set_kernel_status
@@ -35,7 +35,7 @@ def keep():
         found[f"{label} n_events"] = np.array([status.get("n_events", 0)])
         if events := status.get("events"):
             columns = [events[key] for key in ("targets", "senders", "times") if key in events]
-            order = np.lexsort(columns)[:MOST_VALUES]
+            order = np.lexsort(columns)[:MAX_VALUES]
             found.update({f"{label} {key}": np.asarray(events[key])[order] for key in events})
     recorders.clear()
 

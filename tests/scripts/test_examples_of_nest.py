@@ -26,7 +26,7 @@ SHORTENED = (
 SEEDS = 6
 TOLERANCE = 1e-3
 """Of a trace's range. Both solvers of a nonlinear neuron keep the error of a step below 1e-3."""
-MOST_RECORDERS = 6
+MAX_RECORDERS = 6
 
 
 @dataclass
@@ -89,7 +89,7 @@ def summary(recorded, is_by_recorder):
 def is_within_scatter(ours, theirs):
     """Whether the stock run could be one more of our seeds."""
     counts = {sum(key.endswith("n_events") for key in each) for each in (*ours, theirs)}
-    is_by_recorder = len(counts) == 1 and max(counts) <= MOST_RECORDERS
+    is_by_recorder = len(counts) == 1 and max(counts) <= MAX_RECORDERS
     expected = summary(theirs, is_by_recorder)
     summaries = [summary(each, is_by_recorder) for each in ours]
     found = np.array([[each.get(key, [0])[0] for key in expected] for each in summaries])

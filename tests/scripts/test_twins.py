@@ -254,4 +254,4 @@ def test_the_original_takes_over_all_state_between_runs(nest, model, weight, lac
     routes()
     for ours, theirs in zip(run(True), run(False), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-9)
-    assert (model, f"its twin lacks {next(iter(lack))}") in routes()
+    assert (model, f"its fast form lacks {next(iter(lack))}") in routes()

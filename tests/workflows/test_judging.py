@@ -1,4 +1,4 @@
-"""Which theory judges, who is blamed for a miss, and what is left when the theory fails."""
+"""Which theory judges, who is with_likely_cause for a miss, and what is left when the theory fails."""
 
 import re
 import warnings
@@ -11,7 +11,7 @@ import pytest
 import nestcov
 from nestcov import load_scenario
 from nestcov.cli import output
-from nestcov.response.cache import response_path
+from nestcov.simulation.simulators import response_path
 from nestcov.theory.simulator import Simulator
 from nestcov.workflows.judging import with_verdict
 
@@ -136,7 +136,7 @@ def clocks():
     [
         (lambda: poisson([20] * 250), None),
         (lambda: poisson([0, 30, 30, 0, 30] * 50), "few silent neurons"),
-        (swinging, "small swings of the populations"),
+        (swinging, "small fluctuations of the population activity"),
         (clocks, "irregular firing"),
     ],
 )

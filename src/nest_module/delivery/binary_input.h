@@ -86,13 +86,14 @@ private:
   std::vector<double> up_; ///< node IDs, sorted
 };
 
-/// Tells the user where the twins of binary neurons differ from their originals by being right.
-class BinaryTwinCheck {
+/// Tells the user where the fast models of binary neurons differ from their originals by being
+/// right.
+class BinaryCorrections {
 public:
   /// Made before the rows are rebuilt.
-  explicit BinaryTwinCheck(size_t thread) : thread_(thread), state_(thread_states[thread]) {
+  explicit BinaryCorrections(size_t thread) : thread_(thread), state_(thread_states[thread]) {
     for (size_t column = 0; column < state_.neurons.size(); ++column) {
-      if (is_binary_twin(column)) {
+      if (is_fast_binary(column)) {
         columns_.push_back(column);
       }
     }
@@ -111,8 +112,8 @@ public:
   }
 
 private:
-  bool is_binary_twin(size_t column) const {
-    return is_binary(state_.neurons[column]) && state_.neurons[column]->is_twin();
+  bool is_fast_binary(size_t column) const {
+    return is_binary(state_.neurons[column]) && state_.neurons[column]->is_fast_model();
   }
 
   std::vector<double> input_under_way() const {

@@ -1,4 +1,4 @@
-// Takes over those members of NEST's Connector that store, sort and serve the tuned synapses.
+// Takes over those members of NEST's Connector that store, sort and serve the fast synapses.
 //
 // It must come before any other use of that class with them.
 #pragma once
@@ -181,8 +181,8 @@ NESTCOV_EXPOSE(StoredSynapses, nest::Connector<SpikeSynapse>::C_);
 NESTCOV_EXPOSE(StoredRateSynapses, nest::Connector<RateSynapse>::C_);
 } // namespace internals
 
-/// Gives each thread a connector of this tuned model, if need be an empty one. NEST sorts it
-/// whenever it rebuilds its tables, and so calls `before_rewiring` even if no tuned synapse exists.
+/// Gives each thread a connector of this fast model, if need be an empty one. NEST sorts it
+/// whenever it rebuilds its tables, and so calls `before_rewiring` even if no fast synapse exists.
 inline void watch_for_rewiring(const std::string& name) {
   const nest::synindex model = kernel().model_manager.get_synapse_model_id(name);
   on_each_thread([&](size_t thread) {
@@ -192,14 +192,14 @@ inline void watch_for_rewiring(const std::string& name) {
 }
 
 /// Null for any other synapse model.
-inline BlockVector<SpikeSynapse>* tuned_synapses_in(nest::ConnectorBase& connector) {
-  auto* tuned = dynamic_cast<nest::Connector<SpikeSynapse>*>(&connector);
-  return tuned ? &(tuned->*address_of(internals::StoredSynapses{})) : nullptr;
+inline BlockVector<SpikeSynapse>* fast_synapses_in(nest::ConnectorBase& connector) {
+  auto* fast = dynamic_cast<nest::Connector<SpikeSynapse>*>(&connector);
+  return fast ? &(fast->*address_of(internals::StoredSynapses{})) : nullptr;
 }
 
-inline BlockVector<RateSynapse>* tuned_rate_synapses_in(nest::ConnectorBase& connector) {
-  auto* tuned = dynamic_cast<nest::Connector<RateSynapse>*>(&connector);
-  return tuned ? &(tuned->*address_of(internals::StoredRateSynapses{})) : nullptr;
+inline BlockVector<RateSynapse>* fast_rate_synapses_in(nest::ConnectorBase& connector) {
+  auto* fast = dynamic_cast<nest::Connector<RateSynapse>*>(&connector);
+  return fast ? &(fast->*address_of(internals::StoredRateSynapses{})) : nullptr;
 }
 
 } // namespace nestcov

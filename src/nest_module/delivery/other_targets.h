@@ -1,4 +1,4 @@
-// The targets of one thread's tuned synapses that have no column: NEST's own neurons and devices.
+// The targets of one thread's fast synapses that have no column: NEST's own neurons and devices.
 #pragma once
 
 #include "delivery/stored_synapse.h"

@@ -1,4 +1,4 @@
-// One thread's synapses of one tuned model: keeps their rows current and delivers through them.
+// One thread's synapses of one fast model: keeps their rows current and delivers through them.
 #pragma once
 
 #include "delivery/rate_gather.h"
@@ -42,8 +42,8 @@ public:
   /// After an edit of weights or delays, large rows can stand aside until they are rebuilt. Returns
   /// whether these do. None of the targets may be binary.
   bool stand_aside() {
-    constexpr size_t fewest_synapses = 100'000;
-    const bool is_worth_it = !carries_rates_ && size_() >= fewest_synapses;
+    constexpr size_t min_synapses = 100'000;
+    const bool is_worth_it = !carries_rates_ && size_() >= min_synapses;
     has_rows_ &= !is_worth_it;
     return is_worth_it;
   }
@@ -163,14 +163,14 @@ private:
   static bool is_spread(StoredRow row) {
     constexpr size_t shortest_segment = 8;
     std::array<const StoredSynapse*, 32> kinds{};
-    const size_t most_kinds = std::min(kinds.size(), 1 + row.size() / shortest_segment);
+    const size_t max_kinds = std::min(kinds.size(), 1 + row.size() / shortest_segment);
     size_t count = 0;
     for (const StoredSynapse* synapse : row) {
       const auto is_alike = [&](const StoredSynapse* other) {
         return other->weight == synapse->weight && other->delay == synapse->delay;
       };
       if (std::ranges::none_of(std::span(kinds).first(count), is_alike)) {
-        if (count == most_kinds) {
+        if (count == max_kinds) {
           return true;
         }
         kinds[count++] = synapse;

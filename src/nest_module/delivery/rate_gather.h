@@ -27,7 +27,7 @@ public:
     for (auto& [key, matrix] : matrices_) {
       matrix.finish(rows, columns);
     }
-    sums_.resize(lags > 1 ? columns * most_tile_vectors : 0);
+    sums_.resize(lags > 1 ? columns * max_tile_vectors : 0);
   }
 
   /// NEST offers the rows one by one, each with the place of its rates in the receive buffer.

@@ -28,8 +28,8 @@ class RateMatrix {
 public:
   RateMatrix(long delay, bool has_own_weights, long lags)
       : delay_(delay), has_own_weights_(has_own_weights), lags_(lags),
-        vectors_(
-            std::min(std::bit_ceil((lags_ + lane_count - 1) / lane_count), most_tile_vectors)) {}
+        vectors_(std::min(std::bit_ceil((lags_ + lane_count - 1) / lane_count), max_tile_vectors)) {
+  }
 
   void add(size_t row, const Segment& segment) {
     inputs_.push_back({row, &segment, has_own_weights_ ? 1.0 : segment.weight});
@@ -67,7 +67,7 @@ public:
     } else if (vectors_ == 2) {
       deliver_tiles<2>(slice);
     } else {
-      deliver_tiles<most_tile_vectors>(slice);
+      deliver_tiles<max_tile_vectors>(slice);
     }
   }
 
@@ -104,9 +104,9 @@ private:
   bool suits_look_up(const Rows& rows, size_t columns) const {
     // Below either, a table saves less than it costs.
     constexpr size_t pairs_per_synapse = 32;
-    constexpr size_t fewest_targets = has_wide_registers ? 0 : 32;
+    constexpr size_t min_targets = has_wide_registers ? 0 : 32;
     if (lags_ > 1 || has_own_weights_ || synapses_ * pairs_per_synapse < inputs_.size() * columns ||
-        synapses_ < inputs_.size() * fewest_targets) {
+        synapses_ < inputs_.size() * min_targets) {
       return false;
     }
     bool has_multapse = false; // which one bit cannot hold
@@ -132,15 +132,15 @@ private:
   /// cache.
   size_t chunk_for_runs(size_t columns) const {
     constexpr size_t cached_doubles = 4096;
-    constexpr size_t most_doubles = std::numeric_limits<std::uint16_t>::max();
+    constexpr size_t max_doubles = std::numeric_limits<std::uint16_t>::max();
     const size_t cached = cached_doubles / doubles_per_input();
-    return has_long_runs(cached, columns) ? cached : most_doubles / doubles_per_input();
+    return has_long_runs(cached, columns) ? cached : max_doubles / doubles_per_input();
   }
 
   void add_chunks(const Rows& rows, size_t chunk_size, auto& method) {
     chunk_size_ = chunk_size;
     const size_t width = doubles_per_input();
-    staged_.resize(chunk_size * width / lane_count + most_tile_vectors); // with zeros at the end
+    staged_.resize(chunk_size * width / lane_count + max_tile_vectors); // with zeros at the end
     for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
       method.add_chunk([&](auto work) {
         each_synapse(rows, first, std::min(first + chunk_size, inputs_.size()),

@@ -136,9 +136,8 @@ private:
     std::vector<Couple> couples;
     for (size_t first = 0, second = 1; first < targets.size(); first += 2, second += 2) {
       // No more candidates than synapses, so that the search costs about as much as their making.
-      constexpr size_t most_candidates = 64;
-      const size_t end =
-          std::min(second + std::min(length(first), most_candidates), targets.size());
+      constexpr size_t max_candidates = 64;
+      const size_t end = std::min(second + std::min(length(first), max_candidates), targets.size());
       size_t best = second;
       for (size_t n = second, most = 0; n < end && length(n) == length(second); ++n) {
         if (const size_t common = (sources[first] & sources[n]).count(); common > most) {

@@ -5,7 +5,7 @@
 
 namespace nestcov {
 
-inline constexpr size_t most_tile_vectors = 4;
+inline constexpr size_t max_tile_vectors = 4;
 
 /// Adds the first `steps` of each neuron's sums to its input, and sets all sums to zero. `tiles`
 /// goes by column and vector, and has room for the widest.
@@ -16,7 +16,7 @@ void move_to_ring(LargeVector<Real>& tiles, InputRing& ring, long first_step, si
   for (size_t step = 0; step < steps; ++step) {
     inputs[step] = ring.blocks_at(first_step + static_cast<long>(step));
   }
-  const size_t blocks = tiles.size() / most_tile_vectors / lane_count;
+  const size_t blocks = tiles.size() / max_tile_vectors / lane_count;
   auto* sums = reinterpret_cast<double*>(tiles.data());
   for (size_t block = 0; block < blocks; ++block, sums += width * lane_count) {
     for (size_t step = 0; step < steps; ++step) {

@@ -20,7 +20,7 @@ public:
       : counter_(allows_bitmaps ? columns : 0) {
     // Only the pages that get written take memory.
     targets_.reserve(synapses);
-    bitmaps_.reserve(allows_bitmaps ? synapses * most_bitmap_bytes / sizeof(Bits) : 0);
+    bitmaps_.reserve(allows_bitmaps ? synapses * max_bitmap_bytes / sizeof(Bits) : 0);
   }
 
   /// Append a row. `links` is reordered.
@@ -134,7 +134,7 @@ public:
   }
 
   /// Of bitmaps, by weight, delay and port. Each takes a pass over the input in every step.
-  static constexpr size_t most_kinds = 8;
+  static constexpr size_t max_kinds = 8;
 
   std::vector<Row> rows;
   RowIndex index; ///< to be made once all rows are there
@@ -142,12 +142,12 @@ public:
 private:
   static constexpr size_t column_bits = 16;
   /// Per synapse. A list takes two, but is slower down to about this density.
-  static constexpr size_t most_bitmap_bytes = 3;
+  static constexpr size_t max_bitmap_bytes = 3;
   using Kind = std::tuple<double, long, Port, bool>; ///< weight, delay, port, and whether binary
 
   static void prefetch(const void* first, size_t bytes) {
-    constexpr size_t most_bytes = 32 * cache_line;
-    prefetch_bytes(first, std::min(bytes, most_bytes));
+    constexpr size_t max_bytes = 32 * cache_line;
+    prefetch_bytes(first, std::min(bytes, max_bytes));
   }
 
   template <class Part>
@@ -178,8 +178,8 @@ private:
   /// Makes neighbours of the links with equal keys. Most rows have so few keys that one pass for
   /// each is faster than a sort.
   static void group_by(std::span<Link> links, auto key) {
-    constexpr size_t most_passes = 4;
-    for (size_t pass = 0; pass < most_passes && !links.empty(); ++pass) {
+    constexpr size_t max_passes = 4;
+    for (size_t pass = 0; pass < max_passes && !links.empty(); ++pass) {
       const auto first = key(links.front());
       links = std::ranges::partition(links, [&](const Link& link) { return key(link) == first; });
     }
@@ -204,13 +204,13 @@ private:
   /// The number of the links' kind of bitmap, or `Segment::no_bitmap` if they need a list.
   std::uint8_t bitmap_kind(std::span<const Link> links) {
     const size_t bytes = counter_.words() * sizeof(Bits);
-    if (bytes == 0 || bytes > links.size() * most_bitmap_bytes) {
+    if (bytes == 0 || bytes > links.size() * max_bitmap_bytes) {
       return Segment::no_bitmap;
     }
     const Link& first = links.front();
     const Kind kind{first.weight, first.delay, first.port, first.is_binary};
     const size_t place = std::ranges::find(kinds_, kind) - kinds_.begin();
-    if (place == most_kinds) {
+    if (place == max_kinds) {
       return Segment::no_bitmap;
     }
     if (place == kinds_.size()) {

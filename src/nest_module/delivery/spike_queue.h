@@ -99,8 +99,8 @@ private:
   }
 
   void deliver_segment(const Segment& segment, int factor, long stamp, Rows& rows, Inbox& inbox) {
-    constexpr int most_repeats = 8; // about as costly as a pass of its own
-    if (!segment.is_bitmap() || std::abs(factor) > most_repeats) {
+    constexpr int max_repeats = 8; // about as costly as a pass of its own
+    if (!segment.is_bitmap() || std::abs(factor) > max_repeats) {
       return rows.deliver(segment, stamp, factor, inbox);
     }
     Batch& batch = batches_[segment.kind];
@@ -108,7 +108,7 @@ private:
     for (int repeat = 0; repeat < std::abs(factor); ++repeat) {
       batch.like = &segment;
       bitmaps.push_back(rows.bitmap(segment));
-      if (bitmaps.size() == TargetCounter::most_bitmaps) {
+      if (bitmaps.size() == TargetCounter::max_bitmaps) {
         batch.flush(stamp, rows, inbox);
       }
     }
@@ -116,7 +116,7 @@ private:
 
   static constexpr size_t rows_ahead = 3;
 
-  std::array<Batch, Rows::most_kinds> batches_;
+  std::array<Batch, Rows::max_kinds> batches_;
   std::vector<const Row*> in_order_; ///< of the whole slice
   size_t loaded_ = 0;                ///< of those rows' targets
   std::vector<std::vector<Entry>> by_lag_;

@@ -20,7 +20,7 @@ public:
   /// Those that may share a band have the same key. Its first part counts the vectors of a tile,
   /// and is zero where single steps are faster.
   static std::pair<size_t, size_t> key_for(size_t delay) {
-    const size_t filled = std::min(std::bit_floor(delay / lane_count), most_tile_vectors);
+    const size_t filled = std::min(std::bit_floor(delay / lane_count), max_tile_vectors);
     const size_t vectors = std::max<size_t>(filled, delay > 2);
     return {vectors, delay / widest};
   }
@@ -75,7 +75,7 @@ public:
     } else if (vectors_ == 2) {
       sum_vectors<2>(rates, stride, steps, ring, tiles);
     } else {
-      sum_vectors<most_tile_vectors>(rates, stride, steps, ring, tiles);
+      sum_vectors<max_tile_vectors>(rates, stride, steps, ring, tiles);
     }
     summed_until += static_cast<long>(steps);
   }
@@ -143,7 +143,7 @@ private:
 class SpreadRates {
 public:
   SpreadRates(const Rows& rows, size_t columns)
-      : lags_(kernel().connection_manager.get_min_delay()), tiles_(columns * most_tile_vectors) {
+      : lags_(kernel().connection_manager.get_min_delay()), tiles_(columns * max_tile_vectors) {
     for (size_t row = 0; row < rows.rows.size(); ++row) {
       for (const Segment& segment : rows.segments_of(rows.rows[row])) {
         const auto key = DelayBand::key_for(segment.delay);
@@ -156,7 +156,7 @@ public:
     }
     // The past that is still needed, room for some slices, and zeros for a tile to read.
     room_ = 2 * longest_ + lags_;
-    stride_ = (room_ + DelayBand::widest + (most_tile_vectors + 1) * lane_count) | 8;
+    stride_ = (room_ + DelayBand::widest + (max_tile_vectors + 1) * lane_count) | 8;
     history_.resize(rows.rows.size() * stride_);
   }
 

@@ -1,4 +1,4 @@
-// A tuned synapse as NEST stores it. Delivery mostly reads a smaller copy: see rows.h.
+// A fast synapse as NEST stores it. Delivery mostly reads a smaller copy: see rows.h.
 #pragma once
 
 #include "nest_kernel.h"

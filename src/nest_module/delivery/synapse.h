@@ -14,7 +14,7 @@
 namespace nestcov {
 
 template <bool CarriesRates>
-class TunedSynapse {
+class FastSynapse {
 public:
   using CommonPropertiesType = nest::CommonSynapseProperties;
   using Properties = nest::ConnectionModelProperties;
@@ -24,7 +24,7 @@ public:
   static constexpr Properties properties =
       CarriesRates ? Properties::HAS_DELAY : Properties::HAS_DELAY | Properties::IS_PRIMARY;
 
-  TunedSynapse() { set_delay(1.0); }
+  FastSynapse() { set_delay(1.0); }
 
   const StoredSynapse& stored() const { return stored_; }
 
@@ -40,7 +40,7 @@ public:
     ThreadState& state = thread_states[target.get_thread()];
     const Neuron* neuron = as_ours(target, state);
     size_t port = receptor;
-    if (CarriesRates || (neuron && !neuron->is_twin() && sends_as_neuron(source, *neuron))) {
+    if (CarriesRates || (neuron && !neuron->is_fast_model() && sends_as_neuron(source, *neuron))) {
       // The answer depends on the models alone, and most synapses follow one of their kind.
       const SynapseKind kind{CarriesRates, source.get_model_id(), target.get_model_id(), receptor};
       if (kind != state.checked_kind) {
@@ -212,8 +212,8 @@ private:
   StoredSynapse stored_;
 };
 
-using SpikeSynapse = TunedSynapse<false>;
-using RateSynapse = TunedSynapse<true>;
+using SpikeSynapse = FastSynapse<false>;
+using RateSynapse = FastSynapse<true>;
 
 static_assert(sizeof(SpikeSynapse) == sizeof(StoredSynapse));
 

@@ -110,7 +110,7 @@ private:
     const size_t size = connector.size();
     const auto& models = kernel().model_manager.get_connection_models(thread);
     nest::ConnectorModel& model = *models[connector.get_syn_id()];
-    const auto each_tuned = [&](const auto& synapses) {
+    const auto each_fast = [&](const auto& synapses) {
       for (size_t n = 0; n < size; ++n) {
         if (const auto& synapse = synapses[n]; !synapse.is_disabled()) {
           visit(ListedSynapse{n, synapse.get_target(thread)->get_node_id(), synapse.port(thread),
@@ -118,10 +118,10 @@ private:
         }
       }
     };
-    if (const auto* for_spikes = tuned_synapses_in(connector)) {
-      each_tuned(*for_spikes);
-    } else if (const auto* for_rates = tuned_rate_synapses_in(connector)) {
-      each_tuned(*for_rates);
+    if (const auto* for_spikes = fast_synapses_in(connector)) {
+      each_fast(*for_spikes);
+    } else if (const auto* for_rates = fast_rate_synapses_in(connector)) {
+      each_fast(*for_rates);
     } else if (list_.is_static[connector.get_syn_id()] &&
                !model.get_common_properties().get_weight_recorder()) {
       ReadingEvent event(visit);

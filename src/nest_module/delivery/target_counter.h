@@ -24,7 +24,7 @@ public:
   static constexpr size_t words_per_line = cache_line / sizeof(Bits);
   static constexpr size_t columns_per_line = words_per_line * columns_per_word;
   /// Of either sign, since a count is one byte.
-  static constexpr size_t most_bitmaps = 120;
+  static constexpr size_t max_bitmaps = 120;
 
   TargetCounter() = default;
   explicit TargetCounter(size_t columns)
@@ -57,7 +57,7 @@ public:
     for (const Bits* bitmap : Bitmaps(queue_).first(std::min(queue_.size(), bitmaps_ahead))) {
       prefetch_bytes(bitmap, words_ * sizeof(Bits));
     }
-    queue_.resize(queue_.size() + bitmaps_ahead + capacity(most_planes) + 1, empty_.data());
+    queue_.resize(queue_.size() + bitmaps_ahead + capacity(max_planes) + 1, empty_.data());
     Bitmaps rest = queue_;
     for (const Task& task : tasks_) {
       std::memset(counts_.data(), 0, counts_.size() * sizeof(Bytes));
@@ -71,8 +71,8 @@ public:
 
 private:
   using Bytes [[gnu::vector_size(sizeof(Bits))]] = std::uint8_t;
-  static constexpr size_t most_planes = 4;
-  using Planes = std::array<Bits, most_planes>;
+  static constexpr size_t max_planes = 4;
+  using Planes = std::array<Bits, max_planes>;
 
   static constexpr size_t bitmaps_ahead = 24;
 
@@ -98,14 +98,14 @@ private:
   template <int Sign>
   void count_next(Bitmaps& rest, size_t number) {
     while (number > 0) {
-      const Bitmaps group = rest.first(std::min(number, capacity(most_planes)));
+      const Bitmaps group = rest.first(std::min(number, capacity(max_planes)));
       const Bits* const* later = &rest[bitmaps_ahead];
       if (group.size() <= capacity(2)) {
         count_group<Sign, 2>(group, later);
       } else if (group.size() <= capacity(3)) {
         count_group<Sign, 3>(group, later);
       } else {
-        count_group<Sign, most_planes>(group, later);
+        count_group<Sign, max_planes>(group, later);
       }
       rest = rest.subspan(group.size());
       number -= group.size();

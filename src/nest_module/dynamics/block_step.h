@@ -51,15 +51,15 @@ struct BlockStep {
     return context;
   }
 
-  [[gnu::always_inline]] static void step_in_place(Block& block, const Block& pattern, Mask on,
+  [[gnu::always_inline]] static void step_in_place(Block& block, const Block& prototype, Mask on,
                                                    size_t place, long lag, Real* const* rings,
                                                    size_t ahead, Context& context,
                                                    const Slice& slice) {
     Input input;
     read_input(input, rings, block.index, ahead, on);
-    Code::draw(variables(pattern), on, block.random, input);
+    Code::draw(variables(prototype), on, block.random, input);
     context.random = &block.random;
-    const Real output = Code::update(variables(block), variables(pattern), context, on, input);
+    const Real output = Code::update(variables(block), variables(prototype), context, on, input);
     send(output, block.announced, on, place, lag, slice);
     if (block.is_logged) [[unlikely]] {
       Code::observe(variables(block), variables(block), context, on);
@@ -72,7 +72,7 @@ struct BlockStep {
   /// numbers depend on the slices.
   [[gnu::always_inline]] static void gather(std::span<Input> inputs, Block& block, long lag,
                                             size_t ahead, const Slice& slice) {
-    const Block& pattern = *block.pattern;
+    const Block& prototype = *block.prototype;
     const Mask all = Mask::all();
     const size_t index = block.index;
     Real* const* rings = slice.input.data() + lag * Code::port_count;
@@ -81,10 +81,10 @@ struct BlockStep {
       std::fill(input.begin() + Code::port_count, input.end(), Real{});
       rings += Code::port_count;
     }
-    if (Code::has_draws(variables(pattern))) {
+    if (Code::has_draws(variables(prototype))) {
       RandomStreams random = block.random;
       for (Input& input : inputs) {
-        Code::draw(variables(pattern), all, random, input);
+        Code::draw(variables(prototype), all, random, input);
       }
       block.random = random;
     }

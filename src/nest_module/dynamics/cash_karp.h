@@ -42,9 +42,9 @@ template <size_t Controlled, size_t Size, class Slopes>
                      (125.0 / 594 - 13525.0 / 55296) * d[n] - 277.0 / 14336 * e[n] +
                      (512.0 / 1771 - 0.25) * f[n];
     // Where a value races, as towards a spike, an error only shifts it by a sliver of the step.
-    constexpr double most_leeway = 1000.0;
+    constexpr double max_leeway = 1000.0;
     const Real size = 1.0 + abs(values[n]);
-    const Real scale = clip(abs(a[n]) * whole_step, size, most_leeway * size);
+    const Real scale = clip(abs(a[n]) * whole_step, size, max_leeway * size);
     error += abs(h * gap) / (tolerance * scale); // a sum keeps any NaN
   }
   values = moved([&](size_t n) {
@@ -114,7 +114,7 @@ public:
     count_ += 1.0;
     System::store(*task.state, on & ~truth(left_), values_);
     task.on = on & truth(left_);
-    const Mask is_endless = task.on & Mask::at_most(splat(most_substeps), count_);
+    const Mask is_endless = task.on & Mask::at_most(splat(max_substeps), count_);
     if (is_endless.any() && !context.carries_on) [[unlikely]] {
       context.fail(System::fault);
     }
@@ -123,7 +123,7 @@ public:
 
 private:
   using Values = typename System::Values;
-  static constexpr double most_substeps = 100'000;
+  static constexpr double max_substeps = 100'000;
 
   Values values_{};
   Real left_{};

@@ -15,7 +15,7 @@ struct Context {
   /// The first thing that went wrong. The code runs on to the end of the step, and the caller
   /// looks here. An exception would leave NEST's other threads waiting at a barrier.
   const char* fault = nullptr;
-  /// As NEST's own neurons do, a twin solves on at any cost, and its state may become NaN.
+  /// As NEST's own neurons do, a fast model solves on at any cost, and its state may become NaN.
   bool carries_on = false;
   int depth = 0;           ///< of function calls
   bool has_spiked = false; ///< set with each spike, which spares the other steps a test

@@ -23,7 +23,7 @@ public:
     const size_t first_event = slice_.events.size();
     const auto finish = [this](Task& task)
                             __attribute__((always_inline)) { end_step(static_cast<Slot&>(task)); };
-    for (size_t place = 0; !context_.fault && slice_.surplus_spikes <= most_surplus_spikes;) {
+    for (size_t place = 0; !context_.fault && slice_.surplus_spikes <= max_surplus_spikes;) {
       for (; ready_.size < group_size && place < blocks.size(); ++place) {
         Step::prefetch(*blocks[std::min(place + group_size, blocks.size() - 1)]);
         admit(*blocks[place], place);
@@ -44,7 +44,7 @@ private:
   using Step = BlockStep<Code>;
   using System = typename Code::MainSystem;
   using Task = SolverTask<Code>;
-  static constexpr size_t group_size = RungeKutta<System>::most_tasks;
+  static constexpr size_t group_size = RungeKutta<System>::max_tasks;
   /// Each lane of the pack can keep one block waiting.
   static constexpr size_t slot_count = group_size + lane_count;
 
@@ -67,12 +67,12 @@ private:
   };
 
   void admit(Block& block, size_t place) {
-    if (!block.pattern || block.is_logged) [[unlikely]] {
+    if (!block.prototype || block.is_logged) [[unlikely]] {
       return Step::take_steps_with_masks(block, place, context_, slice_);
     }
     Slot& slot = unused_.pop();
     slot.state = &slot.own_state;
-    slot.parameters = &Step::variables(*block.pattern);
+    slot.parameters = &Step::variables(*block.prototype);
     slot.block = &block;
     slot.place = place;
     slot.lag = slice_.from;

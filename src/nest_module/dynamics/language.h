@@ -142,8 +142,8 @@ private:
 };
 
 inline bool is_endless(Context& context, long rounds, const char* fault) {
-  constexpr long most_rounds = 10'000'000;
-  if (rounds > most_rounds) [[unlikely]] {
+  constexpr long max_rounds = 10'000'000;
+  if (rounds > max_rounds) [[unlikely]] {
     context.fail(fault);
   }
   return context.fault;

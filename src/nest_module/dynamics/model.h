@@ -19,8 +19,8 @@ enum class Type { real, integer, boolean };
 
 /// One of the sums of input that a neuron keeps apart. Transitions and rates use the first.
 using Port = std::uint8_t;
-inline constexpr size_t most_ports = 64;
-inline constexpr Port no_port = most_ports;
+inline constexpr size_t max_ports = 64;
+inline constexpr Port no_port = max_ports;
 
 /// What a connection's receptor_type chooses. Weights go to a port by their sign.
 struct Receptor {
@@ -52,7 +52,7 @@ struct Block {
   size_t index = 0;       ///< of the block in the thread's inbox
   /// A block with the same parameters, so that many blocks keep one copy in the cache.
   /// Null unless all lanes are active.
-  const Block* pattern = nullptr;
+  const Block* prototype = nullptr;
   Real announced{}; ///< the binary states last sent
   RandomStreams random;
 };
@@ -90,7 +90,7 @@ struct Slice {
 };
 
 /// NEST makes an event of each spike, so a diverging network would exhaust the memory.
-inline constexpr double most_surplus_spikes = 1e7;
+inline constexpr double max_surplus_spikes = 1e7;
 
 class Model {
 public:
@@ -112,15 +112,15 @@ public:
   virtual void update(std::span<const std::unique_ptr<Block>> blocks, Context& context,
                       const Slice& slice) const = 0;
 
-  /// Give each calibrated block its pattern.
-  void find_patterns(std::span<const std::unique_ptr<Block>> blocks) const {
-    Block* pattern = nullptr;
+  /// Give each calibrated block its prototype.
+  void find_prototypes(std::span<const std::unique_ptr<Block>> blocks) const {
+    Block* prototype = nullptr;
     for (const auto& block : blocks) {
       const bool is_full = block->active.is_full();
-      if (is_full && !(pattern && have_same_parameters(*pattern, *block))) {
-        pattern = block.get();
+      if (is_full && !(prototype && have_same_parameters(*prototype, *block))) {
+        prototype = block.get();
       }
-      block->pattern = is_full ? pattern : nullptr;
+      block->prototype = is_full ? prototype : nullptr;
     }
   }
 

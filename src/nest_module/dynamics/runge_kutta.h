@@ -16,12 +16,12 @@ public:
   using Task = TaskOf<System>;
 
   /// A stage waits for the one before, so the CPU gets the same stage of several blocks in a row.
-  static constexpr size_t most_tasks = 8;
+  static constexpr size_t max_tasks = 8;
 
   /// Takes the lanes that succeed out of each task, and leaves the others as they were.
   [[gnu::noinline]] static void try_whole_steps(std::span<Task* const> tasks, Context& given) {
     Context context = given;
-    std::array<Attempt, most_tasks> group;
+    std::array<Attempt, max_tasks> group;
     size_t count = 0;
     for (Task* task : tasks) {
       group[count].task = task;

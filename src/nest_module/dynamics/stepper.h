@@ -12,7 +12,7 @@ class Stepper {
 public:
   static void update(Blocks blocks, Context& context, const Slice& slice) {
     if constexpr (fits_registers) {
-      if (slice.to - slice.from >= fewest_steps_in_registers) {
+      if (slice.to - slice.from >= min_steps_in_registers) {
         return StepsInRegisters<Code>::take(blocks, context, slice);
       }
     }
@@ -36,7 +36,7 @@ private:
   static constexpr bool solves_together = !std::is_void_v<typename Code::MainSystem> &&
                                           !Code::draws_later &&
                                           std::is_trivially_copyable_v<Variables>;
-  static constexpr long fewest_steps_in_registers = 4;
+  static constexpr long min_steps_in_registers = 4;
   /// A tile's state stays in the first-level cache for all steps of a slice.
   static constexpr size_t blocks_per_tile = 16;
   static constexpr size_t blocks_ahead = 6;
@@ -58,15 +58,15 @@ private:
           if (is_cold) {
             Step::prefetch(*blocks[std::min(place + blocks_ahead, blocks.size() - 1)]);
           }
-          if (block.pattern) [[likely]] {
-            Step::step_in_place(block, *block.pattern, Mask::all(), place, lag, rings.data(),
+          if (block.prototype) [[likely]] {
+            Step::step_in_place(block, *block.prototype, Mask::all(), place, lag, rings.data(),
                                 blocks_per_tile, context, slice);
           } else {
             context = Step::step_some(block, place, lag, context, slice);
           }
         }
       }
-      if (slice.surplus_spikes > most_surplus_spikes) {
+      if (slice.surplus_spikes > max_surplus_spikes) {
         break;
       }
     }

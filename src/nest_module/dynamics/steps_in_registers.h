@@ -15,7 +15,7 @@ public:
     const bool brings_current = Step::brings_current(slice);
     for (size_t place = 0; place < blocks.size() && can_go_on(context, slice);) {
       Block& block = *blocks[place];
-      if (!block.pattern || block.is_logged) [[unlikely]] {
+      if (!block.prototype || block.is_logged) [[unlikely]] {
         Step::take_steps_with_masks(block, place++, context, slice);
       } else {
         const Loop loop = loop_for(block, brings_current);
@@ -46,7 +46,7 @@ private:
 
   static Loop loop_for(const Block& block, bool brings_current) {
     if constexpr (std::tuple_size_v<Input> > Code::port_count) {
-      if (Code::has_draws(Step::variables(*block.pattern))) {
+      if (Code::has_draws(Step::variables(*block.prototype))) {
         return brings_current ? take_alike<Further::both> : take_alike<Further::counts>;
       }
     }
@@ -55,29 +55,29 @@ private:
   }
 
   static bool can_go_on(const Context& context, const Slice& slice) {
-    return !context.fault && slice.surplus_spikes <= most_surplus_spikes;
+    return !context.fault && slice.surplus_spikes <= max_surplus_spikes;
   }
 
   /// Serves the blocks from `place` on that are like the first, and returns the place after them.
   template <Further Kind>
   static size_t take_alike(Blocks blocks, size_t place, Context& given, const Slice& slice) {
     Context context = given; // a local one can stay in registers
-    const Block& pattern = *blocks[place]->pattern;
+    const Block& prototype = *blocks[place]->prototype;
     const auto is_alike = [&](const Block& block) {
-      return block.pattern == &pattern && !block.is_logged &&
+      return block.prototype == &prototype && !block.is_logged &&
              (has_side_input<Kind> || !Code::holds_current(Step::variables(block)));
     };
     do {
       Block& block = *blocks[place];
       Step::prefetch(*blocks[std::min(place + 2, blocks.size() - 1)], draws<Kind>);
-      take_steps<Kind>(block, pattern, place, context, slice);
+      take_steps<Kind>(block, prototype, place, context, slice);
     } while (++place < blocks.size() && is_alike(*blocks[place]) && can_go_on(context, slice));
     given.fault = context.fault;
     return place;
   }
 
   template <Further Kind>
-  [[gnu::always_inline]] static void take_steps(Block& block, const Block& pattern, size_t place,
+  [[gnu::always_inline]] static void take_steps(Block& block, const Block& prototype, size_t place,
                                                 Context& context, const Slice& slice) {
     State state = Step::variables(block);
     RandomStreams random = block.random;
@@ -90,11 +90,11 @@ private:
       Step::template read_input<has_current<Kind>>(input, rings, index, blocks_ahead, all);
       rings += Code::port_count;
       if constexpr (has_counts<Kind>) {
-        Code::draw(Step::variables(pattern), all, random, input);
+        Code::draw(Step::variables(prototype), all, random, input);
       }
       context.time = splat(slice.times[lag]);
       context.has_spiked = false;
-      const Real output = Code::update(state, Step::variables(pattern), context, all, input);
+      const Real output = Code::update(state, Step::variables(prototype), context, all, input);
       if (Code::signal != Signal::spikes || context.has_spiked) {
         Step::send(output, block.announced, all, place, lag, slice);
       }

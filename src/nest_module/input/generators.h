@@ -1,4 +1,5 @@
-// Decides which synapses from NEST's generators become feeds, and keeps those up to date.
+// Decides which synapses from NEST's generators the generator input serves, and keeps it up to
+// date.
 //
 // The generators and their synapses stay in NEST, and between runs NEST holds all their state. A
 // generator with nothing left to send sits the run out.
@@ -28,13 +29,13 @@ public:
                        now.held_values.data() != each.state.held_values.data();
       each.state = now;
     }
-    Feeds& feeds = thread_states[thread].feeds;
+    GeneratorInput& generator_input = thread_states[thread].generator_input;
     if (are_links_new || reseed) {
-      feeds.rebuild(links(thread));
+      generator_input.rebuild(links(thread));
     }
     const long offset = steps_since_seed_ - current_step();
     if (std::exchange(step_offset_, offset) != offset || has_changed || are_links_new || reseed) {
-      feeds.follow_emissions(offset);
+      generator_input.follow_emissions(offset);
     }
     first_step_ = current_step();
     for (Generator& each : generators_) {
@@ -47,7 +48,7 @@ public:
 
   /// After a run, which may have been broken off.
   void finish(size_t thread) {
-    thread_states[thread].feeds.store_held_values();
+    thread_states[thread].generator_input.store_held_values();
     steps_since_seed_ += current_step() - first_step_;
     for (Generator& each : generators_) {
       if (std::exchange(each.is_hidden, false)) {
@@ -156,7 +157,7 @@ private:
     size_t synapse_count = 0;
     std::vector<std::uint32_t> rest;
     each_used(internals::from_device(*generator.node), [&](nest::ConnectorBase& connector) {
-      const auto* synapses = tuned_synapses_in(connector);
+      const auto* synapses = fast_synapses_in(connector);
       synapse_count += connector.size();
       if (!synapses && !obstacle && connector.size() > 0) {
         obstacle = "its synapses are not static_synapse";
@@ -175,7 +176,7 @@ private:
       routes.note_fast(type_name(*generator.node));
     } else if (synapse_count > 0) {
       routes.note_stock(type_name(*generator.node),
-                        obstacle ? obstacle : "its targets have no twin");
+                        obstacle ? obstacle : "its targets have no fast form");
     }
     if (is_fed) {
       state.sent_by_nest[generator.node->get_local_device_id()] = std::move(rest);
@@ -204,7 +205,7 @@ private:
     return link;
   }
 
-  std::deque<Generator> generators_; ///< the feeds point to their emissions
+  std::deque<Generator> generators_; ///< the groups point to their emissions
   std::deque<Emission> own_trains_;
   std::vector<const nest::Node*> meters_;
   size_t nodes_seen_ = 0;

@@ -104,8 +104,8 @@ private:
   }
 
   [[gnu::noinline]] void extend(size_t slot) {
-    constexpr size_t most_per_neuron = 4; // bounds the memory in a burst
-    if (deferred_[slot].capacity() > most_per_neuron * stride_ * lane_count) {
+    constexpr size_t max_per_neuron = 4; // bounds the memory in a burst
+    if (deferred_[slot].capacity() > max_per_neuron * stride_ * lane_count) {
       settle(slot);
     }
     deferred_[slot].add_sheet(spares_);
@@ -120,6 +120,6 @@ private:
   DeferredInput::Spares spares_;
 };
 
-using Inbox = std::array<InputRing, most_ports>;
+using Inbox = std::array<InputRing, max_ports>;
 
 } // namespace nestcov

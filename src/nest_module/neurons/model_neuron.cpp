@@ -109,7 +109,7 @@ size_t ModelNeuron::send_test_event(nest::Node& target, size_t receptor, nest::s
     throw nest::IllegalConnection("A rate neuron sends no spikes. Connect it with "
                                   "nestcov_rate_synapse or rate_connection_delayed.");
   }
-  if (signal() == Signal::binary && !is_dummy && !is_twin() && decodes_by_sender(target)) {
+  if (signal() == Signal::binary && !is_dummy && !is_fast_model() && decodes_by_sender(target)) {
     builtin_binary_targeted.raise();
   }
   if (!is_dummy && !target.has_proxies() && !is_model_prototype()) {
@@ -168,7 +168,7 @@ size_t ModelNeuron::handles_test_event(nest::DataLoggingRequest& request, size_t
 void ModelNeuron::handle(nest::SpikeEvent& event) {
   const double factor =
       signal() == Signal::binary ? decoder().decode(event) : event.get_multiplicity();
-  if (decoder_ && decoder_->has_met_multapse() && is_twin()) {
+  if (decoder_ && decoder_->has_met_multapse() && is_fast_model()) {
     routes.note_correction(multapse_correction);
   }
   const Port port = model().port_for(event.get_rport(), event.get_weight());

@@ -59,14 +59,14 @@ public:
     seeded_ = size_;
     outlets_.clear();
     archives_.clear();
-    is_twin_ = neuron_at(0).is_twin();
+    is_fast_model_ = neuron_at(0).is_fast_model();
     context_ = present_context();
-    context_.carries_on = is_twin_;
+    context_.carries_on = is_fast_model_;
     for (auto& block : blocks_) {
       prepare_block(*block);
     }
     choose_leaders();
-    model_.find_patterns(blocks_);
+    model_.find_prototypes(blocks_);
     const long slice_steps = kernel().connection_manager.get_min_delay();
     times_.resize(slice_steps);
     input_.resize(slice_steps * model_.counters.size());
@@ -111,10 +111,10 @@ public:
   }
 
 private:
-  /// A twin takes no number from NEST, so the script's own draws are those of a stock run.
+  /// A fast model takes no number from NEST, so the script's own draws are those of a stock run.
   void seed(size_t n) {
     RandomStreams& random = blocks_[n / lane_count]->random;
-    if (const ModelNeuron& neuron = neuron_at(n); neuron.is_twin()) {
+    if (const ModelNeuron& neuron = neuron_at(n); neuron.is_fast_model()) {
       std::uint64_t word = scrambled(stream_seed) + neuron.get_node_id();
       random.seed(n % lane_count, [&] { return word = scrambled(word); });
     } else {
@@ -125,8 +125,8 @@ private:
   }
 
   /// NEST passes over a neuron that looks frozen, at a fraction of the cost of a call. So only the
-  /// leaders do not, even if the script has frozen them. Twins have a leader for each group that no
-  /// other node interrupts, so that recorders get their spikes in NEST's order.
+  /// leaders do not, even if the script has frozen them. Fast models have a leader for each group
+  /// that no other node interrupts, so that recorders get their spikes in NEST's order.
   void choose_leaders() {
     group_ends_.clear();
     next_group_ = 0;
@@ -138,7 +138,7 @@ private:
       }
       const bool is_apart =
           std::exchange(next_place, neuron.get_thread_lid() + 1) != neuron.get_thread_lid();
-      const bool is_leader = group_ends_.empty() || (is_twin_ && is_apart);
+      const bool is_leader = group_ends_.empty() || (is_fast_model_ && is_apart);
       if (is_leader) {
         group_ends_.push_back(0);
       }
@@ -168,14 +168,14 @@ private:
     model_.update(blocks_, context_,
                   {origin, from, to, times_, input_, events_, surplus_spikes_, rates_.data(), log});
     state_.pool_has_read(origin + from, origin + to);
-    if (is_twin_) {
+    if (is_fast_model_) {
       sort_by_neuron(events_);
     }
     if (context_.fault) {
       model_fault.report(context_.fault);
-    } else if (surplus_spikes_ > most_surplus_spikes) {
+    } else if (surplus_spikes_ > max_surplus_spikes) {
       model_fault.report("The network diverged: its neurons fire too many spikes to send");
-    } else if (is_twin_ && instability_field_) {
+    } else if (is_fast_model_ && instability_field_) {
       require_stable();
     }
   }
@@ -270,8 +270,8 @@ private:
   size_t seeded_ = 0;
   Outlets outlets_;
   SpikeArchives archives_;
-  bool is_twin_ = false;
-  std::optional<size_t> instability_field_; ///< a twin sets it where its original would throw
+  bool is_fast_model_ = false;
+  std::optional<size_t> instability_field_; ///< a fast model sets it where its original would throw
   std::vector<size_t> group_ends_;          ///< the place after the last neuron of each leader
   size_t next_group_ = 0;
   Context context_;

@@ -24,7 +24,7 @@ public:
   virtual bool announced_state() const = 0;
 
   /// Whether it stands in for one of NEST's models.
-  virtual bool is_twin() const { return false; }
+  virtual bool is_fast_model() const { return false; }
   /// The node that keeps this neuron's spike times for plastic synapses.
   virtual nest::ArchivingNode& archive() { return *this; }
 
@@ -45,7 +45,7 @@ public:
 
   std::vector<Tap> taps;
   bool feeds_device = false; ///< with spikes
-  bool is_served = true;     ///< by its pool; if not, a twin's original takes the steps
+  bool is_served = true;     ///< by its pool; if not, a fast model's original takes the steps
 
 protected:
   size_t column_ = 0;

@@ -24,7 +24,7 @@ public:
   void add(nest::ArchivingNode& node) {
     const bool is_read = node.*address_of(internals::PlasticInputs{}) > 0 ||
                          kernel().sp_manager.is_structural_plasticity_enabled();
-    archives_.push_back({&node, 0, is_read ? 1 : most_waiting, {}});
+    archives_.push_back({&node, 0, is_read ? 1 : max_waiting, {}});
   }
 
   void prefetch_entry(size_t n) const { prefetch_bytes<true>(&archives_[n], sizeof(Archive)); }
@@ -47,13 +47,13 @@ public:
   void hand_over_all() { std::ranges::for_each(archives_, hand_over); }
 
 private:
-  static constexpr std::uint32_t most_waiting = 14; ///< which fills two cache lines
+  static constexpr std::uint32_t max_waiting = 14; ///< which fills two cache lines
 
   struct Archive {
     nest::ArchivingNode* node;
     std::uint32_t count;
     std::uint32_t limit;
-    std::array<long, most_waiting> stamps;
+    std::array<long, max_waiting> stamps;
   };
 
   static void hand_over(Archive& archive) {

@@ -1,4 +1,4 @@
-// What the rest of the module knows of the connectors in plastic_stand_ins.h.
+// What the rest of the module knows of the connectors in fast_plastic_synapses.h.
 #pragma once
 
 #include "nest_kernel.h"

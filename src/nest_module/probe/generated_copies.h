@@ -56,7 +56,7 @@ public:
       }
       model_.calibrate(block, context_, block.active);
     }
-    model_.find_patterns(blocks_);
+    model_.find_prototypes(blocks_);
   }
 
   /// Through the warm-up and one period. `first` is the number of the batch's first neuron.
@@ -138,7 +138,7 @@ private:
     events_.clear();
     model_.update(blocks_, context_,
                   {origin, 0, count, times_, input_, events_, surplus, nullptr, nullptr});
-    if (context_.fault || surplus > static_cast<double>(task_.most_spikes)) {
+    if (context_.fault || surplus > static_cast<double>(task_.max_spikes)) {
       throw ProbeFault(context_.fault ? context_.fault : too_many_spikes);
     }
     for (const auto& [neuron, stamp, amount] : events_) {

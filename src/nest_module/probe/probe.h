@@ -66,7 +66,7 @@ private:
 
   void write_spikes(long first, size_t neuron) {
     std::vector<std::int32_t>& steps = fired_[neuron];
-    if (written_ + std::ssize(steps) > task_.most_spikes) {
+    if (written_ + std::ssize(steps) > task_.max_spikes) {
       throw ProbeFault(too_many_spikes);
     }
     std::ranges::copy(steps, task_.spikes + written_);

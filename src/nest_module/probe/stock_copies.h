@@ -1,4 +1,4 @@
-// A probe's copies of one of NEST's own neurons, for a model without a twin.
+// A probe's copies of one of NEST's own neurons, for a model without a fast model.
 //
 // One real node plays them all in turn, and each one's warm-up makes it forget the one before. It
 // has no connections, gets its events by hand, and is stepped with the kernel's clock. So only one

@@ -31,7 +31,7 @@ struct ProbeTask {
   const ProbeSource* sources;
   long source_count;
   std::int32_t* spikes; ///< receives their steps, neuron by neuron
-  long most_spikes;
+  long max_spikes;
   std::int64_t* counts; ///< receives each neuron's number of spikes
   double* traces;       ///< null, or receives the states by [neuron, variable, slice]
 };
@@ -58,7 +58,7 @@ inline long in_period(long step, const ProbeTask& task) {
 
 inline void note_spikes(std::vector<std::int32_t>& fired, long step, size_t count,
                         const ProbeTask& task) {
-  if (fired.size() + count > static_cast<size_t>(task.most_spikes)) {
+  if (fired.size() + count > static_cast<size_t>(task.max_spikes)) {
     throw ProbeFault(too_many_spikes);
   }
   fired.insert(fired.end(), step < 0 ? 0 : count, static_cast<std::int32_t>(step));

@@ -53,7 +53,6 @@ public:
   size_t complete_bins(long step) const {
     return std::max(std::min(step, stop) - first_step(), 0L) / width_;
   }
-  long first_bin() const { return first_bin_; }
 
   /// Add the first `bins` bins to `totals`, which is laid out by bin and channel.
   void add_to(double* totals, size_t bins) const {

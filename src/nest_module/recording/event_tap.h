@@ -14,7 +14,7 @@ public:
 
   const nest::Node& neuron() const { return *neuron_; }
 
-  /// Ears must be taken out in the reverse order.
+  /// Event taps must be taken out in the reverse order.
   void put_in() {
     if (const auto* ours = dynamic_cast<const Neuron*>(neuron_); ours && ours->is_served) {
       return;

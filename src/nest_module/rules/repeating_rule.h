@@ -195,10 +195,10 @@ private:
     const auto if_spread = [](const std::vector<nest::ConnParameter*>& given) {
       return given.empty() || !given[0] || given[0]->is_scalar() ? nullptr : given[0];
     };
-    return {thread, SynapsePattern{static_cast<nest::synindex>(this->synapse_model_id_[0]),
-                                   &this->param_dicts_[0][thread],
-                                   if_spread(builder.*address_of(internals::Weights{})),
-                                   if_spread(builder.*address_of(internals::Delays{}))}};
+    return {thread, SynapsePrototype{static_cast<nest::synindex>(this->synapse_model_id_[0]),
+                                     &this->param_dicts_[0][thread],
+                                     if_spread(builder.*address_of(internals::Weights{})),
+                                     if_spread(builder.*address_of(internals::Delays{}))}};
   }
 
   void connect_one(SynapseCopier& copier, End source, OwnTarget target) {

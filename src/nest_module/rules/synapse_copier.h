@@ -10,7 +10,7 @@
 namespace nestcov {
 
 /// What the synapses of one call have in common.
-struct SynapsePattern {
+struct SynapsePrototype {
   nest::synindex model;
   const Dictionary* status;
   nest::ConnParameter* weight; ///< null if all have the same
@@ -32,12 +32,12 @@ struct OwnTarget {
 
 class SynapseCopier {
 public:
-  /// Without a pattern, NEST makes all synapses.
-  SynapseCopier(size_t thread, std::optional<SynapsePattern> pattern)
-      : thread_(thread), random_(nest::get_vp_specific_rng(thread)), pattern_(pattern),
-        is_spread_(pattern && (pattern->weight || pattern->delay)) {
-    if (pattern && may_exceed_hpc_limit(pattern->model)) {
-      pattern_.reset();
+  /// Without a prototype, NEST makes all synapses.
+  SynapseCopier(size_t thread, std::optional<SynapsePrototype> prototype)
+      : thread_(thread), random_(nest::get_vp_specific_rng(thread)), prototype_(prototype),
+        is_spread_(prototype && (prototype->weight || prototype->delay)) {
+    if (prototype && may_exceed_hpc_limit(prototype->model)) {
+      prototype_.reset();
     }
   }
 
@@ -61,7 +61,7 @@ public:
       return;
     }
     by_nest();
-    if (pattern_) {
+    if (prototype_) {
       remember(source, kind, *target.node);
     }
   }
@@ -71,9 +71,9 @@ private:
 
   /// NEST refuses an `_hpc` synapse onto all but a thread's first nodes, so it must see each one.
   bool may_exceed_hpc_limit(nest::synindex model) const {
-    const auto* tuned = dynamic_cast<const nest::GenericConnectorModel<SpikeSynapse>*>(
+    const auto* fast = dynamic_cast<const nest::GenericConnectorModel<SpikeSynapse>*>(
         &kernel().model_manager.get_connection_model(model, thread_));
-    return tuned && tuned->get_default_connection().is_hpc_default() &&
+    return fast && fast->get_default_connection().is_hpc_default() &&
            kernel().node_manager.get_local_nodes(thread_).size() > nest::max_targetindex;
   }
 
@@ -83,15 +83,15 @@ private:
     const auto drawn = [&](const nest::ConnParameter* parameter, double common) {
       return parameter ? parameter->value_double(thread_, random_, source, &target) : common;
     };
-    const double delay = drawn(pattern_->delay, latest_.get_delay());
-    const double weight = drawn(pattern_->weight, latest_.stored().weight);
+    const double delay = drawn(prototype_->delay, latest_.get_delay());
+    const double weight = drawn(prototype_->weight, latest_.stored().weight);
     auto& connections = kernel().connection_manager;
     if (std::isnan(delay) || std::isnan(weight)) {
-      connections.connect(source, &target, thread_, pattern_->model, *pattern_->status, delay,
+      connections.connect(source, &target, thread_, prototype_->model, *prototype_->status, delay,
                           weight);
       return false;
     }
-    if (pattern_->delay) {
+    if (prototype_->delay) {
       const long steps = nest::Time::delay_ms_to_steps(delay);
       if (steps < shortest_checked_ || steps > longest_checked_) {
         connections.get_delay_checker().assert_valid_delay_ms(delay);
@@ -106,28 +106,28 @@ private:
 
   void remember(size_t source, Kind kind, const nest::Node& target) {
     kind_.reset();
-    nest::ConnectorBase* connector = internals::between_neurons(thread_)[pattern_->model];
-    synapses_ = connector && connector->size() > 0 ? tuned_synapses_in(*connector) : nullptr;
+    nest::ConnectorBase* connector = internals::between_neurons(thread_)[prototype_->model];
+    synapses_ = connector && connector->size() > 0 ? fast_synapses_in(*connector) : nullptr;
     plastic_ = is_spread_ ? nullptr : dynamic_cast<PlasticConnectorBase*>(connector);
     if (synapses_ && (*synapses_)[connector->size() - 1].stored().ends_elsewhere) {
       return; // a copy could not be moved to another target
     }
     if (!synapses_ && !plastic_) {
-      pattern_.reset();
+      prototype_.reset();
     } else if (dynamic_cast<const Neuron*>(&target) && prototype_of(source).has_proxies()) {
       kind_ = kind;
       size_ = connector->size();
       latest_ = synapses_ ? (*synapses_)[size_ - 1] : latest_;
-      sources_ = &internals::sources_of(thread_, pattern_->model);
-      count_ = &internals::connection_count(thread_, pattern_->model);
+      sources_ = &internals::sources_of(thread_, prototype_->model);
+      count_ = &internals::connection_count(thread_, prototype_->model);
     } else {
-      pattern_.reset(); // NEST's own neurons would only pay for the attempts
+      prototype_.reset(); // NEST's own neurons would only pay for the attempts
     }
   }
 
   size_t thread_;
   nest::RngPtr random_;
-  std::optional<SynapsePattern> pattern_;
+  std::optional<SynapsePrototype> prototype_;
   bool is_spread_;
   long shortest_checked_ = std::numeric_limits<long>::max(); ///< of the delays, in steps
   long longest_checked_ = 0;

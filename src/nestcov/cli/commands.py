@@ -63,18 +63,18 @@ def run(
 ) -> None:
     """Simulate, estimate, predict and compare."""
     from nestcov.cli.output import Destination, mention_threads, report, report_partial
-    from nestcov.support.progress import progress_display
+    from nestcov.support.progress import shown
     from nestcov.workflows import running
 
     join_ranks()
-    with ranks.in_unison():
+    with ranks.collectively():
         scenario = scenario_of(source, changes)
         destination = Destination(
             out or Path("out", Path(source).stem), overwrite, may_move=out is None
         )
     options = {"stock": stock, "allow_unstable": allow_unstable}
     try:
-        with progress_display() as progress:
+        with shown() as progress:
             result = running.run(scenario, threads=threads, progress=progress, **options)
     except signals.Interrupted as stop:
         if stop.has_result:
@@ -100,12 +100,12 @@ def theory(
 ) -> None:
     """The prediction alone. It needs NEST only to draw a network, or for a NESTML neuron."""
     from nestcov.cli.output import Destination, report
-    from nestcov.support.progress import progress_display
+    from nestcov.support.progress import shown
     from nestcov.workflows.analysis import theory_result
 
     scenario = scenario_of(source, changes)
     destination = Destination(out, overwrite) if out else None
-    with progress_display() as progress:
+    with shown() as progress:
         result = theory_result(scenario, threads, progress)
     report(result, destination, as_json)
 

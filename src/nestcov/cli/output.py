@@ -9,8 +9,6 @@ import warnings
 from pathlib import Path
 from typing import NoReturn
 
-from rich.console import Console
-
 from nestcov.cli.failures import say
 from nestcov.cli.folders import PLOT, RESULT, checked_folder, next_free
 from nestcov.errors import WriteError
@@ -63,11 +61,8 @@ class Destination:
 def print_summary(result: Result, files: list[Path]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Names and paths are the user's text, in which nothing is markup.
-    console, summary = Console(markup=False, emoji=False, highlight=False), summary_of(result)
-    if not console.is_terminal:  # a log has no edge, at which long names would have to break
-        console.width = 200
-    console.print(summary.as_rich())
+    summary = summary_of(result)
+    print(summary.table())
     print("", *summary.remarks, *(f"wrote {file}" for file in files), sep="\n")
 
 

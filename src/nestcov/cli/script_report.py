@@ -14,10 +14,10 @@ from nestcov.extension.interception import suspended
 from nestcov.extension.loader import reading_calls
 from nestcov.extension.pynest import errors_only, nest
 from nestcov.results.result import Result
+from nestcov.simulation.simulators import in_this_process
 from nestcov.support import ranks, signals
 from nestcov.support.process_copy import ProcessCopy
 from nestcov.support.progress import Progress
-from nestcov.theory.simulator import in_this_process
 from nestcov.workflows.judging import NO_THEORY, expected_effort, with_verdict
 from nestcov.workflows.script_estimate import INTERRUPTED
 from nestcov.workflows.script_networks import ScriptNetworks

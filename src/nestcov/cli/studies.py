@@ -17,7 +17,7 @@ from nestcov.support.signals import Interrupted
 if TYPE_CHECKING:
     from nestcov.results.sweep import Sweep
 
-_MOST_LISTED = 40
+_MAX_LISTED = 40
 
 
 def sweep(
@@ -45,14 +45,14 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run every combination of some keys' values, and keep each point."""
-    from nestcov.support.progress import progress_display
+    from nestcov.support.progress import shown
     from nestcov.workflows import sweeping
 
-    axes = dict(_axis(each, sweeping.MOST_POINTS) for each in vary or [])
+    axes = dict(_axis(each, sweeping.MAX_POINTS) for each in vary or [])
     if len(axes) < len(vary or []):
         raise InputError("--vary names a key twice. Give all its values at once.")
     try:
-        with progress_display() as progress:
+        with shown() as progress:
             done = sweeping.sweep(
                 scenario_of(source, changes),
                 axes,
@@ -106,7 +106,7 @@ def _report(done: "Sweep", as_json: bool) -> None:
         print(json.dumps({"points": points, "files": [str(file) for file in done.files]}))
         return
     failed = [point for point in points if point["status"] == "failed"]
-    for point in points if len(points) <= _MOST_LISTED else failed[:_MOST_LISTED]:
+    for point in points if len(points) <= _MAX_LISTED else failed[:_MAX_LISTED]:
         label = " ".join(
             f"{k}={v}" for k, v in (point["changes"] | {"seed": point["seed"]}).items()
         )
@@ -137,13 +137,13 @@ def fit(
     """Infer keys of a scenario from a result's covariances."""
     from nestcov.cli.output import Destination, report
     from nestcov.results.result import load_result
-    from nestcov.support.progress import progress_display
+    from nestcov.support.progress import shown
     from nestcov.workflows import fitting
 
     result = load_result(file)
     start = source or result.scenario
     scenario = scenario_of(start, changes) if start else None
     destination = Destination(out or Path("out", "fit"), overwrite, may_move=out is None)
-    with progress_display() as progress:
+    with shown() as progress:
         fitted = fitting.fit(result, scenario, free=free, progress=progress)
     report(fitted, destination, as_json)

@@ -4,15 +4,17 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from nestcov.covariances import Counts
 from nestcov.estimation.deviations import Trials
 from nestcov.estimation.neuron_sums import NeuronSums
-from nestcov.linear.covariance_arrays import Counts
 from nestcov.support.arrays import Floats, Integers
 from nestcov.support.subgroups import subgroup_of
+
+_Binned = TypeVar("_Binned", "Activity", NeuronSums)
 
 
 @dataclass(frozen=True)
@@ -132,11 +134,11 @@ class Activity:
         return np.array([self.total(part) * (self.scale / part.size) for part in parts])
 
     def between(self, start: float, end: float = math.inf) -> "Activity":
-        """The whole bins between those times, in ms. Only for one trial, without single counts."""
-        first = max(math.ceil(round((start - self.start) / self.bin_width, 6)), 0)
-        last = min((end - self.start) / self.bin_width, len(self.sums))
-        sums = self.sums[first : max(math.floor(round(last, 6)), 0)]
-        return replace(self, sums=sums, start=self.start + first * self.bin_width)
+        """The whole bins and windows between those times, in ms. Only for a single trial."""
+        singly = self.neuron_sums and _between(
+            self.neuron_sums, self.neuron_sums.window, start, end
+        )
+        return replace(_between(self, self.bin_width, start, end), neuron_sums=singly)
 
     def in_order(self, names: Sequence[str]) -> "Activity":
         """With the same populations in this order."""
@@ -149,6 +151,13 @@ class Activity:
 
     def total(self, part: Part) -> Floats:
         return self.sums[:, part.groups].sum(axis=1, dtype=float)
+
+
+def _between(binned: _Binned, width: float, start: float, end: float) -> _Binned:
+    first = max(math.ceil(round((start - binned.start) / width, 6)), 0)
+    last = min((end - binned.start) / width, len(binned.sums))
+    sums = binned.sums[first : max(math.floor(round(last, 6)), 0)]
+    return replace(binned, sums=sums, start=binned.start + first * width)
 
 
 def trials_of(activity: Activity) -> Trials:

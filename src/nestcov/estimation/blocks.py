@@ -9,8 +9,8 @@ import scipy.fft
 from nestcov.estimation.deviations import Deviations, Trials
 from nestcov.support.arrays import Complexes, Floats, Integers
 
-_MOST_BLOCKS, _FEWEST_TRIALS = 32, 8
-_MOST_UNEVEN = 3
+_MAX_BLOCKS, _MIN_TRIALS = 32, 8
+_MAX_UNEVEN = 3
 """The longest block, over the mean. A block that held most of the time would hide its own error."""
 _LAGS_PER_SEGMENT, _SHORTEST_SEGMENT = 7, 256
 _CELLS_AT_ONCE = 2_000_000
@@ -29,13 +29,13 @@ class Blocks:
 
     def __init__(self, trials: Trials, lags: int, bin_width: float) -> None:
         bins, shortest = int(trials.edges[-1]), max(lags, _SHORTEST_BLOCK / bin_width)
-        self.count = int(np.clip(bins // shortest, 2, _MOST_BLOCKS))
+        self.count = int(np.clip(bins // shortest, 2, _MAX_BLOCKS))
         self.edges: Integers = np.arange(self.count + 1) * bins // self.count
         self.are_whole_trials = False
-        if len(trials.lengths) >= _FEWEST_TRIALS:  # whole trials, since their parts may differ
-            count = min(len(trials.lengths), _MOST_BLOCKS)
+        if len(trials.lengths) >= _MIN_TRIALS:  # whole trials, since their parts may differ
+            count = min(len(trials.lengths), _MAX_BLOCKS)
             edges = trials.edges[np.arange(count + 1) * len(trials.lengths) // count]
-            if np.diff(edges).max() <= _MOST_UNEVEN * bins / count:
+            if np.diff(edges).max() <= _MAX_UNEVEN * bins / count:
                 self.count, self.edges, self.are_whole_trials = count, edges, True
         self._trials, self._lags = trials, lags
         self._hop = max(_LAGS_PER_SEGMENT * lags, _SHORTEST_SEGMENT)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from nestcov.covariances import Estimate
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity, Part, trials_of
 from nestcov.estimation.blocks import Blocks, standard_error
 from nestcov.estimation.coverage import Coverage
 from nestcov.estimation.deviations import jittered
 from nestcov.estimation.spectra import cross_spectra
-from nestcov.linear.covariance_arrays import Estimate
 from nestcov.support.arrays import Floats
 from nestcov.support.grid import lag_grid
 from nestcov.support.memory import require_memory

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nestcov.linear.covariance_arrays import Counts
+from nestcov.covariances import Counts
 from nestcov.support.arrays import Floats
 
 _BLOCKS = 32
@@ -21,6 +21,8 @@ class NeuronSums:
     """Turns a sum into a number of spikes, or into the integral of a state or rate, in ms."""
     to_mean: float
     """Turns a sum into the activity's unit."""
+    start: float = 0.0
+    """The beginning of the first window, in ms."""
 
     def means(self) -> tuple[Floats, Floats]:
         """With their standard errors, from blocks of time. It needs two windows."""

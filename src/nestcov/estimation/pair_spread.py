@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nestcov.linear.covariance_arrays import correlation_of
+from nestcov.covariances import correlation_of
 from nestcov.support.arrays import Floats, Integers
 
 

@@ -6,7 +6,7 @@ from nestcov.estimation.activity import Activity
 
 _NEARLY_SILENT = 0.1
 """Of the population's mean."""
-_FEWEST_EXPECTED = 10
+_MIN_EXPECTED = 10
 """With fewer spikes than that, an ordinary neuron could have none by chance."""
 
 
@@ -18,6 +18,6 @@ def silent_share(activity: Activity) -> list[float]:
         if (totals < 0).any():
             return []
         mean = activity.total(part).sum() / part.size
-        is_silent = (totals < _NEARLY_SILENT * mean) & (mean >= _FEWEST_EXPECTED)
+        is_silent = (totals < _NEARLY_SILENT * mean) & (mean >= _MIN_EXPECTED)
         shares.append(float(np.sum(is_silent) / max(len(totals), 1)))
     return shares

@@ -10,13 +10,13 @@ from nestcov.estimation.deviations import Deviations, Trials
 from nestcov.support.arrays import Complexes, Floats
 from nestcov.support.grid import FREQUENCY_STEP, HIGHEST_FREQUENCY
 
-_MOST_BLOCKS = 32
-_FEWEST_SEGMENTS = 4
+_MAX_BLOCKS = 32
+_MIN_SEGMENTS = 4
 """Side by side. A shorter recording gets coarser frequencies."""
 
 
 def _half_segment(bins: int, bin_width: float) -> int:
-    return max(min(round(500 / FREQUENCY_STEP / bin_width), bins // (2 * _FEWEST_SEGMENTS)), 1)
+    return max(min(round(500 / FREQUENCY_STEP / bin_width), bins // (2 * _MIN_SEGMENTS)), 1)
 
 
 def frequencies_of(bins: int, bin_width: float) -> Floats:
@@ -33,7 +33,7 @@ def cross_spectra(
     ``signals`` is by [a, bin]. The spectra are two-sided, and end where the bins allow.
     """
     # A segment lies within one trial, and many short ones still give enough segments.
-    seconds, bins = bin_width / 1000, min(signals.shape[1], _FEWEST_SEGMENTS * trials.usual_length)
+    seconds, bins = bin_width / 1000, min(signals.shape[1], _MIN_SEGMENTS * trials.usual_length)
     half = _half_segment(bins, bin_width)
     frequencies = frequencies_of(bins, bin_width)
     window = np.sin(np.pi * (np.arange(2 * half) + 0.5) / (2 * half)) ** 2
@@ -42,7 +42,7 @@ def cross_spectra(
     )
     deviations, count = Deviations(signals.T, trials), len(firsts)
     sums, sizes = [], []
-    for block in np.array_split(firsts, min(_MOST_BLOCKS, max(count // 3, 2))):
+    for block in np.array_split(firsts, min(_MAX_BLOCKS, max(count // 3, 2))):
         waves = scipy.fft.rfft(deviations.at(block[:, None] + np.arange(2 * half)) * window)[
             ..., : len(frequencies)
         ]

@@ -5,7 +5,7 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal.windows import tukey
 
-from nestcov.linear.covariance_arrays import Estimate
+from nestcov.covariances import Estimate
 from nestcov.support.arrays import Floats
 
 _TAPERED = 0.5

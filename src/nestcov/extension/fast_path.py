@@ -1,4 +1,4 @@
-"""Puts twins and tuned synapses in the place of NEST's own models, in every kernel from now on."""
+"""Puts fast neurons and synapses in the place of NEST's own models, in every kernel from now on."""
 
 import ctypes
 import sys
@@ -12,8 +12,9 @@ from nestcov.extension import loader
 from nestcov.extension.interception import intercept
 from nestcov.extension.pynest import nest
 from nestcov.support import ranks
+from nestcov.support.words import listed
 
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 _kept_module: Path | None = None
 
 
@@ -29,7 +30,7 @@ def accelerate() -> None:
         >>> nest.Create("iaf_psc_alpha").model
         'iaf_psc_alpha'
     """
-    if loader.wishes.fast_path:
+    if loader.options.fast_path:
         return
     if nest.network_size > 0:
         raise BuildError(
@@ -53,7 +54,7 @@ def accelerate() -> None:
 def keep_loaded(module: Path, fast_path: bool) -> None:
     """Load the module unseen, now and after each ResetKernel. The kernel must be empty."""
     global _kept_module
-    loader.wishes.fast_path = fast_path
+    loader.options.fast_path = fast_path
     loader.load(module)
 
     def reset_and_load(reset: Callable[[], Any]) -> None:
@@ -98,5 +99,4 @@ def _listed(names: list[str]) -> str:
     """Nodes come first, since a script can have dozens of copied synapse models."""
     nodes = set(nest.node_models)
     names = sorted(names, key=lambda name: name not in nodes)
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    return listed(names, _MAX_NAMED)

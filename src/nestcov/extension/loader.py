@@ -29,7 +29,7 @@ _installed: dict[str | None, ModelText] = {}
 
 
 @dataclass
-class _Wishes:
+class _Options:
     """What the module is to add to the kernel."""
 
     fast_path: bool = False
@@ -38,7 +38,7 @@ class _Wishes:
     """Of the user's models."""
 
 
-wishes = _Wishes()
+options = _Options()
 
 
 def installed_models() -> list[ModelText]:
@@ -52,7 +52,7 @@ def loaded_modules() -> list[str]:
 
 
 def install(models: ModelFiles = ()) -> None:
-    """Load nestcov's neurons, synapses and recorder into the NEST kernel.
+    """Load nestcov's neurons and synapses into the NEST kernel.
 
     The first call for a NEST, compiler and CPU builds the module, and later ones take it from a
     cache. Call it before creating nodes, and again after ``nest.ResetKernel()``. A call that finds
@@ -72,7 +72,8 @@ def install(models: ModelFiles = ()) -> None:
     install_texts([each for path in paths for each in neurons_in(path.name, read_small_text(path))])
 
 
-def install_texts(models: Sequence[ModelText]) -> None:
+def install_texts(models: Sequence[ModelText], fast_path: bool = False) -> None:
+    """``fast_path`` accelerates NEST's own models in this kernel, which must then be empty."""
     loaded = loaded_modules()
     if not loaded:
         if nest.network_size > 0:
@@ -88,21 +89,21 @@ def install_texts(models: Sequence[ModelText]) -> None:
         for name, each in new.items()
         if name not in _installed or _installed[name].text != each.text
     }
-    if loaded and not new and "nestcov_recorder" in nest.node_models:
+    if loaded and not new and options.own_models and not fast_path:
         return
     if taken := [name for name in new if name in nest.node_models]:
         raise BuildError(
             f"The nestcov module is already loaded with another {taken[0]}. Call "
             "nest.ResetKernel() first."
         )
-    with ranks.in_unison():
+    with ranks.collectively():
         module = built_module()
         libraries = ensure_libraries(module, [*_installed.values(), *new.values()])
     for library in libraries[len(_installed) :]:
         warn_of(library)
     _require_no_other(module, loaded)
-    wishes.own_models, wishes.libraries = True, libraries
-    _wish(module, is_installed=bool(loaded))
+    options.own_models, options.libraries = True, libraries
+    _set_options(module, is_installed=bool(loaded), fast_path=fast_path)
     _installed.update(new)
     if not loaded:
         nest.Install(str(module))
@@ -119,7 +120,7 @@ def load(module: Path) -> None:
     _require_no_other(module, loaded)
     if not loaded:
         _forget_models()
-    _wish(module, is_installed=bool(loaded))
+    _set_options(module, is_installed=bool(loaded))
     if not loaded:
         with errors_only():
             nest.Install(str(module))
@@ -138,9 +139,15 @@ def reading_calls() -> ctypes.PyDLL:
     loaded = loaded_modules()
     module = calls(Path(loaded[0]) if loaded else built_module())
     module.nestcov_time.restype = ctypes.c_double
+    module.nestcov_model_fault.restype = ctypes.c_char_p
     module.nestcov_type_name.restype = ctypes.c_char_p
     module.nestcov_synapse_models_in_use.restype = ctypes.c_char_p
     return module
+
+
+def is_accelerated() -> bool:
+    """Whether NEST's own models are on the fast path in this kernel."""
+    return bool(loaded_modules() and reading_calls().nestcov_is_accelerated())
 
 
 @cache
@@ -161,7 +168,7 @@ def pointer(array: "Numbers") -> ctypes.c_void_p:
 
 def _forget_models() -> None:
     _installed.clear()
-    wishes.own_models, wishes.libraries = False, []
+    options.own_models, options.libraries = False, []
 
 
 def _require_no_other(module: Path, loaded: list[str]) -> None:
@@ -169,13 +176,13 @@ def _require_no_other(module: Path, loaded: list[str]) -> None:
         raise BuildError("Another build of the module is loaded. Call nest.ResetKernel() first.")
 
 
-def _wish(module: Path, is_installed: bool) -> None:
+def _set_options(module: Path, is_installed: bool, fast_path: bool = False) -> None:
     runtime = calls(module)
     model_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_size_t)
-    pointers = [model_of((ENTRY_POINT, calls(library)))(0) for library in wishes.libraries]
-    runtime.nestcov_wish(
-        ctypes.c_bool(wishes.own_models),
-        ctypes.c_bool(wishes.fast_path and not is_suspended()),
+    pointers = [model_of((ENTRY_POINT, calls(library)))(0) for library in options.libraries]
+    runtime.nestcov_set_options(
+        ctypes.c_bool(options.own_models),
+        ctypes.c_bool(fast_path or (options.fast_path and not is_suspended())),
         (ctypes.c_void_p * len(pointers))(*pointers),
         ctypes.c_long(len(pointers)),
         ctypes.c_bool(is_installed),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
-from nestcov.models import Signal
+from nestcov.neurons import Signal
 from nestcov.recordings.binning import bin_events
 from nestcov.recordings.epochs import read_epochs
 from nestcov.recordings.events import CHUNK_ROWS, Events, Source, as_decimal

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from nestcov.covariances import Counts
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity, Layout
-from nestcov.linear.covariance_arrays import Counts
-from nestcov.models import Signal
+from nestcov.neurons import Signal
 from nestcov.recordings import sums
 from nestcov.recordings.bins import Bins
 from nestcov.recordings.counts import count_covariance, require_countable
@@ -23,8 +23,8 @@ from nestcov.support.arrays import Floats
 from nestcov.support.memory import require_memory
 from nestcov.support.subgroups import SUBGROUPS
 
-MOST_BINS = 200_000_000
-_MOST_PAIRS = 36
+MAX_BINS = 200_000_000
+_MAX_PAIRS = 36
 _CELLS = 16_000_000
 """As many subgroups are made as fit into this, so that small recordings use every pair."""
 _SAMPLE = 32
@@ -113,9 +113,9 @@ def _check(members: Membership, binning: Binning, signal: Signal, known: Known) 
         raise InputError("A count window needs spikes, and not transitions or sampled values.")
     if binning.jitter and not (chosen and signal == "spikes"):
         raise InputError("A jitter corrects the correlograms of spikes. Choose their pairs.")
-    if len(binning.pairs) > _MOST_PAIRS:
+    if len(binning.pairs) > _MAX_PAIRS:
         raise InputError(
-            f"Up to {_MOST_PAIRS} pairs can be named. In Python, `neurons` gives all of theirs."
+            f"Up to {_MAX_PAIRS} pairs can be named. In Python, `neurons` gives all of theirs."
         )
 
 
@@ -123,14 +123,14 @@ def _bins(observed: Observed, schedules: Schedules, binning: Binning, signal: Si
     width, spans = binning.bin_width, observed.spans
     if signal == "binary" and len(spans) > 1:
         raise InputError("Binary transitions cannot be read from several trials or epochs.")
-    if np.diff(spans).sum() / width <= MOST_BINS:
+    if np.diff(spans).sum() / width <= MAX_BINS:
         bins = Bins(observed, schedules, width, observed.tolerance)
         if bins.is_seen is not None and signal != "spikes":
             raise InputError("Only spikes can come from units that were observed at unlike times.")
         if bins.count:
             return bins
     raise InputError(
-        f"From {spans.min():g} to {spans.max():g} ms there must be between 1 and {MOST_BINS:,} "
+        f"From {spans.min():g} to {spans.max():g} ms there must be between 1 and {MAX_BINS:,} "
         f"bins of {width:g} ms. Check start, stop, the bin width and the times' unit."
     )
 

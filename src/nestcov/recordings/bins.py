@@ -13,7 +13,7 @@ from nestcov.support.arrays import Floats, Integers, Numbers
 from nestcov.support.memory import require_memory
 
 _ROUNDING = 1e-6
-_MOST_LAYERS = 50
+_MAX_LAYERS = 50
 
 
 class Bins:
@@ -70,9 +70,9 @@ class Bins:
         covering = np.arange(1, len(spans) + 1) - np.searchsorted(
             np.sort(spans[:, 1]), np.sort(starts) + _ROUNDING
         )
-        if covering.max(initial=0) > _MOST_LAYERS:
+        if covering.max(initial=0) > _MAX_LAYERS:
             raise InputError(
-                f"More than {_MOST_LAYERS} epochs overlap at one time. Give them on the clock of "
+                f"More than {_MAX_LAYERS} epochs overlap at one time. Give them on the clock of "
                 "the spikes."
             )
         early = starts - self.tolerance * self.width

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from nestcov.covariances import Counts
 from nestcov.errors import InputError
 from nestcov.estimation.pair_spread import implied_radius
-from nestcov.linear.covariance_arrays import Counts
 from nestcov.recordings.bins import Bins
 from nestcov.recordings.count_products import count_matrix, gram, products_and_sums
 from nestcov.recordings.events import Events
@@ -19,15 +19,15 @@ from nestcov.recordings.options import Binning
 from nestcov.support.arrays import Floats, Integers, Numbers
 from nestcov.support.memory import require_memory
 
-MOST_COUNTED = 20_000
+MAX_COUNTED = 20_000
 _ADVICE = "List fewer neurons, or use a longer count window."
 
 
 def require_countable(neurons: int, observed: Observed, binning: Binning) -> None:
     assert binning.count_window
-    if neurons > MOST_COUNTED:
+    if neurons > MAX_COUNTED:
         raise InputError(
-            f"The counts of all pairs take up to {MOST_COUNTED:,} neurons, not {neurons:,}."
+            f"The counts of all pairs take up to {MAX_COUNTED:,} neurons, not {neurons:,}."
         )
     if binning.network_size is not None and not neurons <= binning.network_size < 10**12:
         raise InputError(f"The network's size must be at least that of its {neurons:,} units.")

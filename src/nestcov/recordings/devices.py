@@ -8,7 +8,7 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
 from nestcov.extension.pynest import nest
-from nestcov.models import Signal
+from nestcov.neurons import Signal
 from nestcov.recordings.arrays import array_source
 from nestcov.recordings.binning import bin_events
 from nestcov.recordings.options import Binning

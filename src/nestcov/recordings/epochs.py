@@ -17,13 +17,14 @@ from nestcov.recordings.messages import listed, warn
 from nestcov.recordings.numpy_files import is_archive, plain_arrays
 from nestcov.recordings.selection import column_named
 from nestcov.recordings.table_format import NUMBER, decimal_mark, delimiter_of, split_line
+from nestcov.recordings.text_files import first_bytes
 from nestcov.recordings.time_units import is_time_unit, milliseconds_per
 from nestcov.support.arrays import Floats
-from nestcov.support.text_files import first_bytes, read_small_text
+from nestcov.support.text_files import read_small_text
 
-MOST_EPOCHS = 1_000_000
+MAX_EPOCHS = 1_000_000
 _LONGEST_FILE = 100_000_000
-_MOST_TITLES = 50
+_MAX_TITLES = 50
 _MISSING = "", "nan", "na", "n/a"
 _ROLES = {
     "start": r"(t|trial|epoch)?_?(start|begin|onset)s?(_?times?)?",
@@ -106,8 +107,8 @@ def from_columns(
         spans = np.column_stack([np.asarray(columns[name](), float) for name in names])
     except (TypeError, ValueError):
         raise InputError(f"{where}: {' and '.join(names)} must be numbers, and as many.") from None
-    if not 1 <= len(spans) <= MOST_EPOCHS or spans.shape[1] != 2:
-        raise InputError(f"{where}: there must be 1 to {MOST_EPOCHS:,} epochs.")
+    if not 1 <= len(spans) <= MAX_EPOCHS or spans.shape[1] != 2:
+        raise InputError(f"{where}: there must be 1 to {MAX_EPOCHS:,} epochs.")
     own = [_role(name)[1] for name in names]
     units = [each or next(filter(None, own), unit) for each in own]
     spans *= [milliseconds_per(each, resolution) if each else 1 for each in units]
@@ -176,8 +177,8 @@ def _from_file(
         arrays.pop("type", None)
         return from_columns(str(path), as_columns(arrays), unit, condition, resolution)
     lines = read_small_text(path, _LONGEST_FILE).splitlines()
-    if len(lines) > 2 * MOST_EPOCHS:
-        raise InputError(f"{path}: there must be 1 to {MOST_EPOCHS:,} epochs.")
+    if len(lines) > 2 * MAX_EPOCHS:
+        raise InputError(f"{path}: there must be 1 to {MAX_EPOCHS:,} epochs.")
     try:
         header, delimiter, names = _header(path, lines)
         rows = {
@@ -209,7 +210,7 @@ def _from_file(
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str | None, list[str]]:
-    for number, line in enumerate(lines[:_MOST_TITLES]):
+    for number, line in enumerate(lines[:_MAX_TITLES]):
         text = line.lstrip("#% \ufeff")
         for delimiter in dict.fromkeys([*";\t|,", delimiter_of(text)]):
             names = split_line(re.sub(r" +(?=[(\[])", "", text), delimiter)

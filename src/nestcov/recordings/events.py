@@ -11,7 +11,7 @@ from nestcov.errors import InputError
 from nestcov.support.arrays import Floats, Integers
 
 CHUNK_ROWS = 250_000
-MOST_EVENTS = 10**10
+MAX_EVENTS = 10**10
 _KEPT_IN_MEMORY = 2**26
 
 
@@ -48,8 +48,8 @@ def as_decimal(times: Floats) -> Floats:
 
 
 def require_few_enough(events: int, where: object) -> None:
-    if events > MOST_EVENTS:
-        raise InputError(f"{where}: there are more than the limit of {MOST_EVENTS:,} events.")
+    if events > MAX_EVENTS:
+        raise InputError(f"{where}: there are more than the limit of {MAX_EVENTS:,} events.")
 
 
 def write_arrays(file: IO[bytes], arrays: Iterable[np.ndarray]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity
-from nestcov.models import Signal
+from nestcov.neurons import Signal
 from nestcov.recordings.binning import bin_events
 from nestcov.recordings.columns import Hints, Table
 from nestcov.recordings.epochs import Epochs, read_epochs
@@ -21,7 +21,7 @@ from nestcov.recordings.options import Binning
 from nestcov.recordings.populations import Membership, Populations, listed_neurons
 from nestcov.recordings.selection import Select, Selection, column_named
 
-MOST_BYTES = 10**12
+MAX_BYTES = 10**12
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
@@ -161,6 +161,6 @@ def _checked_paths(files: Files) -> list[Path]:
     for path in paths:
         if seen.setdefault(path.resolve(), path) is not path:
             raise InputError(f"{path} is given twice, which would count its events twice.")
-    if sum(path.stat().st_size for path in paths if path.is_file()) > MOST_BYTES:
-        raise InputError(f"The files are larger than the limit of {MOST_BYTES / 1e12:g} TB.")
+    if sum(path.stat().st_size for path in paths if path.is_file()) > MAX_BYTES:
+        raise InputError(f"The files are larger than the limit of {MAX_BYTES / 1e12:g} TB.")
     return paths

@@ -9,9 +9,9 @@ from nestcov.recordings import array_files, sorter_folders, spikeinterface_files
 from nestcov.recordings.columns import Hints, Table
 from nestcov.recordings.messages import listed
 from nestcov.recordings.numpy_files import is_archive, plain_arrays
-from nestcov.recordings.table_format import LONGEST_LINE, MOST_LEADING_LINES, read_format
+from nestcov.recordings.table_format import LONGEST_LINE, MAX_LEADING_LINES, read_format
 from nestcov.recordings.table_rows import text_table
-from nestcov.support.text_files import first_bytes, opened_text
+from nestcov.recordings.text_files import first_bytes, opened_text
 
 _MARKS = "spike_times.npy", "*spikes.times*.npy", "si_folder.json"
 
@@ -42,7 +42,7 @@ def tables_in(path: Path, hints: Hints, stack: contextlib.ExitStack) -> list[Tab
 def _of_text(path: Path, hints: Hints) -> list[Table]:
     with opened_text(path) as file:
         lines = list(
-            itertools.islice(iter(lambda: file.readline(LONGEST_LINE), ""), MOST_LEADING_LINES)
+            itertools.islice(iter(lambda: file.readline(LONGEST_LINE), ""), MAX_LEADING_LINES)
         )
     whole = next((n + 1 for n, line in enumerate(lines) if len(line) >= LONGEST_LINE), len(lines))
     if train_rows.holds_trains(lines[:whole], hints):

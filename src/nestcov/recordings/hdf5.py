@@ -7,7 +7,7 @@ import h5py
 
 from nestcov.errors import InputError
 from nestcov.recordings.events import require_few_enough
-from nestcov.support.text_files import require_plausible_expansion
+from nestcov.recordings.text_files import require_plausible_expansion
 
 
 def text_of(value: Any) -> str:

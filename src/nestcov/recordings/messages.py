@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from nestcov.errors import NestcovWarning
 
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
 def warn(message: str) -> None:
@@ -18,6 +18,6 @@ def warn(message: str) -> None:
     warnings.warn(message, NestcovWarning, stacklevel=depth)
 
 
-def listed(names: Iterable[object], most: int = _MOST_LISTED) -> str:
+def listed(names: Iterable[object], most: int = _MAX_LISTED) -> str:
     texts = [str(each)[:60] for each in itertools.islice(names, most + 1)]
     return ", ".join(texts[:most]) + " and more" * (len(texts) > most)

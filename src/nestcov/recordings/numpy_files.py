@@ -14,8 +14,8 @@ import numpy as np
 from nestcov.errors import InputError
 from nestcov.recordings.events import CHUNK_ROWS
 from nestcov.recordings.messages import listed, warn
+from nestcov.recordings.text_files import require_plausible_expansion
 from nestcov.support.memory import require_memory
-from nestcov.support.text_files import require_plausible_expansion
 
 _DAMAGE = ValueError, EOFError, zipfile.BadZipFile, zlib.error, TokenError, SyntaxError
 _EMPTY_PICKLE = 300

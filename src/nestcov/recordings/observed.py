@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.models import Signal
+from nestcov.neurons import Signal
 from nestcov.recordings import intervals, trial_spans
 from nestcov.recordings.events import Source
 from nestcov.recordings.labels import Label, in_natural_order

@@ -13,7 +13,7 @@ from nestcov.scenario import Scenario
 from nestcov.support.arrays import Integers, Numbers
 from nestcov.support.defaults import MAX_POPULATIONS
 
-MOST_NEURONS = 20_000_000
+MAX_NEURONS = 20_000_000
 Populations = Mapping[str, Iterable[Any]] | str
 
 
@@ -78,9 +78,9 @@ class Membership:
         listed = sum(
             len(part) for each in parts.values() for part in each if isinstance(part, range)
         )
-        if listed > MOST_NEURONS or not 1 <= len(parts) <= MAX_POPULATIONS:
+        if listed > MAX_NEURONS or not 1 <= len(parts) <= MAX_POPULATIONS:
             raise InputError(
-                f"There can be 1 to {MAX_POPULATIONS} populations, with up to {MOST_NEURONS:,} "
+                f"There can be 1 to {MAX_POPULATIONS} populations, with up to {MAX_NEURONS:,} "
                 "neurons in all."
             )
         ids = {

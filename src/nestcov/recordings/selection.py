@@ -15,7 +15,7 @@ from nestcov.support.arrays import Numbers
 
 Select = str | Sequence[str] | Mapping[str, Any]
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_MOST_REMEMBERED = 1000
+_MAX_REMEMBERED = 1000
 
 
 def column_named(name: str, names: Iterable[str], where: str) -> str:
@@ -68,7 +68,7 @@ class Selection:
             codes, values = pd.factorize(pd.Series(values_of(column)), use_na_sentinel=False)
             seen = self._seen.setdefault(column, set())
             seen.update(
-                str(label_of(each)) for each in values[: max(_MOST_REMEMBERED - len(seen), 0)]
+                str(label_of(each)) for each in values[: max(_MAX_REMEMBERED - len(seen), 0)]
             )
             if sign in _ORDERS:
                 numbers = pd.to_numeric(pd.Series([*map(_plain, values)]), errors="coerce")
@@ -93,7 +93,7 @@ class Selection:
         return [
             f"{column}={value}"
             for (column, sign), wanted in self._demands.items()
-            if sign == "=" and len(self._seen.get(column, ())) < _MOST_REMEMBERED
+            if sign == "=" and len(self._seen.get(column, ())) < _MAX_REMEMBERED
             for value in dict.fromkeys(wanted)
             if "," not in str(value)
             and _plain(value) not in map(_plain, self._seen.get(column, ()))

@@ -19,8 +19,8 @@ from nestcov.recordings.epochs import Epochs, from_columns
 from nestcov.recordings.events import CHUNK_ROWS, require_few_enough
 from nestcov.recordings.messages import warn
 from nestcov.recordings.numpy_files import load, pieces
+from nestcov.recordings.text_files import opened_text
 from nestcov.recordings.unit_lists import require_few_units, with_units
-from nestcov.support.text_files import opened_text
 
 _GROUP_FILES = "cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv", "cluster_KSLabel.tsv"
 _LONGEST_FILE = 100_000_000

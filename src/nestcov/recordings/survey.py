@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.models import Signal
+from nestcov.neurons import Signal
 from nestcov.recordings.events import Events, Source
 from nestcov.recordings.messages import warn
 from nestcov.recordings.options import Binning
@@ -14,7 +14,7 @@ from nestcov.recordings.time_grid import edge_tolerance
 from nestcov.support.arrays import Floats, Integers
 
 _SORTED_AT_ONCE = 20_000
-_MOST_STRAYS = 10
+_MAX_STRAYS = 10
 _EVENTS_PER_STRAY = 100
 _SAMPLED_PER_CHUNK, _SAMPLED_CHUNKS = 4000, 50
 
@@ -41,7 +41,7 @@ class Survey:
             times = events.times[known]
             self._add_extremes(times, rows + known)
             self._add_trials(events)
-            if len(self._distinct) < (enough := _MOST_STRAYS * _EVENTS_PER_STRAY):
+            if len(self._distinct) < (enough := _MAX_STRAYS * _EVENTS_PER_STRAY):
                 self._distinct = np.union1d(self._distinct, times[:: len(times) // 4 // enough + 1])
             samples += [times[:_SAMPLED_PER_CHUNK].copy()] * (len(samples) < _SAMPLED_CHUNKS)
             rows, self.count = rows + len(places), self.count + len(known)
@@ -52,7 +52,7 @@ class Survey:
         self._strangers, self._sample = rows - self.count, np.concatenate(samples)
 
     def _add_extremes(self, times: Floats, rows: Integers) -> None:
-        kept = _MOST_STRAYS + 1
+        kept = _MAX_STRAYS + 1
         if self._extremes.shape[1] == 2 * kept:
             is_new = (times < self._extremes[0, kept - 1]) | (times > self._extremes[0, kept])
             times, rows = times[is_new], rows[is_new]
@@ -103,7 +103,7 @@ class Survey:
         ``is_used`` is warned of.
         """
         times, rows = self._extremes
-        most = min(_MOST_STRAYS, len(self._distinct) // _EVENTS_PER_STRAY) * (signal != "rate")
+        most = min(_MAX_STRAYS, len(self._distinct) // _EVENTS_PER_STRAY) * (signal != "rate")
         span = times[-1 - most] - times[most]
         far = max(span / 10, 200 * span / self.count, 100 * self._binning.bin_width)
         ends = []

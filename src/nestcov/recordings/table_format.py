@@ -10,7 +10,7 @@ from nestcov.recordings.columns import Columns, Hints, choose_columns, names_a_s
 from nestcov.recordings.time_units import is_time_unit
 
 LONGEST_LINE = 10_000
-MOST_LEADING_LINES = 1000
+MAX_LEADING_LINES = 1000
 NUMBER = re.compile(r"[+\-−]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
 _NO_COMMENT = r"(?!N/A|(?:VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)"
 COMMENT = re.compile(rf'^[ \t]*#{_NO_COMMENT}.*|[ \t]#(?!\d){_NO_COMMENT}[^"\n]*$', re.MULTILINE)
@@ -178,7 +178,7 @@ def read_format(path: Path, lines: list[str], hints: Hints) -> TableFormat | Non
         [],
     )
     if first >= len(lines):
-        if any(map(_is_row, lines[header_line + 1 :])) or len(lines) == MOST_LEADING_LINES:
+        if any(map(_is_row, lines[header_line + 1 :])) or len(lines) == MAX_LEADING_LINES:
             raise InputError(f"{path}: found no rows of numbers in the first {len(lines):,} lines.")
         return None
     delimiter = delimiter if header else delimiter_of(lines[first])

@@ -15,12 +15,12 @@ import pandas as pd
 from nestcov.errors import InputError
 from nestcov.recordings.columns import Table
 from nestcov.recordings.table_format import COMMENT, LONGEST_LINE, TableFormat, split_line
-from nestcov.support.text_files import opened_text
+from nestcov.recordings.text_files import opened_text
 
 _CHUNK_CHARACTERS = 2_000_000
 _LARGEST_ID = 2**53
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_MOST_EMPTY_FIELDS = 20
+_MAX_EMPTY_FIELDS = 20
 _ROWS_BEFORE_A_CUT = 50
 Chunk = dict[int, Any]
 
@@ -98,7 +98,7 @@ def _parse_clean(text: str, layout: TableFormat) -> Chunk | None:
     first = text[:LONGEST_LINE].lstrip("\n").partition("\n")[0]
     # Spreadsheets end each row with delimiters, which make further, empty columns.
     fields = max(first.count(layout.delimiter) + 1, width) if layout.delimiter else width
-    if fields > width + _MOST_EMPTY_FIELDS or "\0" in text:
+    if fields > width + _MAX_EMPTY_FIELDS or "\0" in text:
         return None
     numbers = [index for index in range(width) if _is_number(layout, index)]
     kinds: dict[int, Any] = dict.fromkeys((*numbers, *range(width, fields)), float)

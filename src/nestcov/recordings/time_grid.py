@@ -5,8 +5,8 @@ import numpy as np
 from nestcov.recordings.messages import warn
 from nestcov.support.arrays import Floats
 
-_FEWEST_GAPS = 30
-_MOST_POINTS_PER_BIN = 200
+_MIN_GAPS = 30
+_MAX_POINTS_PER_BIN = 200
 """On a finer grid, one point more or less in a bin does not matter."""
 _ROUNDING = 0.2
 """Of the grid's step. Printing and single precision move times by less."""
@@ -15,14 +15,14 @@ _ROUNDING = 0.2
 def grid_step(times: Floats) -> float | None:
     gaps = np.sort(np.diff(np.unique(times)))
     gaps = gaps[gaps > 1e-7]
-    if len(gaps) < _FEWEST_GAPS:
+    if len(gaps) < _MIN_GAPS:
         return None
     for step in gaps[0] / np.arange(1, 5):
         # The longer gaps give the step more exactly, once the shorter ones have counted them.
         for reach in (4.5, 16.5, 64.5, 256.5):
             near = gaps[gaps < reach * step]
             step = near.sum() / np.round(near / step).sum()
-        if len(near) >= _FEWEST_GAPS and _lie_on(near, step):
+        if len(near) >= _MIN_GAPS and _lie_on(near, step):
             return float(step)
     return None
 
@@ -34,7 +34,7 @@ def _lie_on(times: Floats, step: float) -> bool:
 def edge_tolerance(times: Floats, width: float, starts: Floats) -> float:
     """In bins: half the grid's step if the bins' edges lie on it. Warns if the bins do not fit."""
     step = grid_step(times)
-    if step is None or width / step > _MOST_POINTS_PER_BIN:
+    if step is None or width / step > _MAX_POINTS_PER_BIN:
         return 0.0
     points = max(round(width / step), 1)
     if abs(width / step - points) > 0.002 * points and not _lie_on(

@@ -13,8 +13,8 @@ from nestcov.recordings.columns import TRAIN_COLUMNS, Hints, Table, spike_column
 from nestcov.recordings.labels import Label
 from nestcov.recordings.messages import listed, warn
 from nestcov.recordings.table_format import NUMBER
+from nestcov.recordings.text_files import opened_text
 from nestcov.support.arrays import Floats
-from nestcov.support.text_files import opened_text
 
 LONGEST_ROW = 50_000_000
 _WIDEST_TABLE = 4

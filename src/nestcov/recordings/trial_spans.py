@@ -18,7 +18,7 @@ _MOSTLY_APART = 0.75
 """The time that the trials cover together, over the sum of their lengths."""
 _MISSED_SPIKES = 10.0
 """A Poisson trial lacks so many at one end in one of 20,000 cases."""
-_MOST_NUMBERED = 1_000_000
+_MAX_NUMBERED = 1_000_000
 _SLICES = 2048
 _ADVICE = "--epochs gives their true times."
 
@@ -84,7 +84,7 @@ def silent_trials(survey: Survey, names: TrialNames) -> list[int]:
     if len(numbers) < max(len(names.labels), 2) or len(set(numbers)) < len(numbers):
         return []
     total = max(numbers) - min(numbers) + 1
-    if total == len(numbers) or total > _MOST_NUMBERED:
+    if total == len(numbers) or total > _MAX_NUMBERED:
         return []
     missing = np.setdiff1d(np.arange(min(numbers), max(numbers)), numbers)
     expected = total * np.exp(-survey.trial_counts.sum() / total)

@@ -11,7 +11,7 @@ from nestcov.recordings.columns import Hints, Table, spike_columns
 from nestcov.recordings.events import CHUNK_ROWS, require_few_enough
 from nestcov.recordings.labels import Label, in_natural_order, label_of
 from nestcov.recordings.messages import warn
-from nestcov.recordings.populations import MOST_NEURONS
+from nestcov.recordings.populations import MAX_NEURONS
 from nestcov.recordings.selection import column_named
 from nestcov.support.arrays import Integers
 
@@ -20,8 +20,8 @@ UnitColumns = Mapping[str, Callable[[], Sequence[Any] | np.ndarray]]
 
 
 def require_few_units(count: int, where: object) -> None:
-    if count > MOST_NEURONS:
-        raise InputError(f"{where}: there are more than the limit of {MOST_NEURONS:,} units.")
+    if count > MAX_NEURONS:
+        raise InputError(f"{where}: there are more than the limit of {MAX_NEURONS:,} units.")
 
 
 def with_units(

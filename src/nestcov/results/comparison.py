@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from nestcov.linear.covariance_arrays import Counts, Covariances, Estimate
+from nestcov.covariances import Counts, Covariances, Estimate
 from nestcov.results.error_split import ErrorSplit
 from nestcov.results.neuron_errors import error_of_means, error_of_pairs
 from nestcov.support.arrays import Floats, Numbers
@@ -15,9 +15,9 @@ from nestcov.support.display import Shown, Summary
 Verdict = Literal["agrees", "deviates", "inconclusive", "fitted"]
 
 _ERRORS = "relative", "statistical", "systematic"
-_FEWEST_BLOCKS = 10
+_MIN_BLOCKS = 10
 _SHORTEST_BLOCK = 100.0
-_FEWEST_CORRELATION_TIMES = 100
+_MIN_CORRELATION_TIMES = 100
 _NO_COVARIANCE = "the theory predicts no covariance for the error to be relative to"
 
 
@@ -118,9 +118,9 @@ def _norm(theory: Covariances, used: Numbers) -> float:
 
 def shortest_duration(estimate: Estimate, correlation_time: float) -> float:
     """Below it, the blocks' scatter is no reliable error. In ms."""
-    blocks = _FEWEST_BLOCKS * (max(estimate.lags[-1], _SHORTEST_BLOCK) + estimate.bin_width)
-    is_short = len(estimate.blocks) < _FEWEST_BLOCKS
-    return max(float(blocks) * is_short, _FEWEST_CORRELATION_TIMES * correlation_time)
+    blocks = _MIN_BLOCKS * (max(estimate.lags[-1], _SHORTEST_BLOCK) + estimate.bin_width)
+    is_short = len(estimate.blocks) < _MIN_BLOCKS
+    return max(float(blocks) * is_short, _MIN_CORRELATION_TIMES * correlation_time)
 
 
 def compare(
@@ -182,7 +182,7 @@ def as_fitted(comparison: Comparison) -> Comparison:
     return replace(comparison, verdict=verdict, reason=reason, deciding_duration=None)
 
 
-def blamed(comparison: Comparison, violated: Sequence[str]) -> Comparison:
+def with_likely_cause(comparison: Comparison, violated: Sequence[str]) -> Comparison:
     """A miss is laid at the theory's door if these assumptions of it do not hold."""
     is_missed = comparison.systematic_error > comparison.tolerance
     if not (violated and is_missed):

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from nestcov.errors import InputError
-from nestcov.linear.covariance_arrays import (
+from nestcov.covariances import (
     POWER_SPECTRA,
     Counts,
     Covariances,
     Estimate,
     array_fields,
 )
-from nestcov.response.measured import MeasuredResponse
+from nestcov.errors import InputError
 from nestcov.results.comparison import Comparison, Verdict
 from nestcov.scenario import Scenario
 from nestcov.support.arrays import Floats
+from nestcov.theory.response.measured import MeasuredResponse
 
-_MOST_SHOWN_NEURONS = 4
+_MAX_SHOWN_NEURONS = 4
 _OF_CONDITIONS = "conditions", "condition_mean", "condition_correlation", "signal_correlation"
 _OF_NETWORK = "network_size", "spectral_radius", "spectral_radius_error"
 
@@ -97,7 +97,7 @@ class Contents:
 
 def chosen_pairs(result: Contents) -> list[tuple[int, int]]:
     """Those to show, as places among the chosen neurons: the named pairs, or else the first few."""
-    first = range(min(len(result.covariances.neurons), _MOST_SHOWN_NEURONS))
+    first = range(min(len(result.covariances.neurons), _MAX_SHOWN_NEURONS))
     return [(a, b) for a, b in result.info.get("pairs") or itertools.combinations(first, 2)]
 
 

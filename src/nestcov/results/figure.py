@@ -11,25 +11,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nestcov.models import Neuron
-from nestcov.models.built_in import BuiltInNeuron
-from nestcov.models.nestml import NestmlNeuron
+from nestcov.neurons import Neuron
+from nestcov.neurons.built_in import BuiltInNeuron
+from nestcov.neurons.nestml import NestmlNeuron
 from nestcov.plotting import COLORS, STYLE, ShownFigure, draw_estimate
 from nestcov.results.contents import Contents, chosen_pairs
 from nestcov.results.neuron_panels import Panel, neuron_panels
 from nestcov.support.arrays import Floats, Numbers
 
-_MOST_IN_PAIRS = 3
-_MOST_SHOWN = 12
+_MAX_IN_PAIRS = 3
+_MAX_SHOWN = 12
 
 
 def plot_result(result: Contents) -> Figure:
     """A panel for each pair of a few populations, or else for each population with itself. Then
     each one's spectrum, the pairs of the first chosen neurons, and all neurons and pairs."""
     shown, within = result.covariances, _shown_lags(result)
-    names = shown.populations[:_MOST_SHOWN]
+    names = shown.populations[:_MAX_SHOWN]
     pairs = list(itertools.combinations_with_replacement(range(len(names)), 2))
-    if len(names) > _MOST_IN_PAIRS:
+    if len(names) > _MAX_IN_PAIRS:
         pairs = [(a, b) for a, b in pairs if a == b]
     covariance = partial(_draw_covariance, result, within)
     groups: list[list[Panel]] = [
@@ -54,7 +54,7 @@ def plot_result(result: Contents) -> Figure:
     if result.parameters:
         groups.insert(1, [partial(_draw_residual, result, within, pair) for pair in pairs])
     groups.append(neuron_panels(result))
-    columns = min(max(map(len, groups)), 3 if len(names) <= _MOST_IN_PAIRS else 4)
+    columns = min(max(map(len, groups)), 3 if len(names) <= _MAX_IN_PAIRS else 4)
     rows = [group[n : n + columns] for group in groups for n in range(0, len(group), columns)]
     with matplotlib.rc_context(STYLE):
         figure = ShownFigure(figsize=(max(3.3 * columns, 6), 2.4 * len(rows) + 0.7))
@@ -158,6 +158,6 @@ def _title(result: Contents) -> str:
             for key, each in result.parameters.items()
         )
         title += "\n" + textwrap.fill(", ".join(v.replace(" ", "\xa0") for v in values), 90)
-    if (count := len(result.covariances.populations)) > _MOST_SHOWN:
-        title += f" (first {_MOST_SHOWN} of {count} populations)"
+    if (count := len(result.covariances.populations)) > _MAX_SHOWN:
+        title += f" (first {_MAX_SHOWN} of {count} populations)"
     return title

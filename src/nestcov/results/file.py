@@ -10,21 +10,21 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from nestcov.errors import InputError
-from nestcov.linear.covariance_arrays import (
+from nestcov.covariances import (
     POWER_SPECTRA,
     Counts,
     Covariances,
     Estimate,
     array_fields,
 )
-from nestcov.response.storage import response_variables, stored_response
+from nestcov.errors import InputError
 from nestcov.results.comparison import Comparison
 from nestcov.results.contents import Contents, plain, real_arrays
 from nestcov.results.matrix_file import matrix_variables, stored_matrix
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.support import ranks
 from nestcov.support.atomic import write_whole
+from nestcov.theory.response.storage import response_variables, stored_response
 
 FORMAT_VERSION = 3
 """Version 2 lacks what goes by neuron or condition, and a matrix's delays. Version 1 also lacks the

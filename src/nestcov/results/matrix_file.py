@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse
 import xarray as xr
 
-from nestcov.scenario.network import Network
+from nestcov.scenario.network import NetworkTable
 
 _PACKED = {"zlib": True, "complevel": 1, "shuffle": True}
 """Weights and delays often take few values, and the targets come in order."""
 
 
-def matrix_variables(network: Network) -> dict[str, xr.Variable]:
+def matrix_variables(network: NetworkTable) -> dict[str, xr.Variable]:
     if not (matrix := network.matrix):
         return {}
     entries = matrix.sparse.tocoo()

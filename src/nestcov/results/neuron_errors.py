@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from nestcov.linear.covariance_arrays import Counts, Covariances, Estimate
+from nestcov.covariances import Counts, Covariances, Estimate
 from nestcov.support.arrays import Floats
 
 _QUANTILE = float(ndtri(0.95))

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from nestcov.linear.covariance_arrays import Counts, correlation_of
+from nestcov.covariances import Counts, correlation_of
 from nestcov.plotting import COLORS
 from nestcov.results.contents import Contents
 from nestcov.results.neuron_errors import are_comparable
 from nestcov.support.arrays import Floats, Integers
 
 Panel = Callable[[Axes], None]
-_MOST_PAIRS = 1_000_000
+_MAX_PAIRS = 1_000_000
 """Of a larger network, a fixed random sample is shown."""
-_MOST_DOTS = 5000
+_MAX_DOTS = 5000
 _BINS = 20
 
 
@@ -49,8 +49,8 @@ class _Pairs:
         size = max(len(each) for each in matrices if each is not None)
         self.count = size * (size - 1) // 2
         self.window = counts.window if counts else scenario and scenario.analysis.count_window
-        if self.count > _MOST_PAIRS:
-            first, step = np.random.default_rng(0).integers(size - 1, size=(2, _MOST_PAIRS))
+        if self.count > _MAX_PAIRS:
+            first, step = np.random.default_rng(0).integers(size - 1, size=(2, _MAX_PAIRS))
             self.places: tuple[Integers, ...] = first, (first + 1 + step) % size
         else:
             self.places = np.triu_indices(size, 1)
@@ -87,7 +87,7 @@ def _draw_means(result: Contents, axes: Axes) -> None:
 
 def _draw_pairs(pairs: _Pairs, axes: Axes) -> None:
     assert pairs.measured is not None and pairs.predicted is not None
-    shown = np.random.default_rng(0).permutation(len(pairs.measured))[:_MOST_DOTS]
+    shown = np.random.default_rng(0).permutation(len(pairs.measured))[:_MAX_DOTS]
     dots = pairs.predicted[shown], pairs.measured[shown]
     axes.plot(*dots, ".", color=COLORS[0], ms=2, alpha=0.4, mew=0, rasterized=True)
     sample = f"{len(shown):,} of " * (len(shown) < pairs.count)
@@ -111,7 +111,7 @@ def _draw_noise_and_signal(result: Contents, axes: Axes) -> None:
     pairs, counts = _Pairs(result), result.counts
     signal = counts.signal_correlation if counts else None
     assert counts and signal is not None and pairs.measured is not None
-    shown = np.random.default_rng(0).permutation(len(pairs.measured))[:_MOST_DOTS]
+    shown = np.random.default_rng(0).permutation(len(pairs.measured))[:_MAX_DOTS]
     dots = signal[pairs.places][shown], pairs.measured[shown]
     axes.plot(*dots, ".", color=COLORS[0], ms=3, alpha=0.5, mew=0, rasterized=True)
     axes.set_title(f"pairs, over {len(counts.conditions):,} conditions")

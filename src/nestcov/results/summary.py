@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nestcov.linear.covariance_arrays import (
+from nestcov.covariances import (
     Counts,
     cells_of,
     correlation_of,
@@ -16,7 +16,7 @@ from nestcov.results.contents import Contents
 from nestcov.support.arrays import Floats
 from nestcov.support.display import Summary
 
-_MOST_SHOWN = 6
+_MAX_SHOWN = 6
 
 
 def summary_of(result: Contents) -> Summary:
@@ -51,9 +51,10 @@ def _remarks(result: Contents) -> Iterator[str]:
         radius = (
             f", spectral radius {info['spectral_radius']:.2f}" if info["spectral_radius"] else ""
         )
+        why = f", since {reason}" if (reason := info.get("linearization_reason")) else ""
         yield (
-            f"theory{' of the drawn network' * (info.get('network') == 'drawn')}: "
-            f"linearization '{info['linearization']}', leading mode "
+            f"theory{' of the drawn network' if info.get('network') == 'drawn' else ''}: "
+            f"'{info['linearization']}'{why}; leading mode "
             f"{mode['frequency_hz']:.3g} Hz "
             f"decaying in {1 / mode['damping_per_ms']:.3g} ms{radius}"
         )
@@ -107,10 +108,10 @@ def _of_counts(counts: Counts) -> Iterator[str]:
         and (signal := counts.signal_correlation) is not None
     ):
         for name, each in zip(
-            counts.conditions[:_MOST_SHOWN], counts.condition_covariance, strict=False
+            counts.conditions[:_MAX_SHOWN], counts.condition_covariance, strict=False
         ):
             yield from _of_pairs(f"  within {name}", correlation_of(each))
-        if (more := len(counts.conditions) - _MOST_SHOWN) > 0:
+        if (more := len(counts.conditions) - _MAX_SHOWN) > 0:
             yield f"  and {more:,} more conditions"
         yield from _of_pairs("signal, across the conditions", signal)
     if counts.network_size:

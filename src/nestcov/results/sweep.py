@@ -15,8 +15,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from nestcov.covariances import PAIR
 from nestcov.errors import NestcovWarning
-from nestcov.linear.covariance_arrays import PAIR
 from nestcov.plotting import save_figure
 from nestcov.results.contents import Contents, plain
 from nestcov.results.file import netcdf_content
@@ -26,7 +26,7 @@ from nestcov.support.atomic import TakenError, write_whole
 from nestcov.support.display import Shown, Summary
 
 FORMAT_VERSION = 1
-_MOST_SHOWN = 20
+_MAX_SHOWN = 20
 _ERRORS = "relative_error", "statistical_error", "systematic_error"
 _NUMBERS = *_ERRORS, "spectral_radius", "mode_frequency", "mode_damping", "duration"
 _ARRAYS = {
@@ -166,10 +166,10 @@ class Sweep(Shown):
 
         points = self.points
         rows, failed = (
-            [*map(cells, points[:_MOST_SHOWN])],
+            [*map(cells, points[:_MAX_SHOWN])],
             [p for p in points if p["status"] == "failed"],
         )
-        remarks = [f"shown: the first {_MOST_SHOWN}"] * (len(points) > _MOST_SHOWN)
+        remarks = [f"shown: the first {_MAX_SHOWN}"] * (len(points) > _MAX_SHOWN)
         remarks += [f"{len(failed):,} failed, such as: {each['reason']}" for each in failed[:1]]
         header = [*self._axes, "status", "verdict", "relative error"]
         return Summary(f"Sweep of {len(points):,} points", header, rows, remarks)

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from nestcov.plotting import COLORS, STYLE, ShownFigure
 from nestcov.support.arrays import Floats
 
-_MOST_CURVES = 6
+_MAX_CURVES = 6
 _KEY_UNITS = {
     r"delay\w*|tau\w*|\w+_tau|t_ref|dead_time|duration|warmup|resolution|\w*window|bin_width": "ms",
     r"base_rate": "Hz",
@@ -71,12 +71,12 @@ def _draw_curves(figure: Figure, data: xr.Dataset, key: str) -> None:
         x = _places(axes, data, key)
     names = list(data["population"].values) if "population" in data.coords else []
     pairs = list(itertools.combinations_with_replacement(names, 2))
-    if len(pairs) > _MOST_CURVES:
+    if len(pairs) > _MAX_CURVES:
         pairs = [(name, name) for name in names]
     is_rate = data.attrs["activity_unit"] == "Hz"
-    for name, color in zip(names, COLORS[:_MOST_CURVES], strict=False):
+    for name, color in zip(names, COLORS[:_MAX_CURVES], strict=False):
         _draw_curve(grid[0], x, data.sel(population=name), key, "mean", "mean_error", name, color)
-    for (a, b), color in zip(pairs, COLORS[:_MOST_CURVES], strict=False):
+    for (a, b), color in zip(pairs, COLORS[:_MAX_CURVES], strict=False):
         pair, label = data.sel(population_a=a, population_b=b), f"{a} – {b}"
         _draw_curve(grid[1], x, pair, key, "cross_covariance", "standard_error", label, color)
     grid[0].set(ylabel="mean" + " (Hz)" * is_rate)

@@ -1,20 +1,26 @@
 """What the tables of a scenario must meet together."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from pydantic import ValidationError
 from pydantic_core import PydanticCustomError
 
-from nestcov.mean_field.synapses import REACH
-from nestcov.models import MODELS
-from nestcov.scenario.description import Description, as_its_model, by_projection
+from nestcov.networks.distributions import REACH
+from nestcov.neurons import MODELS
+from nestcov.neurons.base import as_its_model
 from nestcov.scenario.matrix_checks import check_matrix
+from nestcov.scenario.network import by_projection
 from nestcov.support.grid import lag_grid
 from nestcov.support.messages import describe_problem, suggestion
 
-_MOST_SPREAD_STEPS = 2000
+if TYPE_CHECKING:
+    from nestcov.scenario.scenario import Scenario
+
+_MAX_SPREAD_STEPS = 2000
 
 
-def check(scenario: Description) -> None:
+def check(scenario: "Scenario") -> None:
     """Raises a ValueError."""
     _check_network_form(scenario)
     _check_shapes(scenario)
@@ -24,7 +30,7 @@ def check(scenario: Description) -> None:
     _check_analysis(scenario)
 
 
-def _check_network_form(scenario: Description) -> None:
+def _check_network_form(scenario: "Scenario") -> None:
     if scenario.network.matrix:
         form, needed = "network.matrix", set()
     elif scenario.populations:
@@ -56,7 +62,7 @@ def _check_network_form(scenario: Description) -> None:
         raise ValueError("network.gamma leaves no inhibitory neuron; set it to 0 to have none")
 
 
-def _check_shapes(scenario: Description) -> None:
+def _check_shapes(scenario: "Scenario") -> None:
     count = len(scenario.sizes)
     for key in ("p", "indegree", "weight", "weight_std", "delay", "delay_std"):
         if not isinstance(rows := getattr(scenario.network, key), tuple):
@@ -75,7 +81,7 @@ def _check_shapes(scenario: Description) -> None:
             )
 
 
-def _check_populations(scenario: Description) -> None:
+def _check_populations(scenario: "Scenario") -> None:
     if len(set(scenario.names)) < len(scenario.names):
         raise ValueError("populations need different names")
     for population in scenario.populations:
@@ -102,10 +108,10 @@ def _check_populations(scenario: Description) -> None:
     inner = {name: table for name, table, is_outside in tables if not is_outside}
     if not inner:
         raise ValueError("all populations have an activity, so there is no network")
-    scenario.kind.check_together(inner if scenario.populations else {"": scenario.neuron})
+    scenario.shared_neuron.check_together(inner if scenario.populations else {"": scenario.neuron})
 
 
-def _check_projections(scenario: Description) -> None:
+def _check_projections(scenario: "Scenario") -> None:
     if scenario.network.matrix:
         return
     network, count = scenario.network, len(scenario.sizes)
@@ -129,8 +135,8 @@ def _check_projections(scenario: Description) -> None:
         ),
         (
             (spread > 0)
-            & (delay + REACH * spread > _MOST_SPREAD_STEPS * scenario.simulation.resolution),
-            f"spread delays can reach at most {_MOST_SPREAD_STEPS:,} steps",
+            & (delay + REACH * spread > _MAX_SPREAD_STEPS * scenario.simulation.resolution),
+            f"spread delays can reach at most {_MAX_SPREAD_STEPS:,} steps",
         ),
     ):
         for target, source in np.argwhere(is_wrong)[:1]:
@@ -139,14 +145,9 @@ def _check_projections(scenario: Description) -> None:
             )
 
 
-def _check_analysis(scenario: Description) -> None:
-    analysis, choices = scenario.analysis, scenario.kind.linearizations
+def _check_analysis(scenario: "Scenario") -> None:
+    analysis = scenario.analysis
     lag_grid(analysis.bin_width, analysis.max_lag)
-    if analysis.linearization not in (None, *choices):
-        raise ValueError(
-            f"analysis.linearization must be {' or '.join(map(repr, choices))} for the "
-            f"{scenario.kind.model} model, not {analysis.linearization!r}"
-        )
     if analysis.steady and not analysis.steady[0] < analysis.steady[1]:
         raise ValueError("analysis.steady needs its start and then its end, in ms")
     if analysis.auxiliary == 1:

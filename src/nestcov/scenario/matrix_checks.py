@@ -1,19 +1,25 @@
 """What an explicit matrix and the arrays beside it must meet together."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import ValidationError
 
-from nestcov.models.probed import DRIVE_KEY, MOST_TRAINS
-from nestcov.scenario.description import Description, as_its_model
+from nestcov.neurons import Neuron
+from nestcov.neurons.base import PopulationError, as_its_model
+from nestcov.neurons.probed import DRIVE_KEY, MAX_TRAINS, ProbedNeuron
 from nestcov.support.arrays import Floats
 from nestcov.support.messages import describe_problem, suggestion
 
+if TYPE_CHECKING:
+    from nestcov.scenario.scenario import Scenario
+
 BESIDE_MATRIX = "delay_matrix", "positions", "extent", "per_neuron"
+_NO_NUMBERS = "model", "noise", "drive", "drive_weights"
 
 
-def check_matrix(scenario: Description) -> None:
+def check_matrix(scenario: "Scenario") -> None:
     """Raises a ValueError."""
     network = scenario.network
     if not network.matrix:
@@ -40,7 +46,7 @@ def check_matrix(scenario: Description) -> None:
             )
 
 
-def _arrays(scenario: Description) -> Iterator[tuple[str, Floats]]:
+def _arrays(scenario: "Scenario") -> Iterator[tuple[str, Floats]]:
     network = scenario.network
     if network.positions:
         yield "positions", network.positions.values
@@ -48,7 +54,7 @@ def _arrays(scenario: Description) -> Iterator[tuple[str, Floats]]:
         yield f"per_neuron.{key}", each.values
 
 
-def _check_delays(scenario: Description) -> None:
+def _check_delays(scenario: "Scenario") -> None:
     weights, delays = scenario.network.matrix, scenario.network.delay_matrix
     if not (weights and delays):
         return
@@ -64,7 +70,7 @@ def _check_delays(scenario: Description) -> None:
         )
 
 
-def _check_extent(scenario: Description) -> None:
+def _check_extent(scenario: "Scenario") -> None:
     positions, extent = scenario.network.positions, scenario.network.extent
     if positions and np.isnan(positions.values).any():
         raise ValueError("network.positions must be finite")
@@ -76,28 +82,35 @@ def _check_extent(scenario: Description) -> None:
         raise ValueError(f"network.extent needs a length for each of the {axes} axes")
 
 
-def _check_values(scenario: Description, key: str, values: Floats) -> None:
+def _check_values(scenario: "Scenario", key: str, values: Floats) -> None:
     for name, part in zip(
         scenario.names, np.split(values, np.cumsum(scenario.sizes)), strict=False
     ):
         if np.isnan(part).any() != np.isnan(part).all():
             raise ValueError(f"network.per_neuron.{key} must be NaN for all of {name}, or for none")
     train = DRIVE_KEY.fullmatch(key)
-    if train and int(train[1]) >= MOST_TRAINS:
-        raise ValueError(f"network.per_neuron.{key}: a drive has at most {MOST_TRAINS} trains")
+    if train and int(train[1]) >= MAX_TRAINS:
+        raise ValueError(f"network.per_neuron.{key}: a drive has at most {MAX_TRAINS} trains")
     if (key == "noise_std" or (train and train[2] == "rate")) and (values < 0).any():
         raise ValueError(f"network.per_neuron.{key} must not be negative")
 
 
-def _check_own_parameters(scenario: Description) -> None:
-    own = scenario.network.per_neuron or {}
+def _numeric_keys(neuron: Neuron) -> list[str] | None:
+    """The keys that each neuron can have a value of. None where only NEST knows them."""
+    if isinstance(neuron, ProbedNeuron):
+        return None
+    return [key for key in type(neuron).model_fields if key not in _NO_NUMBERS]
+
+
+def _check_own_parameters(scenario: "Scenario") -> None:
+    own, keys = scenario.network.per_neuron or {}, _numeric_keys(scenario.shared_neuron)
     for key, each in own.items():
         if each.values.ndim > 1:
             raise ValueError(f"network.per_neuron.{key} needs one number for each neuron")
-        if (keys := scenario.kind.numeric_keys()) is not None and key not in keys:
+        if keys is not None and key not in keys:
             raise ValueError(f"unknown key 'network.per_neuron.{key}'; {suggestion(key, keys)}")
         _check_values(scenario, key, each.values)
-    if not own or scenario.kind.numeric_keys() is None:
+    if not own or keys is None:
         return
     rows = np.column_stack([each.values for each in own.values()])
     population_of = np.repeat(np.arange(len(scenario.sizes)), scenario.sizes)
@@ -115,9 +128,7 @@ def _check_own_parameters(scenario: Description) -> None:
             problem = error.errors()[0]
             cause = describe_problem(problem, ("network", "per_neuron", *problem["loc"]), own)
             raise ValueError(f"{cause} (neuron {row})") from None
-        pair = {"": shared[population_of[row]], f"neuron {row}": neuron}
         try:
-            neuron.check_together(pair)
-        except ValueError as error:
-            cause = str(error).rpartition(".neuron")[2].lstrip(".: ")
-            raise ValueError(f"network.per_neuron: {cause} (neuron {row})") from None
+            neuron.check_together({"its population": shared[population_of[row]], "it": neuron})
+        except PopulationError as error:
+            raise ValueError(f"network.per_neuron: {error.cause} (neuron {row})") from None

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nestcov.errors import BuildError, InputError
-from nestcov.models import MODELS
+from nestcov.neurons import MODELS
 from nestcov.support.nestml_files import find_model, nest_name, neurons_in
 from nestcov.support.text_files import read_small_text
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import (
     Discriminator,
     Field,
@@ -12,9 +13,10 @@ from pydantic import (
     Tag,
 )
 
-from nestcov.mean_field.circuit import Rule
+from nestcov.networks import Rule
 from nestcov.scenario.neuron_array import NeuronArray
 from nestcov.scenario.weight_matrix import WeightMatrix
+from nestcov.support.arrays import Floats
 from nestcov.support.tables import NonNegative, Number, Positive, Probability, Size, Table
 
 _BY_LENGTH = Discriminator(lambda value: "[list]" if isinstance(value, list | tuple) else "[one]")
@@ -59,7 +61,7 @@ ByNeuron = Annotated[
 ]
 
 
-class Network(Table):
+class NetworkTable(Table):
     """Matrices are indexed [target][source]; a list of delays goes by source."""
 
     n_excitatory: Size | None = None
@@ -93,3 +95,8 @@ class Population(Table):
     """The keys of the table [neuron] that differ for this population."""
     activity: NonNegative | None = None
     """Makes it external: it gets no input, and has this mean state, or this rate in Hz."""
+
+
+def by_projection(value: Any, count: int) -> Floats:
+    """A number, a row or a matrix as a matrix by [target, source]."""
+    return np.broadcast_to(np.array(value or 0.0, dtype=float), (count, count))

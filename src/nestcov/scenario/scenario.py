@@ -1,39 +1,152 @@
-"""The checked scenario, and how it is made from tables."""
+"""A scenario: its tables, and the sizes, weights and degrees that follow from them."""
 
 import textwrap
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import ValidationError, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from nestcov.errors import InputError
-from nestcov.mean_field.circuit import Circuit
-from nestcov.models import MODELS
-from nestcov.models.probed import DRIVE_KEY
+from nestcov.neurons import MODELS, Neuron
+from nestcov.neurons.base import as_its_model
 from nestcov.scenario.changes import plain_copy, set_key
 from nestcov.scenario.checks import check
-from nestcov.scenario.description import Description, by_projection
 from nestcov.scenario.model_files import read_files
-from nestcov.scenario.network import Network, Population
+from nestcov.scenario.network import NetworkTable, Population, by_projection
 from nestcov.settings import Analysis, Simulation
+from nestcov.support.arrays import Floats, Integers
+from nestcov.support.defaults import MAX_POPULATIONS
 from nestcov.support.display import Shown, Summary
+from nestcov.support.grid import lag_grid
 from nestcov.support.messages import describe_problem, line_of
+from nestcov.support.tables import Table
 
 _LONGEST_VALUE = 80
 
 
-class Scenario(Shown, Description):
+class Scenario(Shown, Table):
     """A network, its neuron model, and how to simulate and analyze it. `load_scenario` makes one.
 
-    It is frozen, and its tables are attributes.
+    It is frozen, and its tables are attributes. Matrices are by [target, source].
 
     Example:
         >>> scenario = nestcov.load_scenario("binary").replace({"network.delay": 3.0})
         >>> scenario.network.delay, scenario.sizes.tolist()
         (3.0, [2000, 500])
     """
+
+    network: NetworkTable
+    neuron: Annotated[SerializeAsAny[Neuron], BeforeValidator(as_its_model)]
+    populations: tuple[Population, ...] = Field(default=(), max_length=MAX_POPULATIONS)
+    simulation: Simulation = Simulation()
+    analysis: Analysis = Analysis()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        if self.populations:
+            return tuple(population.name for population in self.populations)
+        return ("all",) if self.network.matrix else ("E", "I")[: len(self.sizes)]
+
+    @property
+    def sizes(self) -> Integers:
+        network = self.network
+        if self.populations:
+            return np.array([population.size for population in self.populations])
+        if network.matrix:
+            return np.array([len(network.matrix)])
+        excitatory, gamma = network.n_excitatory or 0, network.gamma or 0.0
+        return np.array([excitatory, round(gamma * excitatory)] if gamma else [excitatory])
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the theory is of one network with all its synapses, and not of their average."""
+        return bool(self.network.matrix) or self.analysis.network == "drawn"
+
+    @property
+    def neurons(self) -> tuple[Neuron, ...]:
+        """The parameters of each population's neurons."""
+        if not self.populations:
+            return (self.neuron,) * len(self.sizes)
+        return tuple(map(self.neuron_of, self.populations))
+
+    def neuron_of(self, population: Population) -> Neuron:
+        """Beside other models, each is one whose response is measured. Raises a ValueError."""
+        table: Neuron = as_its_model(self.neuron.changed_by(population.neuron))
+        if population.activity is not None:
+            table = table.as_external(population.activity)
+        return table.as_probed() if self.is_mixed else table
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether a population has another model than the table [neuron]."""
+        model = self.neuron.model
+        return any(each.neuron.get("model", model) != model for each in self.populations)
+
+    @property
+    def shared_neuron(self) -> Neuron:
+        """A neuron table whose class speaks for all populations."""
+        return self.neuron_of(self.populations[0]) if self.is_mixed else self.neuron
+
+    @property
+    def delays(self) -> Floats:
+        """By source population, or by [target, source] where network.delay is a matrix.
+
+        NaN with network.delay_matrix.
+        """
+        delays = np.array(np.nan if self.network.delay is None else self.network.delay)
+        return delays if delays.ndim == 2 else np.broadcast_to(delays, len(self.sizes))
+
+    @property
+    def probabilities(self) -> Floats:
+        """[target, source], for a random network."""
+        if self.network.indegree is None:
+            return self._onto_receivers(self.network.p)
+        return self._onto_receivers(self.network.indegree) / np.maximum(self._drawn_from(), 1)
+
+    def _drawn_from(self) -> Floats:
+        """The number of sources that an in-degree is the share p of."""
+        is_bernoulli = self.network.rule == "pairwise_bernoulli"
+        return self.sizes - self._own() * is_bernoulli
+
+    def _own(self) -> Floats:
+        """One where a neuron is among the candidates, but does not connect to itself."""
+        return np.eye(len(self.sizes)) * (not self.network.multapses)
+
+    def _onto_receivers(self, value: Any) -> Floats:
+        is_receiver = [[each.activity is None] for each in self.populations] or True
+        return by_projection(value, len(self.sizes)) * is_receiver
+
+    @property
+    def weights(self) -> Floats:
+        """[target, source], for a random network."""
+        weight, count = np.array(self.network.weight, dtype=float), len(self.sizes)
+        if not self.populations:
+            weight = weight * np.array([1.0, -(self.network.g or 0.0)])[:count]
+        return np.broadcast_to(weight, (count, count))
+
+    @property
+    def degrees(self) -> Floats:
+        """By [target, source], the degree that the rule fixes, or else the expected in-degree."""
+        rule, sizes = self.network.rule, self.sizes
+        drawn_from = sizes[:, None] if rule == "fixed_outdegree" else sizes[None, :]
+        candidates = drawn_from - self._own()
+        if rule == "pairwise_bernoulli":
+            return self.probabilities * candidates
+        most = np.inf if self.network.multapses else candidates
+        return np.minimum(np.round(self.probabilities * drawn_from), most)
+
+    @property
+    def indegrees(self) -> Floats:
+        """By [target, source], the mean number of inputs, the paper's K."""
+        if self.network.rule == "fixed_outdegree":
+            return self.degrees * self.sizes[None, :] / self.sizes[:, None]
+        return self.degrees
+
+    @property
+    def lags(self) -> Floats:
+        return lag_grid(self.analysis.bin_width, self.analysis.max_lag)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """Change some keys.
@@ -66,46 +179,8 @@ class Scenario(Shown, Description):
         return self
 
 
-def circuit_of(scenario: Scenario, is_stepped: bool = False) -> Circuit:
-    """The scenario as its neuron model sees it."""
-    network, count = scenario.network, len(scenario.sizes)
-    weight_std = by_projection(network.weight_std, count)
-    if not scenario.populations:
-        weight_std = weight_std * np.abs([1.0, network.g or 0.0])[:count]
-    multiplicity = np.ones((count, count))
-    if network.multapses:
-        multiplicity += scenario.indegrees / scenario.sizes
-    own = {key: each.values for key, each in (network.per_neuron or {}).items()}
-    of_drive = [found for found in map(DRIVE_KEY.fullmatch, own) if found]
-    own_drive = {(int(found[1]), found[2]): own.pop(found[0]) for found in of_drive}
-    return Circuit(
-        names=scenario.names,
-        neurons=scenario.neurons,
-        population_sizes=scenario.sizes,
-        external={
-            index: each.activity
-            for index, each in enumerate(scenario.populations)
-            if each.activity is not None
-        },
-        rule=None if network.matrix else network.rule,
-        indegrees=1.0 if network.matrix else scenario.indegrees / multiplicity,
-        multiplicity=multiplicity,
-        given_weights=network.matrix.sparse if network.matrix else scenario.weights,
-        weight_std=weight_std if network.matrix else weight_std * (scenario.weights != 0),
-        given_delays=by_projection(network.delay, count),
-        delay_std=by_projection(network.delay_std, count),
-        resolution=scenario.simulation.resolution,
-        is_stepped=is_stepped,
-        synapse_delays=network.delay_matrix.at_synapses_of(network.matrix)
-        if network.delay_matrix and network.matrix
-        else None,
-        own_parameters=own,
-        own_drive=own_drive,
-    )
-
-
 KEYS = {
-    "network": list(Network.model_fields),
+    "network": list(NetworkTable.model_fields),
     "simulation": list(Simulation.model_fields),
     "analysis": list(Analysis.model_fields),
 }

@@ -1,4 +1,4 @@
-"""The module's listener, which sums neurons into channels and time bins."""
+"""The module's recorder, which sums neurons into channels and time bins."""
 
 import ctypes
 import math
@@ -36,10 +36,10 @@ class BinnedSums:
         step = nest.resolution
         times = [round(min(each / step, _NEVER)) for each in (start, stop, bin_width)]
         numbers = map(ctypes.c_long, (len(ids), *times))
-        self._listener = ctypes.c_long(
-            self._module.nestcov_listen(pointer(ids), pointer(channels), *numbers)
+        self._number = ctypes.c_long(
+            self._module.nestcov_start_recording(pointer(ids), pointer(channels), *numbers)
         )
-        weakref.finalize(self, self._module.nestcov_stop_listening, self._listener).atexit = False
+        weakref.finalize(self, self._module.nestcov_stop_recording, self._number).atexit = False
         # Counts are whole numbers, which single precision holds exactly up to 2²⁴.
         largest = np.bincount(channels).max() * bin_width / step
         dtype = np.float32 if self.signal != "rate" and largest < 2**23 else np.float64
@@ -48,7 +48,7 @@ class BinnedSums:
 
     @property
     def is_in_kernel(self) -> bool:
-        return bool(self._module.nestcov_complete_bins(self._listener) >= 0)
+        return bool(self._module.nestcov_complete_bins(self._number) >= 0)
 
     def reserve(self, bins: int) -> None:
         if bins > len(self._sums):
@@ -58,11 +58,11 @@ class BinnedSums:
 
     def collect(self) -> None:
         # A rank that has run out of memory holds fewer bins than the others.
-        bins = min(ranks.gather(self._module.nestcov_complete_bins(self._listener)))
+        bins = min(ranks.gather(self._module.nestcov_complete_bins(self._number)))
         if bins < 0:
             raise InputError("This recorder is gone. Call activity() before nest.ResetKernel().")
         local = np.zeros((bins, self._channels))
-        if not self._module.nestcov_take_bins(self._listener, pointer(local), ctypes.c_long(bins)):
+        if not self._module.nestcov_take_bins(self._number, pointer(local), ctypes.c_long(bins)):
             message = "NEST's clock has been set back, and this recording ends before that."
             warnings.warn(message, NestcovWarning, stacklevel=4)
         new = ranks.total(local)

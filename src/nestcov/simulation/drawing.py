@@ -3,8 +3,9 @@
 import numpy as np
 
 from nestcov.extension.pynest import join_ranks
+from nestcov.neurons.lif import LifNeuron
 from nestcov.scenario import Scenario, load_scenario
-from nestcov.scenario.scenario import circuit_of
+from nestcov.scenario.networks import random_network_of
 from nestcov.simulation.kernel import borrowed_kernel, reset_kernel
 from nestcov.simulation.network import build_network
 from nestcov.simulation.synapse_list import matrices_of, read_synapses
@@ -25,9 +26,9 @@ def drawn_scenario(
     summed weight and the mean delay.
     """
     join_ranks()
-    circuit, size = circuit_of(scenario), int(scenario.sizes.sum())
+    network, size = random_network_of(scenario), int(scenario.sizes.sum())
     count = float(scenario.sizes @ scenario.indegrees.sum(axis=1))
-    with ranks.in_unison():
+    with ranks.collectively():
         require_memory(
             _BYTES_PER_SYNAPSE * count,
             f"Reading a drawn network of {count:,.0f} synapses",
@@ -36,18 +37,19 @@ def drawn_scenario(
     with borrowed_kernel():
         reset_kernel(scenario, threads)
         build_network(scenario, stock=stock, progress=progress)
-        scale = np.repeat(scenario.kind.in_nest(circuit, stock).weight_scale, scenario.sizes)
+        scale = np.repeat(network.neuron.in_nest(network).weight_scale, scenario.sizes)
         weights, delays, _ = matrices_of(read_synapses(np.arange(1, size + 1)).rows, 1 / scale)
-    network = {"matrix": weights} | (
-        {"delay_matrix": delays} if circuit.delay_std.any() else {"delay": scenario.network.delay}
+    table = {"matrix": weights} | (
+        {"delay_matrix": delays} if network.delay_std.any() else {"delay": scenario.network.delay}
     )
     own = [each.model_dump() for each in scenario.populations] or [
         {"name": name, "size": int(n), "neuron": {}}
         for name, n in zip(scenario.names, scenario.sizes, strict=True)
     ]
-    if scenario.kind.has_formula and (drive := scenario.kind.drive_of(circuit)):
-        # It may have been solved for, and a matrix would solve it anew for each neuron.
+    if isinstance(network.neuron, LifNeuron):
+        # The drive may have been solved for, and a matrix would solve it anew for each neuron.
+        drive = network.neuron.drive_of(network)
         for population, weight, rate in zip(own, drive.weights, drive.rates, strict=True):
-            population["neuron"] |= scenario.kind.keys_for_drive(weight, rate)
-    tables = scenario.model_dump() | {"network": network, "populations": own}
+            population["neuron"] |= network.neuron.keys_for_drive(weight, rate)
+    tables = scenario.model_dump() | {"network": table, "populations": own}
     return load_scenario(tables, {"analysis.auxiliary": 0})

@@ -8,10 +8,9 @@ from nestcov.extension.interception import suspended
 from nestcov.extension.loader import install_texts, installed_models, loaded_modules
 from nestcov.extension.pynest import errors_only, nest
 from nestcov.scenario import ScenarioLike, load_scenario
-from nestcov.scenario.scenario import circuit_of
 from nestcov.support.grid import is_on_grid
 
-MOST_THREADS = 1024
+MAX_THREADS = 1024
 _RESTORED = (
     *("tics_per_ms", "resolution", "local_num_threads", "rng_type", "rng_seed", "use_wfr"),
     *("use_compressed_spikes", "data_path", "data_prefix", "overwrite_files", "print_time"),
@@ -19,9 +18,9 @@ _RESTORED = (
 
 
 def check_threads(threads: int) -> None:
-    if not 1 <= threads <= MOST_THREADS:
+    if not 1 <= threads <= MAX_THREADS:
         raise InputError(
-            f"The number of threads must lie between 1 and {MOST_THREADS}, not {threads}."
+            f"The number of threads must lie between 1 and {MAX_THREADS}, not {threads}."
         )
 
 
@@ -54,7 +53,7 @@ def reset_kernel(scenario: ScenarioLike, threads: int = 1) -> None:
         nest.ResetKernel()
         nest.set(local_num_threads=threads, resolution=settings.resolution)
         nest.set(rng_seed=settings.seed, use_wfr=False)
-        install_texts(scenario.kind.model_texts(circuit_of(scenario)))
+        install_texts([each.source for each in scenario.neurons if each.source])
 
 
 def require_empty_kernel() -> None:

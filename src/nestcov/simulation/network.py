@@ -1,32 +1,35 @@
 """Builds a scenario's network in the NEST kernel."""
 
 import itertools
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nestcov.errors import InputError
-from nestcov.extension.loader import install_texts
+from nestcov.errors import InputError, NestcovWarning
+from nestcov.extension.loader import install_texts, is_accelerated
 from nestcov.extension.pynest import nest
-from nestcov.mean_field.circuit import Circuit
-from nestcov.mean_field.synapses import REACH
-from nestcov.models import NestNeurons
+from nestcov.networks import AnyNetwork, ExplicitNetwork
+from nestcov.networks.distributions import REACH
+from nestcov.neurons import NestNeurons
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.scenario import circuit_of
-from nestcov.scenario.weight_matrix import WeightMatrix
+from nestcov.scenario.networks import network_of, random_network_of
 from nestcov.simulation.limits import check_delays, check_memory, mention_rounded_delays
-from nestcov.simulation.neurons import create, is_generated, of_population, require_signal
+from nestcov.simulation.neurons import create, of_population, require_signal
 from nestcov.simulation.nodes import ids_of
-from nestcov.simulation.outside_input import connect_currents, connect_trains, set_own_trains
+from nestcov.simulation.outside_input import connect_currents, connect_trains
 from nestcov.simulation.synapse_list import matrices_of, read_synapses
 from nestcov.support import ranks
-from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
+from nestcov.support.arrays import Integers
+from nestcov.support.progress import Progress, shown
 
 _SYNAPSES_PER_CALL = 500_000
 """Python sees Ctrl-C only between calls."""
-_MOST_SYNAPSES = 100_000_000
+_MAX_SYNAPSES = 100_000_000
 """Of one model on a thread. NEST's limit is 134 million, so further ones go to copies of it."""
+Call = tuple[Any, Any, Any, dict[str, Any]]
+"""The arguments of nest.Connect."""
 
 
 @dataclass(frozen=True)
@@ -56,17 +59,17 @@ class Network:
         return matrices_of(read_synapses(ids).rows, np.ones(len(ids)))[0]
 
 
-@shows_progress
 def build_network(
-    scenario: ScenarioLike, *, stock: bool = False, progress: Progress | bool = if_watched
+    scenario: ScenarioLike, *, stock: bool = False, progress: Progress | bool | None = None
 ) -> Network:
     """Create and connect the scenario's neurons in the kernel as it is.
 
-    The kernel keeps its resolution, seed and threads; see `reset_kernel`.
+    The kernel keeps its resolution, seed and threads; see `reset_kernel`. An empty kernel is put
+    on the fast path, as by `accelerate`, until it is reset.
 
     Args:
         scenario: A `Scenario`, a preset's name, a TOML file, or a dictionary of tables.
-        stock: Take NEST's built-in models in place of ours.
+        stock: Leave NEST's own models as they are, without the fast path.
         progress: As for `run`.
 
     Returns:
@@ -78,73 +81,81 @@ def build_network(
         >>> len(nestcov.build_network(scenario).populations["I"])
         50
     """
-    progress = as_function(progress)
     scenario = load_scenario(scenario)
     check_delays(scenario, nest.resolution)
     mention_rounded_delays(scenario)
-    with ranks.in_unison():
+    with ranks.collectively():
         check_memory(scenario, stock)
     if stock and scenario.network.multapses and scenario.neuron.signal == "binary":
         raise InputError("NEST's own binary neurons decode network.multapses wrongly.")
-    circuit = circuit_of(scenario)
-    neurons = scenario.kind.in_nest(circuit, stock)
-    install_texts(scenario.kind.model_texts(circuit))
+    network = network_of(scenario)
+    neurons = network.neuron.in_nest(network)
+    neurons = (stock and neurons.stock) or neurons
+    install_models(network, stock)
 
     sizes, extra = scenario.sizes, scenario.analysis.auxiliary
     models = [of_population(neurons, a) for a in range(len(sizes))]
-    rows = np.repeat(np.arange(len(sizes)), sizes) if circuit.is_random else np.arange(sizes.sum())
-    units = np.split(rows, np.cumsum(sizes)[:-1])
+    units = np.split(
+        np.repeat(np.arange(len(network)), network.sizes.astype(int)), np.cumsum(sizes)[:-1]
+    )
     units += [np.full(extra, a) for a in range(len(sizes)) if extra]
     created = [create(model, own) for model, own in zip(models * 2, units, strict=False)]
     for model, nodes in zip(models, created, strict=False):
         require_signal(model.model, int(ids_of(nodes)[0]), scenario.neuron.signal)
-    groups, listeners = created[: len(sizes)], created[len(sizes) :]
-    network = Network(
-        *(dict(zip(scenario.names, each, strict=False)) for each in (groups, listeners))
+    populations, auxiliary = created[: len(sizes)], created[len(sizes) :]
+    built = Network(
+        *(dict(zip(network.names, each, strict=False)) for each in (populations, auxiliary))
     )
-    synapse = _synapse_model(scenario, stock, nest.network_size / nest.total_num_virtual_procs)
 
-    if scenario.network.matrix:
-        calls = _matrix_calls(scenario.network.matrix, circuit, network, neurons)
+    if isinstance(network, ExplicitNetwork):
+        calls = _matrix_calls(network, ids_of(built.neurons), neurons)
     else:
-        calls = _random_calls(scenario, circuit, groups, listeners, neurons, stock)
+        calls = _random_calls(scenario, populations, auxiliary, neurons)
+    synapse = _synapse_model(scenario, stock, nest.network_size / nest.total_num_virtual_procs)
+    with shown(progress) as show:
+        _connect(calls, synapse, show)
+    # A generator with a shorter delay would slow the whole simulation.
+    settings = {"synapse_model": synapse, "delay": max(network.delay_range[0], nest.resolution)}
+    for nodes, own in zip(created, units, strict=True):
+        if neurons.generators:
+            connect_trains(nodes, neurons.generators, own, settings)
+        if neurons.currents:
+            connect_currents(nodes, neurons.currents, own, settings)
+    return built
+
+
+def install_models(network: AnyNetwork, stock: bool) -> None:
+    """Load the module with the network's NESTML models, and unless ``stock`` the fast path."""
+    is_empty = nest.network_size == 0
+    install_texts([each.source for each in network.neurons if each.source], is_empty and not stock)
+    if not (stock or is_accelerated()):
+        message = (
+            "The kernel holds nodes already, so this network runs as slowly as in stock NEST. "
+            "Call nestcov.accelerate() before the first nest.Create."
+        )
+        warnings.warn(message, NestcovWarning, stacklevel=3)
+
+
+def _connect(calls: list[Call], synapse: str, progress: Progress) -> None:
     in_use = synapse
     for index, (sources, targets, rule, settings) in enumerate(calls):
         held = max(ranks.gather(nest.GetDefaults(in_use, "num_connections")))
-        if held > _MOST_SYNAPSES * nest.local_num_threads:
+        if held > _MAX_SYNAPSES * nest.local_num_threads:
             in_use = f"{synapse}_{len(nest.synapse_models)}"
             nest.CopyModel(synapse, in_use)
         nest.Connect(sources, targets, rule, settings | {"synapse_model": in_use})
         progress("connecting", (index + 1) / len(calls))
-    delay = nest.resolution if circuit.delay_std.any() else _shortest_delay(circuit)
-    settings = {"synapse_model": synapse, "delay": delay}
-    for model, nodes, own in zip(models * 2, created, units, strict=False):
-        if neurons.generators and is_generated(model.model) and not stock:
-            set_own_trains(nodes, neurons.generators, own)
-        elif neurons.generators:
-            connect_trains(nodes, neurons.generators, own, settings)
-        if neurons.currents:
-            connect_currents(nodes, neurons.currents, own, settings)
-    return network
-
-
-Call = tuple[Any, Any, Any, dict[str, Any]]
 
 
 def _random_calls(
-    scenario: Scenario,
-    circuit: Circuit,
-    groups: list[Any],
-    listeners: list[Any],
-    neurons: NestNeurons,
-    stock: bool,
+    scenario: Scenario, groups: list[Any], auxiliary: list[Any], neurons: NestNeurons
 ) -> list[Call]:
+    network = random_network_of(scenario)
     rule, degrees, indegrees = scenario.network.rule, scenario.degrees, scenario.indegrees
     repeats = scenario.network.multapses
-    prefix = "fixed" if stock else "nestcov"  # both rules draw the same network
     calls: list[Call] = []
     receivers = [(*pair, False) for pair in enumerate(groups)]
-    receivers += [(*pair, True) for pair in enumerate(listeners)]
+    receivers += [(*pair, True) for pair in enumerate(auxiliary)]
     for (a, targets, is_auxiliary), (b, sources) in itertools.product(receivers, enumerate(groups)):
         p = float(scenario.probabilities[a, b])
         spec: dict[str, Any] = {"rule": rule, "allow_autapses": repeats, "allow_multapses": repeats}
@@ -154,17 +165,17 @@ def _random_calls(
             spec |= {"p": p, "allow_multapses": True}  # NEST insists, though the rule makes none
         elif rule == "fixed_indegree" or is_auxiliary:
             # Any number of auxiliary neurons can have the right in-degree, but not out-degree.
-            spec |= {"rule": f"{prefix}_indegree", "indegree": round(indegrees[a, b])}
+            spec |= {"rule": "fixed_indegree", "indegree": round(indegrees[a, b])}
         else:
-            spec |= {"rule": f"{prefix}_outdegree", "outdegree": int(degrees[a, b])}
+            spec |= {"rule": "fixed_outdegree", "outdegree": int(degrees[a, b])}
         weight, width = (
             each[a, b] * neurons.weight_scale[a]
-            for each in (circuit.given_weights, circuit.weight_std)
+            for each in (network.given_weights, network.weight_std)
         )
         settings = {
             "weight": _drawn(weight, width, *((0, np.inf) if weight > 0 else (-np.inf, 0))),
             "delay": _drawn(
-                circuit.given_delays[a, b], circuit.delay_std[a, b], nest.resolution, np.inf
+                network.given_delays[a, b], network.delay_std[a, b], nest.resolution, np.inf
             ),
         }
         if indegrees[a, b] == 0:
@@ -180,12 +191,6 @@ def _random_calls(
     return calls
 
 
-def _shortest_delay(circuit: Circuit) -> float:
-    """A generator with a shorter one would slow the whole simulation."""
-    delays = circuit.given_delays if circuit.is_random else circuit.delay_choices[0]
-    return float(delays[delays > 0].min(initial=max(delays.max(), nest.resolution)))
-
-
 def _drawn(mean: float, std: float, low: float, high: float) -> Any:
     if not std:
         return float(mean)
@@ -193,11 +198,9 @@ def _drawn(mean: float, std: float, low: float, high: float) -> Any:
     return nest.math.redraw(nest.random.normal(float(mean), float(std)), float(low), float(high))
 
 
-def _matrix_calls(
-    matrix: WeightMatrix, circuit: Circuit, network: Network, neurons: NestNeurons
-) -> list[Call]:
-    entries, ids = matrix.sparse.tocoo(), ids_of(network.neurons)
-    delays, choices = circuit.delay_choices
+def _matrix_calls(network: ExplicitNetwork, ids: Integers, neurons: NestNeurons) -> list[Call]:
+    entries = network.sparse_weights.tocoo()
+    delays, choices = network.delay_choices
     calls: list[Call] = []
     for first in range(0, entries.nnz, _SYNAPSES_PER_CALL):
         piece = slice(first, first + _SYNAPSES_PER_CALL)
@@ -213,6 +216,5 @@ def _matrix_calls(
 def _synapse_model(scenario: Scenario, stock: bool, nodes_per_thread: float) -> str:
     if scenario.neuron.signal == "rate":
         return "rate_connection_delayed" if stock else "nestcov_rate_synapse"
-    if not stock:
-        return "nestcov_synapse"
-    return "static_synapse_hpc" if nodes_per_thread < 65_000 else "static_synapse"
+    # This form is stock NEST's fastest, and can address only so many nodes.
+    return "static_synapse_hpc" if stock and nodes_per_thread < 65_000 else "static_synapse"

@@ -1,19 +1,15 @@
 """Creates the neurons of a population in NEST's kernel."""
 
-import ctypes
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.extension.loader import kernel_calls
 from nestcov.extension.pynest import nest
-from nestcov.models import NestNeurons
-from nestcov.simulation.model_keys import needs_receptors, parameter_keys
+from nestcov.neurons import NestNeurons
+from nestcov.simulation.model_keys import needs_receptors
 from nestcov.simulation.nodes import signal_of
 from nestcov.support.messages import suggestion
-from nestcov.support.tables import LARGEST
 
 NO_SINGLE_NEURONS = {
     "cm_default": "it has compartments and receptors, which a scenario cannot state",
@@ -28,7 +24,7 @@ NO_SINGLE_NEURONS = {
 
 
 def of_population(neurons: NestNeurons, population: int) -> NestNeurons:
-    """With the model that NEST is to run: a twin where one is preferred, and does the same."""
+    """That population's model, if NEST has it and a scenario can use it."""
     own = neurons.substitutes.get(population, neurons)
     if own.model not in nest.node_models:
         raise InputError(
@@ -45,33 +41,10 @@ def of_population(neurons: NestNeurons, population: int) -> NestNeurons:
             "scenario cannot choose among them. It takes one spike port, or an excitatory and an "
             "inhibitory one."
         )
-    for key in (key for key in own.parameters if key not in defaults):
-        raise InputError(f"{own.model} has no parameter {key}; {suggestion(key, list(defaults))}")
-    return _as_twin(own, defaults) if own.prefers_twin else own
-
-
-def _as_twin(neurons: NestNeurons, defaults: dict[str, Any]) -> NestNeurons:
-    register = kernel_calls().nestcov_register_twin
-    register.restype = ctypes.c_char_p
-    if not (twin := register(neurons.model.encode())):
-        return neurons
-    known = nest.GetDefaults(twin.decode())
-    for key in (key for key in neurons.parameters if key not in known):
-        # NEST has no one way to write that there is no bound.
-        given, usual = (
-            np.clip(np.array(each[key], float), -LARGEST, LARGEST)
-            for each in (neurons.parameters, defaults)
-        )
-        if given.size != usual.size > 1 or np.any(given != usual):
-            return neurons
-    values = {key: defaults[key] for key in parameter_keys(defaults)} | neurons.parameters
-    shared = {key: value for key, value in values.items() if key in known}
-    return replace(neurons, model=twin.decode(), parameters=shared)
-
-
-def is_generated(model: str) -> bool:
-    """Whether it comes from NESTML through our module."""
-    return "route" in nest.GetDefaults(model)
+    if unknown := [key for key in own.parameters if key not in defaults]:
+        advice = suggestion(unknown[0], list(defaults))
+        raise InputError(f"{own.model} has no parameter {unknown[0]}; {advice}")
+    return own
 
 
 def create(neurons: NestNeurons, units: Any) -> Any:

@@ -6,29 +6,23 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.extension.pynest import nest
-from nestcov.models import Currents, Drive
+from nestcov.neurons import Currents, Drive
 from nestcov.simulation.nodes import ids_of
 from nestcov.support.arrays import Floats, Integers
 
-
-def set_own_trains(nodes: Any, drive: Drive, units: Integers) -> None:
-    """For neurons from NESTML, which draw them much faster than a generator sends them."""
-    if drive.rates[units].any():
-        nodes.set(
-            [
-                {
-                    "poisson_rates": rates[rates > 0].tolist(),
-                    "poisson_weights": weights[rates > 0].tolist(),
-                }
-                for rates, weights in zip(drive.rates[units], drive.weights[units], strict=True)
-            ]
-        )
+_MAX_SHARED_GENERATORS = 8
+"""With more rates than that, each neuron gets a generator of its own."""
 
 
 def connect_trains(nodes: Any, drive: Drive, units: Integers, synapse: dict[str, Any]) -> None:
     """``units`` go by neuron."""
     for rates, weights in zip(drive.rates[units].T, drive.weights[units].T, strict=True):
-        for rate in np.unique(rates[rates > 0]).tolist():
+        distinct = np.unique(rates[rates > 0]).tolist()
+        if len(distinct) > _MAX_SHARED_GENERATORS:
+            generators = nest.Create("poisson_generator", len(nodes), {"rate": rates})
+            nest.Connect(generators, nodes, "one_to_one", synapse | {"weight": weights})
+            continue
+        for rate in distinct:
             _connect("poisson_generator", {"rate": rate}, nodes, weights * (rates == rate), synapse)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity, Layout
+from nestcov.estimation.neuron_sums import NeuronSums
 from nestcov.extension.pynest import nest
 from nestcov.simulation.binned_sums import BinnedSums
 from nestcov.simulation.nodes import ids_of
@@ -53,6 +54,7 @@ class Recorder:
         sample: How many neurons of each population are also kept singly, for the autocovariance.
         neurons: Node IDs, from the populations, for pairwise covariances.
         auxiliary: For each name, neurons that get the population's input and send nothing back.
+        neuron_window: In ms. Also records each neuron by itself, in windows of this length.
 
     Example:
         >>> nestcov.install()
@@ -73,6 +75,7 @@ class Recorder:
         sample: int = 32,
         neurons: Sequence[int] = (),
         auxiliary: Mapping[str, Any] | None = None,
+        neuron_window: float | None = None,
     ) -> None:
         now, resolution = nest.GetKernelStatus(["biological_time", "resolution"])
         start, stop = max(now, origin) if start is None else origin + start, origin + stop
@@ -104,23 +107,41 @@ class Recorder:
         members, channels = self._layout.routes()
         self._sums = BinnedSums(ids[members], channels, self._bin_width, self._start, stop)
         _watches[self._sums] = Watch(ids, self._start, stop, weights_if_plastic(ids))
-        is_spiking = self._sums.signal == "spikes"
-        self._unit = "Hz" if is_spiking else "1"
-        self._scale = (1000 if is_spiking else resolution) / bin_width
+        self._resolution, self._window = resolution, neuron_window or 0.0
+        self._singly: BinnedSums | None = None
+        if neuron_window:
+            own = ids[: sum(map(len, populations.values()))]
+            self._singly = BinnedSums(own, np.arange(len(own)), neuron_window, self._start, stop)
 
-    def reserve(self, duration: float) -> None:
-        """Make room for ``duration`` ms in all, which saves copying as the recording grows."""
-        self._sums.reserve(steps_in(duration, self._bin_width))
+    def reserve(self, end: float) -> None:
+        """Make room up to that time in ms, which saves copying as the recording grows."""
+        self._sums.reserve(steps_in(end - self._start, self._bin_width))
+        if self._singly:
+            self._singly.reserve(steps_in(end - self._start, self._window))
 
     def collect(self) -> None:
         """Move the complete bins out of the kernel. Raises `DivergenceError` if they overflow."""
-        self._sums.collect()
+        for sums in filter(None, [self._sums, self._singly]):
+            sums.collect()
 
     def activity(self) -> Activity:
         """All complete bins so far."""
-        sums = self._sums.so_far()
+        is_spiking = self._sums.signal == "spikes"
+        # A sum counts spikes, or else the steps' states or rates.
+        to_count, per_ms = (1.0, 1000.0) if is_spiking else (self._resolution, self._resolution)
+        singly = None
+        if self._singly:
+            sums = self._singly.so_far()
+            singly = NeuronSums(sums, self._window, to_count, per_ms / self._window, self._start)
         return Activity(
-            self._layout, sums, self._scale, self._unit, self._bin_width, self._start, self._neurons
+            self._layout,
+            self._sums.so_far(),
+            scale=per_ms / self._bin_width,
+            unit="Hz" if is_spiking else "1",
+            bin_width=self._bin_width,
+            start=self._start,
+            neurons=self._neurons,
+            neuron_sums=singly,
         )
 
 

@@ -108,14 +108,14 @@ def read_synapses(
     tables = (each.ctypes.data for each in (is_static, is_used, has_receptor, cursors))
     by_node = (each.ctypes.data for each in (is_source, places, group_of))
     head = bool((is_source & is_neuron).any()), *by_node, size, len(cursors), *tables
-    with ranks.in_unison():
+    with ranks.collectively():
         module = reading_calls()
         if not module.nestcov_list_synapses(ctypes.byref(_Layout(*head))):
             raise InputError(
                 "NEST has forgotten the synapses' sources. Leave keep_source_table on."
             )
     counts = ranks.gather(cursors.copy())
-    with ranks.in_unison():
+    with ranks.collectively():
         total = sum(each.sum() for each in counts)
         require_memory(
             BYTES_PER_SYNAPSE * total * min(len(counts), 3),

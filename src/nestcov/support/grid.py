@@ -7,7 +7,7 @@ from nestcov.support.arrays import Floats
 
 HIGHEST_FREQUENCY, FREQUENCY_STEP = 500.0, 2.0
 """Of the spectra, in Hz."""
-MOST_LAGS = 200_000
+MAX_LAGS = 200_000
 """On each side of zero."""
 _TOLERANCE = 1e-6  # of a step
 
@@ -27,10 +27,10 @@ def lag_grid(bin_width: float, max_lag: float) -> Floats:
     """The multiples of ``bin_width`` from -``max_lag`` to ``max_lag``."""
     if not (0 < bin_width < np.inf and 0 <= max_lag < np.inf):
         raise InputError("The bin width must be positive, and the largest lag not negative.")
-    if max_lag / bin_width > MOST_LAGS:
+    if max_lag / bin_width > MAX_LAGS:
         raise InputError(
             f"Lags up to {max_lag:g} ms in bins of {bin_width:g} ms exceed the limit of "
-            f"{MOST_LAGS:,} lags. Use wider bins or a smaller max_lag."
+            f"{MAX_LAGS:,} lags. Use wider bins or a smaller max_lag."
         )
     count = steps_in(max_lag, bin_width)
     return np.round(np.arange(-count, count + 1) * bin_width, 12)

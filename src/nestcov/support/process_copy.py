@@ -22,7 +22,7 @@ from typing import Generic, NoReturn, TypeVar
 
 from nestcov.errors import NestcovError, NestcovWarning, cause_of
 from nestcov.support import ranks
-from nestcov.support.progress import Progress, progress_display
+from nestcov.support.progress import Progress, shown
 from nestcov.support.signals import StopRequest
 
 T = TypeVar("T")
@@ -50,7 +50,7 @@ class ProcessCopy(Generic[T]):
         self._connection: Connection | None = None
         self._outcome: _Outcome[T] | None = None
         if ranks.is_joined() or sys.platform != "linux":
-            with progress_display() as progress:
+            with shown() as progress:
                 self._outcome = _attempt(work, progress, stop)
             return
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the copy)
@@ -85,7 +85,7 @@ class ProcessCopy(Generic[T]):
 
     def result(self) -> T:
         """Gives the work's warnings too. Any failure of the work becomes a `NestcovError`."""
-        with progress_display() as progress:
+        with shown() as progress:
             self.finish(progress)
         outcome = self._outcome or self._read_outcome()
         for message in outcome.warnings:

@@ -33,10 +33,11 @@ def _launch() -> tuple[int, int]:
     return 1, 0
 
 
-def environment_of_one_rank() -> dict[str, str]:
-    """For a child process, which must not take itself for a rank of its parent's job."""
+def leave_job() -> None:
+    """A child process must not take itself for a rank of its parent's job."""
     launcher = "OMPI_COMM_", "OMPI_MCA_orte", "OMPI_MCA_ess", "PMI_", "PMIX_", "SLURM_"
-    return {name: value for name, value in os.environ.items() if not name.startswith(launcher)}
+    for name in [name for name in os.environ if name.startswith(launcher)]:
+        del os.environ[name]
 
 
 def count() -> int:
@@ -124,7 +125,7 @@ def total(values: "Floats") -> "Floats":
 
 
 @contextlib.contextmanager
-def in_unison() -> Iterator[None]:
+def collectively() -> Iterator[None]:
     """If the block fails on any rank, it fails on all with that error. It must not communicate."""
     failure: Exception | None = None
     try:

@@ -1,40 +1,36 @@
 """Checks what every linear theory assumes, on its own prediction and on the recorded activity.
 
 The bounds are ours. They part the networks of `make accuracy` on which the theory holds from those
-on which it fails. A neuron model adds the checks that are its own.
+on which it fails. A method adds the checks that are its own.
 """
 
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from nestcov.drawn.model import DrawnModel
-from nestcov.errors import NestcovWarning
-from nestcov.linear.covariance_arrays import Estimate
-from nestcov.mean_field import closure
-from nestcov.mean_field.circuit import HZ_TIMES_MS, Circuit
-from nestcov.mean_field.violations import (
+from nestcov.covariances import Estimate
+from nestcov.networks import HZ_TIMES_MS, RandomNetwork
+from nestcov.support.arrays import Floats
+from nestcov.theory.neuron_level.model import NeuronLevelModel
+from nestcov.theory.population import closure
+from nestcov.theory.population.linearization import Linearization
+from nestcov.theory.violations import (
     FEW_SILENT,
     IRREGULAR,
     NO_TAKEOVER,
+    SMALL_FLUCTUATIONS,
     SMALL_INPUTS,
     SMALL_RADIUS,
-    SMALL_SWINGS,
-    UNCOUPLED_SOURCES,
     Violation,
     fano_factors,
 )
-from nestcov.mean_field.working_point import MEASURED, Linearization
-from nestcov.models import Neuron
-from nestcov.support.arrays import Floats
 
-_WIDEST_SWING = 0.5
+_MAX_FLUCTUATION = 0.5
 """The standard deviation of a population's activity, over its mean."""
 _WIDEST_SPREAD = 0.68
 """The standard deviation of the mean activity across neurons, over its mean."""
-_MOST_SILENT = 0.25
-_FEWEST_INPUTS = 10
+_MAX_SILENT = 0.25
+_MIN_INPUTS = 10
 """Of a drawn network's median neuron, counted as (Σ J²)² / Σ J⁴."""
 _LOWEST_FANO = 0.015
 _RINGING_FANO = 0.15
@@ -58,51 +54,40 @@ def _room(mean: Floats, signal: str) -> Floats:
     return np.where(room > (1e-3 if signal == "binary" else _LOWEST_RATE), room, np.inf)
 
 
-def of_theory(neuron: Neuron, circuit: Circuit, linear: Linearization) -> list[Violation]:
-    found = [*linear.violations, *neuron.violations(circuit, linear)]
-    found += _of_radius(neuron, linear.radius)
-    if linear.private is None and (circuit.is_random or neuron.signal != "rate"):
-        found.append(Violation(UNCOUPLED_SOURCES))
-    if circuit.is_random and neuron.signal != "rate":
-        known = {each.assumption for each in found}
-        found += [v for v in _of_populations(circuit, linear, neuron) if v.assumption not in known]
+def of_radius(radius: float, trusted: float) -> list[Violation]:
+    if radius < trusted:
+        return []
+    warning = (
+        f"The spectral radius is {radius:.2f}. From {trusted:g} on, a simulated network can lie "
+        "20 % or more from the theory, and at 1 single neurons become unstable."
+    )
+    return [Violation(SMALL_RADIUS, warning)]
+
+
+def of_single_neurons(model: NeuronLevelModel, radius: float, trusted: float) -> list[Violation]:
+    """Rate neurons are linear, and so their explicit network is solved without any assumption."""
+    network, is_active = model.network, model.mean > 0
+    if network.neuron.signal == "rate":
+        return []
+    squares, fourth = (network.matrix(network.synapse_weights**n) @ is_active for n in (2, 4))
+    counts = squares[fourth > 0] ** 2 / fourth[fourth > 0]
+    found = of_radius(radius, trusted)
+    if len(counts) and np.median(counts) < _MIN_INPUTS:
+        found.append(Violation(SMALL_INPUTS))
     return found
 
 
-def _of_radius(neuron: Neuron, radius: float) -> list[Violation]:
-    warning = (
-        f"The spectral radius is {radius:.2f}. From {neuron.trusted_radius:g} on, a "
-        "simulated network can lie 20 % or more from the theory, and at 1 single neurons "
-        "become unstable."
-    )
-    return [Violation(SMALL_RADIUS, warning)] * (radius >= neuron.trusted_radius)
-
-
-def warn_of(violations: Iterable[Violation]) -> None:
-    for warning in filter(None, (each.warning for each in violations)):
-        warnings.warn(warning, NestcovWarning, stacklevel=4)
-
-
-def of_drawn(neuron: Neuron, model: DrawnModel, radius: float) -> list[Violation]:
-    """Rate neurons are linear, and so their drawn network is solved without any assumption."""
-    if neuron.signal == "rate":
+def of_ringing(model: NeuronLevelModel) -> list[Violation]:
+    """The tables of an explicit network need neurons that fire irregularly."""
+    inner = (model.mean > 0) & ~model.network.is_external
+    if not inner.any():
         return []
-    synapses, sources = model.synapses, model.mean > 0
-    squares, fourth = (synapses.matrix(synapses.weights**order) @ sources for order in (2, 4))
-    counts = squares[fourth > 0] ** 2 / fourth[fourth > 0]
-    has_few = bool(len(counts)) and np.median(counts) < _FEWEST_INPUTS
-    found = _of_radius(neuron, radius) + [Violation(SMALL_INPUTS)] * bool(has_few)
-    if MEASURED not in neuron.drawn_linearizations or not sources.any():
-        return found
-    inner = sources & ~synapses.circuit.is_external
-    fano = model.noise(np.zeros(1))[0, inner].sum() / (
-        HZ_TIMES_MS * model.mean[inner].sum() + 1e-100
-    )
+    fano = model.noise(np.zeros(1))[0, inner].sum() / (HZ_TIMES_MS * model.mean[inner].sum())
     warning = (
         f"The neurons fire regularly, with a Fano factor of {fano:.2g}, so each rings at its own "
         "rate. The theory of a drawn network interpolates between a few, and can then be far off."
     )
-    return found + [Violation(IRREGULAR, warning)] * bool(inner.any() and fano < _RINGING_FANO)
+    return [Violation(IRREGULAR, warning)] if fano < _RINGING_FANO else []
 
 
 def of_takeover(pattern: str) -> list[Violation]:
@@ -110,30 +95,27 @@ def of_takeover(pattern: str) -> list[Violation]:
         f"The even state of the network is unstable. What grows is {pattern}. The theory is of the "
         "state in which that ends."
     )
-    return [Violation(NO_TAKEOVER, warning)] * bool(pattern)
+    return [Violation(NO_TAKEOVER, warning)] if pattern else []
 
 
-def of_reference(neuron: Neuron, circuit: Circuit, linear: Linearization) -> list[Violation]:
-    """Those of a drawn network's average that the drawn one shares."""
-    found = of_theory(neuron, circuit, linear)
-    return [each for each in found if each.assumption not in (SMALL_RADIUS, FEW_SILENT)]
-
-
-def _of_populations(circuit: Circuit, linear: Linearization, neuron: Neuron) -> Iterator[Violation]:
-    room, zero, names = _room(linear.mean, neuron.signal), np.zeros(1), circuit.names
+def of_populations(network: RandomNetwork, linear: Linearization) -> Iterator[Violation]:
+    neuron = network.neuron
+    if neuron.signal == "rate":
+        return
+    room, zero, names = _room(linear.mean, neuron.signal), np.zeros(1), network.names
     if linear.own and linear.private:
         shared = (linear.own(zero) - linear.private(linear.model, zero))[:, 0]
-        swings = np.sqrt(np.maximum(shared, 0)) / room
-        if (a := _beyond(swings, _WIDEST_SWING)) is not None:
-            yield _wide_swing("predicted", names[a], swings[a])
-    weights = closure.per_synapse(circuit, linear.model.connectivity)
+        fluctuations = np.sqrt(np.maximum(shared, 0)) / room
+        if (a := _beyond(fluctuations, _MAX_FLUCTUATION)) is not None:
+            yield _large_fluctuations("predicted", names[a], fluctuations[a])
+    weights = closure.per_synapse(network, linear.model.connectivity)
     # To first order, a neuron's mean activity follows the static part of its input.
-    inherited = circuit.relative_scatter * weights**2
+    inherited = network.relative_scatter * weights**2
     if linear.radius < 1:
-        drawn = (closure.static_variance(circuit, linear.mean, 0 * linear.mean) * weights**2).sum(
+        drawn = (closure.static_variance(network, linear.mean, 0 * linear.mean) * weights**2).sum(
             axis=1
         )
-        spread = np.sqrt(np.abs(np.linalg.solve(np.eye(len(circuit)) - inherited, drawn))) / room
+        spread = np.sqrt(np.abs(np.linalg.solve(np.eye(len(network)) - inherited, drawn))) / room
         if (a := _beyond(spread, _WIDEST_SPREAD)) is not None:
             yield Violation(
                 FEW_SILENT,
@@ -141,34 +123,32 @@ def _of_populations(circuit: Circuit, linear: Linearization, neuron: Neuron) -> 
                 f"activities spread by about {100 * spread[a]:.0f} %, and many are nearly silent. "
                 "The theory of the average network can then be far off.",
             )
-    if linear.name == MEASURED:
-        yield from _of_measured(circuit, linear, weights, np.isfinite(room))
 
 
-def _of_measured(
-    circuit: Circuit, linear: Linearization, weights: Floats, is_active: Floats
-) -> Iterator[Violation]:
+def of_measured(network: RandomNetwork, linear: Linearization) -> Iterator[Violation]:
+    weights = closure.per_synapse(network, linear.model.connectivity)
+    is_active = np.isfinite(_room(linear.mean, "spikes"))
     fano = fano_factors(linear.model)
     if (a := _beyond((_LOWEST_FANO - fano) * is_active, 0)) is not None:
         yield Violation(
             IRREGULAR,
-            f"The neurons of {circuit.names[a]} fire almost like clocks: the Fano factor of their "
+            f"The neurons of {network.names[a]} fire almost like clocks: the Fano factor of their "
             f"spike counts is below {_LOWEST_FANO:g}. A linear theory can then be far off.",
         )
     effects = (np.abs(weights) * np.maximum(fano, 1) * is_active).max(axis=1)
     if (a := _beyond(effects, _LARGEST_EFFECT)) is not None:
         yield Violation(
             SMALL_INPUTS,
-            f"The inputs of {circuit.names[a]} are few and large: one spike or burst of a source "
+            f"The inputs of {network.names[a]} are few and large: one spike or burst of a source "
             f"changes a target's count by {effects[a]:.2g} spikes. A linear theory can then be far "
             "off.",
         )
 
 
-def _wide_swing(whose: str, name: str, swing: float) -> Violation:
+def _large_fluctuations(whose: str, name: str, fluctuation: float) -> Violation:
     return Violation(
-        SMALL_SWINGS,
-        f"The {whose} activity of {name} swings by {100 * swing:.0f} % of its mean. A linear "
+        SMALL_FLUCTUATIONS,
+        f"The {whose} activity of {name} fluctuates by {100 * fluctuation:.0f} % of its mean. A linear "
         "theory can then be far off.",
     )
 
@@ -180,10 +160,10 @@ def of_recording(estimate: Estimate, signal: str, silent: list[float]) -> Iterat
     room, names = _room(estimate.mean, signal), estimate.populations
     # Less twice its error, so that the noise of a short recording raises no alarm.
     least = (estimate.cross_covariance - 2 * estimate.standard_error)[..., len(estimate.lags) // 2]
-    swings = np.sqrt(np.maximum(least.diagonal(), 0)) / room
-    if (a := _beyond(swings, _WIDEST_SWING)) is not None:
-        yield _wide_swing("recorded", names[a], swings[a])
-    if silent and (a := _beyond(np.where(np.isfinite(room), silent, 0), _MOST_SILENT)) is not None:
+    fluctuations = np.sqrt(np.maximum(least.diagonal(), 0)) / room
+    if (a := _beyond(fluctuations, _MAX_FLUCTUATION)) is not None:
+        yield _large_fluctuations("recorded", names[a], fluctuations[a])
+    if silent and (a := _beyond(np.where(np.isfinite(room), silent, 0), _MAX_SILENT)) is not None:
         yield Violation(
             FEW_SILENT,
             f"About {100 * silent[a]:.0f} % of the neurons of {names[a]} are nearly silent. The "

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from nestcov.covariances import Covariances, array_fields
 from nestcov.errors import InputError
-from nestcov.linear.covariance_arrays import Covariances, array_fields
 from nestcov.scenario import Scenario
 from nestcov.support.arrays import Floats
 

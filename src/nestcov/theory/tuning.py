@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from nestcov.errors import InputError
-from nestcov.mean_field.self_consistent import SELF_CONSISTENT
-from nestcov.models import Neuron, binary, hawkes
-from nestcov.models import rate as rate_neurons
+from nestcov.neurons import Neuron
+from nestcov.neurons.binary import BinaryNeuron
+from nestcov.neurons.hawkes import HawkesNeuron
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.scenario.scenario import circuit_of
+from nestcov.scenario.networks import network_of, random_network_of
 from nestcov.support.arrays import Floats
-from nestcov.theory.linearization import linearization_of, working_point
+from nestcov.theory.neurons import binary, hawkes
+from nestcov.theory.prediction import linearize, working_point
 
 
 def _random_network(scenario: ScenarioLike, kind: type[Neuron], label: str) -> Scenario:
@@ -34,12 +35,12 @@ def _with(
     tables["network"] |= {"n_excitatory": None, "gamma": None, "g": None, "weight": weights}
     keeps_model = neuron["model"] == scenario.neuron.model
     tables["network"]["weight_std"] = (
-        scenario.network.weight_std and circuit_of(scenario).weight_std
+        scenario.network.weight_std and random_network_of(scenario).weight_std
     )
     tables["populations"] = [
         {
             "name": name,
-            "activity": circuit_of(scenario).external.get(index),
+            "activity": network_of(scenario).external.get(index),
             "size": scenario.sizes[index],
             "neuron": (scenario.neurons[index].model_dump() if keeps_model else {})
             | {key: value[index] for key, value in values.items()},
@@ -60,11 +61,12 @@ def tune_binary(scenario: ScenarioLike, activity: float) -> Scenario:
         The scenario with those thresholds.
 
     Example:
-        >>> theory.working_point(theory.tune_binary("binary", 0.4)).mean.round(6).tolist()
+        >>> by_the_paper = nestcov.load_scenario("binary", {"analysis.linearization": "paper"})
+        >>> theory.working_point(theory.tune_binary(by_the_paper, 0.4)).mean.round(6).tolist()
         [0.4, 0.4]
     """
-    scenario = _random_network(scenario, binary.BinaryNeuron, "binary")
-    theta = binary.thresholds_for(circuit_of(scenario), activity)
+    scenario = _random_network(scenario, BinaryNeuron, "binary")
+    theta = binary.thresholds_for(network_of(scenario), activity)
     return _with(scenario, scenario.neuron.model_dump(), scenario.weights, theta=theta)
 
 
@@ -80,14 +82,15 @@ def tune_hawkes(scenario: ScenarioLike, rate: float, effective_weight: float) ->
         The scenario with those values.
 
     Example:
-        >>> theory.working_point(theory.tune_hawkes("hawkes", 20, 0.004)).mean.round(4).tolist()
+        >>> by_the_paper = nestcov.load_scenario("hawkes", {"analysis.linearization": "paper"})
+        >>> theory.working_point(theory.tune_hawkes(by_the_paper, 20, 0.004)).mean.round(4).tolist()
         [20.0, 20.0]
     """
-    scenario = _random_network(scenario, hawkes.HawkesNeuron, "hawkes")
+    scenario = _random_network(scenario, HawkesNeuron, "hawkes")
     if scenario.populations or scenario.network.weight_std:
         raise InputError("This needs an E/I network, whose weights follow from a single J.")
-    circuit = circuit_of(scenario.replace({"network.weight": 1.0}))
-    base_rate, weights = hawkes.calibration(circuit, rate, effective_weight)
+    network = network_of(scenario.replace({"network.weight": 1.0}))
+    base_rate, weights = hawkes.calibration(network, rate, effective_weight)
     return _with(scenario, scenario.neuron.model_dump(), weights, base_rate=base_rate)
 
 
@@ -113,16 +116,18 @@ def equivalent_rate_scenario(scenario: ScenarioLike) -> Scenario:
     is_external = [each.activity is not None for each in scenario.populations]
     if scenario.network.weight_std or scenario.network.multapses or any(is_external):
         raise InputError(
-            "A network with spread weights, multapses or external populations has no rate twin."
+            "A network with spread weights, multapses or external populations has no "
+            "equivalent of rate neurons."
         )
-    is_named = scenario.analysis.linearization not in (None, SELF_CONSISTENT)
+    is_named = scenario.analysis.linearization not in (None, "self_consistent")
     if scenario.neuron.signal == "spikes" or not is_named:
         scenario = scenario.replace({"analysis.linearization": "paper"})
-    model = linearization_of(scenario).model
-    neuron = {"model": rate_neurons.name_for(model.noise_site)}
+    model = linearize(scenario)
+    neuron = {"model": f"rate_{model.noise_site}"}
     plain = scenario.replace({"analysis.linearization": "paper" if is_named else None})
     if not scenario.network.matrix:
-        weights = working_point(scenario).effective_weights(scenario.weights)
+        average = scenario.replace({"analysis.network": None, "analysis.neurons": ()})
+        weights = working_point(average).effective_weights(scenario.weights)
         return _with(plain, neuron, weights, tau=model.tau, rho=np.sqrt(model.noise))
     # A scenario holds one noise strength per population, so the neurons' own ones are averaged.
     firsts = np.cumsum(scenario.sizes) - scenario.sizes

@@ -1,35 +1,31 @@
 """Puts an estimate and the theory side by side."""
 
-import contextlib
-import platform
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import metadata
 from typing import Any
 
+from nestcov.covariances import Estimate
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate
 from nestcov.estimation.silence import silent_share
-from nestcov.linear.covariance_arrays import Estimate
-from nestcov.mean_field.working_point import MEASURED
 from nestcov.recordings.populations import require_same_names
-from nestcov.response.measured import MeasuredResponse
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
+from nestcov.simulation.simulators import in_other_processes, in_this_process
 from nestcov.support import ranks
 from nestcov.support.defaults import DEFAULT_MAX_LAG
 from nestcov.support.progress import Progress, ignore_progress
-from nestcov.theory.drawn_network import SOLVING, Theory, drawn_theory
-from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import continuous, require_no_response
-from nestcov.theory.simulator import Simulator, in_other_processes, in_this_process
+from nestcov.support.version import versions
+from nestcov.theory.binning import continuous
+from nestcov.theory.choice import GIVEN_RESPONSE, choose_theory, method_named, methods_for
+from nestcov.theory.interface import Request, Simulator
+from nestcov.theory.response.measured import MeasuredResponse
 from nestcov.workflows.judging import (
     NO_THEORY,
     SILENT,
     Expectation,
-    describe,
     no_prediction,
     with_verdict,
 )
@@ -38,29 +34,20 @@ FIT_KEYS = "fitted", "parameters", "undetermined"
 _OF_RECORDING = "trials", "observed", "ignored_columns", "pairs", "jitter_ms"
 
 
-def versions() -> dict[str, str]:
-    found = {name: metadata.version(name) for name in ("nestcov", "numpy", "scipy")}
-    return found | {"python": platform.python_version()}
-
-
 def theory_result(
     scenario: Scenario, threads: int = 1, progress: Progress = ignore_progress
 ) -> Result:
     """The prediction alone."""
-    simulator, response = in_this_process(threads, progress), None
-    linear: Theory
     if scenario.is_drawn:
-        progress(SOLVING, 0.0)
-        solved, linear = drawn_theory(scenario, "predict", simulator)
-    else:
-        response = None if scenario.kind.has_formula else simulator.measure(scenario)
-        solved, linear = scenario, linearization_of(scenario, response)
-    theory, info = continuous(solved, linear, scenario.lags), describe(solved, linear)
-    if solved.network.matrix and not scenario.network.matrix:
-        info["virtual_processes"] = threads * ranks.count()
-    return Result(
-        scenario=scenario, theory=theory, info=info | {"versions": versions()}, response=response
+        progress("solving the drawn network", 0.0)
+    theory = choose_theory(
+        Request(scenario, in_this_process(threads, progress), prefers_speed=True)
     )
+    predicted, info = continuous(theory, scenario.lags), theory.description()
+    if scenario.is_drawn and not scenario.network.matrix:
+        info["virtual_processes"] = threads * ranks.count()
+    info["versions"] = versions()
+    return Result(scenario=scenario, theory=predicted, info=info, response=theory.response)
 
 
 def require_same_network(measured: Estimate, scenario: Scenario) -> None:
@@ -77,7 +64,7 @@ def require_same_network(measured: Estimate, scenario: Scenario) -> None:
         )
     if (unit == "Hz") != (scenario.neuron.signal == "spikes"):
         raise InputError(
-            f"The scenario's {scenario.kind.model} neurons send "
+            f"The scenario's {scenario.shared_neuron.model} neurons send "
             f"{'spikes' if unit != 'Hz' else 'no spikes'}, which does not fit the recording."
         )
 
@@ -135,11 +122,9 @@ def analyze(
     if scenario is None:
         return result
     require_same_network(measured, scenario)
-    if scenario.is_drawn:
-        require_no_response(response)
-    result = replace(result, scenario=scenario, response=response)
-    linearization_name(scenario, "compare")  # a name that cannot apply is the caller's error
-    kept = None
+    if scenario.is_drawn and response:
+        raise InputError(GIVEN_RESPONSE)
+    result, preferred = replace(result, scenario=scenario, response=response), None
     if isinstance(data, Result) and data.scenario and response is None:
         if _has_same_neurons_and_input(data.scenario, scenario):
             fit = {key: data.info[key] for key in FIT_KEYS if key in data.info}
@@ -148,8 +133,10 @@ def analyze(
             )
             if stored := _stored_expectation(data, scenario):
                 return stored.judge(result)
-        kept = _kept_linearization(data, scenario)
-    result = with_verdict(result, _simulator(scenario, info.get("simulation")), kept)
+        preferred = _earlier_method(data, scenario)
+    if name := scenario.analysis.linearization:
+        method_named(name, Request(scenario))  # a name that cannot apply is the caller's error
+    result = with_verdict(result, _simulator(scenario, info.get("simulation")), preferred)
     if reason := result.info.get(NO_THEORY):
         warnings.warn(no_prediction(reason), NestcovWarning, stacklevel=2)
     return result
@@ -164,7 +151,7 @@ def _steady_part(activity: Activity, scenario: Scenario) -> Activity:
     if first <= activity.start and end <= last:
         return activity
     stretch = f"The scenario has the generators' input from {first:g} to {last:g} ms"
-    if activity.trial_ends or activity.counts or activity.neuron_sums:
+    if activity.trial_ends or activity.counts:
         raise InputError(f"{stretch}. Read only that time, or set analysis.steady to none.")
     if first > activity.start:
         first += min(scenario.simulation.warmup, max(min(last, end) - first, 0) / 4)
@@ -200,11 +187,16 @@ def _has_same_neurons_and_input(first: Scenario, second: Scenario) -> bool:
 
 
 def _stored_expectation(earlier: Result, scenario: Scenario) -> Expectation | None:
-    """A file of format version 1 holds the prediction from a measured response, but not that."""
-    is_measured = earlier.info.get("linearization") == MEASURED
-    is_wanted = scenario.analysis.linearization in (None, MEASURED)
-    is_average = not scenario.is_drawn and earlier.info.get("network") != "drawn"
-    if earlier.response or not (earlier.theory and is_measured and is_wanted and is_average):
+    """A result keeps a prediction that cannot be computed again.
+
+    Its method may be gone from nestcov, or its file may lack the measured response.
+    """
+    name = earlier.info.get("linearization")
+    is_drawn = earlier.info.get("network") == "drawn"
+    is_wanted = scenario.analysis.linearization in (None, name) and is_drawn == scenario.is_drawn
+    lacks_response = name == "measured" and not (earlier.response or is_drawn)
+    is_gone = name not in methods_for(Request(scenario))
+    if not (earlier.theory and is_wanted and (lacks_response or is_gone)):
         return None
     keys = "linearization", "spectral_radius", "leading_mode", "kernel_tau_ms"
     description = {key: earlier.info[key] for key in keys if key in earlier.info}
@@ -213,19 +205,8 @@ def _stored_expectation(earlier: Result, scenario: Scenario) -> Expectation | No
     )
 
 
-def _kept_linearization(earlier: Result, scenario: Scenario) -> str | None:
-    """That of the earlier result, unless the new one's scenario chooses, or cannot have it."""
+def _earlier_method(earlier: Result, scenario: Scenario) -> str | None:
+    """The linearization of the earlier result, if the new scenario can have it."""
     name = earlier.info.get("linearization")
-    if earlier.scenario and earlier.scenario.is_drawn != scenario.is_drawn:
-        return None
-    if scenario.analysis.linearization or name not in scenario.kind.linearizations:
-        return None
-    with contextlib.suppress(InputError):
-        return linearization_name(scenario, "compare", name)
-    warnings.warn(
-        f"The result's linearization {name!r} does not hold for this changed scenario, so "
-        f"{linearization_name(scenario, 'measure')!r} is used.",
-        NestcovWarning,
-        stacklevel=3,
-    )
-    return None
+    is_same_kind = earlier.scenario and earlier.scenario.is_drawn == scenario.is_drawn
+    return name if is_same_kind and name in methods_for(Request(scenario)) else None

@@ -11,28 +11,36 @@ from scipy import stats
 from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
+from nestcov.covariances import Estimate
 from nestcov.errors import InputError, NestcovWarning
 from nestcov.estimation.whitening import Whitening
-from nestcov.linear.covariance_arrays import Estimate
-from nestcov.mean_field.working_point import MEASURED
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.support.arrays import Floats
-from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
+from nestcov.support.progress import Progress, shown
+from nestcov.support.version import versions
+from nestcov.theory.binning import binned
+from nestcov.theory.choice import choose_theory
 from nestcov.theory.free_keys import FreeKeys, mixture
-from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import predict_binned
-from nestcov.workflows.analysis import require_same_network, versions
-from nestcov.workflows.judging import SILENT, Expectation, expectation
+from nestcov.theory.interface import Theory
+from nestcov.theory.neurons import formulas_for
+from nestcov.workflows.analysis import require_same_network
+from nestcov.workflows.judging import SILENT, Expectation, expectation, grid_of, request_for
 
-_FEWEST_BLOCKS = 8
+_MIN_BLOCKS = 8
 _DIFFERENCE = 1e-3
-_MOST_STEPS = 30
+_MAX_STEPS = 30
 _FURTHER_STARTS = 0.7, 1.4, 0.5
 _LARGEST_ERROR = 0.5
 """Relative. A combination of keys that is known less well than this counts as undetermined."""
 _CANCELLED = 0.05
 """Where keys undo each other's effects to within this share, a fifth of that error is enough."""
+
+
+def _theory(estimate: Estimate, scenario: Scenario) -> Theory:
+    """A fit solves hundreds of theories. So it has no simulator, and a matrix takes the paper's."""
+    preferred = "paper" if scenario.network.matrix else None
+    return choose_theory(request_for(estimate, scenario), preferred)
 
 
 class _Misfit:
@@ -50,10 +58,7 @@ class _Misfit:
             try:
                 scenario = self.free.scenario.replace(changes)
                 with warnings.catch_warnings(action="ignore"):
-                    linear = linearization_of(scenario, None, "compare")
-                    theory = predict_binned(
-                        scenario, linear, estimate.lags, estimate.bin_width, for_fit=True
-                    )
+                    theory = binned(_theory(estimate, scenario), estimate.lags, estimate.bin_width)
                 self._known[key] = np.nan_to_num(theory.cross_covariance)
             except InputError as error:  # out of range, or unstable
                 self.failure = self.failure or error
@@ -87,18 +92,17 @@ class _Misfit:
             (np.where(self.free.start < 0, -np.inf, 0), np.where(self.free.start < 0, 0, np.inf)),
             ftol=1e-5,
             xtol=1e-4,
-            max_nfev=_MOST_STEPS,
+            max_nfev=_MAX_STEPS,
         )
         return found.x, float(found.cost), bool(found.success)
 
 
-@shows_progress
 def fit(
     result: Result,
     scenario: ScenarioLike | None = None,
     free: str | Sequence[str] = (),
     *,
-    progress: Progress | bool = if_watched,
+    progress: Progress | bool | None = None,
 ) -> Result:
     """Change some keys of a scenario until its theory matches a result's cross-covariances.
 
@@ -119,7 +123,6 @@ def fit(
         >>> list(nestcov.fit(result, free=["network.weight"]).parameters)
         ['network.weight']
     """
-    progress = as_function(progress)
     estimate = result.estimate if isinstance(result, Result) else None
     if estimate is None or not (scenario := scenario or result.scenario):
         raise InputError("A fit needs a result with an estimate, and a scenario to start from.")
@@ -129,9 +132,10 @@ def fit(
         scenario, [k.strip() for k in free.split(",")] if isinstance(free, str) else free
     )
     misfit, whiten = _Misfit(keys, estimate), Whitening(estimate, scenario.analysis.window)
-    x = _rough_minimum(misfit, estimate, scenario, progress)
-    progress("fitting", 0.6)
-    x, _, has_converged = misfit.descend(x, whiten, whiten.shift)
+    with shown(progress) as show:
+        x = _rough_minimum(misfit, estimate, scenario, show)
+        show("fitting", 0.6)
+        x, _, has_converged = misfit.descend(x, whiten, whiten.shift)
     if not has_converged:
         _warn("The fit has not converged. Start it again from these values.")
     errors, groups = _errors(whiten(misfit.slopes(x)), whiten.scatter, np.maximum(np.abs(x), 0.1))
@@ -163,12 +167,13 @@ def _require_fittable(estimate: Estimate, scenario: Scenario) -> None:
     require_same_network(estimate, scenario)
     if scenario.is_drawn and not scenario.network.matrix:
         raise InputError('A fit of a random network needs analysis.network = "average".')
-    if linearization_name(scenario, "compare") == MEASURED:
+    has_formulas = formulas_for(scenario.shared_neuron) is not None
+    if not has_formulas or scenario.analysis.linearization == "measured":
         raise InputError("A fit needs a theory with formulas, and cannot use a measured response.")
-    if len(estimate.blocks) < _FEWEST_BLOCKS:
+    if len(estimate.blocks) < _MIN_BLOCKS:
         raise InputError(
             f"The recording is too short to fit: its errors come from {len(estimate.blocks)} "
-            f"blocks of time, and {_FEWEST_BLOCKS} are needed. Record longer, or lower max_lag."
+            f"blocks of time, and {_MIN_BLOCKS} are needed. Record longer, or lower max_lag."
         )
     if not np.nan_to_num(estimate.standard_error).any():
         raise InputError("The recording has no cross-covariances to fit.")
@@ -234,10 +239,9 @@ def _with_theory(fitted: Result, keys: FreeKeys, values: Floats) -> Result:
     for share, changes in keys.nodes(values):
         scenario = keys.scenario.replace(changes)
         with warnings.catch_warnings(action="ignore") if parts else contextlib.nullcontext():
-            linear = linearization_of(scenario, None, "compare")
-        grid = estimate.lags, estimate.bin_width, estimate.frequencies
-        parts.append((share, expectation(scenario, linear, None, *grid)))
-    expected = replace(parts[0][1], theory=mixture([(share, e.theory) for share, e in parts]))
+            parts.append((share, expectation(_theory(estimate, scenario), *grid_of(estimate))))
+    mixed = mixture([(share, each.predicted) for share, each in parts])
+    expected = replace(parts[0][1], predicted=mixed, theory=None)
     return expected.judge(replace(fitted, scenario=keys.scenario.replace(keys.changes(values))))
 
 

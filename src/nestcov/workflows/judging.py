@@ -1,82 +1,52 @@
-"""Chooses the theory for a verdict, and holds an estimate against it."""
+"""Holds an estimate against a theory, and gives the verdict."""
 
-import contextlib
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nestcov.drawn.network import DrawnTheory
-from nestcov.errors import BuildError, DivergenceError, InputError, NestcovError, NestcovWarning
-from nestcov.linear.covariance_arrays import Covariances
-from nestcov.linear.stability import leading_mode, require_stable
-from nestcov.mean_field.working_point import MEASURED, Linearization
-from nestcov.response.measured import MeasuredResponse
-from nestcov.response.scatter import prediction_scatter
-from nestcov.results.comparison import as_fitted, blamed, compare, with_single_neurons
+import numpy as np
+
+from nestcov.covariances import Covariances, Estimate
+from nestcov.errors import NestcovError, NestcovWarning
+from nestcov.results.comparison import as_fitted, compare, with_likely_cause, with_single_neurons
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
-from nestcov.scenario.scenario import circuit_of
 from nestcov.support.arrays import Floats
+from nestcov.support.grid import is_on_grid
 from nestcov.support.progress import duration_in_words
 from nestcov.theory import assumptions
-from nestcov.theory.drawn_network import Theory, drawn_theory
-from nestcov.theory.linearization import linearization_name, linearization_of
-from nestcov.theory.prediction import predict_binned, with_counts
-from nestcov.theory.simulator import Simulator
+from nestcov.theory.binning import binned, with_counts
+from nestcov.theory.choice import choose_theory, methods_for
+from nestcov.theory.interface import Request, Simulator, Theory
+from nestcov.theory.violations import VIOLATED
 
-VIOLATED, SILENT, NO_THEORY = "violated_assumptions", "silent_share", "no_theory"
+SILENT, NO_THEORY = "silent_share", "no_theory"
 """Keys of a result's info."""
-
-
-def response_for_verdict(
-    scenario: Scenario, measure: Callable[[Scenario], MeasuredResponse]
-) -> MeasuredResponse | None:
-    """The one rule: a response is measured wherever the neurons have that theory.
-
-    Unless the scenario names it, a formula stands in for a measurement that fails.
-    """
-    if linearization_name(scenario, "measure") != MEASURED:
-        return None
-    try:
-        return measure(scenario)
-    except (InputError, DivergenceError) as error:
-        if linearization_name(scenario, "compare") == MEASURED:
-            raise
-        _warn_of_stand_in(scenario, error)
-        return None
-
-
-def _warn_of_stand_in(scenario: Scenario, error: NestcovError) -> None:
-    formula = linearization_name(scenario, "compare")
-    message = f"The theory is {formula!r}, since the measured one fails. {error}"
-    warnings.warn(message, NestcovWarning, stacklevel=4)
-
-
-def describe(scenario: Scenario, linear: Theory) -> dict[str, Any]:
-    mode = linear.mode if isinstance(linear, DrawnTheory) else leading_mode(linear.model)
-    return {
-        "network": "drawn" if scenario.network.matrix else "average",
-        "linearization": linear.name,
-        "spectral_radius": linear.radius,
-        "leading_mode": {"frequency_hz": mode.frequency, "damping_per_ms": mode.damping},
-        VIOLATED: list(dict.fromkeys(each.assumption for each in linear.violations)),
-    }
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
     """What an estimate should show, and all else that the comparison with it needs."""
 
-    theory: Covariances
+    predicted: Covariances
     description: dict[str, Any]
     correlation_time: float
     scatter: Floats | None = None
-    """Of the theory itself, if its response is measured."""
+    """The noise of the theory itself."""
+    theory: Theory | None = None
+    """The source of the prediction, unless that was stored or mixed."""
+
+    def _for(self, estimate: Estimate) -> Covariances:
+        """The frequencies of a very short run depend on its length."""
+        frequencies = np.asarray(self.predicted.frequencies), np.asarray(estimate.frequencies)
+        if self.theory is None or np.array_equal(*frequencies):
+            return self.predicted
+        return expectation(self.theory, *grid_of(estimate)).predicted
 
     def judge(self, result: Result) -> Result:
         assert result.scenario and result.estimate
         settings, signal = result.scenario.analysis, result.scenario.neuron.signal
+        predicted = self._for(result.estimate)
         violated = list(self.description.get(VIOLATED, ()))
         # Silent neurons are no trouble to a theory that knows each of them.
         silent = [] if self.description.get("network") == "drawn" else result.info.get(SILENT, [])
@@ -86,99 +56,68 @@ class Expectation:
                 warnings.warn(each.warning, NestcovWarning, stacklevel=3)
         comparison = compare(
             result.estimate,
-            self.theory,
+            predicted,
             settings.window,
             settings.tolerance,
             self.correlation_time,
             self.scatter,
         )
         comparison = with_single_neurons(
-            comparison, result.estimate, result.counts, self.theory, settings.count_window
+            comparison, result.estimate, result.counts, predicted, settings.count_window
         )
         if result.parameters:
             comparison = as_fitted(comparison)
         info = {**result.info, **self.description, VIOLATED: violated}
-        comparison = blamed(comparison, violated)
-        return replace(result, theory=self.theory, comparison=comparison, info=info)
+        comparison = with_likely_cause(comparison, violated)
+        response = self.theory.response if self.theory else result.response
+        return replace(
+            result, response=response, theory=predicted, comparison=comparison, info=info
+        )
+
+
+def grid_of(estimate: Estimate) -> tuple[Floats, float, Floats | None]:
+    """The estimate's lags, bin width and frequencies."""
+    return estimate.lags, estimate.bin_width, estimate.frequencies
 
 
 def expectation(
-    scenario: Scenario,
-    linear: Theory,
-    response: MeasuredResponse | None,
-    lags: Floats,
-    bin_width: float,
-    frequencies: Floats | None,
+    theory: Theory, lags: Floats, bin_width: float, frequencies: Floats | None
 ) -> Expectation:
-    theory = predict_binned(scenario, linear, lags, bin_width, frequencies)
-    theory, description, found = (
-        with_counts(theory, scenario, linear),
-        describe(scenario, linear),
-        None,
-    )
-    if isinstance(linear, DrawnTheory):
-        scatter = linear.scatter(lags, bin_width)
-        return Expectation(theory, description, linear.correlation_time, scatter)
-    if response and linear.name == MEASURED:
-        description["kernel_tau_ms"] = response.kernel_tau
-        found = prediction_scatter(response, circuit_of(scenario), lags, bin_width)
-    slowest = max(1 / leading_mode(linear.model).damping, linear.model.tau.max())
-    return Expectation(theory, description, slowest, found[1] if found else None)
+    theory.require_stable()
+    predicted = with_counts(binned(theory, lags, bin_width, frequencies), theory)
+    scatter = theory.scatter(lags, bin_width)
+    return Expectation(predicted, theory.description(), theory.correlation_time, scatter, theory)
 
 
-def with_verdict(result: Result, simulator: Simulator, kept: str | None = None) -> Result:
-    """For a result with an estimate and a scenario. A theory that fails leaves it its estimate.
+def request_for(estimate: Estimate, scenario: Scenario, **more: Any) -> Request:
+    """Bins that fit the scenario's steps are taken to come from a simulation with those steps."""
+    is_stepped = is_on_grid(estimate.bin_width, scenario.simulation.resolution)
+    return Request(scenario, is_stepped=is_stepped, **more)
 
-    ``kept`` is the linearization to use where the scenario names none.
+
+def with_verdict(result: Result, simulator: Simulator, preferred: str | None = None) -> Result:
+    """Judge a result that has an estimate and a scenario. If the theory fails, the result says why.
+
+    ``preferred`` is the linearization to use where the scenario names none.
     """
-    scenario, estimate = result.scenario, result.estimate
-    assert scenario and estimate
-    grid = estimate.lags, estimate.bin_width, estimate.frequencies
+    assert result.scenario and result.estimate
+    request = request_for(
+        result.estimate, result.scenario, simulator=simulator, response=result.response
+    )
     try:
-        if scenario.is_drawn:
-            solved, theory = drawn_theory(scenario, "measure", simulator, kept)
-            expected = expectation(solved, theory, None, *grid)
-        else:
-            response, linear = _average_theory(scenario, result.response, simulator, kept)
-            result = replace(result, response=response)
-            expected = expectation(scenario, linear, response, *grid)
+        expected = expectation(choose_theory(request, preferred), *grid_of(result.estimate))
     except NestcovError as error:
         return replace(result, info={**result.info, NO_THEORY: str(error)})
     return expected.judge(result)
 
 
-def _average_theory(
-    scenario: Scenario, response: MeasuredResponse | None, simulator: Simulator, kept: str | None
-) -> tuple[MeasuredResponse | None, Linearization]:
-    without_nest = None
-
-    def stable_response(scenario: Scenario) -> MeasuredResponse:
-        """`run` can refuse an unstable network. An estimate that exists is better off judged."""
-        measured = simulator.measure(scenario)
-        require_stable(measured.linear_model(circuit_of(scenario)))
-        return measured
-
-    if not response and kept in (None, MEASURED):
-        kept = None
-        try:
-            response = response_for_verdict(scenario, stable_response)
-        except BuildError as error:
-            if linearization_name(scenario, "compare") == MEASURED:
-                raise
-            without_nest = error
-    linear = linearization_of(scenario, response, "compare", kept)
-    if without_nest and linear.violations:
-        _warn_of_stand_in(scenario, without_nest)
-    return response, linear
-
-
 def expected_effort(scenario: Scenario) -> str:
     """What `with_verdict` is about to do, and roughly how long that takes on two cores."""
     steps, seconds = [], 3.0
-    with contextlib.suppress(InputError):
-        if linearization_name(scenario, "measure") == MEASURED:
-            steps.append("measures the response of uncoupled neurons")
-            seconds += 30 * (3 * len(scenario.sizes) if scenario.is_drawn else len(scenario.sizes))
+    methods = methods_for(Request(scenario))
+    if "measured" in methods and scenario.analysis.linearization in (None, "measured"):
+        steps.append("measures the response of uncoupled neurons")
+        seconds += 30 * (3 * len(scenario.sizes) if scenario.is_drawn else len(scenario.sizes))
     if scenario.is_drawn:
         steps.append("solves for each neuron of the network")
         matrix = scenario.network.matrix

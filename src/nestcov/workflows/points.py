@@ -1,6 +1,5 @@
 """One point of a sweep: how it is computed, and how it is kept."""
 
-import contextlib
 import hashlib
 import json
 import warnings
@@ -10,15 +9,15 @@ from typing import Any
 
 from nestcov.errors import NestcovError, NestcovWarning, UnstableNetworkError
 from nestcov.extension.code_version import cache_key
-from nestcov.linear.stability import Mode
 from nestcov.results.contents import plain
 from nestcov.results.file import file_content
 from nestcov.results.result import Result
 from nestcov.results.sweep import Outcome, outcome_of
 from nestcov.scenario import Scenario
-from nestcov.support.atomic import write_whole
+from nestcov.support import stored_files
 from nestcov.support.progress import Progress
 from nestcov.support.signals import Interrupted
+from nestcov.theory.linear.stability import Mode
 from nestcov.workflows.analysis import theory_result
 from nestcov.workflows.running import run
 
@@ -36,8 +35,8 @@ class Task:
     def name(self) -> str:
         """Stands for all that the result depends on."""
         # A drawn network depends on the threads, even where it is not simulated.
-        how = [self.theory_only, self.threads * (self.scenario.is_drawn or not self.theory_only)]
-        return cache_key(self.scenario.model_dump_json(), *map(int, how))
+        threads = self.threads if self.scenario.is_drawn or not self.theory_only else 0
+        return cache_key(self.scenario.model_dump_json(), int(self.theory_only), threads)
 
 
 def compute(task: Task, progress: Progress) -> tuple[Outcome, bytes | None]:
@@ -66,39 +65,40 @@ def _result(task: Task, outcome: Outcome, progress: Progress) -> Result | None:
         return run(task.scenario, threads=task.threads, progress=progress)
     except UnstableNetworkError as error:
         mode = Mode(error.pole)
-        outcome.instability = str(error).partition(" To simulate it")[0]
+        outcome.instability = error.finding
         outcome.numbers |= {"mode_frequency": mode.frequency, "mode_damping": mode.damping}
     if task.theory_only or not task.allow_unstable:
         return None
     return run(task.scenario, threads=task.threads, allow_unstable=True, progress=progress)
 
 
-def keep(folder: Path, name: str, outcome: Outcome, content: bytes | None) -> None:
+def store_outcome(folder: Path, name: str, outcome: Outcome, content: bytes | None) -> None:
     """The outcome is written last, and marks the point as done."""
     if content:
-        outcome.file = f"points/{name}{'-partial' * bool(outcome.failure)}.nc"
-        write_whole(folder / outcome.file, content, overwrite=True)
+        outcome.file = f"points/{name}{'-partial' if outcome.failure else ''}.nc"
+        stored_files.store(folder / outcome.file, content)
     fields = plain(asdict(outcome))
     text = json.dumps(fields | {"checksum": _checksum(fields, content or b"")})
-    write_whole(folder / "points" / f"{name}.json", text.encode(), overwrite=True)
+    stored_files.store(folder / "points" / f"{name}.json", text.encode())
 
 
 def _checksum(fields: dict[str, Any], content: bytes) -> str:
     return hashlib.sha256(json.dumps(fields).encode() + content).hexdigest()
 
 
-def kept(folder: Path, name: str, task: Task) -> Outcome | None:
+def stored_outcome(folder: Path, name: str, task: Task) -> Outcome | None:
     """None for a point that is missing or damaged, has failed, or is now asked to be simulated."""
-    if not (path := folder / "points" / f"{name}.json").exists():
+    outcome = stored_files.read(folder / "points" / f"{name}.json", _read_outcome)
+    if not outcome or outcome.failure:
         return None
-    with contextlib.suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
-        fields = json.loads(path.read_bytes())
-        checksum, outcome = fields.pop("checksum"), Outcome(**fields)
-        content = (folder / outcome.file).read_bytes() if outcome.file else b""
-        if checksum == _checksum(fields, content):
-            needs_file = not outcome.instability or (task.allow_unstable and not task.theory_only)
-            return outcome if not outcome.failure and (content or not needs_file) else None
-    warnings.warn(
-        f"The point {path} is damaged, and is computed again.", NestcovWarning, stacklevel=2
-    )
-    return None
+    needs_file = not outcome.instability or (task.allow_unstable and not task.theory_only)
+    return outcome if outcome.file or not needs_file else None
+
+
+def _read_outcome(path: Path) -> Outcome:
+    fields = json.loads(path.read_bytes())
+    checksum, outcome = fields.pop("checksum"), Outcome(**fields)
+    content = (path.parents[1] / outcome.file).read_bytes() if outcome.file else b""
+    if checksum != _checksum(fields, content):
+        raise ValueError("The checksum differs.")
+    return outcome

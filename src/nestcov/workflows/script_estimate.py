@@ -4,18 +4,16 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nestcov.drawn.synapses import MANY_CLASSES
 from nestcov.errors import InputError, NestcovWarning, cause_of
 from nestcov.estimation.activity import Activity
-from nestcov.estimation.estimators import estimate
-from nestcov.estimation.silence import silent_share
-from nestcov.extension.pynest import nest, nest_version
+from nestcov.extension.pynest import nest
+from nestcov.networks.explicit import MANY_CLASSES
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario
 from nestcov.settings import validated_settings
 from nestcov.simulation.from_kernel.description import describe
 from nestcov.simulation.from_kernel.members import Members
-from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
+from nestcov.simulation.from_kernel.obstacles import Obstacles
 from nestcov.simulation.from_kernel.outside_input import OutsideInput
 from nestcov.simulation.script.options import ScriptOptions
 from nestcov.simulation.script.recording import Recording
@@ -23,9 +21,9 @@ from nestcov.simulation.script.replayed import with_replayed_populations
 from nestcov.support import ranks
 from nestcov.support.progress import Progress
 from nestcov.support.signals import StopRequest
-from nestcov.workflows.analysis import analyze
-from nestcov.workflows.judging import NO_THEORY, SILENT
-from nestcov.workflows.running import next_duration
+from nestcov.support.words import listed
+from nestcov.workflows.judging import NO_THEORY
+from nestcov.workflows.recording import estimated, record_until_precise, simulation_info
 
 INTERRUPTED = "The analysis was interrupted."
 
@@ -76,24 +74,11 @@ class ScriptEstimate:
             notes.append("To bound the memory, the recording ends before the simulation.")
         for note in notes:
             warnings.warn(note, NestcovWarning, stacklevel=2)
-        result = self._estimated(activity)
-        more = {SILENT: silent_share(activity)} if scenario else {NO_THEORY: obstacle}
-        return replace(result, scenario=scenario, info={**result.info, **more})
-
-    def _estimated(self, activity: Activity) -> Result:
-        with ranks.in_unison():  # one of them may lack the memory
-            result = analyze(activity, max_lag=self._options.max_lag)
-        threads = nest.local_num_threads
-        info = {
-            "simulation": {
-                "stock": self._options.stock,
-                "threads": threads,
-                "ranks": ranks.count(),
-            },
-            "versions": result.info["versions"] | {"nest": nest_version()},
-            "script": {"start_ms": activity.start},
-        }
-        return replace(result, info=info | ({"partial": True} if self._is_partial else {}))
+        info = simulation_info(self._options.stock) | {"script": {"start_ms": activity.start}}
+        info |= {} if scenario else {NO_THEORY: obstacle}
+        info |= {"partial": True} if self._is_partial else {}
+        with ranks.collectively():  # one of them may lack the memory
+            return replace(estimated(activity, self._settings.analysis, info), scenario=scenario)
 
     def _is_long_enough(self, activity: Activity) -> bool:
         bins = len(activity.sums)
@@ -135,27 +120,15 @@ class ScriptEstimate:
             first = first if outside.steady[1] >= now else now
         elif note:
             note = f"The generators' input changes last at {first:g} ms. Earlier time is left out."
-        start = first + self._settings.simulation.warmup
-        return _Stretch(start, max(now, start + self._simulate_from(start)), outside, note)
-
-    def _simulate_from(self, start: float) -> float:
-        """Returns the duration that was aimed at in the end, in ms."""
-        recording, duration = self._recording, self._settings.simulation.duration
-        while True:
-            end = start + duration + recording.activity().bin_width
-            recording.simulate_until(end, self._progress, self._stop)
-            self._is_partial = bool(self._stop.on_any_rank())
-            if (
-                self._is_partial
-                or recording.is_cut_short
-                or not self._settings.simulation.precision
-            ):
-                return duration
-            # There is no theory yet, so the precision is relative to the estimate.
-            so_far = estimate(recording.activity().between(start), self._options.max_lag)
-            if not (longer := next_duration(self._settings, duration, so_far, None)):
-                return duration
-            duration = longer
+        assert recording.recorder
+        start = recording.activity().between(first + self._settings.simulation.warmup).start
+        span = start, recording.latest
+        activity = record_until_precise(
+            recording.recorder, self._settings, span, self._progress, self._stop
+        )
+        recording.after_run()
+        self._is_partial = bool(self._stop.on_any_rank())
+        return _Stretch(start, start + len(activity.sums) * activity.bin_width, outside, note)
 
     def _notes_on_time(self, stretch: _Stretch, is_ended_by_change: bool) -> list[str]:
         recording, notes = self._recording, [stretch.note] if stretch.note else []

@@ -1,25 +1,22 @@
 """Keeps finished simulations, so that a script repeats only what has changed."""
 
-import contextlib
 import inspect
+import io
 import os
-import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nestcov.errors import InputError
 from nestcov.extension.code_version import cache_key
 from nestcov.extension.nest_build import inspect_nest
 from nestcov.extension.pynest import join_ranks
 from nestcov.results.result import Result, load_result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
-from nestcov.support import ranks
+from nestcov.support import ranks, stored_files
 from nestcov.support.arrays import Numbers
-from nestcov.support.atomic import atomic_path
-from nestcov.support.progress import Progress, if_watched
+from nestcov.support.progress import Progress
 from nestcov.support.signals import Interrupted
 from nestcov.workflows.running import run
 
@@ -52,13 +49,6 @@ class Store:
         key = cache_key(scenario.model_dump_json(), purpose, processes, inspect_nest().version)
         return self.folder / f"{scenario.neuron.model}-{key}{suffix}"
 
-    def _fetch(self, path: Path, read: Callable[[Path], Any]) -> Any:
-        found = None
-        if ranks.is_root() and path.exists():
-            with contextlib.suppress(InputError, OSError, ValueError, zipfile.BadZipFile):
-                found = read(path)  # a damaged entry is made again
-        return ranks.from_root(found)
-
     def __contains__(self, scenario: ScenarioLike) -> bool:
         path = self._path(load_scenario(scenario), "run", ".nc")
         return ranks.from_root(path.exists())
@@ -66,14 +56,14 @@ class Store:
     def run(
         self,
         scenario: ScenarioLike,
-        progress: Progress | bool = if_watched,
+        progress: Progress | bool | None = None,
         *,
         allow_unstable: bool = False,
     ) -> Result:
         """The stored result, or else that of `nestcov.run`, which has the same arguments."""
         scenario = load_scenario(scenario)
         path = self._path(scenario, "run", ".nc")
-        result: Result | None = self._fetch(path, load_result)
+        result: Result | None = stored_files.fetch(path, load_result)
         if result is None:
             try:
                 result = run(
@@ -81,7 +71,7 @@ class Store:
                 )
             except Interrupted as stop:
                 if stop.result:
-                    suffix = "-partial" * stop.result.is_partial
+                    suffix = "-partial" if stop.result.is_partial else ""
                     stop.result.save(path.with_stem(path.stem + suffix), overwrite=True)
                 raise
             result.save(path, overwrite=True)
@@ -96,12 +86,11 @@ class Store:
         """
         scenario = load_scenario(scenario)
         path = self._path(scenario, inspect.getsource(measure), ".npz")
-        arrays: dict[str, Any] | None = self._fetch(path, _read_arrays)
+        arrays: dict[str, Any] | None = stored_files.fetch(path, _read_arrays)
         if arrays is None:
             arrays = dict(measure(scenario, self.threads))
-            if ranks.is_root():
-                with atomic_path(path, overwrite=True) as temporary:
-                    np.savez(temporary, **arrays)
+            np.savez(content := io.BytesIO(), **arrays)
+            stored_files.store(path, content.getvalue())
         return arrays
 
 

@@ -18,23 +18,24 @@ from nestcov.extension.code_version import own_code_version
 from nestcov.results.sweep import Outcome, Point, Sweep
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.scenario.changes import plain_copy
-from nestcov.simulation.kernel import MOST_THREADS, check_threads
+from nestcov.simulation.kernel import MAX_THREADS, check_threads
 from nestcov.support import ranks, signals
 from nestcov.support.atomic import require_writable, rescue
 from nestcov.support.cores import available_cores
 from nestcov.support.memory import require_memory
-from nestcov.support.progress import Progress, as_function, if_watched, shows_progress
+from nestcov.support.progress import Progress, shown
+from nestcov.support.words import counted
+from nestcov.theory.neurons import formulas_for
 from nestcov.workflows import worker_processes
-from nestcov.workflows.points import Task, keep, kept
+from nestcov.workflows.points import Task, store_outcome, stored_outcome
 from nestcov.workflows.worker_processes import compute_apart
 
-MOST_POINTS = 100_000
+MAX_POINTS = 100_000
 _SEED = "simulation.seed"
 _SECONDS_TO_STOP = 20.0
 """Slurm kills a job 30 s after SIGTERM."""
 
 
-@shows_progress
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -46,7 +47,7 @@ def sweep(
     threads: int = 1,
     theory_only: bool = False,
     allow_unstable: bool = False,
-    progress: Progress | bool = if_watched,
+    progress: Progress | bool | None = None,
 ) -> Sweep:
     """Compute the points that ``out`` does not hold yet, and write sweep.nc and sweep.png there.
 
@@ -73,14 +74,13 @@ def sweep(
         >>> [point["status"] for point in scan.points]
         ['computed', 'computed']
     """
-    progress = as_function(progress)
     scenario, folder = load_scenario(scenario), Path(out)
     axes = _checked_axes(vary or {}, seeds, scenario)
     check_threads(threads)
     if ranks.count() > 1:
         raise InputError("A sweep does not run under mpirun. Use --jobs, or an executor.")
-    if jobs is not None and (executor or not 1 <= jobs <= MOST_THREADS):
-        raise InputError(f"Give 1 to {MOST_THREADS} jobs, or else an executor.")
+    if jobs is not None and (executor or not 1 <= jobs <= MAX_THREADS):
+        raise InputError(f"Give 1 to {MAX_THREADS} jobs, or else an executor.")
     points, tasks, names = [], {}, []
     for *values, seed in itertools.product(*axes.values()):
         points.append(point := Point(dict(zip(axes, values, strict=False)), seed))
@@ -95,11 +95,13 @@ def sweep(
     if not tasks:
         raise InputError(points[0].outcome.failure)
     require_writable(folder)
-    earlier = {name: found for name, task in tasks.items() if (found := kept(folder, name, task))}
+    earlier = {
+        name: found for name, task in tasks.items() if (found := stored_outcome(folder, name, task))
+    }
     missing = {name: task for name, task in tasks.items() if name not in earlier}
-    default_jobs = available_cores() if theory_only and scenario.kind.has_formula else 1
-    with signals.deferred() as stop:
-        new = _compute(missing, folder, executor, jobs or default_jobs, stop, progress)
+    default_jobs = available_cores() if theory_only and formulas_for(scenario.shared_neuron) else 1
+    with signals.deferred() as stop, shown(progress) as show:
+        new = _compute(missing, folder, executor, jobs or default_jobs, stop, show)
         for point, name in zip(points, names, strict=True):
             point.is_kept = name in earlier
             point.outcome = earlier.get(name) or new.get(name) or point.outcome
@@ -119,11 +121,11 @@ def _checked_axes(
     for key, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"{key} needs a list of values.")
-        axes[key] = [plain_copy(each) for each in itertools.islice(values, MOST_POINTS + 1)]
+        axes[key] = [plain_copy(each) for each in itertools.islice(values, MAX_POINTS + 1)]
         if not axes[key]:
             raise InputError(f"{key} needs at least one value.")
-    if (count := seeds * math.prod(map(len, axes.values()))) > MOST_POINTS:
-        raise InputError(f"A sweep can have up to {MOST_POINTS:,} points.")
+    if (count := seeds * math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"A sweep can have up to {MAX_POINTS:,} points.")
     for key, values in axes.items():
         texts = [repr(float(v)) if isinstance(v, int | float) else str(v) for v in values]
         if len(set(texts)) < len(texts):
@@ -162,7 +164,7 @@ def _compute(
         for name, task in tasks.items():
             pending[future := pool.submit(compute_apart, replace(task, stop_file=stop_file))] = name
             future.add_done_callback(finished.put)
-        stage, deadline = f"computing {len(tasks):,} point{'s' * (len(tasks) > 1)}", math.inf
+        stage, deadline = f"computing {counted(len(tasks), 'point')}", math.inf
         while pending and time.monotonic() < deadline:
             progress(stage, len(outcomes) / len(tasks))
             if stop.number and deadline == math.inf:
@@ -188,7 +190,7 @@ def _answer(future: "Future[Any]") -> tuple[Outcome, bytes | None]:
 
 def _keep_or_rescue(folder: Path, name: str, outcome: Outcome, content: bytes | None) -> None:
     try:
-        keep(folder, name, outcome, content)
+        store_outcome(folder, name, outcome, content)
     except WriteError as error:
         if content and (path := rescue(content)):
             raise WriteError(f"{error} That point is kept in {path}.") from None

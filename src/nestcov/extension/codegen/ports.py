@@ -8,7 +8,7 @@ from typing import Any
 from nestcov.extension.codegen.source import Refusal, unsupported
 from nestcov.extension.codegen.symbols import SpikePort, Symbols, Variable
 
-MOST_PORTS = 64
+MAX_PORTS = 64
 """As in dynamics/model.h."""
 _DIRECTIVE = re.compile(r"^[ \t]*#\s*nestcov:(?!\s*reset\b)(.*)$", re.MULTILINE)
 
@@ -36,8 +36,8 @@ class Ports:
     """The parameters that give a number of ports, and so cannot change."""
 
     def new(self, place: Any) -> int:
-        if self.count == MOST_PORTS:
-            raise unsupported(f"more than {MOST_PORTS} input ports", place)
+        if self.count == MAX_PORTS:
+            raise unsupported(f"more than {MAX_PORTS} input ports", place)
         self.count += 1
         return self.count - 1
 
@@ -86,7 +86,7 @@ def _read_spike_ports(symbols: Symbols, ports: Ports, trees: list[Any]) -> None:
         sign, labels = signs[0] if len(set(signs)) == 1 else "any", [name]
         if tree.sizeParameter:
             symbols.vector_ports.add(name)
-            size = min(_size_of(symbols, ports, tree.sizeParameter), MOST_PORTS + 1)
+            size = min(_size_of(symbols, ports, tree.sizeParameter), MAX_PORTS + 1)
             labels = [f"{name}_{n}" for n in range(size)]
         made = [(label.upper(), ports.new(tree)) for label in labels]
         symbols.spike_ports[name] = [SpikePort(index, sign == "inhibitory") for _, index in made]

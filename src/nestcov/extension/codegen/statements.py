@@ -19,7 +19,7 @@ from nestcov.extension.codegen.units import INTEGER, REAL, Quantity
 
 _PLAIN_ASSIGNMENT = re.compile(r" *assign\((?!.*\w\().*")
 """One that calls nothing, and so is harmless for the neurons that it does not apply to."""
-_MOST_UNGUARDED = 2
+_MAX_UNGUARDED = 2
 """So few cost less than a branch that the CPU cannot predict."""
 
 
@@ -65,7 +65,7 @@ class Statements:
     def branch(self, condition: str, body: Any) -> list[str]:
         mask = f"on{next(self._numbers)}"
         lines = indented(self.body(body, mask))
-        if len(lines) <= _MOST_UNGUARDED and all(map(_PLAIN_ASSIGNMENT.fullmatch, lines)):
+        if len(lines) <= _MAX_UNGUARDED and all(map(_PLAIN_ASSIGNMENT.fullmatch, lines)):
             return ["{", f"  [[maybe_unused]] const Mask {mask} = {condition};", *lines, "}"]
         return [f"if (const Mask {mask} = {condition}; {mask}.any()) {{", *lines, "}"]
 

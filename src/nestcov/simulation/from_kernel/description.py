@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from nestcov.errors import InputError
-from nestcov.extension.loader import reading_calls, wishes
+from nestcov.extension.loader import is_accelerated, reading_calls
 from nestcov.extension.pynest import join_ranks, nest
-from nestcov.models import Status
+from nestcov.neurons import Status
 from nestcov.scenario import Scenario, load_scenario
 from nestcov.settings import validated_settings
 from nestcov.simulation.from_kernel.generators import read_generators
@@ -20,15 +20,16 @@ from nestcov.simulation.from_kernel.matrix import delays_by_projection, matrix_t
 from nestcov.simulation.from_kernel.members import Members
 from nestcov.simulation.from_kernel.neuron_tables import RELAYS, NeuronTables, descriptions
 from nestcov.simulation.from_kernel.nodes import status_of
-from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
+from nestcov.simulation.from_kernel.obstacles import Obstacles
 from nestcov.simulation.from_kernel.outside_input import OutsideInput
 from nestcov.simulation.from_kernel.projections import random_table
 from nestcov.simulation.from_kernel.replay import as_steady_input, pooled
-from nestcov.simulation.from_kernel.synapses import Synapses, check_synapses
+from nestcov.simulation.from_kernel.synapses import KernelSynapses, check_synapses
 from nestcov.simulation.nodes import signal_of, type_of
 from nestcov.simulation.plasticity import note_on_movement
 from nestcov.simulation.recorder import Watch, watch_of
 from nestcov.support.arrays import Integers
+from nestcov.support.words import listed
 
 
 def describe(
@@ -54,7 +55,7 @@ def describe(
         )
     if reading_calls().nestcov_has_structural_plasticity():
         obstacles.add("structural plasticity rewires the network while it runs")
-    synapses = Synapses(members)
+    synapses = KernelSynapses(members)
     synapses.check_delays(obstacles)
     signal = _check_together(members, found, synapses, obstacles)
     plastic = check_synapses(synapses.found, members, obstacles)
@@ -117,7 +118,7 @@ def _replayed_status(name: str, ids: Integers, window: tuple[float, float]) -> S
 
 
 def _check_together(
-    members: Members, found: list[Status], synapses: Synapses, obstacles: Obstacles
+    members: Members, found: list[Status], synapses: KernelSynapses, obstacles: Obstacles
 ) -> str | None:
     """Returns what the neurons send."""
     synapses.find_strangers(obstacles)
@@ -126,7 +127,7 @@ def _check_together(
         obstacles.add("the populations must all send spikes, all binary states, or all rates")
     if len(found) == len(members.names) and all(each.model in RELAYS for each in found):
         obstacles.add("all populations only pass on or replay spikes, so there is no network")
-    ours = ("_nestml", "ginzburg_neuron") if wishes.fast_path else "_nestml"
+    ours = ("_nestml", "ginzburg_neuron") if is_accelerated() else "_nestml"
     for status in found:
         population = members.names.index(status.population)
         with obstacles.collected():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import ndtr
 
-from nestcov.mean_field.synapses import Distribution, delay_distribution, weight_distribution
+from nestcov.networks.distributions import Distribution, delay_distribution, weight_distribution
 from nestcov.support.arrays import Floats
 
 _ALLOWED_GAP = 0.02

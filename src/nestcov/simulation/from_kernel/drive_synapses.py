@@ -3,8 +3,9 @@
 import numpy as np
 
 from nestcov.simulation.from_kernel.members import Members
-from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
+from nestcov.simulation.from_kernel.obstacles import Obstacles
 from nestcov.simulation.synapse_list import Rows, SynapseList, read_synapses
+from nestcov.support.words import listed
 
 
 def drive_synapses(members: Members, obstacles: Obstacles) -> SynapseList:

@@ -7,13 +7,13 @@ import numpy as np
 from nestcov.extension.pynest import nest
 from nestcov.simulation.from_kernel.members import Members
 from nestcov.simulation.from_kernel.projections import delay_table
-from nestcov.simulation.from_kernel.synapses import Synapses
+from nestcov.simulation.from_kernel.synapses import KernelSynapses
 from nestcov.simulation.synapse_list import matrices_of, read_synapses
 from nestcov.support import ranks
 from nestcov.support.arrays import Floats
 
 
-def delays_by_projection(members: Members, synapses: Synapses) -> Floats | None:
+def delays_by_projection(members: Members, synapses: KernelSynapses) -> Floats | None:
     """In ms. None if they differ within a projection."""
     delay = np.zeros((len(members.names),) * 2)
     step = nest.resolution  # NEST gathers its whole status for each look

@@ -8,7 +8,7 @@ import numpy as np
 
 from nestcov.errors import InputError
 from nestcov.extension.pynest import nest
-from nestcov.models import MODELS, Neuron, Status
+from nestcov.neurons import MODELS, Neuron, Status
 from nestcov.simulation.from_kernel.members import Members
 from nestcov.simulation.from_kernel.nodes import one_if_equal
 from nestcov.simulation.from_kernel.obstacles import Obstacles

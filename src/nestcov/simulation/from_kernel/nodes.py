@@ -9,7 +9,7 @@ import numpy as np
 
 from nestcov.extension.loader import installed_models
 from nestcov.extension.pynest import nest
-from nestcov.models import Status
+from nestcov.neurons import Status
 from nestcov.simulation.from_kernel.members import columns_of, original_model
 from nestcov.simulation.model_keys import parameter_keys
 from nestcov.support import ranks

@@ -5,13 +5,6 @@ from contextlib import contextmanager
 
 from nestcov.errors import InputError
 
-_MOST_LISTED = 4
-
-
-def listed(names: list[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
-
 
 class Obstacles:
     def __init__(self) -> None:

@@ -6,8 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from nestcov.models import Status
-from nestcov.models.probed import MOST_TRAINS
+from nestcov.neurons import Status
+from nestcov.neurons.probed import MAX_TRAINS
 from nestcov.simulation.from_kernel.drive_synapses import drive_synapses
 from nestcov.simulation.from_kernel.generators import (
     Generator,
@@ -17,9 +17,10 @@ from nestcov.simulation.from_kernel.generators import (
 )
 from nestcov.simulation.from_kernel.members import Members
 from nestcov.simulation.from_kernel.nodes import one_if_equal
-from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
+from nestcov.simulation.from_kernel.obstacles import Obstacles
 from nestcov.simulation.from_kernel.replay import as_steady_input, pooled
 from nestcov.support.arrays import Floats, Integers
+from nestcov.support.words import listed
 
 
 class OutsideInput:
@@ -109,8 +110,8 @@ class OutsideInput:
         if len(intervals) > 1:
             raise status.refusal("its noise_generators differ in dt. Give them all the same")
         trains = *_trains(size, targets, rates, rows.weights), *status.trains
-        if len(trains) > MOST_TRAINS:
-            raise status.refusal(f"a neuron gets Poisson input of more than {MOST_TRAINS} weights")
+        if len(trains) > MAX_TRAINS:
+            raise status.refusal(f"a neuron gets Poisson input of more than {MAX_TRAINS} weights")
         return replace(
             status,
             trains=trains,
@@ -128,7 +129,7 @@ def _trains(
         return []
     pairs, pair_of = np.unique(np.stack([targets, weights])[:, is_on], axis=1, return_inverse=True)
     neurons = pairs[0].astype(int)
-    places = np.minimum(np.arange(len(neurons)) - np.searchsorted(neurons, neurons), MOST_TRAINS)
+    places = np.minimum(np.arange(len(neurons)) - np.searchsorted(neurons, neurons), MAX_TRAINS)
     table = np.zeros((places.max() + 1, 2, size))
     table[places, 0, neurons] = np.bincount(pair_of.ravel(), rates[is_on]).round(8)
     table[places, 1, neurons] = pairs[1]

@@ -9,13 +9,13 @@ from nestcov.extension.pynest import nest
 from nestcov.simulation.from_kernel import randomness
 from nestcov.simulation.from_kernel.distributions import delay_parameters, weight_parameters
 from nestcov.simulation.from_kernel.members import Members
-from nestcov.simulation.from_kernel.synapses import Synapses
+from nestcov.simulation.from_kernel.synapses import KernelSynapses
 from nestcov.simulation.synapse_list import Rows
 from nestcov.support.arrays import Floats
 
 _RULES = "fixed_indegree", "fixed_outdegree", "pairwise_bernoulli"
 _FITTED_SYNAPSES = 200_000
-_FEWEST_TESTED = 200
+_MIN_TESTED = 200
 """Synapses. Fewer pass any test of randomness."""
 _FARTHEST = 7.0
 """Standard deviations. Of 10⁹ normal values, none lies beyond."""
@@ -50,7 +50,9 @@ class _Projection:
         return self.rows.as_sparse(np.ones(len(self.rows), np.float32), self.size)
 
 
-def random_table(members: Members, synapses: Synapses, scale: Floats) -> dict[str, Any] | None:
+def random_table(
+    members: Members, synapses: KernelSynapses, scale: Floats
+) -> dict[str, Any] | None:
     """``scale`` turns NEST's weights into the scenario's. None if the network is not random."""
     shape = (len(members.names),) * 2
     projections = {
@@ -82,7 +84,7 @@ def random_table(members: Members, synapses: Synapses, scale: Floats) -> dict[st
         return None
     spreads = {"weight_std": weight_std, "delay_std": delay_std}
     is_plain = min(possible) == _RULES[0] and not any(map(np.any, spreads.values()))
-    if not is_plain and len(synapses.found.rows) < _FEWEST_TESTED:
+    if not is_plain and len(synapses.found.rows) < _MIN_TESTED:
         return None
     return {
         "rule": min(possible),

@@ -11,7 +11,7 @@ import scipy.stats
 from nestcov.support.arrays import Floats
 
 FALSE_ALARM = 1e-7
-_MOST_COMPARED = 400
+_MAX_COMPARED = 400
 """Neurons whose shared sources are counted."""
 _POWER_STEPS = 8
 _LOOKED_UP = 20_000
@@ -58,7 +58,7 @@ def has_pattern(matrix: Any, columns: slice, mean: float, variance: float, large
 
 def shares_sources(counts: Any, sources: int) -> bool:
     """Whether some neurons share far more of their sources than chance gives."""
-    counts = counts[:_MOST_COMPARED].astype(float)
+    counts = counts[:_MAX_COMPARED].astype(float)
     degrees, pairs = counts.sum(axis=1), np.triu_indices(counts.shape[0], 1)
     chance = np.outer(degrees, degrees)[pairs] / sources
     if chance.sum() < 100:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.stats
 
-from nestcov.mean_field.circuit import HZ_TIMES_MS
+from nestcov.networks import HZ_TIMES_MS
 from nestcov.simulation.from_kernel.generators import Generator, Level
 from nestcov.simulation.from_kernel.randomness import FALSE_ALARM, is_by_chance
 from nestcov.support.arrays import Floats

@@ -4,13 +4,14 @@ import numpy as np
 
 from nestcov.extension.pynest import nest
 from nestcov.simulation.from_kernel.members import Members, columns_of
-from nestcov.simulation.from_kernel.obstacles import Obstacles, listed
+from nestcov.simulation.from_kernel.obstacles import Obstacles
 from nestcov.simulation.synapse_list import MAX_DELAY_STEPS, Rows, SynapseList, read_synapses
 from nestcov.simulation.synapse_models import synapse_models
 from nestcov.support import ranks
+from nestcov.support.words import listed
 
 
-class Synapses:
+class KernelSynapses:
     """Sorted by projection."""
 
     def __init__(self, members: Members) -> None:

@@ -14,7 +14,7 @@ from nestcov.support.arrays import Integers
 
 _DEEPEST = 3
 """As in ``self.populations["E"][0]``."""
-_MOST_ITEMS, _MOST_CONTAINERS = 1000, 5000
+_MAX_ITEMS, _MAX_CONTAINERS = 1000, 5000
 _OPAQUE = types.ModuleType, types.FunctionType, type
 
 Items = Iterable[tuple[str, Any]]
@@ -52,8 +52,8 @@ def _containers() -> Iterator[Items]:
         depth, items = waiting.popleft()
         yield items
         for name, value in items if depth <= _DEEPEST else ():
-            is_new = id(value) not in seen and len(seen) < _MOST_CONTAINERS
-            if is_new and (inner := list(itertools.islice(_items_of(name, value), _MOST_ITEMS))):
+            is_new = id(value) not in seen and len(seen) < _MAX_CONTAINERS
+            if is_new and (inner := list(itertools.islice(_items_of(name, value), _MAX_ITEMS))):
                 seen.add(id(value))
                 waiting.append((depth + 1, inner))
 

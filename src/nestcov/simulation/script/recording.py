@@ -13,12 +13,9 @@ from nestcov.simulation.nodes import ids_of
 from nestcov.simulation.recorder import Recorder
 from nestcov.simulation.script.options import ScriptOptions
 from nestcov.simulation.script.populations import Group, populations_of
-from nestcov.simulation.stepping import advance
 from nestcov.support import ranks
 from nestcov.support.arrays import Integers
 from nestcov.support.memory import available_memory
-from nestcov.support.progress import Progress
-from nestcov.support.signals import StopRequest
 from nestcov.support.subgroups import SUBGROUPS
 
 _MAX_SUMS = 50_000_000
@@ -51,20 +48,22 @@ class Recording:
         self._created: list[tuple[Group, Any]] = []
         self._recorders: list[Any] = []
         self._ids: list[Integers] = []
-        self._recorder: Recorder | None = None
+        self.recorder: Recorder | None = None
         self._is_changed = self._is_rewired = False
-        self._end, self._searches = math.inf, 0
+        self.latest = math.inf
+        """The end of the time for which the recorder has memory."""
+        self._searches = 0
 
     @property
     def has_run(self) -> bool:
-        return self._recorder is not None
+        return self.recorder is not None
 
     @property
     def steady_for(self) -> float:
         """The recorded time that the kernel's present state describes."""
         if self._is_changed or self._is_rewired or self.doubt or self.has_structural_plasticity:
             return 0.0
-        return max(min(self.reached, self._end) - self.changed_at, 0.0)
+        return max(min(self.reached, self.latest) - self.changed_at, 0.0)
 
     def add(self, model: str, kind: str, nodes: Any) -> None:
         """Take note of nodes that the script has created, with NEST's element type."""
@@ -105,7 +104,7 @@ class Recording:
         is_same = len(ids) == len(self._ids) and all(map(np.array_equal, ids, self._ids))
         if is_same and not must_restart:
             return
-        if self._recorder:
+        if self.recorder:
             cause = "set the clock back" if must_restart else "changed its neurons"
             notes.append(f"The script {cause}, so the time before {now:g} ms is left out.")
         status = nest.GetKernelStatus()
@@ -117,9 +116,9 @@ class Recording:
         channels = sum(min(2 * len(each), SUBGROUPS + sample) for each in ids)
         room = _MAX_SHARE_OF_MEMORY * min(ranks.gather(available_memory()))
         sums = min(_MAX_SUMS, room / (8 * status["local_num_threads"]))
-        self._end = now + sums // channels * width
+        self.latest = now + sums // channels * width
         self.populations = {name: self._nodes(each) for name, each in found.items()}
-        self._recorder = Recorder(self.populations, bin_width=width, sample=sample, stop=self._end)
+        self.recorder = Recorder(self.populations, bin_width=width, sample=sample, stop=self.latest)
         self._ids, self.notes = ids, notes
 
     def _nodes(self, ids: Integers) -> Any:
@@ -149,29 +148,14 @@ class Recording:
         self.before_run(math.inf)
         self.after_run()
 
-    def simulate_until(self, end: float, progress: Progress, stop: StopRequest) -> None:
-        """Only after `take_over`."""
-        step = nest.min_delay  # NEST's own rate neurons can go on only from a whole slice
-        duration = math.ceil(round((min(end, self._end) - self.reached) / step, 6)) * step
-
-        def after_piece(fraction: float) -> bool:
-            assert self._recorder
-            self._recorder.collect()
-            self.after_run()
-            progress("simulating on", fraction)
-            return bool(stop.on_any_rank())
-
-        if duration > 0:
-            advance(duration, after_piece)
-
     def activity(self) -> Activity:
-        assert self._recorder
-        return self._recorder.activity()
+        assert self.recorder
+        return self.recorder.activity()
 
     @property
     def is_cut_short(self) -> bool:
         """Whether the simulation has outlasted the memory that the recording could get."""
         activity = self.activity()
         return activity.start + (len(activity.sums) + 1) * activity.bin_width < self.reached or (
-            self.reached >= self._end
+            self.reached >= self.latest
         )

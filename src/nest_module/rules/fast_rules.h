@@ -1,0 +1,66 @@
+// Faster forms of NEST's common rules, which draw the same network.
+//
+// NEST's own class checks the call, and makes any that is not between neurons with one degree,
+// number or probability.
+#pragma once
+
+#include "rules/repeating_rule.h"
+
+namespace nestcov {
+
+template <class Original>
+class FastRule final : public RepeatingRule<Original> {
+  template <class Builder>
+  static constexpr bool is = std::is_same_v<Original, Builder>;
+  static constexpr const char* key = is<nest::FixedInDegreeBuilder>      ? "indegree"
+                                     : is<nest::FixedOutDegreeBuilder>   ? "outdegree"
+                                     : is<nest::FixedTotalNumberBuilder> ? "N"
+                                                                         : "p";
+
+public:
+  FastRule(nest::NodeCollectionPTR sources, nest::NodeCollectionPTR targets,
+           nest::ThirdOutBuilder* third, const Dictionary& rule,
+           const std::vector<Dictionary>& synapses)
+      : RepeatingRule<Original>(sources, targets, third, rule, synapses) {
+    // Listing the nodes at one end would be most of the work in a call for a few at the other.
+    constexpr size_t fewest = 16;
+    if (third || (is<nest::FixedOutDegreeBuilder> ? sources : targets)->size() < fewest ||
+        !sources->has_proxies() || !targets->has_proxies()) {
+      return;
+    }
+    if constexpr (is<nest::AllToAllBuilder>) {
+      value_ = 1.0;
+    } else if (this->parameters_requiring_skipping_.empty() &&
+               !std::holds_alternative<nest::ParameterPTR>(rule.at(key))) {
+      value_ = rule.get<double>(key);
+    }
+  }
+
+private:
+  void connect_() override {
+    if (!value_) {
+      Original::connect_();
+    } else if constexpr (is<nest::FixedInDegreeBuilder>) {
+      this->draw_sources(std::lround(*value_));
+    } else if constexpr (is<nest::FixedOutDegreeBuilder>) {
+      this->draw_targets(std::lround(*value_));
+    } else if constexpr (is<nest::FixedTotalNumberBuilder>) {
+      this->draw_pairs(std::lround(*value_));
+    } else if constexpr (is<nest::BernoulliBuilder>) {
+      this->toss_for_pairs(*value_);
+    } else {
+      this->connect_all();
+    }
+  }
+
+  std::optional<double> value_; ///< none if NEST's own class makes the call
+};
+
+/// It lasts until ResetKernel.
+template <class Original>
+void replace_rule(const std::string& name) {
+  nest::GenericBipartiteConnBuilderFactory*& factory = internals::rule_factory(name);
+  delete std::exchange(factory, new nest::BipartiteConnBuilderFactory<FastRule<Original>>());
+}
+
+} // namespace nestcov

@@ -1,5 +1,0 @@
-"""Leaky integrate-and-fire neurons."""
-
-from nestcov.models.lif.neuron import LifNeuron
-
-__all__ = ["LifNeuron"]

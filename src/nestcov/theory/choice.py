@@ -1,0 +1,91 @@
+"""Chooses the theory of a scenario. Every prediction and every verdict comes through here."""
+
+import warnings
+
+from nestcov.errors import (
+    BuildError,
+    DivergenceError,
+    InputError,
+    NestcovError,
+    NestcovWarning,
+    TheoryLimitError,
+    WorkingPointError,
+)
+from nestcov.theory.interface import Method, Request, Theory
+from nestcov.theory.methods import diffusion, measured, paper, self_consistent
+
+METHODS = (
+    self_consistent.METHOD,
+    diffusion.WITHIN_ITS_RANGE,
+    measured.METHOD,
+    diffusion.METHOD,
+    paper.METHOD,
+    paper.SLOPE_AT_MEAN,
+)
+"""The best method comes first."""
+GIVEN_RESPONSE = "A given response is that of the average network. A drawn one measures its own."
+_FAILURES = TheoryLimitError, WorkingPointError, DivergenceError, BuildError
+"""After one of these the next method is tried. A mode that grows is an answer, and no failure."""
+
+
+def choose_theory(request: Request, preferred: str | None = None) -> Theory:
+    """The theory that the scenario names, or else the first of `METHODS` that works.
+
+    ``preferred`` stands for a name in a scenario that has none. The theory says why it was chosen,
+    and each assumption that the network violates gives a warning.
+    """
+    name = request.scenario.analysis.linearization or preferred
+    if request.response and request.scenario.is_drawn:
+        raise InputError(GIVEN_RESPONSE)
+    if name or request.response:
+        method = method_named(name or measured.METHOD.name, request)
+        theory = request.solved_by(method)
+        theory.method, theory.reason = method.name, "it was asked for"
+    else:
+        theory = _first_that_works(request)
+    for message in dict.fromkeys(each.warning for each in theory.violations if each.warning):
+        warnings.warn(message, NestcovWarning, stacklevel=3)
+    return theory
+
+
+def methods_for(request: Request) -> dict[str, Method]:
+    """The methods that apply to the request's neurons and network, by name."""
+    return {method.name: method for method in METHODS if method.applies(request)}
+
+
+def method_named(name: str, request: Request) -> Method:
+    if name not in (methods := methods_for(request)):
+        network = "a drawn network of " if request.scenario.is_drawn else ""
+        raise InputError(
+            f"analysis.linearization must be {' or '.join(map(repr, methods))} for {network}the "
+            f"{request.scenario.shared_neuron.model} model, not {name!r}."
+        )
+    return methods[name]
+
+
+def _first_that_works(request: Request) -> Theory:
+    reasons: dict[str, str] = {}
+    failures: dict[str, NestcovError] = {}
+    for method in (each for each in METHODS if each.applies(request)):
+        try:
+            if objection := method.objection(request):
+                reasons[method.name] = objection
+                continue
+            theory = request.solved_by(method)
+        except _FAILURES as error:
+            failures[method.name], reasons[method.name] = error, f"{method.name!r} fails"
+            continue
+        reasons.pop(method.name, None)
+        theory.method = method.name
+        theory.reason = (
+            ", and ".join(reasons.values()) or "it is the first choice for these neurons"
+        )
+        for name, failure in failures.items():
+            message = f"The theory is {method.name!r}, since {name!r} fails. {failure}"
+            warnings.warn(message, NestcovWarning, stacklevel=4)
+        return theory
+    if failures:
+        raise next(iter(failures.values()))
+    raise TheoryLimitError(
+        f"No theory is left for this network: {', and '.join(reasons.values())}."
+    )

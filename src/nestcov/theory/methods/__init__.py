@@ -1,0 +1,1 @@
+"""One file for each value of analysis.linearization. `theory.choice` lists them in order."""

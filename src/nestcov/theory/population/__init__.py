@@ -1,0 +1,1 @@
+"""The theory of the average random network, whose units are populations."""

@@ -1,0 +1,1 @@
+"""The classes that implement `Theory`. Each method gives one of them."""
