@@ -25,7 +25,7 @@ test-slow: setup .venv/has-test
 	$(PYTEST) -m slow
 
 test-builds: .venv/has-test
-	sh scripts/test_builds.sh $(BIN)/python
+	sh scripts/test_builds.sh $(BIN)/python $(QUICK)
 
 test-compilers: .venv/has-test
 	sh scripts/other_compilers.sh $(BIN)/python

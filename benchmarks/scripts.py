@@ -17,7 +17,10 @@ EXAMPLES = (
     *("brunel_alpha_nest", "brunel_delta_nest", "brette_et_al_2007/cuba", "brette_et_al_2007/coba"),
     *("hpc_benchmark", "BrodyHopfield", "rate_neuron_dm", "one_neuron"),
 )
-"""All but hpc_benchmark use one thread. The last two stand for those without twins or tiny."""
+"""All but hpc_benchmark use one thread.
+
+The last two stand for those without fast models or tiny.
+"""
 
 
 def examples_folder() -> Path:

@@ -1,4 +1,4 @@
-"""Compile your own NESTML models into the module. They get the tuned delivery with no C++."""
+"""Compile your own NESTML models into the module. They get the fast delivery with no C++."""
 
 from pathlib import Path
 

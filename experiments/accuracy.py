@@ -18,6 +18,8 @@ import nestcov
 from nestcov import Result, Scenario
 from nestcov.plotting import COLORS, STYLE, save_figure
 from nestcov.results.comparison import Comparison, systematic_in_words
+from nestcov.theory.choice import methods_for
+from nestcov.theory.interface import Request
 
 from accuracy_grid import BY_COUPLING, DIFFUSION_RANGE, NEAR_PRESETS, PUBLISHED, RULES, Case
 
@@ -81,8 +83,8 @@ def outcome(folder: Path, scenario: Scenario) -> Outcome | str:
         return "unstable"
     if not result.comparison:
         return "no prediction"
-    names = [result.info["linearization"], scenario.neuron.linearizations[0]]
-    names += ["paper"] * scenario.neuron.has_formula
+    others = [name for name in ("diffusion", "paper") if name in methods_for(Request(scenario))]
+    names = [result.info["linearization"], *others]
     return Outcome(
         "lif" if scenario.neuron.model == "nestml" else scenario.neuron.model,
         scenario.network.rule,
@@ -124,7 +126,7 @@ def table(cases: list[Case], found: list[list[Outcome | str]]) -> list[str]:
     return [f"| {' | '.join(row)} |" for row in rows]
 
 
-def blame(outcomes: list[Outcome]) -> list[str]:
+def violations(outcomes: list[Outcome]) -> list[str]:
     """How often an assumption is found violated, by the default theory's systematic error."""
     rows = ["| systematic error | networks | that violate an assumption |", "|---|---|---|"]
     labels = "up to 10 %", "10 to 20 %", "over 20 %", "hidden by a statistical error over 20 %"
@@ -173,7 +175,7 @@ def report(outcomes: list[Outcome | str], folder: Path) -> None:
         name: table(cases, [[next(remaining) for _ in range(case.seeds)] for case in cases])
         for name, cases in GROUPS.items()
     }
-    for name, rows in (tables | {"blame": blame(judged)}).items():
+    for name, rows in (tables | {"violations": violations(judged)}).items():
         (folder / f"{name}.md").write_text("\n".join([*rows, ""]), encoding="utf-8")
     print(f"wrote the picture and its tables into {folder}")
 

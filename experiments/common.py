@@ -9,8 +9,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
-from rich.console import Console
-from rich.progress import Progress
+from tqdm import tqdm
 
 import nestcov
 from nestcov import Result, Scenario
@@ -75,20 +74,17 @@ def simulate(scenarios: Iterable[Scenario], allow_unstable: bool = False) -> Non
     by_content = {scenario.model_dump_json(): scenario for scenario in scenarios}
     missing = [scenario for scenario in by_content.values() if scenario not in STORE]
     total, done = sum(map(_cost, missing)), 0.0
-    console = Console(stderr=True, quiet=not nestcov.is_root())
-    with Progress(
-        console=console, auto_refresh=False, disable=not (missing and console.is_terminal)
-    ) as bar:
-        task = bar.add_task("simulating", total=total)
+    is_shown = bool(missing) and nestcov.is_root() and sys.stderr.isatty()
+    with tqdm(total=total, disable=not is_shown, bar_format="{l_bar}{bar}| {remaining}") as bar:
 
         def show(before: float, cost: float, stage: str, fraction: float) -> None:
-            bar.update(
-                task, completed=before + cost * fraction * (stage == "simulating"), refresh=True
-            )
+            bar.update(before + cost * fraction * (stage == "simulating") - bar.n)
 
         for number, scenario in enumerate(missing, start=1):
             size = f"{scenario.sizes.sum():,} {scenario.neuron.model} neurons"
-            console.print(f"{done / total:4.0%}  simulation {number} of {len(missing)}: {size}")
+            line = f"{done / total:4.0%}  simulation {number} of {len(missing)}: {size}"
+            if nestcov.is_root():
+                bar.write(line, file=sys.stderr)
             STORE.run(scenario, partial(show, done, _cost(scenario)), allow_unstable=allow_unstable)
             done += _cost(scenario)
 

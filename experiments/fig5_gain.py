@@ -35,7 +35,10 @@ def inputs(scenario: Scenario, threads: int) -> dict[str, np.ndarray]:
 
 def draw(results: Results) -> tuple[Figure, Results]:
     figure, (gain, density) = panels(1, 2, width=4.2)
-    point, neuron = theory.working_point(STEEP), STEEP.neuron
+    point, neuron = (
+        theory.working_point(STEEP.replace({"analysis.linearization": "paper"})),
+        STEEP.neuron,
+    )
     at_mean = theory.working_point(STEEP.replace({"analysis.linearization": "slope_at_mean"}))
     mean, std = point.input_mean[0], point.input_std[0]
     x = np.linspace(mean - 4, mean + 4, 400)

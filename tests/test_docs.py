@@ -11,11 +11,17 @@ import nestcov
 from nestcov.cli import main
 from nestcov.neurons import MODELS
 from nestcov.scenario.scenario import KEYS
+from nestcov.theory.neurons import formulas_for
 
-from helpers import NEST_EXAMPLES, ROOT, command
+from helpers import NEST_EXAMPLES, ROOT, command, slow
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED_PAGES = sorted((ROOT / "tests/released").glob("*/manual/*.md"))
 BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def has_code(page):
+    return re.search(r"^(```python|nestcov )", page.read_text("utf-8"), re.MULTILINE)
 
 
 def text_of(name):
@@ -32,8 +38,8 @@ def run_script(line):
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if re.search(r"^(```python|nestcov )", p.read_text("utf-8"), re.MULTILINE)],
-    ids=lambda page: page.name,
+    [*filter(has_code, PAGES), *slow(*RELEASED_PAGES)],
+    ids=lambda page: f"{page.parent.name}/{page.name}",
 )
 def test_code_runs(page, nest, tmp_path, monkeypatch):
     """Set-up commands, such as make and mpirun, are left to .ci/run."""
@@ -45,7 +51,7 @@ def test_code_runs(page, nest, tmp_path, monkeypatch):
         elif language == "toml":  # whose first line names the file
             path = tmp_path / code.split()[1]
             path.write_text(code, encoding="utf-8")
-            if nestcov.load_scenario(path).kind.has_formula:
+            if formulas_for(nestcov.load_scenario(path).shared_neuron):
                 assert nestcov.theory.predict(path).cross_covariance.any()
             else:
                 assert nestcov.build_network(path).populations
@@ -89,7 +95,7 @@ def test_citation_file_has_this_version():
 
 
 def test_public_names_and_keys_are_documented():
-    names = {*nestcov.__all__, *nestcov.theory.__all__}
+    names = {*nestcov.__all__, *nestcov.theory.__all__} - {"__version__"}
     assert names <= set(re.findall(r"\w+", text_of("api.rst")))
     ours = [kind for kind in MODELS.values() if kind.__module__.startswith("nestcov")]
     keys = {key for table in (*KEYS.values(), *(k.model_fields for k in ours)) for key in table}

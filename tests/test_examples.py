@@ -53,9 +53,10 @@ def test_own_devices(examples, tmp_path):
 
 @versions("three_populations.toml")
 def test_three_populations(examples):
-    result = nestcov.run(examples / "three_populations.toml")
+    precise = {"simulation.precision": 0.05}
+    result = nestcov.run(nestcov.load_scenario(examples / "three_populations.toml", precise))
     assert result.estimate.populations == ("E", "fast", "slow")
-    assert result.verdict != "deviates"
+    assert result.verdict == "agrees"
     transposed = result.scenario.replace({"network.p": np.transpose(result.scenario.network.p)})
     assert nestcov.analyze(result, transposed).verdict == "deviates"
 

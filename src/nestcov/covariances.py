@@ -81,7 +81,7 @@ class Covariances(Shown):
 
     @property
     def power_spectrum(self) -> Floats | None:
-        """Its diagonal: the two-sided spectrum of each population's mean, by [a, frequency]."""
+        """The two-sided spectrum of each population's mean, by [a, frequency]."""
         return _diagonal(self.cross_spectrum)
 
     @property
@@ -125,7 +125,7 @@ class Estimate(Covariances):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Counts:
-    """Of the number of spikes that each neuron fires in a window, by [neuron, neuron].
+    """The covariances of the neurons' spike counts in a window, by [neuron, neuron].
 
     For binary and rate neurons, the integral of the activity over the window stands for it.
 
@@ -190,7 +190,7 @@ Entry = tuple[str, str, tuple[int, ...]]
 
 
 def main_entries(shown: Covariances) -> Iterator[tuple[str, Entry]]:
-    """For a short table, each with its label."""
+    """The few entries that a short table shows, each with its label."""
     names, nearest = shown.populations[:_MAX_SHOWN], int(np.argmin(np.abs(shown.lags)))
     unit, squared = (" (Hz)", " (Hz²)") if shown.unit == "Hz" else ("", "")
     for a, name in enumerate(names):
@@ -208,4 +208,4 @@ def cells_of(shown: Covariances | None, entry: Entry) -> list[str]:
 
 def left_out(shown: Covariances) -> list[str]:
     count = len(shown.populations)
-    return [f"shown: the first {_MAX_SHOWN} of {count} populations"] * (count > _MAX_SHOWN)
+    return [f"shown: the first {_MAX_SHOWN} of {count} populations"] if count > _MAX_SHOWN else []

@@ -53,7 +53,7 @@ class NestcovWarning(UserWarning):
 
 
 def cause_of(error: Exception) -> str:
-    """Why some work has failed, as a sentence for the user."""
+    """The cause of a failure, as a sentence for the user."""
     if isinstance(error, NestcovError):
         return str(error)
     if isinstance(error, MemoryError):

@@ -53,7 +53,7 @@ def test_earlier_result_is_kept(cli, tmp_path):
         ("run binary --out /dev/null/out", "Cannot write"),
         ("run lif --set neuron.sigma=2 --set neuron.mu=30", "No Poisson drive"),
         ("run rate-output --set network.delay=10", "unstable"),
-        ("theory lif --set analysis.linearization=measured", "needs NEST"),
+        ("theory binary --set analysis.linearization=measured", "for the binary model"),
         ("analyze spikes.csv --check", "--scenario"),
         ("analyze spikes.csv --populations E=1-5", "No such file"),
         ("presets lfi", "lif"),

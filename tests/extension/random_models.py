@@ -1,6 +1,6 @@
-"""Random NESTML models, each with a Python twin that shares no code with the generator.
+"""Random NESTML models, each with a Python version that shares no code with the generator.
 
-The twin computes in SI units on closures. It never sees the text, so it also checks the parser.
+That version computes in SI units on closures. It never sees the text, so it also checks the parser.
 """
 
 import math

@@ -24,8 +24,8 @@ IN_NEST = {
 }
 EXACT, LOOSE = 1e-9, 5e-3
 """In mV. NEST integrates the conductance-based neurons to 1e-3 in each step."""
-TWINS = {
-    # the twin, an excitatory weight, a current, and how far the potentials may differ
+ORIGINALS = {
+    # the original, an excitatory weight, a current, and how far the potentials may differ
     "iaf_psc_alpha": ("iaf_psc_alpha", 60, 300, EXACT),
     "iaf_psc_exp": ("iaf_psc_exp", 150, 300, EXACT),
     "iaf_psc_delta": ("iaf_psc_delta", 1.5, 300, EXACT),
@@ -86,7 +86,7 @@ def test_library_has_thirty():
 
 
 @each_of(NAMES)
-def test_tuned_synapses_and_recorder(installed, name):
+def test_fast_synapses_and_recorder(installed, name):
     nest, found = installed, {}
     source = nest.Create("spike_train_injector", params={"spike_times": [1.0, 1.5, 4.0]})
     groups = {synapse: nest.Create(f"{name}_neuron_nestml", 5) for synapse in ("nestcov", "static")}
@@ -108,12 +108,12 @@ def test_tuned_synapses_and_recorder(installed, name):
     )
 
 
-@each_of(TWINS)
-def test_twin_has_the_same_trace_and_spikes(installed, name):
-    nest, (twin, weight, current, tolerance) = installed, TWINS[name]
+@each_of(ORIGINALS)
+def test_nests_own_model_has_the_same_trace_and_spikes(installed, name):
+    nest, (original, weight, current, tolerance) = installed, ORIGINALS[name]
     ours = nest.Create(f"{name}_neuron_nestml", params=OURS.get(name, {"refr_T": 1.0}))
     theirs, same = (
-        nest.Create(twin),
+        nest.Create(original),
         {IN_NEST.get(key, key): value for key, value in ours.get().items()},
     )
     shared = set(theirs.get()) & set(same) - set(nest.GetDefaults("parrot_neuron")) - {

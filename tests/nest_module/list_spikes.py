@@ -18,7 +18,7 @@ NETWORKS = [
     ("lif", SMALL | {"network.weight_std": 0.02, "network.delay_std": 1.0}),
     ("brunel", SMALL),
 ]
-TWINS = {
+FAST_MODELS = {
     # the parameters, the weight, and the drive in Hz
     "iaf_cond_exp": ({}, 10.0, 6000.0),
     "aeif_cond_exp": ({"tau_syn_ex": 2.0}, 2.0, 6000.0),
@@ -49,7 +49,7 @@ def script_network(model, parameters, weight, drive):
 
 nest.verbosity = nest.VerbosityLevel.ERROR
 builders = [partial(preset_network, *each) for each in NETWORKS]
-builders += [partial(script_network, model, *each) for model, each in TWINS.items()]
+builders += [partial(script_network, model, *each) for model, each in FAST_MODELS.items()]
 with Path(sys.argv[1]).open("w") as file:
     for number, build in enumerate(builders):
         neurons = build()

@@ -1,19 +1,19 @@
-"""nestcov's connection rules make the very networks that NEST's do."""
+"""The fast forms of the degree rules make the very networks that NEST's do."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import fresh_kernel
+from helpers import script_kernel
 
 pytestmark = pytest.mark.module
 
 
-def connections(rule, threads, seed, ends, degree, options):
-    nest = fresh_kernel(threads, rng_seed=seed)
-    nodes = nest.Create("lif_neuron_nestml", 40)
-    spec = {"rule": rule, rule.split("_")[1]: degree} | options
+def connections(is_fast, kind, threads, seed, ends, degree, options):
+    nest = script_kernel(is_fast, threads, rng_seed=seed)
+    nodes = nest.Create("iaf_psc_exp", 40)
+    spec = {"rule": f"fixed_{kind}", kind: degree} | options
     weight = nest.random.normal(1.0, 0.1)
     for _ in range(2):  # the second call shows that the first has used up the same random numbers
         nest.Connect(*(nodes[each] for each in ends), spec, {"weight": weight})
@@ -29,19 +29,10 @@ OPTIONS = st.fixed_dictionaries({"allow_autapses": st.booleans(), "allow_multaps
 @given(st.integers(1, 3), st.integers(1, 99), st.tuples(SLICES, SLICES), st.integers(1, 8), OPTIONS)
 def test_same_network_as_nests_rule(nest, kind, threads, seed, ends, degree, options):
     ours, theirs = (
-        connections(f"{prefix}_{kind}", threads, seed, ends, degree, options)
-        for prefix in ("nestcov", "fixed")
+        connections(is_fast, kind, threads, seed, ends, degree, options)
+        for is_fast in (True, False)
     )
     assert ours == theirs
-
-
-@pytest.mark.parametrize("kind", ["indegree", "outdegree"])
-def test_a_degree_that_cannot_be_met_is_refused(nest, kind):
-    nodes = nest.Create("lif_neuron_nestml", 3)
-    rule = {"rule": f"nestcov_{kind}", kind: 3, "allow_autapses": False, "allow_multapses": False}
-    with pytest.raises(nest.NESTError, match="too few nodes"):
-        nest.Connect(nodes, nodes, rule)
-    assert nest.num_connections == 0
 
 
 @pytest.mark.parametrize("is_compressed", [False, True])
@@ -50,10 +41,11 @@ def test_synapses_made_by_source_keep_their_order(nest, targets, is_compressed):
     """A spread weight has them made target by target, and this one takes no random number."""
 
     def listed(weight):
-        fresh_kernel(use_compressed_spikes=is_compressed)
-        nodes = nest.Create("lif_delta_neuron_nestml", targets)
-        spec = {"synapse_model": "nestcov_synapse", "weight": weight}
-        nest.Connect(nodes[:20], nodes, {"rule": "nestcov_indegree", "indegree": 2}, spec)
+        script_kernel(True, use_compressed_spikes=is_compressed)
+        nodes = nest.Create("iaf_psc_delta", targets)
+        nest.Connect(
+            nodes[:20], nodes, {"rule": "fixed_indegree", "indegree": 2}, {"weight": weight}
+        )
         return nest.GetConnections(nodes[:2]).get(["source", "target", "port"])
 
     np.testing.assert_equal(listed(1.0), listed(nest.CreateParameter("constant", {"value": 1.0})))

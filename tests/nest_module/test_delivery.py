@@ -1,4 +1,4 @@
-"""The tuned synapses against NEST's own, on the same neurons with the same random numbers."""
+"""The fast synapses against NEST's own, on the same neurons with the same random numbers."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.module
 MODELS = {
     "ginzburg_neuron_nestml": ({"tau_m": 1.0}, "h", 0.25),
     "hawkes_neuron_nestml": ({"c_2": 2000.0, "tau_m": 2.0}, "V_m", 8.0),
-    "lif_neuron_nestml": ({"drive_rate_ex": 5e4, "drive_weight_ex": 20.0}, "V_m", 32.0),
+    "lif_neuron_nestml": ({"poisson_rates": [5e4], "poisson_weights": [20.0]}, "V_m", 32.0),
     "rate_input_neuron_nestml": ({}, "rate", 1 / 32),
     "rate_output_neuron_nestml": ({}, "rate", 1 / 32),
 }
@@ -63,21 +63,21 @@ def trace(model, synapse, shortest, pieces, **options):
 
 @pytest.mark.parametrize("shortest", [0.1, 0.7, 1.3, 4.1])
 @pytest.mark.parametrize("model", MODELS)
-def test_tuned_equals_stock_also_in_pieces(model, shortest):
-    tuned, stock = synapses_for(model)
+def test_fast_equals_stock_also_in_pieces(model, shortest):
+    fast, stock = synapses_for(model)
     expected = trace(model, stock, shortest, [28.7])
     assert expected.std() > 0.01
     for pieces in ([28.7], [0.3, 5.0, 0.1, 12.2, 11.1]):
-        np.testing.assert_allclose(trace(model, tuned, shortest, pieces), expected, atol=1e-9)
+        np.testing.assert_allclose(trace(model, fast, shortest, pieces), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("model", list(MODELS)[:2])
 @pytest.mark.parametrize(
     "settings", [{"use_compressed_spikes": False}, {"threads": 3, "size": 1200}]
 )
-def test_tuned_equals_stock_in_other_kernels(model, settings):
-    tuned, stock = (trace(model, s, 0.5, [5.0], **settings) for s in synapses_for(model))
-    np.testing.assert_allclose(tuned, stock, atol=1e-8)
+def test_fast_equals_stock_in_other_kernels(model, settings):
+    fast, stock = (trace(model, s, 0.5, [5.0], **settings) for s in synapses_for(model))
+    np.testing.assert_allclose(fast, stock, atol=1e-8)
 
 
 @pytest.mark.parametrize("delay", [0.1, 3.0])
@@ -90,9 +90,9 @@ def test_sparse_rate_network_equals_stock(delay):
         nest.Simulate(9.0)
         return neurons.rate
 
-    tuned, stock = map(run, synapses_for("rate"))
+    fast, stock = map(run, synapses_for("rate"))
     assert np.std(stock) > 0.01
-    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+    np.testing.assert_allclose(fast, stock, atol=1e-12)
 
 
 @pytest.mark.parametrize("p", [0.05, 0.3, 1.0])
@@ -106,9 +106,9 @@ def test_rates_of_a_single_step_equal_stock(size, p):
         nest.Simulate(1.0)
         return neurons.rate
 
-    tuned, stock = map(run, synapses_for("rate"))
+    fast, stock = map(run, synapses_for("rate"))
     assert np.std(stock) + abs(np.mean(stock)) > 1e-4
-    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+    np.testing.assert_allclose(fast, stock, atol=1e-12)
 
 
 @pytest.mark.parametrize("delay", [0.5, 0.8, 1.7])
@@ -127,9 +127,9 @@ def test_rates_of_many_steps_equal_stock(targets, indegree, delay):
         nest.Simulate(6.0)
         return neurons.rate
 
-    tuned, stock = map(run, synapses_for("rate"))
+    fast, stock = map(run, synapses_for("rate"))
     assert np.abs(stock).max() > 1e-3
-    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+    np.testing.assert_allclose(fast, stock, atol=1e-12)
 
 
 @pytest.mark.parametrize("has_own_weights", [False, True])
@@ -154,9 +154,9 @@ def test_rates_with_spread_delays_equal_stock(shortest, longest, has_own_weights
                 nest.GetConnections(sources[:300]).weight = 0.02
         return found
 
-    tuned, stock = map(run, synapses_for("rate"))
+    fast, stock = map(run, synapses_for("rate"))
     assert np.std(stock) > 1e-3
-    np.testing.assert_allclose(tuned, stock, atol=1e-12)
+    np.testing.assert_allclose(fast, stock, atol=1e-12)
 
 
 @pytest.mark.parametrize("kinds", [1, 12])
@@ -174,9 +174,9 @@ def test_many_events_in_one_step_equal_stock(model, kinds):
         nest.Simulate(4.0)
         return targets.get(MODELS[model][1])
 
-    tuned, stock = map(run, synapses_for(model))
+    fast, stock = map(run, synapses_for(model))
     assert max(stock) < -1
-    np.testing.assert_allclose(tuned, stock, rtol=1e-12)
+    np.testing.assert_allclose(fast, stock, rtol=1e-12)
 
 
 @pytest.mark.parametrize("latest", [0.0, 2.0])
@@ -209,9 +209,9 @@ def test_spread_synapses_equal_stock_through_edits_and_freezing(model, latest):
         nest.Simulate(5.9)
         return neurons.get(name)
 
-    tuned, stock = map(run, synapses_for(model))
+    fast, stock = map(run, synapses_for(model))
     assert np.std(stock) > 0.01
-    np.testing.assert_allclose(tuned, stock, atol=1e-9)
+    np.testing.assert_allclose(fast, stock, atol=1e-9)
 
 
 @pytest.mark.parametrize("model", list(MODELS)[1:])
@@ -269,8 +269,8 @@ def test_connections_are_listed_as_stock_ones(model):
         columns = nest.GetConnections().get(["source", "target", "weight", "delay"])
         return sorted(zip(*columns.values(), strict=True))
 
-    tuned, stock = map(listing, synapses_for(model))
-    assert tuned == stock
+    fast, stock = map(listing, synapses_for(model))
+    assert fast == stock
     assert len(stock) > 1000
 
 

@@ -96,20 +96,6 @@ def test_recorder_of_an_earlier_kernel_says_so(nest):
         recorders[0].activity()
 
 
-def test_device_can_be_read_directly(nest):
-    neuron = nest.Create("iaf_psc_exp", params={"I_e": 1000.0})
-    device, spikes = (
-        nest.Create("nestcov_recorder", params={"channels": 2, "bin_width": 10.0}),
-        listen(neuron),
-    )
-    nest.Connect(neuron, device, syn_spec={"receptor_type": 1})
-    nest.Simulate(30.0)
-    device.first_bin = 1
-    counts = np.histogram(spikes.events["times"], [10, 20, 30])[0]
-    assert list(device.sums) == [0, counts[0], 0, counts[1]]
-    assert counts.all()
-
-
 @pytest.mark.parametrize(
     "model", ["hawkes_neuron_nestml", "ginzburg_neuron", "rate_input_neuron_nestml"]
 )

@@ -85,15 +85,15 @@ def sequences(actions):
 @pytest.mark.parametrize("kind", NETWORKS)
 @settings(max_examples=25)
 @given(data=st.data(), threads=st.integers(1, 2), is_compressed=st.booleans())
-def test_tuned_equals_stock(nest, kind, data, threads, is_compressed):
+def test_fast_equals_stock(nest, kind, data, threads, is_compressed):
     known = SAFE | (EDITS if kind != "binary" else {})
     actions = [(steps, known[name], n) for steps, name, n in data.draw(sequences(known))]
-    tuned, stock = (
+    fast, stock = (
         Script(kind, synapse, threads, is_compressed).run(actions)
         for synapse in ("nestcov_synapse", "static_synapse")
     )
     assert np.std(stock[-1]) > 0
-    np.testing.assert_allclose(tuned, stock, atol=1e-9)
+    np.testing.assert_allclose(fast, stock, atol=1e-9)
 
 
 def rewire(script, number):

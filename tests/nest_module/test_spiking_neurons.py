@@ -140,7 +140,8 @@ def test_multiplicity_reaches_the_target(nest):
 @pytest.mark.parametrize("mean", [0.03, 0.7, 5.9, 40.0])
 def test_lif_drive_is_poisson_and_independent(nest, mean):
     forgetful = {"tau_syn_ex": 1e-3, "tau_syn_in": 1e-3}
-    neurons = nest.Create(LIF, 200, forgetful | {"drive_rate_ex": mean * 1e4, "drive_rate_in": 1e4})
+    drive = {"poisson_rates": [mean * 1e4, 1e4], "poisson_weights": [1.0, -1.0]}
+    neurons = nest.Create(LIF, 200, forgetful | drive)
     meter = watch(neurons, "I_syn_ex", "I_syn_in")
     nest.Simulate(200.0)
     counts, others = (
@@ -153,13 +154,13 @@ def test_lif_drive_is_poisson_and_independent(nest, mean):
         assert scipy.stats.pearsonr(a.ravel(), b.ravel()).pvalue > FALSE_ALARM
 
 
-@pytest.mark.parametrize("key", ["drive_rate_ex", "tau_m", "poisson_rates"])
+@pytest.mark.parametrize("key", ["I_e", "tau_m", "poisson_rates"])
 def test_neurons_do_not_take_on_their_neighbours_parameters(key):
     """Equal blocks of neurons share one copy, and a table that only equal neurons can use."""
 
     def potentials(changed):
         nest = fresh_kernel()
-        driven = {"drive_rate_ex": 3e4, "poisson_rates": [9e3], "poisson_weights": [5.0]}
+        driven = {"poisson_rates": [1.5e4], "poisson_weights": [5.0]}
         neurons = nest.Create(LIF, 43, driven)
         nest.Simulate(30.0)
         for index in changed:

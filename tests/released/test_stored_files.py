@@ -51,5 +51,19 @@ def test_a_sweeps_folder_opens_and_is_not_touched_by_the_next_sweep(tmp_path):
     scenario = STORED / "format-2-theory.toml"
     new = nestcov.sweep(scenario, {"network.g": [5.0]}, out=folder, seeds=2).data
     assert set(old.variables) <= set(new.variables)
-    np.testing.assert_allclose(new.estimate_mean[0, 0], old.estimate_mean[0, 0], rtol=1e-6)
     assert all(path.read_bytes() == content for path, content in points.items())
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-3"])
+def test_a_result_of_a_deleted_theory_is_judged_again_by_what_it_holds(name):
+    stored = nestcov.load_result(STORED / f"{name}.nc")
+    again = nestcov.analyze(stored, stored.scenario)
+    assert again.info["linearization"] == stored.info["linearization"]
+    assert again.info["linearization"] in ("averaged_slope", "exact", "variance")
+    assert again.relative_error == pytest.approx(stored.relative_error)
+
+
+@pytest.mark.parametrize("name", ["format-3-averaged-slope", "format-3-variance"])
+def test_a_deleted_theory_gives_no_new_prediction_and_names_the_others(name):
+    with pytest.raises(nestcov.InputError, match="must be 'self_consistent' or 'paper'"):
+        nestcov.theory.predict(STORED / f"{name}.toml")

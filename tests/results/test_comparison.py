@@ -51,7 +51,7 @@ def test_verdict(length, factor, verdict, reason):
     assert comparison.relative_error == pytest.approx(miss)
 
 
-def test_miss_just_beyond_the_tolerance_is_not_blamed_on_the_run():
+def test_miss_just_beyond_the_tolerance_is_not_attributed_to_the_run():
     found = recorded(100_000)
     undecided = [
         each
@@ -104,7 +104,7 @@ def test_error_that_the_noise_hides_is_given_as_a_bound():
 @pytest.mark.slow
 @pytest.mark.parametrize("length", [4000, 20_000, 100_000])
 def test_error_rates_of_the_verdict(length):
-    """With -s, this prints the table of docs/results.md. Half of the misses have each sign."""
+    """With -s, this prints the table of docs/accuracy.md. Half of the misses have each sign."""
     runs, counts, noise = 1000, {miss: Counter() for miss in (0.0, 0.1, 0.2)}, []
     for seed in range(runs):
         found = recorded(length, seed)

@@ -14,6 +14,7 @@ from nestcov.scenario.networks import network_of
 from helpers import FALSE_ALARM, is_within_errors, small
 
 BRUNEL, RENART, CIRCUIT = "brunel", "renart", "microcircuit"
+BY_PAPER = {"analysis.linearization": "paper", "neuron.kernel_tau": 4.0}
 
 
 @pytest.mark.parametrize(
@@ -22,15 +23,15 @@ BRUNEL, RENART, CIRCUIT = "brunel", "renart", "microcircuit"
         (BRUNEL, {"network.p": 0.1}, "exclude each other"),
         (BRUNEL, {"network.indegree": 3000}, "from I onto E: network.indegree is more"),
         (BRUNEL, {"neuron.mu": 3}, "drive takes the place"),
-        (BRUNEL, {"neuron.drive": None}, "neuron.mu is missing"),
+        (BRUNEL, {"neuron.drive": None}, "neuron: mu is missing"),
         (BRUNEL, {"network.delay": [[1.0, 2.0]]}, "2 rows"),
         (BRUNEL, {"network.delay_std": 100}, "at most 2,000 steps"),
         (BRUNEL, {"network.delay": 0, "network.delay_std": 0.01}, "below one step"),
         (RENART, {"populations.X.activity": 2}, "populations.X.activity: a mean state"),
         (RENART, {"populations.I.activity": 0.2}, "onto I: its target is external"),
         (RENART, {"populations.I.size": -1}, "populations.I.size"),
-        (CIRCUIT, {"populations.L5I.neuron.tau_s": 0}, "populations.L5I.neuron.tau_s"),
-        (CIRCUIT, {"populations.L4E.neuron.drive": None}, "populations.L4E.neuron.mu is missing"),
+        (CIRCUIT, {"populations.L5I.neuron.tau_s": 0}, "populations.L5I.neuron: tau_s"),
+        (CIRCUIT, {"populations.L4E.neuron.drive": None}, "populations.L4E.neuron: mu is missing"),
     ],
 )
 def test_mistake_is_named(source, changes, message):
@@ -81,7 +82,7 @@ def test_theory_has_the_weights_and_delays_that_nest_draws(nest, stock):
 def test_brunels_rates_are_those_of_nnmt(g, eta, reset, rate):
     drive = [{"rate": 1e4 * eta, "weight": 0.1}]
     scenario = load_scenario(
-        BRUNEL, {"network.g": g, "neuron.drive": drive, "neuron.v_reset": reset}
+        BRUNEL, {"network.g": g, "neuron.drive": drive, "neuron.v_reset": reset} | BY_PAPER
     )
     assert theory.working_point(scenario).mean == pytest.approx(rate, rel=1e-4)
 
@@ -89,10 +90,11 @@ def test_brunels_rates_are_those_of_nnmt(g, eta, reset, rate):
 def test_microcircuits_rates_are_those_of_nnmt():
     rates = [0.7222, 2.6882, 4.1893, 5.6713, 6.5575, 8.2856, 1.1285, 7.6747]
     # NNMT keeps the fractions of the in-degrees, which a network cannot have.
-    unrounded = load_scenario(CIRCUIT, {"network.rule": "pairwise_bernoulli"})
+    unrounded = load_scenario(CIRCUIT, {"network.rule": "pairwise_bernoulli"} | BY_PAPER)
     assert theory.working_point(unrounded).mean == pytest.approx(rates, rel=2e-3)
 
 
 def test_diffusion_says_when_firing_is_too_regular_for_it():
+    scenario = load_scenario(BRUNEL, {"analysis.linearization": "diffusion"})
     with pytest.warns(nestcov.NestcovWarning, match="Fano factor"):
-        assert theory.predict(BRUNEL, [0]).mean == pytest.approx(32.1, rel=0.02)  # as simulated
+        assert theory.predict(scenario, [0]).mean == pytest.approx(32.1, rel=0.02)  # as simulated

@@ -46,7 +46,6 @@ def test_file_reads_alike_however_it_is_saved(tmp_path, preset, encoding, newlin
         ("tau = 10.0", "", "neuron.tau is missing"),
         ("beta = 0.5", "beta = 0.5\nseed = 3", "did you mean 'simulation.seed'"),
         ("max_lag = 100.0", "max_lag = 1e9", "limit of 200,000 lags"),
-        ("max_lag = 100.0", 'linearization = "variance"', "for the binary model"),
     ],
 )
 def test_mistake_is_named(tmp_path, old, new, message):

@@ -5,6 +5,7 @@ import pytest
 from scripts.test_analysis import HAWKES, LAGS, run
 
 import nestcov
+from nestcov.scenario.networks import network_of
 
 from helpers import is_within_errors
 
@@ -104,7 +105,7 @@ def test_private_parrots_are_the_drive(nest, source):
         nest.Connect(np.array(own.tolist()), targets, "one_to_one", {"weight": np.full(50, weight)})
     nest.Simulate(1000.0)
     scenario = nestcov.scenario_from_kernel({"cells": cells})
-    drive = scenario.shared_neuron.drive_of(nestcov.scenario.scenario.network_of(scenario))
+    drive = scenario.shared_neuron.drive_of(network_of(scenario))
     order = np.argsort(drive.weights[0])
     assert not scenario.network.matrix
     assert drive.weights[0][order].tolist() == pytest.approx([-0.5, 0.3])

@@ -23,7 +23,8 @@ SHORTENED = (
     "gap_junctions_inhibitory_network",
 )
 """These take minutes, so both sides simulate a tenth of their time."""
-SEEDS = 6
+FIRST_SEEDS, SEEDS = 6, 20
+"""The first seeds suffice where the stock run lies within 3 of their standard deviations."""
 TOLERANCE = 1e-3
 """Of a trace's range. Both solvers of a nonlinear neuron keep the error of a step below 1e-3."""
 MAX_RECORDERS = 6
@@ -86,8 +87,8 @@ def summary(recorded, is_by_recorder):
     }
 
 
-def is_within_scatter(ours, theirs):
-    """Whether the stock run could be one more of our seeds."""
+def deviations(ours, theirs):
+    """The stock run's distances from our seeds' mean, in standard deviations."""
     counts = {sum(key.endswith("n_events") for key in each) for each in (*ours, theirs)}
     is_by_recorder = len(counts) == 1 and max(counts) <= MAX_RECORDERS
     expected = summary(theirs, is_by_recorder)
@@ -96,7 +97,7 @@ def is_within_scatter(ours, theirs):
     values, least = np.array(list(expected.values())).T
     error = np.maximum(found.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(ours)), least)
     print(dict(zip(expected, zip(values, found.mean(axis=0), error, strict=True), strict=True)))
-    return is_within_errors(found.mean(axis=0), values, error, blocks=len(ours))
+    return np.abs(found.mean(axis=0) - values) / error
 
 
 @pytest.fixture
@@ -115,11 +116,19 @@ def copy_of(tmp_path, nest):
 def runs_match(script, first, theirs, share=1.0):
     if is_same(first.recorded, theirs.recorded):
         return words(first.printed) == words(theirs.printed)
-    more = [observe(script, True, shift, share) for shift in range(1, SEEDS)]
-    assert not any(each.status for each in more)
-    runs = [each.recorded for each in (first, *more)]
-    is_random = not all(is_same(each, first.recorded) for each in runs)
-    return is_random and is_within_scatter(runs, theirs.recorded)
+
+    def with_seeds(shifts):
+        more = [observe(script, True, shift, share) for shift in shifts]
+        assert not any(each.status for each in more)
+        return [each.recorded for each in more]
+
+    runs = [first.recorded, *with_seeds(range(1, FIRST_SEEDS))]
+    if all(is_same(each, first.recorded) for each in runs):
+        return False
+    if deviations(runs, theirs.recorded).max() < 3:
+        return True
+    runs += with_seeds(range(FIRST_SEEDS, SEEDS))
+    return is_within_errors(deviations(runs, theirs.recorded), 0, 1, blocks=SEEDS)
 
 
 @pytest.mark.parametrize("name", [*QUICK, *slow(*(n for n in NAMES if n not in QUICK))])
@@ -143,8 +152,7 @@ def test_example(name, copy_of, record_property):
     ("name", "right", "wrong"),
     [("one_neuron", "376.0", "376.5"), ("BrodyHopfield", '"tau_m": 20.0', '"tau_m": 25.0')],
 )
-def test_another_model_is_told(name, right, wrong, copy_of):
-    """Six seeds tell the rate of BrodyHopfield to about 2 %."""
+def test_another_model_is_detected(name, right, wrong, copy_of):
     script = copy_of(name)
     theirs = observe(script, False)
     script.write_text(script.read_text().replace(right, wrong))

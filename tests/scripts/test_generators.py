@@ -1,4 +1,5 @@
-"""Generators whose input the twins make themselves, against the same generators in stock NEST."""
+"""Generators whose input the fast models make themselves, against the same generators in stock
+NEST."""
 
 import numpy as np
 import pytest
@@ -70,7 +71,9 @@ class Script:
     threads=st.integers(1, 2),
 )
 def test_every_change_is_obeyed_to_the_step(nest, kind, actions, threads):
-    if kind == "poisson_generator":  # twice the rate is too high for a feed, which is a case too
+    if (
+        kind == "poisson_generator"
+    ):  # twice the rate is too high for the fast path, which is a case too
         ours, theirs = (Script(kind, each, threads).run(actions) > 0.5 for each in (True, False))
     else:
         ours, theirs = (Script(kind, each, threads).run(actions) for each in (True, False))
@@ -153,9 +156,9 @@ def test_what_nest_must_send_has_the_very_numbers_of_a_stock_run(nest, kind, set
 
     routes()
     np.testing.assert_allclose(run(True), run(False), atol=1e-6)
-    (told,) = (why for name, why in routes() if name == kind)
-    assert reason in told
-    assert bool(reason) == bool(told)
+    (reported,) = (why for name, why in routes() if name == kind)
+    assert reason in reported
+    assert bool(reason) == bool(reported)
 
 
 def test_a_rate_set_between_prepare_and_cleanup_waits_as_in_nest(nest):

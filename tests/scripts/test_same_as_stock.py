@@ -54,7 +54,7 @@ def test_a_potential_above_the_threshold_is_capped_within_a_coarse_step(nest, mo
     assert ours == pytest.approx(theirs, rel=0.005)
 
 
-def test_a_binary_twin_is_updated_at_most_once_in_a_step(nest):
+def test_a_fast_binary_neuron_is_updated_at_most_once_in_a_step(nest):
     def transitions(nest, tau_m=1.0):
         nest.resolution = 1.0
         cells = nest.Create("ginzburg_neuron", 300, {"tau_m": tau_m})
@@ -219,7 +219,7 @@ def test_an_ordinary_run_has_no_correction(nest):
     assert not corrections()
 
 
-def test_a_thawed_twin_does_not_overrun_its_multimeter(nest):
+def test_a_thawed_fast_neuron_does_not_overrun_its_multimeter(nest):
     nest = script_kernel(True, resolution=1.0)
     cells = nest.Create("iaf_psc_exp", 9)
     meter = nest.Create("multimeter", params={"record_from": ["V_m"], "interval": 5.0})

@@ -147,7 +147,7 @@ def test_scenario_fires_as_the_network_in_many_more(nest, chosen):
 
 
 @pytest.mark.parametrize("lost", ["thresholds", "noise", "part driven"])
-def test_scenario_without_a_feature_is_told_apart(nest, lost):
+def test_scenario_without_a_feature_is_detected_apart(nest, lost):
     plain = {"models": ["iaf_psc_delta"] * 2, "rules": ["indegree"] * 2}
     original = statistics(nest, build(nest, **plain, extras={lost}))
     scenario = scenario_from_kernel(build(nest, **plain, extras=set()))

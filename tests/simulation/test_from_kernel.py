@@ -29,7 +29,7 @@ def test_preset_comes_back_with_the_same_theory(nest, preset, stock):
 
 @pytest.mark.parametrize("multapses", [False, True])
 @pytest.mark.parametrize("rule", RULES)
-def test_rule_is_told(nest, rule, multapses):
+def test_rule_is_detected(nest, rule, multapses):
     changes = {"network.rule": rule, "network.multapses": multapses}
     scenario = small("binary", changes, excitatory=1000)
     found = read_back(scenario)
@@ -204,7 +204,7 @@ def test_delays_and_positions_of_a_sheet(nest):
     assert found.extent == (1, 1)
 
 
-def test_multapses_of_unlike_delays_are_told_of(nest):
+def test_multapses_of_unlike_delays_are_reported(nest):
     cells = nest.Create("iaf_psc_delta", 2)
     for delay in (1.0, 3.0):
         nest.Connect(cells[0], cells[1], syn_spec={"delay": delay, "weight": 0.5})
@@ -347,7 +347,7 @@ def test_each_of_nests_neurons_is_refused_or_built_again(nest):
         pytest.param("izhikevich", {"d": 2.0}, 0.7, marks=pytest.mark.slow),
     ],
 )
-def test_network_of_twins_comes_back_with_the_same_rate(nest, model, changed, drive):
+def test_network_of_fast_models_comes_back_with_the_same_rate(nest, model, changed, drive):
     def rates(cells):
         spikes = listen(cells)
         nest.Simulate(600.0)

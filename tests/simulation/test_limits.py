@@ -12,7 +12,7 @@ SPREAD = {"network.delay_std": 0.75, "network.weight_std": 0.01}
 
 def test_spread_synapses_onto_a_neuron_from_a_file_may_need_a_copy(monkeypatch):
     """With a model that counts its spikes, these two networks take 310 and 477 MB."""
-    monkeypatch.setattr(memory, "_limits", lambda: [470e6])
+    monkeypatch.setattr(memory, "available_memory", lambda: 470e6)
     neuron = {"model": "nestml", "file": "iaf_psc_delta_neuron"}
     equal = nestcov.load_scenario({"network": NETWORK, "neuron": neuron})
     check_memory(equal, stock=False)

@@ -1,4 +1,5 @@
-"""Which theory judges, who is with_likely_cause for a miss, and what is left when the theory fails."""
+"""Which theory judges, what is named as the cause of a mismatch, and what is left when the theory
+fails."""
 
 import re
 import warnings
@@ -12,7 +13,7 @@ import nestcov
 from nestcov import load_scenario
 from nestcov.cli import output
 from nestcov.simulation.simulators import response_path
-from nestcov.theory.simulator import Simulator
+from nestcov.theory.interface import Simulator
 from nestcov.workflows.judging import with_verdict
 
 from helpers import python, small
@@ -63,7 +64,7 @@ def test_analyze_has_the_theory_of_run_and_leaves_the_kernel_alone(nest):
         assert nestcov.analyze(recorder.activity(), named).response is None
 
 
-def test_without_nest_a_formula_judges_and_warns_only_outside_its_range(tmp_path):
+def test_without_nest_a_formula_judges_and_the_warning_says_why(tmp_path):
     script = f"""
 import sys, warnings; sys.modules['nest'] = None
 import numpy as np, nestcov
@@ -78,7 +79,7 @@ for scenario in map(nestcov.load_scenario, ({REGULAR!r}, 'lif')):
     print(result.info['linearization'], any('NEST is not' in str(w.message) for w in caught))
 """
     done = python("-c", script, cwd=tmp_path)
-    assert done.stdout.split() == ["diffusion", "True", "diffusion", "False"], done.stderr
+    assert done.stdout.split() == ["diffusion", "True", "diffusion", "True"], done.stderr
 
 
 @pytest.mark.parametrize(
@@ -97,15 +98,18 @@ def test_theory_that_fails_leaves_the_estimate(scenario, cause, tmp_path):
     assert cause in nestcov.load_result(tmp_path).info["no_theory"]
 
 
-def test_formula_judges_where_the_measured_response_is_unstable():
-    scenario, lags = load_scenario(REGULAR), np.arange(10.0)
-    rates, weights = np.full(2, 10.0), np.ones((1, 2, 2))
-    runaway = nestcov.theory.MeasuredResponse(rates, np.ones(1), weights, lags, np.zeros((2, 10)))
-    result = replace(nestcov.analyze(poisson([10] * 250, 2000), max_lag=20), scenario=scenario)
+def test_the_next_method_judges_where_the_measurement_fails():
+    def fail(scenario):
+        raise nestcov.DivergenceError("The neurons run away.")
+
+    estimated = nestcov.analyze(poisson([10] * 250, 2000), max_lag=20)
     with pytest.warns(nestcov.NestcovWarning) as caught:
-        judged = with_verdict(result, Simulator(lambda _: runaway, None))
+        judged = with_verdict(
+            replace(estimated, scenario=load_scenario(REGULAR)), Simulator(fail, None)
+        )
     assert judged.info["linearization"] == "diffusion"
-    assert any("fails. The network is unstable" in str(each.message) for each in caught)
+    assert judged.info["linearization_reason"] == "'measured' fails"
+    assert any("fails. The neurons run away" in str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +123,7 @@ def test_long_run_on_one_core_mentions_threads(threads, cores, seconds, is_said,
     assert ("--threads 8" in capsys.readouterr().err) == is_said
 
 
-def swinging():
+def modulated():
     random, seconds = np.random.default_rng(1), np.arange(0, 20, 0.001)
     chance = 0.02 * (1 + np.sin(2 * np.pi * 13 * seconds))
     trains = [np.flatnonzero(random.random(len(chance)) < chance) + 0.5 for _ in range(250)]
@@ -136,7 +140,7 @@ def clocks():
     [
         (lambda: poisson([20] * 250), None),
         (lambda: poisson([0, 30, 30, 0, 30] * 50), "few silent neurons"),
-        (swinging, "small fluctuations of the population activity"),
+        (modulated, "small fluctuations of the population activity"),
         (clocks, "irregular firing"),
     ],
 )
@@ -151,7 +155,7 @@ def test_recording_shows_which_assumption_fails(recording, assumption):
     assert (blame and blame[1]) == assumption
 
 
-def test_paper_is_blamed_for_its_own_approximation_and_agreement_blames_nobody(binary_result):
+def test_only_a_mismatch_is_attributed_to_the_papers_approximation(binary_result):
     def reason(name, tolerance):
         changes = {"analysis.linearization": name, "analysis.tolerance": tolerance}
         return nestcov.analyze(binary_result, binary_result.scenario.replace(changes)).comparison
@@ -165,7 +169,8 @@ def test_paper_is_blamed_for_its_own_approximation_and_agreement_blames_nobody(b
 def test_no_warning_has_a_negative_fano_factor():
     changes = {"neuron.drive": [{"rate": 20000.0, "weight": 0.1}], "neuron.tau_m": 20.0}
     changes |= {"network.n_excitatory": 1600, "network.weight": 0.1, "network.multapses": True}
+    changes |= {"simulation.resolution": 0.1, "analysis.linearization": "diffusion"}
     with pytest.warns(nestcov.NestcovWarning) as caught:
-        nestcov.theory.predict(load_scenario(REGULAR, changes | {"simulation.resolution": 0.1}), 0)
+        nestcov.theory.predict(load_scenario(REGULAR, changes), 0)
     (message,) = (str(each.message) for each in caught if "Fano" in str(each.message))
     assert re.search(r"it is (nearly zero|0\.0)", message)

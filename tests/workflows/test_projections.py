@@ -9,8 +9,8 @@ from nestcov import theory
 from helpers import MIXED_NEURONS, is_within_errors, mixed_network, slow
 
 
-def with_smaller_swings(scenario):
-    """Four times the neurons, with the same inputs each, halve the swings of the rates."""
+def with_smaller_fluctuations(scenario):
+    """Four times the neurons, with the same inputs each, halve the fluctuations of the rates."""
     sizes = {f"populations.{each.name}.size": 4 * each.size for each in scenario.populations}
     return scenario.replace(sizes)
 
@@ -18,7 +18,7 @@ def with_smaller_swings(scenario):
 @pytest.mark.parametrize("kind", ["binary", "hawkes", "lif", *slow("rate", "delta")])
 def test_theory_holds_and_the_transposed_delays_do_not(kind):
     scenario = mixed_network(kind)
-    result = nestcov.run(with_smaller_swings(scenario) if kind == "delta" else scenario)
+    result = nestcov.run(with_smaller_fluctuations(scenario) if kind == "delta" else scenario)
     assert result.verdict == "agrees"
     transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
     assert nestcov.analyze(result, transposed).verdict == "deviates"
@@ -26,20 +26,31 @@ def test_theory_holds_and_the_transposed_delays_do_not(kind):
         assert is_within_errors(result.estimate.mean[2], activity, result.estimate.mean_error[2])
 
 
-def test_delta_synapses_warn_of_swings_beyond_half_the_mean():
+def test_hawkes_neurons_that_are_often_cut_at_zero_still_tell_the_delays():
+    """At this base rate the linear theory is itself about 10 % off."""
+    result = nestcov.run(mixed_network("hawkes").replace({"neuron.base_rate": 60.0}))
+    transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
+    wrong = nestcov.analyze(result, transposed).comparison
+    assert wrong.verdict == "deviates"
+    assert result.comparison.systematic_error < wrong.systematic_error / 2
+
+
+def test_delta_synapses_warn_of_fluctuations_beyond_half_the_mean():
     def warns(scenario):
         with pytest.warns(nestcov.NestcovWarning) as caught:  # of its large weights, at least
             theory.linearize(scenario)
-        return any("E swings by more than half its mean" in str(each.message) for each in caught)
+        return any(
+            "E fluctuates by more than half its mean" in str(each.message) for each in caught
+        )
 
     assert warns(mixed_network("delta"))
-    assert not warns(with_smaller_swings(mixed_network("delta")))
+    assert not warns(with_smaller_fluctuations(mixed_network("delta")))
 
 
 @pytest.mark.slow
 def test_measured_response_holds_with_spread_and_delta_synapses():
     changes = {"analysis.linearization": "measured"}
-    result = nestcov.run(with_smaller_swings(mixed_network("delta")).replace(changes))
+    result = nestcov.run(with_smaller_fluctuations(mixed_network("delta")).replace(changes))
     assert result.verdict == "agrees"
     transposed = result.scenario.replace({"network.delay": result.scenario.delays.T})
     assert nestcov.analyze(result, transposed, response=result.response).verdict == "deviates"

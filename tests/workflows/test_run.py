@@ -95,8 +95,6 @@ def test_exact_theory_also_holds_for_pairs_and_single_neurons(preset):
     recording = {"simulation.duration": 20_000, "analysis.sample": 800}
     result = nestcov.run(small(preset, changes | recording, excitatory=800))
     assert result.info["linearization"] == "self_consistent"
-    by_name = judged_by(result, {"analysis.linearization": "exact"})
-    assert matches(by_name, "cross_covariance", "standard_error")
     assert matches(result, "cross_covariance", "standard_error")
     by_paper = judged_by(result, {"analysis.linearization": "paper"})
     if preset == "rate-input":  # output noise drowns the difference in the pairs
@@ -253,7 +251,7 @@ def test_store_simulates_once(tmp_path):
 
 
 @pytest.mark.slow
-# tests/response covers the first, and `make networks` the second, which takes many minutes.
+# tests/theory/response covers the first, and `make networks` the second, which takes many minutes.
 @pytest.mark.parametrize("preset", sorted({*preset_names()} - {"brunel", "microcircuit"}))
 def test_preset_agrees_for_four_of_five_seeds(preset):
     verdicts = []

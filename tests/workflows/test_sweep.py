@@ -73,15 +73,19 @@ def test_map_has_the_onset_of_the_closed_form(tmp_path):
 def test_crash_costs_only_its_point(tmp_path):
     others = set(psutil.Process().children())
 
+    def workers():  # loky also starts a process that tracks its resources
+        children = set(psutil.Process().children()) - others
+        return [each for each in children if "LokyProcess" in " ".join(each.cmdline())]
+
     def crash():
-        wait_for(lambda: set(psutil.Process().children()) - others).pop().kill()
+        wait_for(workers).pop().kill()
 
     threading.Thread(target=crash).start()
     vary = {"network.rule": ["pairwise_bernoulli", "fixed_indegree"]}
     options = {"out": tmp_path, "theory_only": True, "jobs": 1}
     crashed = nestcov.sweep("binary", vary, **options)
     assert statuses(crashed) == ["failed", "computed"], crashed.points
-    assert "SIGKILL" in crashed.points[0]["reason"]
+    assert "has died" in crashed.points[0]["reason"]
     assert statuses(nestcov.sweep("binary", vary, **options)) == ["computed", "kept"]
 
 

@@ -6,7 +6,6 @@
 
 #include "delivery/dense_rate_matrix.h"
 #include "delivery/paired_rate_matrix.h"
-#include "delivery/rate_sums_by_four.h"
 #include "delivery/rate_sums_by_target.h"
 #include "delivery/rate_tile.h"
 #include "delivery/rows.h"
@@ -42,12 +41,9 @@ public:
         each_synapse(rows, 0, inputs_.size(),
                      [&](size_t input, size_t column, double) { work(input, column); });
       });
-    } else if (has_special_sums && suits_teams(columns)) {
-      vectors_ = RateSumsByFour::vectors;
-      add_chunks(rows, RateSumsByFour::sources_per_chunk, teams_.emplace(columns, synapses_));
     } else {
-      add_chunks(rows, chunk_for_runs(columns),
-                 runs_.emplace(columns, synapses_, has_own_weights_));
+      runs_.emplace(columns, synapses_, has_own_weights_);
+      add_chunks(rows, chunk_for_runs(columns));
     }
   }
 
@@ -123,11 +119,6 @@ private:
     return chunk_size >= shortest_run * (inputs_.size() * columns / synapses_);
   }
 
-  bool suits_teams(size_t columns) const {
-    return !has_wide_registers && !has_own_weights_ && vectors_ >= RateSumsByFour::vectors &&
-           has_long_runs(RateSumsByFour::sources_per_chunk, columns);
-  }
-
   /// As many inputs as the first-level cache holds. A sparse network is better off with a slower
   /// cache.
   size_t chunk_for_runs(size_t columns) const {
@@ -137,12 +128,12 @@ private:
     return has_long_runs(cached, columns) ? cached : max_doubles / doubles_per_input();
   }
 
-  void add_chunks(const Rows& rows, size_t chunk_size, auto& method) {
+  void add_chunks(const Rows& rows, size_t chunk_size) {
     chunk_size_ = chunk_size;
     const size_t width = doubles_per_input();
     staged_.resize(chunk_size * width / lane_count + max_tile_vectors); // with zeros at the end
     for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
-      method.add_chunk([&](auto work) {
+      runs_->add_chunk([&](auto work) {
         each_synapse(rows, first, std::min(first + chunk_size, inputs_.size()),
                      [&](size_t input, size_t column, double weight) {
                        work((input - first) * width, column, weight);
@@ -190,8 +181,7 @@ private:
     constexpr size_t width = Vectors * lane_count;
     for (size_t first_lag = 0; first_lag < lags_; first_lag += width) {
       each_staged_chunk<width>(slice, first_lag, [&](size_t chunk) {
-        teams_ ? teams_->add_tile(chunk, staged(), slice.sums.data())
-               : runs_->add_tile<Vectors>(chunk, staged(), slice.sums.data());
+        runs_->add_tile<Vectors>(chunk, staged(), slice.sums.data());
       });
       move_to_ring<Vectors>(slice.sums, slice.ring, slice.first_arrival + first_lag,
                             std::min(width, lags_ - first_lag));
@@ -206,9 +196,8 @@ private:
   size_t chunk_size_ = 0;
   std::vector<Input> inputs_;
   LargeVector<Real> staged_; ///< the rates of one chunk
-  // One of these three does the sums.
+  // One of these two does the sums.
   std::optional<LookUp> look_up_;
-  std::optional<RateSumsByFour> teams_;
   std::optional<RateSumsByTarget> runs_;
 };
 

@@ -89,7 +89,7 @@ def report(
 
 
 def mention_threads(result: Result) -> None:
-    """After a long run on one core of several."""
+    """Suggests --threads after a long run on one core of several."""
     setup, seconds = result.info["simulation"], sum(result.info["timing"].values())
     cores = available_cores()
     if setup["threads"] * setup["ranks"] == 1 < cores and seconds > _LONG_RUN:

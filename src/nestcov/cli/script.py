@@ -16,7 +16,9 @@ from nestcov.cli.options import Check, Overwrite
 from nestcov.errors import InputError, cause_of
 from nestcov.simulation.script.options import ScriptOptions
 from nestcov.support import ranks
+from nestcov.support.progress import Progress
 from nestcov.support.python_script import AfterImport, end_script, read_script, run_as_main
+from nestcov.support.signals import StopRequest
 from nestcov.support.toml import parse_change
 
 if TYPE_CHECKING:
@@ -64,6 +66,8 @@ def script(
     if not no_analysis:
         ranks.require_mpi4py()
         options = ScriptOptions(dict(map(parse_change, changes or [])), stock)
+        if method := options.changes.get("analysis.linearization"):
+            _require_known(method)
         try:
             folder = checked_folder(out or Path("out", Path(file).stem), overwrite, out is None)
             analysis = _Analysis(options, folder, overwrite, check)
@@ -72,6 +76,18 @@ def script(
                 raise
             say(f"the script runs without an analysis. {error}")
     context.obj.append(_Script(file, source, arguments or [], built_module(), stock, analysis))
+
+
+def _require_known(method: str) -> None:
+    """The check imports NumPy, which must wait for the script's own settings. So a copy does it."""
+    from nestcov.support.process_copy import ProcessCopy
+
+    def check(progress: Progress, stop: StopRequest) -> None:
+        from nestcov.theory.choice import require_known
+
+        require_known(method)
+
+    ProcessCopy(check, StopRequest()).result()
 
 
 class _Analysis:
@@ -111,7 +127,10 @@ class _Analysis:
 
 @dataclass(frozen=True)
 class _Script:
-    """Is called outside the command, whose handling of output and failures is not a script's."""
+    """The script's run.
+
+    It is called outside the command, which treats output and errors otherwise.
+    """
 
     file: str
     source: bytes

@@ -34,7 +34,7 @@ class Part:
 
 
 class Layout:
-    """Which neurons add into which channel.
+    """The assignment of neurons to the channels that sum them.
 
     Neurons are numbered from 0 through the populations in order, the auxiliary ones last.
     """
@@ -129,7 +129,7 @@ class Activity:
 
     @property
     def population_means(self) -> Floats:
-        """By [population, bin]."""
+        """The mean activity, by [population, bin]."""
         parts = self.layout.populations
         return np.array([self.total(part) * (self.scale / part.size) for part in parts])
 
@@ -141,7 +141,7 @@ class Activity:
         return replace(_between(self, self.bin_width, start, end), neuron_sums=singly)
 
     def in_order(self, names: Sequence[str]) -> "Activity":
-        """With the same populations in this order."""
+        """The same activity, with its populations in this order."""
         layout = copy.copy(self.layout)
         layout.populations, layout.auxiliary = (
             sorted(parts, key=lambda part: names.index(part.name))

@@ -19,8 +19,8 @@ _SHORTEST_BLOCK = 100.0
 
 
 class Blocks:
-    """Each block pairs its own bins with those up to ``lags`` later, also beyond its end. So the
-    blocks together hold each product once, and their mean is the estimate from all the data:
+    """Blocks of time. Each pairs its own bins with those up to ``lags`` later, also beyond its end.
+    So the blocks together hold each product once, and their mean is the estimate from all the data:
 
         c_ab(k) = Σ_s δa(s + k) δb(s) / (n - k).
 
@@ -64,7 +64,8 @@ class Blocks:
     def _spectra(
         self, signals: Deviations, block: int, width: int
     ) -> Iterator[tuple[Complexes, Complexes]]:
-        """Of the later and the earlier factors, by [a, segment, frequency], a few at a time."""
+        """The transforms of the later and the earlier factors, by [a, segment, frequency], in
+        batches."""
         segments, steps = self._segments[block], np.arange(self._hop + self._lags)
         at_once = max(_CELLS_AT_ONCE // (width * self._size), 1)
         for start in range(0, segments.shape[1], at_once):
@@ -77,7 +78,7 @@ class Blocks:
         return scipy.fft.irfft(spectrum, self._size)[..., : self._lags + 1].copy()
 
     def _pair_sums(self, signals: Floats) -> Iterator[Floats]:
-        """For each block, by [a, b, lag from 0]."""
+        """The sums of products in each block, by [a, b, lag from 0]."""
         deviations, count = Deviations(signals, self._trials), signals.shape[1]
         rows_at_once = max(_CELLS_AT_ONCE // (count * self._size), 1)
         for block in range(self.count):
@@ -105,7 +106,10 @@ class Blocks:
     def pair_mean_and_error(
         self, signals: Floats, less: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """Of `all_pairs`, without keeping its blocks. That of the signals ``less`` is taken off."""
+        """The mean and error of `all_pairs`, less that of the signals ``less``.
+
+        No block is kept.
+        """
         shape = signals.shape[1], signals.shape[1], self._lags + 1
         total, squares, weighted = np.zeros((3, *shape))
         by_block = self._pair_sums(signals)
@@ -130,17 +134,17 @@ class Blocks:
         return np.concatenate([values[:, :0:-1], values], axis=-1)
 
     def own_means(self, signals: Floats) -> Floats:
-        """By [block, a]."""
+        """The mean of each signal, by [block, a]."""
         return np.add.reduceat(signals, self.edges[:-1], axis=0) / np.diff(self.edges)[:, None]
 
     def means(self, signals: Floats) -> Floats:
-        """By [block, a], weighted so that their mean is the overall one."""
+        """The block means, by [block, a], weighted so that their mean is the overall one."""
         sums = np.add.reduceat(signals, self.edges[:-1], axis=0)
         return self._normalized(np.repeat(sums[..., None], self._lags + 1, axis=-1))[..., 0]
 
 
 def _mirrored(values: Floats) -> Floats:
-    """From [..., a, b, lag from 0] to lags of either sign."""
+    """Extends values by [..., a, b, lag from 0] to lags of either sign."""
     return np.concatenate([values.swapaxes(-3, -2)[..., :0:-1], values], axis=-1)
 
 

@@ -16,7 +16,7 @@ from nestcov.support.subgroups import distinct_pairs
 
 
 class Coverage:
-    """Each result ends in an axis of lags. It is NaN where nothing was observed."""
+    """The observed share of each product. Results go by lag last, and are NaN where it is zero."""
 
     def __init__(self, observed: Integers, trials: Trials, lags: int) -> None:
         """``observed`` counts the units by [stretch, channel]."""

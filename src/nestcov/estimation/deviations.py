@@ -31,26 +31,30 @@ class Trials:
 
     @cached_property
     def slots(self) -> Integers:
-        """By bin."""
+        """The slot of each bin."""
         assert self.first_slots is not None
         return np.arange(self.edges[-1]) + np.repeat(
             self.first_slots - self.edges[:-1], self.lengths
         )
 
     def pieces(self) -> Iterator[tuple[slice, slice]]:
-        """Each stretch's bins, and its slots."""
+        """The bins and the slots of each stretch."""
         assert self.first_slots is not None
         for first, length, slot in zip(self.edges, self.lengths, self.first_slots, strict=False):
             yield slice(first, first + length), slice(slot, slot + length)
 
 
 def undoing_the_mean(trials: Floats | Integers) -> Floats:
-    """Each of n trials is a part of their mean, which takes 1 / n of its variance away."""
+    """The factor that restores the 1 / n of the variance which subtracting n trials' mean
+    removes."""
     return np.sqrt(trials / np.maximum(trials - 1, 1))
 
 
 class Deviations:
-    """Of signals by [bin, a]. They are made piece by piece, since doubles take much memory."""
+    """The deviations of signals by [bin, a] from their mean.
+
+    They are made in pieces, to save memory.
+    """
 
     def __init__(self, signals: Floats, trials: Trials) -> None:
         self._signals, self._trials = signals, trials
@@ -65,7 +69,7 @@ class Deviations:
         self._scale = undoing_the_mean(counts)
 
     def at(self, bins: Integers) -> Floats:
-        """By [a, ...], and zero where a bin is -1."""
+        """The deviations at these bins, by [a, ...]. They are zero where a bin is -1."""
         if self._trials.first_slots is None:
             values = self._signals[bins] - self._mean
         else:
@@ -77,7 +81,7 @@ class Deviations:
 
 
 def jittered(signals: Floats, trials: Trials, window: int) -> Floats:
-    """What signals by [bin, a] become on average if each spike moves at random within its window.
+    """The expected signals by [bin, a] if each spike moves at random within its window.
 
     The windows hold that many bins, and begin anew with each stretch. This is the interval jitter
     of Amarasingham, Harrison, Hatsopoulos and Geman (2012).

@@ -149,7 +149,8 @@ def _count_observed_time(
 def _between(
     parts: Sequence[Part], activity: Activity, blocks: Blocks
 ) -> tuple[Floats, Floats, Floats]:
-    """By block: the cross-covariance, the population covariance, and the subgroups' own."""
+    """The cross-covariance, the population covariance and the subgroups' own covariance, by
+    block."""
     squared = activity.scale**2
     totals = squared * blocks.all_pairs(np.stack([activity.total(part) for part in parts], axis=1))
     within = squared * np.stack(

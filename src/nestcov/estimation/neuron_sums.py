@@ -25,7 +25,10 @@ class NeuronSums:
     """The beginning of the first window, in ms."""
 
     def means(self) -> tuple[Floats, Floats]:
-        """With their standard errors, from blocks of time. It needs two windows."""
+        """The neurons' means and their standard errors, from blocks of time.
+
+        It needs two windows.
+        """
         parts = np.array_split(self.sums, min(_BLOCKS, len(self.sums)))
         blocks = self.to_mean * np.array([part.mean(axis=0, dtype=float) for part in parts])
         mean = np.average(blocks, axis=0, weights=[len(part) for part in parts])

@@ -9,7 +9,8 @@ from nestcov.support.arrays import Floats, Integers
 def implied_radius(
     halves: tuple[Floats, Floats], population_of: Integers, network_size: int
 ) -> tuple[float, float]:
-    """With its standard error, from the count covariances of two halves of a recording.
+    """The spectral radius and its standard error, from the count covariances of a recording's
+    halves.
 
     Dahmen, Grün, Diesmann and Helias (2019) find r² = 1 - 1 / √(1 + N Δ²) for a random linear
     network of N neurons, whose pairs have the variance Δ² in long windows. We take correlations for

@@ -11,7 +11,7 @@ _MIN_EXPECTED = 10
 
 
 def silent_share(activity: Activity) -> list[float]:
-    """Of the sampled neurons, by population. Empty for a signal that can be negative."""
+    """The share of sampled neurons that are silent, by population. Empty for a signed signal."""
     shares = []
     for part in activity.layout.populations:
         totals = activity.sums[:, part.sample].sum(axis=0, dtype=float)

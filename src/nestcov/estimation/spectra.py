@@ -20,7 +20,7 @@ def _half_segment(bins: int, bin_width: float) -> int:
 
 
 def frequencies_of(bins: int, bin_width: float) -> Floats:
-    """In Hz, for a recording of this many bins."""
+    """The frequencies of the spectra in Hz, for a recording of this many bins."""
     found = np.round(scipy.fft.rfftfreq(2 * _half_segment(bins, bin_width), bin_width / 1000), 9)
     return found[: np.searchsorted(found, HIGHEST_FREQUENCY) + 1]
 

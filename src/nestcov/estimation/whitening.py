@@ -16,7 +16,7 @@ differences between the pairs, where the theory is least exact."""
 
 
 def _smoothed(noise: Floats) -> Floats:
-    """By [frequency, part, part]."""
+    """The noise covariance, smoothed over the frequencies, by [frequency, part, part]."""
     noise = gaussian_filter1d(noise, _POOLED_FREQUENCIES, axis=0, mode="mirror")
     own = np.einsum("fii->fi", noise)
     return noise + _FLOOR * (own + 1e-9 * own.max())[..., None] * np.eye(own.shape[1])
@@ -51,13 +51,14 @@ class Whitening:
         """Of the whitened blocks, by [block, number]."""
 
     def _transformed(self, values: Floats) -> Floats:
-        """From [..., a, b, lag] to [..., frequency, part]."""
+        """The Fourier transform of values by [..., a, b, lag], as real parts by [..., frequency,
+        part]."""
         tapered = np.where(self._is_known[..., None], values[..., self._within], 0) * self._taper
         spectra = np.moveaxis(scipy.fft.rfft(scipy.fft.ifftshift(tapered, axes=-1)), -1, -3)
         real, imaginary = np.triu(self._is_known), np.triu(self._is_known, 1)
         return np.concatenate([spectra.real[..., real], spectra.imag[..., imaginary]], axis=-1)
 
     def __call__(self, values: Floats) -> Floats:
-        """From [..., a, b, lag] to [..., number]."""
+        """Whitens values by [..., a, b, lag] into uncorrelated numbers, by [..., number]."""
         white = np.einsum("fij,...fj->...fi", self._weights, self._transformed(values))
         return white.reshape(*values.shape[:-3], -1)

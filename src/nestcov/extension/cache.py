@@ -69,7 +69,10 @@ def ensure_module(recipe: Recipe) -> Path:
 
 @contextlib.contextmanager
 def locked(entry: Path) -> Iterator[None]:
-    """For a build into the cache. Where that fails for the cache's sake, the error says so."""
+    """Locks an entry of the cache for a build.
+
+    If the cache itself is at fault, the error says so.
+    """
     folder, lock = entry.parent, filelock.FileLock(f"{entry}.lock")
     try:
         folder.mkdir(parents=True, exist_ok=True)

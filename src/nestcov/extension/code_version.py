@@ -10,7 +10,8 @@ _WITHOUT_EFFECT = ("cli", "plotting.py", "recordings")
 
 
 def cache_key(*causes: object) -> str:
-    """For a result that follows from these texts and numbers, and from this version of the code."""
+    """The key of a result that follows from these texts and numbers, and from this version's
+    code."""
     return digest_of(*causes, own_code_version())
 
 

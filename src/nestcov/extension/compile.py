@@ -20,12 +20,12 @@ def compile_module(recipe: Recipe, compiler: Compiler, folder: Path, log: Path) 
     """Build in ``folder`` and return the module's path. The tools' output goes to ``log``."""
     cmake = find_tool("cmake")
     configure = [
-        *(cmake, "-S", str(source_root()), "-B", str(folder), "-G", "Ninja"),
+        cmake, "-S", str(source_root()), "-B", str(folder), "-G", "Ninja",
         f"-DCMAKE_MAKE_PROGRAM={find_tool('ninja')}",
         f"-DPython_EXECUTABLE={sys.executable}",
         f"-DNESTCOV_NEST_PACKAGE={recipe.nest.package_dir}",
         *recipe.options,
-    ]
+    ]  # fmt: skip
     environment = os.environ | {"CXX": shlex.join(compiler.command)}
     log.write_text("")
     for command in (configure, [cmake, "--build", str(folder)]):

@@ -75,7 +75,10 @@ def keep_loaded(module: Path, fast_path: bool) -> None:
 
 
 def take_message() -> str:
-    """What has run fast since the last call, what has not, and why. Empty if nothing has run."""
+    """The line that says what has run fast since the last call, and what has not and why.
+
+    It may be empty.
+    """
     if _kept_module is None:
         return ""
     take = loader.calls(_kept_module).nestcov_take_routes

@@ -21,7 +21,7 @@ def is_suspended() -> bool:
 
 @contextlib.contextmanager
 def suspended() -> Iterator[None]:
-    """Within the block, all calls go straight to the kernel."""
+    """Suspends the interception, so that all calls within the block go straight to the kernel."""
     global _depth
     _depth += 1
     try:
@@ -31,7 +31,7 @@ def suspended() -> Iterator[None]:
 
 
 def intercept(name: str, handler: Callable[..., Any]) -> None:
-    """From now on ``llapi_NAME(*arguments)`` is ``handler(call, *arguments)``.
+    """Replaces ``llapi_NAME(*arguments)`` by ``handler(call, *arguments)``.
 
     ``call()`` makes the original call.
     """

@@ -30,7 +30,7 @@ _installed: dict[str | None, ModelText] = {}
 
 @dataclass
 class _Options:
-    """What the module is to add to the kernel."""
+    """The options that tell the module what to add to the kernel."""
 
     fast_path: bool = False
     own_models: bool = False
@@ -162,7 +162,10 @@ def calls(library: Path) -> ctypes.PyDLL:
 
 
 def pointer(array: "Numbers") -> ctypes.c_void_p:
-    """As an argument of a call. With `array.ctypes`, a Ctrl-C could become an ArgumentError."""
+    """The array's address, for a call.
+
+    With `array.ctypes`, a Ctrl-C could become an ArgumentError.
+    """
     return ctypes.c_void_p(array.ctypes.data)
 
 

@@ -56,7 +56,7 @@ nest: Any = _Nest()
 
 @contextlib.contextmanager
 def errors_only() -> Iterator[None]:
-    """Within the block, NEST prints nothing less."""
+    """Lets NEST print only errors within the block."""
     verbosity, nest.verbosity = nest.verbosity, nest.VerbosityLevel.ERROR
     try:
         yield

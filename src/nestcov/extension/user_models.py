@@ -24,7 +24,7 @@ _WARNINGS_FILE = "warnings.txt"
 
 
 def ensure_libraries(module: Path, models: Sequence[ModelText]) -> list[Path]:
-    """One for each model. Only those that the cache lacks are translated and compiled."""
+    """The library of each model. Only those that the cache lacks are translated and compiled."""
     folder = module.parent / "models"
     entries = {model: folder / digest_of(model.label, model.text) for model in models}
 

@@ -87,7 +87,10 @@ class AnyNetwork(ABC):
 
     @property
     def delay_shift(self) -> float:
-        """What the simulation's time steps add to each delay, in ms. Zero in continuous time."""
+        """The time in ms that a simulation's steps add to each delay.
+
+        It is zero in continuous time.
+        """
         return float(self.neuron.delay_offset * self.resolution) if self.is_stepped else 0.0
 
     @cached_property
@@ -104,7 +107,7 @@ class AnyNetwork(ABC):
         return np.array(by_population, dtype=float)[self.population_of]
 
     def parameter(self, name: str) -> Floats:
-        """Each unit's value of a key of the table [neuron]."""
+        """The value of a key of the table [neuron], by unit."""
         shared = self.by_unit([getattr(neuron, name) for neuron in self.neurons])
         return self.own_or_shared(self.own_parameters.get(name, shared), shared)
 

@@ -150,7 +150,8 @@ class ExplicitNetwork(AnyNetwork):
 
     @cached_property
     def _delay_groups(self) -> tuple[Floats, Any, Integers]:
-        """Each group's delay, and the order and the row bounds that sort the synapses into them."""
+        """The delay of each group, and the order and the row bounds that sort the synapses into
+        groups."""
         if len(self.delays) == 1:
             return self.delays, slice(None), self.sparse_weights.indptr
         delays, group_of = self.delays, np.arange(len(self.delays))
@@ -169,7 +170,7 @@ class ExplicitNetwork(AnyNetwork):
         return self._delay_groups[0]
 
     def inputs_by_delay(self, by_synapse: Floats, patterns: Floats) -> Floats:
-        """What each pattern of activity gives each neuron, by [target, delay group, pattern]."""
+        """The input that each pattern of activity gives, by [target, delay group, pattern]."""
         delays, order, bounds = self._delay_groups
         parts = by_synapse[order], self.sources[order], bounds
         grouped = scipy.sparse.csr_array(parts, shape=(len(self) * len(delays), len(self)))

@@ -92,7 +92,7 @@ class RandomNetwork(AnyNetwork):
         return np.asarray(np.tensordot(phases, delays.shares, axes=(1, 2)), complex)
 
     def representatives(self, tolerance: float = 0.0) -> dict[int, int]:
-        """For each population that is not external, the first with the same neurons and input.
+        """Maps each population that is not external to the first with the same neurons and input.
 
         ``tolerance`` is the relative difference of two in-degrees that still counts as the same.
         """

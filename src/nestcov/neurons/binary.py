@@ -1,5 +1,6 @@
 """Binary neurons, which are up or down."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -40,7 +41,9 @@ class BinaryNeuron(Neuron):
             "c_2": 1.0,
             "c_3": np.minimum(network.parameter("beta"), HARD_THRESHOLD),
         }
-        return NestNeurons("ginzburg_neuron", parameters, np.ones(len(network)))
+        # Unlike NEST's own model, ours takes input from any current generator.
+        stock = NestNeurons("ginzburg_neuron", parameters, np.ones(len(network)))
+        return replace(stock, model="ginzburg_neuron_nestml", stock=stock)
 
     @classmethod
     def from_nest(cls, status: Status) -> tuple[dict[str, Any], Any]:

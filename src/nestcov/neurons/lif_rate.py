@@ -16,7 +16,7 @@ _BOUNDARY_SHIFT = abs(zeta(0.5)) / np.sqrt(2)
 
 
 def _erfcx_integral(start: Floats, width: Floats) -> Floats:
-    """Over [start, start + width], start ≥ 0. In log(1 + y) the integrand is nearly constant."""
+    """The integral of erfcx over [start, start + width], start ≥ 0. It is smooth in log(1 + y)."""
     span = np.log1p(width / (1 + start))[..., None]
     one_plus_y = (1 + start)[..., None] * np.exp(span * (_NODES + 1) / 2)
     return (erfcx(one_plus_y - 1) * one_plus_y * span / 2) @ _WEIGHTS

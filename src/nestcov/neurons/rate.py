@@ -25,6 +25,10 @@ class RateNeuron(Neuron):
     noise: Literal["two_valued", "gaussian"] = "two_valued"
 
     @property
+    def has_input_noise(self) -> bool:
+        return self.model == "rate_input"
+
+    @property
     def delay_offset(self) -> float:
         return 0.5
 

@@ -37,7 +37,7 @@ class Status:
         return self.values[key]
 
     def require(self, **values: Any) -> None:
-        """For those of these parameters that the model has."""
+        """Requires these values of the parameters, as far as the model has them."""
         for key, value in values.items():
             if key in self and np.any(self[key] != value):
                 found = "differs" if np.ndim(self[key]) else f"is {self[key]}"

@@ -183,19 +183,19 @@ def as_fitted(comparison: Comparison) -> Comparison:
 
 
 def with_likely_cause(comparison: Comparison, violated: Sequence[str]) -> Comparison:
-    """A miss is laid at the theory's door if these assumptions of it do not hold."""
+    """Attributes a mismatch to the theory if one of its assumptions is violated."""
     is_missed = comparison.systematic_error > comparison.tolerance
     if not (violated and is_missed):
         return comparison
     assumed = " and ".join(filter(None, (", ".join(violated[:-1]), violated[-1])))
-    subject = "the theory is the likely cause" + " of a miss" * (comparison.verdict != "deviates")
-    cause = f"{subject}, since it assumes {assumed}"
+    of_what = "" if comparison.verdict == "deviates" else " of a miss"
+    cause = f"the theory is the likely cause{of_what}, since it assumes {assumed}"
     return replace(comparison, reason=f"{comparison.reason}; {cause}")
 
 
 def systematic_in_words(comparison: Comparison, of: str = "") -> str:
-    """Such as "4.2 %", or "below 6.0 %" where the noise hides it. ``of`` is "means" or "pairs"."""
-    suffix = f"_of_{of}" * bool(of)
+    """The systematic error as "4.2 %" or, in noise, "below 6.0 %". ``of`` is "means" or "pairs"."""
+    suffix = f"_of_{of}" if of else ""
     error, bound = (getattr(comparison, f"systematic_{key}{suffix}") for key in ("error", "bound"))
     return f"{100 * error:.1f} %" if bound is None else f"below {np.ceil(1000 * bound) / 10:.1f} %"
 
@@ -207,7 +207,10 @@ def with_single_neurons(
     theory: Covariances,
     window: float | None,
 ) -> Comparison:
-    """They leave the verdict as it is. ``window`` is that of the theory's counts."""
+    """Adds the errors of single neurons, which leave the verdict as it is.
+
+    ``window`` is the theory's.
+    """
     means, pairs = error_of_means(estimate, theory), error_of_pairs(counts, theory, window)
     return replace(
         comparison,

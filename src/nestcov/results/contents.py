@@ -35,7 +35,7 @@ class Contents:
     """Beside an estimate, it is binned like that and has the simulation's effective delay."""
     comparison: Comparison | None = None
     info: Mapping[str, Any] = field(default_factory=dict)
-    """Versions, timing, the linearization and its leading mode. See docs/results.md."""
+    """Versions, timing, the linearization and its leading mode. See docs/formats.md."""
     response: MeasuredResponse | None = field(default=None, repr=False)
     """What the measured linearization found, so that the result can be analyzed again."""
     counts: Counts | None = None
@@ -67,7 +67,7 @@ class Contents:
         return dict(self.info.get("parameters", {}))
 
     def to_dict(self) -> dict[str, Any]:
-        """What --json prints: plain lists and numbers, with None for NaN."""
+        """The content that --json prints: plain lists and numbers, with None for NaN."""
         shown = self.covariances
         summary: dict[str, Any] = {
             "populations": shown.populations,
@@ -96,13 +96,14 @@ class Contents:
 
 
 def chosen_pairs(result: Contents) -> list[tuple[int, int]]:
-    """Those to show, as places among the chosen neurons: the named pairs, or else the first few."""
+    """The pairs to show, as places among the chosen neurons: the named ones, or else the first
+    few."""
     first = range(min(len(result.covariances.neurons), _MAX_SHOWN_NEURONS))
     return [(a, b) for a, b in result.info.get("pairs") or itertools.combinations(first, 2)]
 
 
 def real_arrays(part: Covariances) -> dict[str, Floats]:
-    """All but the axes. A complex array becomes two, since neither JSON nor netCDF has such."""
+    """The part's arrays without its axes. A complex one becomes two, as JSON and netCDF need."""
     arrays: dict[str, Floats] = {}
     for name in (*array_fields(type(part)), *POWER_SPECTRA):
         values = getattr(part, name, None)

@@ -21,7 +21,8 @@ _STRETCHES = 2 ** (np.arange(1, 57) / 4)
 
 
 class _Noise:
-    """Of the squared systematic error, for a true miss that points where the observed one does."""
+    """The noise of the squared systematic error, if the true mismatch points where the observed
+    does."""
 
     def __init__(self, miss: Floats, parts: list[Floats]) -> None:
         parts = [part for part in parts if len(part) > 1]
@@ -38,7 +39,8 @@ class _Noise:
         return float(np.sqrt(4 * truth * self._second[0] + 2 * self._second[1]))
 
     def above(self, truth: float) -> float:
-        """How far above this true value the noise rarely puts the squared error."""
+        """The distance above this true value that the noise rarely makes the squared error
+        exceed."""
         if not (deviation := self._deviation(truth)):
             return 0.0
         skew = (24 * truth * self._third[0] + 8 * self._third[1]) / deviation**3
@@ -48,7 +50,10 @@ class _Noise:
 
     @property
     def _lower_quantile(self) -> float:
-        """On this side the tail is shorter than the normal one, which is left as a margin."""
+        """The lower quantile.
+
+        Its tail is shorter than the normal one, which is left as a margin.
+        """
         return self._t + self._skew * (2 * self._t**2 + 1) / 6
 
     def below(self, truth: float) -> float:
@@ -77,7 +82,7 @@ class ErrorSplit:
     def verdict(
         self, stretch: float = 1.0, caution: float = 1.0
     ) -> Literal["agrees", "deviates", "inconclusive"]:
-        """As it would be for the same systematic error and a run ``stretch`` times as long."""
+        """The verdict for the same systematic error and a run ``stretch`` times as long."""
         noise, bound = self._noise(stretch), self._bound
         # At this precision, few runs would put an error of twice the tolerance within it.
         is_precise = noise.variance <= bound / 4
@@ -87,13 +92,13 @@ class ErrorSplit:
         return "deviates" if is_beyond else "inconclusive"
 
     def hidden_bound(self) -> float | None:
-        """On the systematic part, if the noise alone could have made it."""
+        """An upper bound on the systematic error, if the noise alone could have made it."""
         noise = self._noise()
         is_hidden = self.systematic <= noise.above(0.0)
         return noise.upper_bound(max(self.systematic, 0.0)) if is_hidden else None
 
     def deciding_stretch(self) -> float | None:
-        """How many times as long a run would decide the verdict. None if no length would."""
+        """The factor by which the run must grow to decide the verdict. None if no length would."""
         recording = self.statistical - self.of_response
         room = 0.9 * self._bound / 4 - self.of_response
         precise = recording / room if room > 0 else np.inf

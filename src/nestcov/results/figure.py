@@ -72,9 +72,8 @@ def _pair_title(result: Contents, pair: tuple[int, int]) -> str:
     title = " – ".join(f"neuron {result.covariances.neurons[each]}" for each in pair)
     if jitter := result.info.get("jitter_ms"):
         title += f"\nless a jitter of {jitter:g} ms"
-    return title + "\nless shuffled trials" * result.info.get("trials", {}).get(
-        "mean_subtracted", 0
-    )
+    is_corrected = result.info.get("trials", {}).get("mean_subtracted")
+    return f"{title}\nless shuffled trials" if is_corrected else title
 
 
 def _shown_lags(result: Contents) -> Numbers:
@@ -151,7 +150,8 @@ def _title(result: Contents) -> str:
         title = f"{scenario.sizes.sum():,} {names[0] if len(names) == 1 else 'mixed'} neurons"
     if (comparison := result.comparison) and np.isfinite(comparison.relative_error):
         title += f": relative error {100 * comparison.relative_error:.1f} %, {comparison.verdict}"
-    title += " (partial run)" * result.is_partial
+    if result.is_partial:
+        title += " (partial run)"
     if result.parameters:
         values = (
             f"{key} = {each['value']:.4g}" + (f" ± {each['error']:.2g}" if each["error"] else "?")

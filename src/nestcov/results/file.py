@@ -1,4 +1,4 @@
-"""result.nc: a result as labelled arrays. docs/results.md describes the format."""
+"""result.nc: a result as labelled arrays. docs/formats.md describes the format."""
 
 import contextlib
 import dataclasses

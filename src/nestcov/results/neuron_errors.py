@@ -22,7 +22,10 @@ class Systematic(NamedTuple):
 
 
 def _systematic(miss: float, noise: float, theory: float, values: float) -> Systematic:
-    """From sums of squares over effectively so many values. The noise is itself an estimate."""
+    """The systematic error, from sums of squares over so many values.
+
+    The noise is itself estimated.
+    """
     if not theory > 0:
         return Systematic()
     excess, margin = max(miss - noise, 0), _QUANTILE * 2 * noise / np.sqrt(values)

@@ -32,7 +32,8 @@ def neuron_panels(result: Contents) -> list[Panel]:
     if predicted is None or len(predicted) < 2:
         return panels
     pairs = _Pairs(result, predicted)
-    panels += [partial(_draw_pairs, pairs)] * bool(counts and estimate)
+    if counts and estimate:
+        panels.append(partial(_draw_pairs, pairs))
     panels.append(partial(_draw_histogram, pairs))
     if result.scenario and (positions := result.scenario.network.positions):
         distances = _distances(positions.values, result.scenario.network.extent, pairs.places)
@@ -96,7 +97,7 @@ def _draw_pairs(pairs: _Pairs, axes: Axes) -> None:
 
 
 def _draw_matrix(counts: Counts, axes: Axes) -> None:
-    """Without its diagonal of ones, which would take up the whole scale."""
+    """Draws the correlation matrix without its diagonal, which would take up the whole scale."""
     values = counts.correlation
     np.fill_diagonal(values, np.nan)
     sizes = np.abs(values[np.isfinite(values)])

@@ -23,7 +23,8 @@ def summary_of(result: Contents) -> Summary:
     header = [""]
     if result.estimate:
         header += ["simulated" if "simulation" in result.info else "estimated", "± s.e."]
-    header += ["predicted"] * bool(result.theory)
+    if result.theory:
+        header.append("predicted")
     rows = [
         [label, *cells_of(result.estimate, entry), *cells_of(result.theory, entry)]
         for label, entry in (main_entries(result.covariances) if header[1:] else ())
@@ -86,7 +87,7 @@ def _of_recording(result: Contents) -> Iterator[str]:
         conditions = f" in {trials['conditions']:,} conditions" if "conditions" in trials else ""
         yield (
             f"trials: {trials['count']:,}{conditions}"
-            + ", less their mean" * trials["mean_subtracted"]
+            + (", less their mean" if trials["mean_subtracted"] else "")
         )
     if ignored := info.get("ignored_columns"):
         yield f"ignored columns: {', '.join(ignored)}"
@@ -101,7 +102,7 @@ def _of_recording(result: Contents) -> Iterator[str]:
 
 
 def _of_counts(counts: Counts) -> Iterator[str]:
-    pooled = ", pooled over the conditions" * bool(counts.conditions)
+    pooled = ", pooled over the conditions" if counts.conditions else ""
     yield from _of_pairs(f"counts in {counts.window:g} ms{pooled}", counts.correlation)
     if (
         counts.condition_covariance is not None

@@ -42,7 +42,7 @@ _UNITS |= {"lag": "ms", "frequency": "Hz"}
 
 @dataclass
 class Outcome:
-    """What came of one scenario, in a form that JSON holds."""
+    """The outcome of one scenario, in a form that JSON holds."""
 
     failure: str = ""
     instability: str = ""
@@ -115,7 +115,7 @@ class Sweep(Shown):
 
     @property
     def points(self) -> list[dict[str, Any]]:
-        """As --json lists them."""
+        """The points as --json lists them."""
         return list(plain([point.to_dict() for point in self._points]))
 
     @cached_property
@@ -156,7 +156,7 @@ class Sweep(Shown):
         def cells(point: dict[str, Any]) -> list[str]:
             error, verdict = (
                 point["relative_error"],
-                point["verdict"] or "unstable" * point["unstable"],
+                point["verdict"] or ("unstable" if point["unstable"] else ""),
             )
             values = *point["changes"].values(), point["seed"], point["status"], verdict
             return [
@@ -175,10 +175,13 @@ class Sweep(Shown):
         return Summary(f"Sweep of {len(points):,} points", header, rows, remarks)
 
     def write(self, folder: Path) -> None:
-        """It replaces only an earlier form of itself, and else takes the next free name."""
+        """Writes the sweep's file.
+
+        That replaces only an earlier form of itself, or takes a free name.
+        """
         content = netcdf_content(self.data)
         for number in itertools.count(1):
-            path = folder / f"sweep{f'-{number}' * (number > 1)}.nc"
+            path = folder / (f"sweep-{number}.nc" if number > 1 else "sweep.nc")
             is_taken = os.path.lexists(path)
             if not is_taken or self._holds_all_of(path):
                 with contextlib.suppress(TakenError):  # by a sweep that has just ended
@@ -216,7 +219,10 @@ def _coordinate(values: list[Any]) -> np.ndarray:
 def _joined_arrays(
     outcomes: list[Outcome], keys: list[str], shape: list[int]
 ) -> dict[str, xr.DataArray]:
-    """Where points differ in their lags or populations, each has NaN at those of the others."""
+    """The points' arrays, joined.
+
+    A point has NaN at the lags and populations that only others have.
+    """
 
     def labels(outcome: Outcome, dimension: str) -> list[Any]:
         own = outcome.axes[dimension.partition("_")[0]]

@@ -45,7 +45,7 @@ def plot_sweep(data: xr.Dataset) -> Figure:
 
 
 def _with_unit(key: str) -> str:
-    """Only for keys whose unit is the same in every neuron model."""
+    """The key's label, with its unit if that is the same in every neuron model."""
     name = key.rpartition(".")[2]
     units = (unit for names, unit in _KEY_UNITS.items() if re.fullmatch(names, name))
     return key + "".join(f" ({unit})" for unit in units)
@@ -79,8 +79,8 @@ def _draw_curves(figure: Figure, data: xr.Dataset, key: str) -> None:
     for (a, b), color in zip(pairs, COLORS[:_MAX_CURVES], strict=False):
         pair, label = data.sel(population_a=a, population_b=b), f"{a} – {b}"
         _draw_curve(grid[1], x, pair, key, "cross_covariance", "standard_error", label, color)
-    grid[0].set(ylabel="mean" + " (Hz)" * is_rate)
-    grid[1].set(ylabel="cross-covariance at lag 0" + " (Hz²)" * is_rate)
+    grid[0].set(ylabel="mean" + (" (Hz)" if is_rate else ""))
+    grid[1].set(ylabel="cross-covariance at lag 0" + (" (Hz²)" if is_rate else ""))
     grid[2].plot(x, _over_seeds(data["mode_damping"], key), ".-")
     grid[2].axhline(0, color="0.5", lw=0.5)
     grid[2].set(ylabel="damping of the leading mode (1/ms)")
@@ -128,7 +128,9 @@ def _draw_maps(figure: Figure, data: xr.Dataset, across: str, up: str) -> None:
         pair = data.sel(population_a=first, population_b=first)
         for prefix, source in (("theory", "theory"), ("estimate", "simulation")):
             if f"{prefix}_cross_covariance" in data:
-                title = f"{source}: covariance {first} – {first} at lag 0" + " (Hz²)" * is_rate
+                title = f"{source}: covariance {first} – {first} at lag 0" + (
+                    " (Hz²)" if is_rate else ""
+                )
                 maps[title] = pair[f"{prefix}_cross_covariance"]
     # Covariances diverge at the instability, and a few points there would take up the scale.
     sizes = np.abs(np.concatenate([[np.nan], *(each.values.ravel() for each in maps.values())]))
@@ -137,7 +139,7 @@ def _draw_maps(figure: Figure, data: xr.Dataset, across: str, up: str) -> None:
     if data["relative_error"].notnull().any():
         maps["relative error (%)"] = 100 * data["relative_error"]
     elif "theory_mean" in data and (data["theory_mean"].fillna(0) != 0).any():
-        maps[f"theory: mean of {first}" + " (Hz)" * is_rate] = data["theory_mean"].sel(
+        maps[f"theory: mean of {first}" + (" (Hz)" if is_rate else "")] = data["theory_mean"].sel(
             population=first
         )
     else:

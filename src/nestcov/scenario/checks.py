@@ -73,9 +73,8 @@ def _check_shapes(scenario: "Scenario") -> None:
                     f"network.{key} needs one value, or one for each of {count} sources"
                 )
         elif [len(row) for row in rows] != [count] * count:
-            advice = "; a delay for each synapse is network.delay_matrix" * (
-                key == "delay" and bool(scenario.network.matrix)
-            )
+            is_by_synapse = key == "delay" and scenario.network.matrix
+            advice = "; a delay for each synapse is network.delay_matrix" if is_by_synapse else ""
             raise ValueError(
                 f"network.{key} needs {count} rows (targets) of {count} (sources){advice}"
             )
@@ -139,7 +138,8 @@ def _check_projections(scenario: "Scenario") -> None:
             f"spread delays can reach at most {_MAX_SPREAD_STEPS:,} steps",
         ),
     ):
-        for target, source in np.argwhere(is_wrong)[:1]:
+        if is_wrong.any():
+            target, source = np.argwhere(is_wrong)[0]
             raise ValueError(
                 f"from {scenario.names[source]} onto {scenario.names[target]}: {fault}"
             )

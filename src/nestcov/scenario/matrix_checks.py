@@ -23,8 +23,8 @@ def check_matrix(scenario: "Scenario") -> None:
     """Raises a ValueError."""
     network = scenario.network
     if not network.matrix:
-        for key in (key for key in BESIDE_MATRIX if getattr(network, key)):
-            raise ValueError(f"network.{key} needs network.matrix")
+        if given := [key for key in BESIDE_MATRIX if getattr(network, key)]:
+            raise ValueError(f"network.{given[0]} needs network.matrix")
         return
     if (size := len(network.matrix)) != scenario.sizes.sum():
         raise ValueError(

@@ -13,7 +13,7 @@ class NeuronArray:
     """A value or a row of values for each neuron, in the order of the matrix."""
 
     def __init__(self, values: Any) -> None:
-        """From a list, a NumPy array, or the path of a .npy file."""
+        """``values`` is a list, a NumPy array, or the path of a .npy file."""
         array = _read(Path(values)) if isinstance(values, str | Path) else _as_array(values)
         if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or not array.size:
             raise ValueError("expected numbers, with a value or a row for each neuron")

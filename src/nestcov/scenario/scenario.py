@@ -91,7 +91,7 @@ class Scenario(Shown, Table):
 
     @property
     def delays(self) -> Floats:
-        """By source population, or by [target, source] where network.delay is a matrix.
+        """The delays by source population, or by [target, source] where network.delay is a matrix.
 
         NaN with network.delay_matrix.
         """
@@ -111,7 +111,8 @@ class Scenario(Shown, Table):
         return self.sizes - self._own() * is_bernoulli
 
     def _own(self) -> Floats:
-        """One where a neuron is among the candidates, but does not connect to itself."""
+        """A matrix with 1 where a neuron is among the candidates, but does not connect to
+        itself."""
         return np.eye(len(self.sizes)) * (not self.network.multapses)
 
     def _onto_receivers(self, value: Any) -> Floats:
@@ -128,7 +129,7 @@ class Scenario(Shown, Table):
 
     @property
     def degrees(self) -> Floats:
-        """By [target, source], the degree that the rule fixes, or else the expected in-degree."""
+        """The degree that the rule fixes, or else the expected in-degree, by [target, source]."""
         rule, sizes = self.network.rule, self.sizes
         drawn_from = sizes[:, None] if rule == "fixed_outdegree" else sizes[None, :]
         candidates = drawn_from - self._own()
@@ -139,7 +140,7 @@ class Scenario(Shown, Table):
 
     @property
     def indegrees(self) -> Floats:
-        """By [target, source], the mean number of inputs, the paper's K."""
+        """The mean number of inputs, the paper's K, by [target, source]."""
         if self.network.rule == "fixed_outdegree":
             return self.degrees * self.sizes[None, :] / self.sizes[:, None]
         return self.degrees

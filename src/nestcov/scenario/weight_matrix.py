@@ -18,7 +18,8 @@ class WeightMatrix:
     """Entry [i, j] is the weight from neuron j onto neuron i. Zero means no connection."""
 
     def __init__(self, weights: Any) -> None:
-        """From a NumPy or SciPy sparse array, or the path of a .npy or sparse .npz file."""
+        """``weights`` is a NumPy or SciPy sparse array, or the path of a .npy or sparse .npz
+        file."""
         if isinstance(weights, str | Path):
             weights = _read(Path(weights))
         if not scipy.sparse.issparse(weights):
@@ -37,7 +38,7 @@ class WeightMatrix:
         self.sparse = matrix
 
     def at_synapses_of(self, weights: "WeightMatrix") -> Floats:
-        """Its entries where that matrix has one, in the order of that one's data."""
+        """The entries at that matrix's synapses, in the order of its data."""
         ours, theirs = self.sparse, weights.sparse
         if np.array_equal(ours.indptr, theirs.indptr) and np.array_equal(
             ours.indices, theirs.indices

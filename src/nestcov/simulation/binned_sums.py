@@ -20,7 +20,10 @@ _NEVER = 2**62
 
 
 class BinnedSums:
-    """Each of the node IDs adds into the channel beside it. An ID may stand several times."""
+    """The module's sums by bin.
+
+    Each node ID adds into the channel beside it, and may be repeated.
+    """
 
     def __init__(
         self,
@@ -78,7 +81,7 @@ class BinnedSums:
         self._bins = end
 
     def so_far(self) -> Floats:
-        """All complete bins, by [bin, channel]."""
+        """The sums of all complete bins, by [bin, channel]."""
         self.collect()
         return self._sums[: self._bins]
 

@@ -12,9 +12,9 @@ from nestcov.support.grid import is_on_grid
 
 MAX_THREADS = 1024
 _RESTORED = (
-    *("tics_per_ms", "resolution", "local_num_threads", "rng_type", "rng_seed", "use_wfr"),
-    *("use_compressed_spikes", "data_path", "data_prefix", "overwrite_files", "print_time"),
-)
+    "tics_per_ms", "resolution", "local_num_threads", "rng_type", "rng_seed", "use_wfr",
+    "use_compressed_spikes", "data_path", "data_prefix", "overwrite_files", "print_time",
+)  # fmt: skip
 
 
 def check_threads(threads: int) -> None:
@@ -66,7 +66,10 @@ def require_empty_kernel() -> None:
 
 @contextlib.contextmanager
 def borrowed_kernel() -> Iterator[None]:
-    """For simulating in an empty kernel, which is empty again and has its settings back after."""
+    """Lends the empty kernel for a simulation.
+
+    Afterwards it is empty, and has its settings back.
+    """
     require_empty_kernel()
     status, ours, models = nest.GetKernelStatus(), loaded_modules(), installed_models()
     status["tics_per_ms"] = round(status["tics_per_ms"])  # NEST gives a float, and takes an int

@@ -103,7 +103,8 @@ def neuron_window_of(scenario: Scenario) -> float | None:
 
 
 def check_memory(scenario: Scenario, stock: bool, estimate_bytes: float = 0.0) -> None:
-    """For this rank's share of the network, and with ``estimate_bytes`` the whole recording."""
+    """Requires memory for this rank's share of the network, and with ``estimate_bytes`` the
+    recording."""
     simulation, analysis = scenario.simulation, scenario.analysis
     is_rate, side = scenario.neuron.signal == "rate", "stock" if stock else "ours"
     sizes = scenario.sizes.astype(float) + analysis.auxiliary

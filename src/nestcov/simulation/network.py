@@ -49,7 +49,7 @@ class Network:
 
     @property
     def neurons(self) -> Any:
-        """All but the auxiliary ones, as one NodeCollection."""
+        """The neurons without the auxiliary ones, as one NodeCollection."""
         first, *rest = self.populations.values()
         return sum(rest, first)
 

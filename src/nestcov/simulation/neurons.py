@@ -24,7 +24,7 @@ NO_SINGLE_NEURONS = {
 
 
 def of_population(neurons: NestNeurons, population: int) -> NestNeurons:
-    """That population's model, if NEST has it and a scenario can use it."""
+    """The model of that population, if NEST has it and a scenario can use it."""
     own = neurons.substitutes.get(population, neurons)
     if own.model not in nest.node_models:
         raise InputError(
@@ -48,7 +48,7 @@ def of_population(neurons: NestNeurons, population: int) -> NestNeurons:
 
 
 def create(neurons: NestNeurons, units: Any) -> Any:
-    """From `of_population`: a neuron for each of these units, with that unit's parameters."""
+    """Creates a neuron for each of these units, with its parameters. See `of_population`."""
     arrays = {
         k: v[units].tolist() for k, v in neurons.parameters.items() if isinstance(v, np.ndarray)
     }

@@ -20,7 +20,7 @@ def ids_of(nodes: Any) -> Integers:
 
 
 def signal_of(node: int) -> str | None:
-    """What the neuron with this node ID sends. None for a device."""
+    """The signal that the neuron with this node ID sends. None for a device."""
     number = reading_calls().nestcov_signal_of(ctypes.c_long(node))
     return _SIGNALS[number] if number >= 0 else None
 

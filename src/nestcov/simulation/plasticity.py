@@ -24,7 +24,7 @@ class Weights:
 
 
 def weights_if_plastic(ids: Integers) -> Weights | None:
-    """None if the kernel has no synapse with STDP. All ranks must call it."""
+    """The weights, or None if the kernel has no synapse with STDP. All ranks must call this."""
     if not any(each.is_stdp for each in synapse_models().values()):
         return None
     sampled = ids[:: len(ids) // _SAMPLED_NEURONS + 1]
@@ -32,7 +32,10 @@ def weights_if_plastic(ids: Integers) -> Weights | None:
 
 
 def note_on_movement(models: list[str], earlier: Weights | None) -> str | None:
-    """None if the weights have moved little since then, or nothing has been simulated."""
+    """A note on how far the weights have moved.
+
+    None if that is little, or nothing was simulated.
+    """
     if not nest.biological_time:
         return None
     fact = f"The synapses of {', '.join(sorted(set(models)))} count with their present weights"

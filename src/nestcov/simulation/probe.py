@@ -28,20 +28,20 @@ class _Source(ctypes.Structure):
     """`ProbeSource` of probe/arrivals.h."""
 
     _fields_ = (
-        *(("spikes", _POINTER), ("ends", _POINTER), ("size", _LONG), ("indegrees", _POINTER)),
-        *(("weights", _POINTER), ("weight_count", _LONG)),
-        *(("delays", _POINTER), ("delay_count", _LONG)),
-        *(("profile", _POINTER), ("emphasis", _POINTER), ("triggered", _POINTER)),
-    )
+        ("spikes", _POINTER), ("ends", _POINTER), ("size", _LONG), ("indegrees", _POINTER),
+        ("weights", _POINTER), ("weight_count", _LONG),
+        ("delays", _POINTER), ("delay_count", _LONG),
+        ("profile", _POINTER), ("emphasis", _POINTER), ("triggered", _POINTER),
+    )  # fmt: skip
 
 
 class _Drive(ctypes.Structure):
     """`ProbeDrive` of probe/task.h."""
 
     _fields_ = (
-        *(("rates", _POINTER), ("weights", _POINTER), ("train_count", _LONG)),
-        *(("current", ctypes.c_double), ("noise", ctypes.c_double), ("noise_interval", _LONG)),
-    )
+        ("rates", _POINTER), ("weights", _POINTER), ("train_count", _LONG),
+        ("current", ctypes.c_double), ("noise", ctypes.c_double), ("noise_interval", _LONG),
+    )  # fmt: skip
 
 
 class _Task(ctypes.Structure):
@@ -49,15 +49,15 @@ class _Task(ctypes.Structure):
 
     _fields_ = (
         *((name, _LONG) for name in ("node_id", "neurons", "period", "warmup", "lags", "slice")),
-        *(("seed", ctypes.c_uint64), ("drive", _Drive)),
-        *(("sources", _POINTER), ("source_count", _LONG)),
-        *(("spikes", _POINTER), ("max_spikes", _LONG), ("counts", _POINTER), ("traces", _POINTER)),
-    )
+        ("seed", ctypes.c_uint64), ("drive", _Drive),
+        ("sources", _POINTER), ("source_count", _LONG),
+        ("spikes", _POINTER), ("max_spikes", _LONG), ("counts", _POINTER), ("traces", _POINTER),
+    )  # fmt: skip
 
 
 @cache
 def _library(path: str) -> ctypes.CDLL:
-    """Unlike the other calls into the module, these let Python's other threads run."""
+    """The probe's calls. Unlike the module's other calls, they let Python's other threads run."""
     library = ctypes.CDLL(path)
     library.nestcov_probe.restype = ctypes.c_char_p
     library.nestcov_count_pairs.restype = None
@@ -120,9 +120,9 @@ class NestProbe:
     def pairs(self, trains: Trains, weights: Floats, lags: int) -> Floats:
         single, found = weights.astype(np.float32), np.zeros(lags)
         self._module.nestcov_count_pairs(
-            *(pointer(trains.times), pointer(trains.ends), _LONG(len(trains.ends))),
-            *(pointer(single), _LONG(len(single)), pointer(found), _LONG(lags)),
-        )
+            pointer(trains.times), pointer(trains.ends), _LONG(len(trains.ends)),
+            pointer(single), _LONG(len(single)), pointer(found), _LONG(lags),
+        )  # fmt: skip
         found[0] *= 2  # in either order
         return found
 
@@ -130,8 +130,8 @@ class NestProbe:
 def _source(synapses: ProbeSynapses, neurons: range, triggered: Floats) -> _Source:
     trains, weights, delays = synapses.trains, synapses.weights, synapses.delays
     return _Source(
-        *(trains.times.ctypes.data, trains.ends.ctypes.data, len(trains.ends)),
+        trains.times.ctypes.data, trains.ends.ctypes.data, len(trains.ends),
         synapses.indegrees[neurons.start :].ctypes.data,
-        *(weights.ctypes.data, len(weights), delays.ctypes.data, len(delays)),
+        weights.ctypes.data, len(weights), delays.ctypes.data, len(delays),
         *(each.ctypes.data for each in (synapses.profile, synapses.emphasis, triggered)),
-    )
+    )  # fmt: skip

@@ -22,7 +22,7 @@ from nestcov.support.subgroups import SUBGROUPS
 
 @dataclass(frozen=True, eq=False)
 class Watch:
-    """What a description of the network must know of its recording."""
+    """The facts about a recording that a description of its network needs."""
 
     ids: Integers
     start: float
@@ -34,7 +34,7 @@ _watches: weakref.WeakKeyDictionary[BinnedSums, Watch] = weakref.WeakKeyDictiona
 
 
 def watch_of(ids: Integers) -> Watch | None:
-    """That of the newest recorder in this kernel that holds one of these neurons."""
+    """The `Watch` of the newest recorder in this kernel that holds one of these neurons."""
     live = [watch for sums, watch in _watches.items() if sums.is_in_kernel]
     return next((each for each in reversed(live) if np.isin(ids, each.ids).any()), None)
 
@@ -125,7 +125,7 @@ class Recorder:
             sums.collect()
 
     def activity(self) -> Activity:
-        """All complete bins so far."""
+        """The activity in all complete bins so far."""
         is_spiking = self._sums.signal == "spikes"
         # A sum counts spikes, or else the steps' states or rates.
         to_count, per_ms = (1.0, 1000.0) if is_spiking else (self._resolution, self._resolution)

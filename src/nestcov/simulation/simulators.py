@@ -43,7 +43,7 @@ _NOTICE = "nestcov: measuring the neurons' response with NEST, once for this net
 
 
 def in_this_process(threads: int, progress: Progress, stock: bool = False) -> Simulator:
-    """All ranks must use this simulator together, with an empty kernel."""
+    """The simulator that uses this process's empty kernel. All ranks must use it together."""
     return Simulator(
         partial(cached_response, threads=threads, progress=progress),
         partial(drawn_scenario, threads=threads, stock=stock, progress=progress),
@@ -51,7 +51,7 @@ def in_this_process(threads: int, progress: Progress, stock: bool = False) -> Si
 
 
 def in_other_processes(virtual_processes: int = 1, stock: bool = False) -> Simulator:
-    """This simulator leaves the kernel alone. It draws as so many ranks times threads would."""
+    """The simulator that leaves the kernel alone. It draws as so many ranks times threads would."""
 
     def draw(scenario: Scenario) -> Scenario:
         inspect_nest()
@@ -106,7 +106,10 @@ def response_path(scenario: Scenario) -> Path:
 
 
 def cached_response(scenario: Scenario, threads: int, progress: Progress) -> MeasuredResponse:
-    """All ranks must call it, with an empty kernel."""
+    """The response from the cache, or else measured.
+
+    All ranks must call this, with an empty kernel.
+    """
     join_ranks()
     path = response_path(scenario)
     if cached := stored_files.fetch(path, storage.read_response):

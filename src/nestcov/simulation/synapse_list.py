@@ -49,7 +49,7 @@ class Rows:
         return len(self.sources)
 
     def part(self, first: int, end: int) -> "Rows":
-        """Those rows, without a copy."""
+        """A view of the rows from ``first`` up to ``end``."""
         bounds = self.bounds[first : end + 1]
         own = slice(bounds[0], bounds[-1])
         return Rows(bounds - bounds[0], self.sources[own], self.weights[own], self.steps[own])
@@ -64,7 +64,10 @@ class Rows:
         return int(np.count_nonzero(sources[1:] == sources[:-1]) - across_rows)
 
     def as_sparse(self, by_synapse: Any, columns: int) -> Any:
-        """It shares the arrays, and a multapse has an entry for each of its synapses."""
+        """A sparse matrix that shares the arrays.
+
+        A multapse has an entry for each of its synapses.
+        """
         import scipy.sparse  # a running script must not wait for this import
 
         matrix = scipy.sparse.csr_array((len(self.bounds) - 1, columns), dtype=by_synapse.dtype)
@@ -134,7 +137,7 @@ def read_synapses(
 
 
 def _joined(own: Any, counts: list[Any]) -> Any:
-    """Each row lies on one rank. ``counts`` has each rank's length of the rows."""
+    """Joins the rows of all ranks. Each row lies on one rank, and ``counts`` has their lengths."""
     if len(counts) == 1:
         return own
     owners = np.repeat(np.argmax(counts, axis=0).astype(np.uint16), sum(counts))

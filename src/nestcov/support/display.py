@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 
 class Summary(NamedTuple):
-    """All of it is plain text, since some is the user's."""
+    """A table with notes, for a terminal or a notebook.
+
+    It is plain text, since some is the user's.
+    """
 
     title: str
     header: Sequence[str]

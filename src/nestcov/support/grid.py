@@ -13,7 +13,7 @@ _TOLERANCE = 1e-6  # of a step
 
 
 def steps_in(duration: float, step: float) -> int:
-    """How many whole steps fit."""
+    """The number of whole steps that fit into the duration."""
     return int(np.floor(duration / step + _TOLERANCE))
 
 

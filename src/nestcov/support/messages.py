@@ -45,7 +45,7 @@ def describe_problem(problem: ErrorDetails, path: Sequence[str | int], keys: Ite
 
 
 def line_of(path: list[str | int], text: str) -> str:
-    """Where the key stands, if only one line sets it."""
+    """The line on which the key stands, if only one line sets it."""
     names = [part for part in path if isinstance(part, str)]
     if not names:
         return ""

@@ -39,7 +39,7 @@ def find_model(given: str | os.PathLike[str], folder: Path = Path()) -> Path:
 
 
 def nest_name(text: str) -> str | None:
-    """What the model of this NESTML text is called in NEST."""
+    """The name in NEST of the model in this NESTML text."""
     found = _HEAD.search(text)
     return f"{found[1]}_nestml" if found else None
 

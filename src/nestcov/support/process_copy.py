@@ -84,7 +84,10 @@ class ProcessCopy(Generic[T]):
                 raise
 
     def result(self) -> T:
-        """Gives the work's warnings too. Any failure of the work becomes a `NestcovError`."""
+        """The work's result.
+
+        Its warnings are raised again, and any failure becomes a `NestcovError`.
+        """
         with shown() as progress:
             self.finish(progress)
         outcome = self._outcome or self._read_outcome()

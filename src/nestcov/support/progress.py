@@ -37,7 +37,7 @@ def shown(progress: Progress | bool | None = True) -> Iterator[Progress]:
 
 
 class _Bars:
-    """One of tqdm's bars for each stage. Quick stages show none."""
+    """A tqdm bar for each stage. Quick stages show none."""
 
     def __init__(self) -> None:
         self._bar: Any = None

@@ -46,7 +46,7 @@ def count() -> int:
 
 
 def index() -> int:
-    """Of this rank, from 0."""
+    """The index of this rank, from 0."""
     return _world().rank if is_joined() else _launch()[1]
 
 
@@ -69,7 +69,7 @@ def is_joined() -> bool:
 
 
 def require_mpi4py() -> None:
-    """On several ranks. It imports nothing, as that would start MPI."""
+    """Requires mpi4py if there are several ranks. It imports nothing, as that would start MPI."""
     if count() > 1 and not importlib.util.find_spec("mpi4py"):
         raise BuildError(_NO_MPI4PY)
 

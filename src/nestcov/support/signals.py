@@ -32,7 +32,7 @@ class Interrupted(KeyboardInterrupt):
 
     @cached_property
     def result(self) -> Any:
-        """What was done until then, or None if that is too little."""
+        """The result of the work until the signal, or None if that is too little."""
         return self._finish() if self._finish else None
 
 
@@ -63,7 +63,7 @@ class StopRequest:
 
 @contextlib.contextmanager
 def deferred(request: StopRequest | None = None) -> Iterator[StopRequest]:
-    """Within the block, the signals are only noted. Handlers of the user's own stay in force."""
+    """Defers SIGINT and SIGTERM within the block. The user's own handlers stay in force."""
     request = request or StopRequest()
     usual = signal.SIG_DFL, signal.default_int_handler, _interrupt
     replaced = {}

@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 def read(path: Path, reader: Callable[[Path], T]) -> T | None:
-    """What ``reader`` makes of the file. None if that is missing, or the reader fails."""
+    """The file's content by ``reader``. None if the file is missing, or the reader fails."""
     if not path.exists():
         return None
     try:
@@ -25,7 +25,7 @@ def read(path: Path, reader: Callable[[Path], T]) -> T | None:
 
 
 def fetch(path: Path, reader: Callable[[Path], T]) -> T | None:
-    """As `read`, for all ranks together. One of them reads."""
+    """The result of `read`, on all ranks. One of them reads."""
     return ranks.from_root(read(path, reader) if ranks.is_root() else None)
 
 

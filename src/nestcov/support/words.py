@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 point", or "1,200 points"."""
+    """A number with its noun, such as "1 point" or "1,200 points"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 

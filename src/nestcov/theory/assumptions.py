@@ -49,7 +49,7 @@ def _beyond(values: Floats, bound: float) -> int | None:
 
 
 def _room(mean: Floats, signal: str) -> Floats:
-    """How far the activity can fall, or rise. Infinite where that is of no account."""
+    """The distance from the mean activity to its nearest bound. It is infinite at a bound."""
     room = np.minimum(mean, 1 - mean) if signal == "binary" else mean
     return np.where(room > (1e-3 if signal == "binary" else _LOWEST_RATE), room, np.inf)
 
@@ -148,8 +148,8 @@ def of_measured(network: RandomNetwork, linear: Linearization) -> Iterator[Viola
 def _large_fluctuations(whose: str, name: str, fluctuation: float) -> Violation:
     return Violation(
         SMALL_FLUCTUATIONS,
-        f"The {whose} activity of {name} fluctuates by {100 * fluctuation:.0f} % of its mean. A linear "
-        "theory can then be far off.",
+        f"The {whose} activity of {name} fluctuates by {100 * fluctuation:.0f} % of its mean. "
+        "A linear theory can then be far off.",
     )
 
 

@@ -11,7 +11,6 @@ from nestcov.networks import HZ_TIMES_MS
 from nestcov.support.arrays import Complexes, Floats
 from nestcov.support.grid import FREQUENCY_STEP, HIGHEST_FREQUENCY, is_on_grid
 from nestcov.theory.interface import Theory
-from nestcov.theory.neuron_level.counts import require_few_pairs
 
 _SAMPLES_PER_BIN_OFF_GRID = 20
 _ALIASES = 2
@@ -31,7 +30,6 @@ def with_counts(predicted: Covariances, theory: Theory) -> Covariances:
     if not (window := theory.analysis.count_window):
         return predicted
     sizes = theory.network.population_sizes
-    require_few_pairs(int(sizes.sum()))
     per_ms = 1 / HZ_TIMES_MS if predicted.unit == "Hz" else 1.0
     if (counts := theory.count_covariance(window)) is not None:
         return replace(predicted, count_covariance=counts * per_ms**2)
@@ -45,7 +43,7 @@ def with_counts(predicted: Covariances, theory: Theory) -> Covariances:
 def binned(
     theory: Theory, lags: Floats, bin_width: float, frequencies: Floats | None = None
 ) -> Covariances:
-    """What an estimate from binned activity should show, at lags that lie evenly about zero.
+    """The prediction for an estimate from binned activity, at lags that lie evenly about zero.
 
     Binning averages the covariance with a triangle, and turns the δ peak into a value at lag 0.
     """

@@ -13,6 +13,7 @@ from nestcov.errors import (
 )
 from nestcov.theory.interface import Method, Request, Theory
 from nestcov.theory.methods import diffusion, measured, paper, self_consistent
+from nestcov.theory.neuron_level.counts import require_few_pairs
 
 METHODS = (
     self_consistent.METHOD,
@@ -37,10 +38,14 @@ def choose_theory(request: Request, preferred: str | None = None) -> Theory:
     name = request.scenario.analysis.linearization or preferred
     if request.response and request.scenario.is_drawn:
         raise InputError(GIVEN_RESPONSE)
+    if request.scenario.analysis.count_window:
+        require_few_pairs(int(request.scenario.sizes.sum()))
     if name or request.response:
         method = method_named(name or measured.METHOD.name, request)
         theory = request.solved_by(method)
-        theory.method, theory.reason = method.name, "it was asked for"
+        is_named = bool(request.scenario.analysis.linearization)
+        theory.method = method.name
+        theory.reason = "the scenario names it" if is_named else "the given data were made with it"
     else:
         theory = _first_that_works(request)
     for message in dict.fromkeys(each.warning for each in theory.violations if each.warning):
@@ -61,6 +66,14 @@ def method_named(name: str, request: Request) -> Method:
             f"{request.scenario.shared_neuron.model} model, not {name!r}."
         )
     return methods[name]
+
+
+def require_known(name: str) -> None:
+    """Checks a method's name for a network that is not known yet."""
+    if name not in (names := dict.fromkeys(method.name for method in METHODS)):
+        raise InputError(
+            f"analysis.linearization must be {' or '.join(map(repr, names))}, not {name!r}."
+        )
 
 
 def _first_that_works(request: Request) -> Theory:

@@ -15,7 +15,7 @@ from nestcov.support.arrays import Floats
 
 
 def _numbers(value: Any, key: str = "") -> dict[str, float]:
-    """By dotted key. A list of plain numbers has no keys."""
+    """The numbers in a table, by dotted key. A list of plain numbers has no keys."""
     if isinstance(value, list | tuple):
         value = {
             each.get("name", n): each for n, each in enumerate(value) if isinstance(each, dict)
@@ -54,7 +54,7 @@ class FreeKeys:
         self._spacings = [spacings.get(key, int(isinstance(known[key], int))) for key in keys]
 
     def changes(self, values: Floats) -> dict[str, float]:
-        """With the nearest values that can be simulated."""
+        """The scenario's changes for these values, moved to the nearest that can be simulated."""
         return {
             key: round(max(round(value / spacing), 1) * spacing, 12) if spacing else value
             for key, value, spacing in zip(self.keys, values.tolist(), self._spacings, strict=True)

@@ -22,7 +22,7 @@ from nestcov.theory.violations import VIOLATED, Violation
 
 
 class Simulator(NamedTuple):
-    """What a theory may ask of NEST: a measured response, and the matrix that a seed draws."""
+    """The services that a theory may ask of NEST: a measured response, and a seed's matrix."""
 
     measure: Callable[[Scenario], MeasuredResponse]
     draw: Callable[[Scenario], Scenario]
@@ -55,7 +55,7 @@ class Request:
         return network_of(self.explicit_scenario, self.is_stepped)
 
     def solved_by(self, method: "Method") -> "Theory":
-        """That method's theory. However often it is asked for, it is solved once."""
+        """The theory by that method. However often it is asked for, it is solved once."""
         if method.name not in self._outcomes:
             try:
                 self._outcomes[method.name] = method.solve(self)
@@ -68,7 +68,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Method:
-    """One way to get a `Theory`. Its name is a value of analysis.linearization."""
+    """A way to get a `Theory`. Its name is a value of analysis.linearization."""
 
     name: str
     applies: Callable[[Request], bool]
@@ -146,7 +146,7 @@ class Theory(ABC):
         return None
 
     def description(self) -> dict[str, Any]:
-        """What a result's info says of the theory."""
+        """The entries about the theory in a result's info."""
         return {
             "network": "average" if self.is_of_populations else "drawn",
             "linearization": self.method,

@@ -73,7 +73,7 @@ def working_point(scenario: ScenarioLike) -> WorkingPoint:
 
 
 def working_points(scenario: ScenarioLike) -> list[WorkingPoint]:
-    """All stationary states that were found, each converged. The list may be empty.
+    """The stationary states that were found, each converged. The list may be empty.
 
     The first is `working_point`: the one that the network reaches from silence, or for
     integrate-and-fire neurons the one that the scenario states. The others are by the paper's

@@ -29,7 +29,10 @@ class Violation(NamedTuple):
 
 
 def fano_factors(model: LinearModel) -> Floats:
-    """Of spike counts in long windows. Cutting the lags off can push a small one below zero."""
+    """The Fano factors of counts in long windows.
+
+    Cutting off the lags can make a small one negative.
+    """
     return np.maximum(
         model.noise_spectrum(np.zeros(1))[0] * model.sizes / (model.noise + 1e-100), 0
     )

@@ -143,7 +143,10 @@ def analyze(
 
 
 def _steady_part(activity: Activity, scenario: Scenario) -> Activity:
-    """After a change, the network gets its warm-up, but at most a quarter of what is left."""
+    """The activity under steady input.
+
+    After a change, at most a quarter of it goes to the warm-up.
+    """
     if not scenario.analysis.steady:
         return activity
     first, last = scenario.analysis.steady

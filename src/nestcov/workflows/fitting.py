@@ -71,7 +71,10 @@ class _Misfit:
         return predicted - np.nan_to_num(self._estimate.cross_covariance)
 
     def slopes(self, x: Floats) -> Floats:
-        """By [key, a, b, lag]. Next to an instability they are taken on its other side."""
+        """The derivatives by [key, a, b, lag].
+
+        Next to an instability they are taken on its stable side.
+        """
         slopes = np.zeros((len(x), *self._estimate.cross_covariance.shape))
         for slope, unit in zip(slopes, np.eye(len(x)), strict=True):
             for step in (_DIFFERENCE, -_DIFFERENCE):
@@ -182,8 +185,8 @@ def _require_fittable(estimate: Estimate, scenario: Scenario) -> None:
 def _rough_minimum(
     misfit: _Misfit, estimate: Estimate, scenario: Scenario, progress: Progress
 ) -> Floats:
-    """With all lags weighed alike, which has fewer false minima. Further starts are tried for as
-    long as the fit is bad."""
+    """The minimum with all lags weighed alike, which has fewer false minima. Further starts are
+    tried for as long as the fit is bad."""
     within = np.abs(estimate.lags) <= scenario.analysis.window + 1e-9
     size, noise = (
         np.linalg.norm(np.nan_to_num(each[..., within]))

@@ -26,7 +26,7 @@ SILENT, NO_THEORY = "silent_share", "no_theory"
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """What an estimate should show, and all else that the comparison with it needs."""
+    """The prediction for an estimate, and all else that the comparison with it needs."""
 
     predicted: Covariances
     description: dict[str, Any]
@@ -112,7 +112,8 @@ def with_verdict(result: Result, simulator: Simulator, preferred: str | None = N
 
 
 def expected_effort(scenario: Scenario) -> str:
-    """What `with_verdict` is about to do, and roughly how long that takes on two cores."""
+    """A sentence on what `with_verdict` is about to do, and roughly how long it takes on two
+    cores."""
     steps, seconds = [], 3.0
     methods = methods_for(Request(scenario))
     if "measured" in methods and scenario.analysis.linearization in (None, "measured"):

@@ -87,7 +87,10 @@ def _checksum(fields: dict[str, Any], content: bytes) -> str:
 
 
 def stored_outcome(folder: Path, name: str, task: Task) -> Outcome | None:
-    """None for a point that is missing or damaged, has failed, or is now asked to be simulated."""
+    """The stored outcome.
+
+    None if it is missing, damaged, a failure, or lacks a simulation now wanted.
+    """
     outcome = stored_files.read(folder / "points" / f"{name}.json", _read_outcome)
     if not outcome or outcome.failure:
         return None

@@ -84,7 +84,7 @@ def next_duration(
 
 
 def simulation_info(stock: bool) -> dict[str, Any]:
-    """What a result says of the kernel that has simulated it."""
+    """The entries about the kernel in a result's info."""
     setup = {"stock": stock, "threads": nest.local_num_threads, "ranks": ranks.count()}
     of_nest = {"nest": nest_version(), "nestml": metadata.version("nestml")}
     return {"simulation": setup, "versions": versions() | of_nest}

@@ -29,7 +29,6 @@ from nestcov.support.grid import steps_in
 from nestcov.support.progress import Progress, shown
 from nestcov.theory.choice import choose_theory
 from nestcov.theory.interface import Request
-from nestcov.theory.neuron_level.counts import require_few_pairs
 from nestcov.workflows.judging import NO_THEORY, Expectation, expectation, no_prediction
 from nestcov.workflows.recording import estimated, record_until_precise, simulation_info
 
@@ -106,8 +105,6 @@ def _check(scenario: Scenario, threads: int, stock: bool) -> None:
     join_ranks()
     with ranks.collectively():
         needed = estimate_bytes(len(scenario.sizes), len(analysis.neurons), len(scenario.lags))
-        if analysis.count_window:
-            require_few_pairs(int(scenario.sizes.sum()))
         check_memory(scenario, stock, needed)
     require_empty_kernel()
 

@@ -39,7 +39,10 @@ class _Stretch:
 
 
 class ScriptEstimate:
-    """It needs the kernel as the script has left it, and may simulate on."""
+    """The estimate of a script's network.
+
+    It needs the kernel as the script left it, and may simulate on.
+    """
 
     def __init__(
         self, recording: Recording, options: ScriptOptions, progress: Progress, stop: StopRequest

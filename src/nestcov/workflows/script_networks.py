@@ -48,7 +48,8 @@ class ScriptNetworks:
         self._watcher = Watcher(options, self._before_change, self._keep)
 
     def finish(self) -> "tuple[list[ProcessCopy[Result]], list[str]]":
-        """After the script: each network's estimate to be, and why other networks have none."""
+        """The pending estimate of each network after the script's end, and why other networks have
+        none."""
         self._has_ended = True
         self._watcher.end_network()
         return self._copies, self._watcher.failures

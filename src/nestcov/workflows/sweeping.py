@@ -25,6 +25,8 @@ from nestcov.support.cores import available_cores
 from nestcov.support.memory import require_memory
 from nestcov.support.progress import Progress, shown
 from nestcov.support.words import counted
+from nestcov.theory.choice import method_named
+from nestcov.theory.interface import Request
 from nestcov.theory.neurons import formulas_for
 from nestcov.workflows import worker_processes
 from nestcov.workflows.points import Task, store_outcome, stored_outcome
@@ -86,6 +88,8 @@ def sweep(
         points.append(point := Point(dict(zip(axes, values, strict=False)), seed))
         try:
             changed = scenario.replace(point.changes | ({} if theory_only else {_SEED: seed}))
+            if method := changed.analysis.linearization:
+                method_named(method, Request(changed))
         except InputError as error:
             point.outcome, name = Outcome(failure=str(error)), ""
         else:
@@ -144,7 +148,7 @@ def _compute(
     stop: signals.StopRequest,
     progress: Progress,
 ) -> dict[str, Outcome]:
-    """Each is written as soon as it is done."""
+    """Computes the points, and writes each as soon as it is done."""
     outcomes: dict[str, Outcome] = {}
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     pending: dict[Future[Any], str] = {}

@@ -20,7 +20,7 @@ _idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
 
 
 def compute_apart(task: Task) -> tuple[Outcome, bytes | None, str]:
-    """What an executor runs. It also gives the version of its code."""
+    """The function that an executor runs. It also returns the version of its code."""
     if _is_stopped(task):
         return Outcome(failure="It was interrupted."), None, own_code_version()
     try:

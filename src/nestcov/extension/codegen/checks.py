@@ -8,13 +8,13 @@ from typing import Any
 from nestcov.extension.codegen.source import Refusal, Source
 
 _NESTS_FUNCTIONS = {
-    *("calibrate", "check_connection", "connect_sender", "get_status", "handle"),
-    *("init_buffers_", "init_state_", "set_status", "update"),
-}
+    "calibrate", "check_connection", "connect_sender", "get_status", "handle",
+    "init_buffers_", "init_state_", "set_status", "update",
+}  # fmt: skip
 
 
 def check_model(source: Source) -> None:
-    """For the rules that need no knowledge of names and types."""
+    """Checks the rules of NESTML that need no knowledge of names and types."""
     body = source.body
     _require_single_blocks(body)
     for block in body.blockWithVariables():

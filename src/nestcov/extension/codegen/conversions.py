@@ -15,7 +15,7 @@ from nestcov.extension.codegen.units import REAL, Quantity, Type, common_type
 
 
 def check_assignment(source: Source, place: Any, value: Quantity, to: Type) -> None:
-    """For a value that is assigned, declared, passed or returned."""
+    """Checks the type of a value that is assigned, declared, passed or returned."""
     given = value.type
     kinds = given.kind, to.kind
     if kinds in (("boolean", "integer"), ("integer", "boolean")) or (
@@ -30,7 +30,7 @@ def check_assignment(source: Source, place: Any, value: Quantity, to: Type) -> N
 
 
 def check_operands(source: Source, place: Any, operands: Sequence[Quantity], is_sum: bool) -> None:
-    """For values that are added or compared. NESTML converts only the terms of a sum."""
+    """Checks values that are added or compared. NESTML converts only the terms of a sum."""
     to = common_type(list(operands))
     for each in operands:
         theirs = each.type.written / to.written if is_sum and each.type.dimension else 1.0

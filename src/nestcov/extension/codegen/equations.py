@@ -61,7 +61,7 @@ class Equations:
                 self.jumps[variable.node] = jump
 
     def add_convolutions(self) -> None:
-        """Those that expressions have asked for since the last call."""
+        """Adds the convolutions that expressions have asked for since the last call."""
         for (name, port), value in self._symbols.convolutions.items():
             if value.node in self.slopes:
                 continue
@@ -96,7 +96,7 @@ class Equations:
 def needed_by(
     slopes: Mapping[Node, Node], variables: Iterable[Node], among: Iterable[Node]
 ) -> list[Node]:
-    """These variables, and all among the others that their slopes depend on."""
+    """The given variables, and all among the others that their slopes depend on."""
     found, candidates = list(variables), list(among)
     for variable in found:
         parts = slopes[variable].parts

@@ -22,7 +22,7 @@ class _Line(NamedTuple):
 
 
 def related(expressions: Iterable[Node]) -> dict[Node, Node]:
-    """For each exp() that can be, the same value as a constant times a power of another."""
+    """Rewrites each exp(), where it can, as a constant times a power of another one."""
     lines = {each: _as_line(each.operands[0]) for each in within(expressions)}
     bases: list[Node] = []
     products = {}
@@ -87,7 +87,7 @@ def within(expressions: Iterable[Node]) -> list[Node]:
 
 
 def innermost(expressions: Iterable[Node]) -> list[Node]:
-    """Those that hold no other."""
+    """The exponentials that hold no other."""
     return [each for each in within(expressions) if not within(each.operands)]
 
 

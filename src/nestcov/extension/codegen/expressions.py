@@ -19,9 +19,9 @@ from nestcov.extension.codegen.units import BOOLEAN, INTEGER, MILLISECOND, REAL,
 
 Block = Literal["declaration", "equation", "update", "function"]
 _LEVELS = (
-    *(("or",), ("and",), ("not",), operations.COMPARISONS),
-    *(("|",), ("^",), ("&",), ("<<", ">>"), ("+", "-"), ("*", "/", "//", "%")),
-)
+    ("or",), ("and",), ("not",), operations.COMPARISONS,
+    ("|",), ("^",), ("&",), ("<<", ">>"), ("+", "-"), ("*", "/", "//", "%"),
+)  # fmt: skip
 _PER_MILLISECOND = replace(MILLISECOND**-1, written=1.0)
 """The type of a spike port, which is 1/s to NESTML."""
 _EVIDENT_UNIT = re.compile(r"s|[a-zMG]?(Ohm|Hz|mol)|[munpf][sVASF]")
@@ -31,7 +31,7 @@ _TRUTHS = {"true": 1, "True": 1, "false": 0, "False": 0}
 
 @dataclass(frozen=True)
 class Scope:
-    """Where an expression stands."""
+    """The place of an expression, which decides the names that it can use."""
 
     symbols: Symbols
     block: Block
@@ -54,7 +54,7 @@ class Scope:
         return self.assigned(self.read(tree), kind, tree)
 
     def assigned(self, quantity: Quantity, kind: units.Type, place: Any) -> Node:
-        """Its number in a variable of that type."""
+        """The quantity's number as a variable of that type stores it."""
         try:
             number = quantity.converted(kind)
         except Refusal as error:
@@ -79,7 +79,7 @@ class Scope:
         return Quantity(inner.number(tree.expression(), kind), kind)
 
     def uses_of(self, function: Function) -> set[Node]:
-        """All in its body, and in those of the functions that it calls."""
+        """The nodes in a function's body, and in those of the functions that it calls."""
         by_member = {each.member: each for each in self.symbols.functions.values()}
         found: set[Node] = set()
         waiting = [function]
@@ -211,7 +211,8 @@ class _Reader:
         return Quantity(self._received(name), _PER_MILLISECOND, 1e-3)  # the weights, per second
 
     def _bare_unit(self, name: str) -> Quantity:
-        """As NESTML took it before version 9. A misspelt `g` or `h` is a unit too."""
+        """A name read as a unit, as NESTML did before version 9. A misspelt `g` or `h` is a unit
+        too."""
         if not (unit := units.unit_named(name)):
             raise Refusal(f"{name} is not defined.")
         if not _EVIDENT_UNIT.fullmatch(name):

@@ -26,7 +26,7 @@ def translated(label: str, text: str) -> ModelCode:
 
 
 def rendered(models: Sequence[ModelCode], entry_point: str) -> str:
-    """One file with all of them, and a function of that name that lists them."""
+    """The C++ file with all these models, and with a function of that name that lists them."""
     loader = jinja2.FileSystemLoader(source_root() / "src/nest_module/templates")
     environment = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined)
     return environment.get_template("models.cpp.jinja2").render(

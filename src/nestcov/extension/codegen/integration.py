@@ -47,7 +47,8 @@ class Integration:
         return ["{", *indented(lines + self._jumps(chosen, mask)), "}"]
 
     def convolutions(self) -> list[str]:
-        """They move on in every step, whether or not the equations do."""
+        """The code that advances the convolutions, in every step, whether or not the equations
+        advance."""
         self.equations.add_convolutions()
         convolved = self.equations.convolved
         return self.step(convolved, "on", "", may_repeat=False) if convolved else []
@@ -70,7 +71,10 @@ class Integration:
         return self.propagators[-1]
 
     def _jumps(self, variables: list[Node], mask: str) -> list[str]:
-        """None is stored until all are known, since one may depend on another's variable."""
+        """The code for the jumps.
+
+        All are computed before one is stored, since they may depend on each other.
+        """
         jumps = {
             each: self.equations.jumps[each] for each in variables if each in self.equations.jumps
         }

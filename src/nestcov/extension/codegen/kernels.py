@@ -35,7 +35,7 @@ def read_kernel(symbols: Symbols, name: str) -> Kernel:
 
 
 def check_kernels(symbols: Symbols) -> None:
-    """As in NESTML, a kernel is a plain number, whether or not it is used."""
+    """Checks that each kernel is a plain number, as NESTML does even for an unused one."""
     scope = Scope(symbols, "declaration", symbols.kernel_variables)
     for tree in dict.fromkeys(symbols.kernels.values()):
         for variable, right_side in zip(tree.variable(), tree.expression(), strict=True):
@@ -54,7 +54,7 @@ def _require_unit(given: Type, needed: Type, place: Any) -> None:
 
 
 def slopes_of(scope: Scope, variable: Any, right_side: Any, chain: list[Variable]) -> list[Node]:
-    """Of x, x' and so on, per ms."""
+    """The derivatives of x, x' and so on, per ms."""
     if variable.vectorParameter or any(each.size for each in chain):
         raise unsupported("a differential equation for a vector", variable)
     per_time = [each.type * MILLISECOND**-1 for each in chain]
@@ -144,7 +144,7 @@ def _sum(first: Kernel, second: Kernel) -> Kernel:
 
 
 def _product(first: Kernel, second: Kernel) -> Kernel:
-    """Its variables are the products of all pairs."""
+    """The product of two kernels. Its variables are the products of all pairs."""
     size = len(second.start)
     pairs = list(itertools.product(range(len(first.start)), range(size)))
     starts = [(first.start[i], second.start[j]) for i, j in pairs]

@@ -127,7 +127,8 @@ def _observed(symbols: Symbols) -> tuple[list[Variable], list[str]]:
 def _update(
     symbols: Symbols, ports: Ports, statements: Statements, integration: Integration
 ) -> list[str]:
-    """In NESTML's order: the update block, the spikes received, convolutions, conditions."""
+    """The code of one step, in NESTML's order: update block, received spikes, convolutions,
+    conditions."""
     body, lines, conditions = symbols.source.body, [], []
     for block in _by_priority(body.onConditionBlock()):
         if _options(block).get("substeps") == "true":
@@ -173,7 +174,7 @@ def _by_priority(blocks: list[Any]) -> list[Any]:
 
 
 def _ports_of(symbols: Symbols, ports: Ports, handler: Any) -> list[int]:
-    """Those of which one is not zero in a step in which the handler must run.
+    """The ports that trigger a handler. It must run in a step in which one of them is not zero.
 
     Weights can cancel or be zero, so spikes are counted, unless the handler then does nothing.
     """

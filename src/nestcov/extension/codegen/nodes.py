@@ -40,7 +40,7 @@ class Node:
         return any(each.kind in _WITH_EFFECTS for each in self.parts)
 
     def of_kind(self, *kinds: str) -> Iterator["Node"]:
-        """In a fixed order, so that the same text gives the same code."""
+        """The parts of these kinds, in a fixed order, so that the same text gives the same code."""
         return iter(sorted((each for each in self.parts if each.kind in kinds), key=repr))
 
 

@@ -107,7 +107,7 @@ class Nonlinear:
         return exponents, lines, printer
 
     def _integrals(self, new_propagator: NewPropagator) -> list[str]:
-        """For y' = a - b y: the integrals of a and b over the step, and their first moments."""
+        """The integrals of a and b over the step, and their first moments, for y' = a - b y."""
         slopes, wanted = dict(self._drivers), []
         for variable in self._numeric:
             slope = nodes.replaced(self._slopes[variable], self._bounded[variable], variable)
@@ -145,7 +145,10 @@ class Nonlinear:
         return whole, moment
 
     def _magnus_limits(self) -> list[Node]:
-        """For dynamics/magnus.h. Each kind of term left out gets part of the tolerance."""
+        """The limits for dynamics/magnus.h.
+
+        Each kind of omitted term gets a part of the tolerance.
+        """
         tolerance = Node("fixed", value="p.error_tolerance")
         sixth_power = nodes.multiply(nodes.constant(5040 / 2), tolerance)
         # Beyond a decay of 2, the first term left out no longer bounds the rest.

@@ -16,9 +16,9 @@ _BIT_FUNCTIONS = {
     ">>": "shift_right",
 }
 _OF_A_NUMBER = {
-    *("exp", "expm1", "ln", "log10", "erf", "erfc", "ceil", "floor", "round"),
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
-}
+    "exp", "expm1", "ln", "log10", "erf", "erfc", "ceil", "floor", "round",
+    "sin", "cos", "tan", "sinh", "cosh", "tanh",
+}  # fmt: skip
 _ARGUMENTS = dict.fromkeys((*_OF_A_NUMBER, "abs", "steps", "random_poisson"), 1) | {
     **dict.fromkeys(("min", "max", "pow", "random_normal", "random_uniform"), 2),
     "clip": 3,

@@ -15,7 +15,7 @@ _DIRECTIVE = re.compile(r"^[ \t]*#\s*nestcov:(?!\s*reset\b)(.*)$", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Receptor:
-    """What a connection's receptor_type chooses. Weights go to a port by their sign."""
+    """The ports that a connection's receptor_type chooses. A weight goes to one by its sign."""
 
     names: tuple[str, ...]
     positive: int
@@ -74,7 +74,10 @@ def _read_signal(symbols: Symbols, ports: Ports) -> None:
 
 
 def _read_spike_ports(symbols: Symbols, ports: Ports, trees: list[Any]) -> None:
-    """As in NESTML, the nth excitatory port and the nth inhibitory one make one receptor."""
+    """Makes the receptors.
+
+    As in NESTML, the nth excitatory and the nth inhibitory port share one.
+    """
     by_sign: dict[str, list[tuple[str, int]]] = {"any": [], "excitatory": [], "inhibitory": []}
     for tree in trees:
         name, signs = tree.name.text, [each.getText() for each in tree.inputQualifier()]

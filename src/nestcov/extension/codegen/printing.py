@@ -30,7 +30,7 @@ def indented(lines: list[str]) -> list[str]:
 
 @dataclass
 class Ahead:
-    """What is computed once, when the parameters are set, and what is drawn before a step."""
+    """The values that are computed when the parameters are set, or drawn before a step."""
 
     values: dict[Node, str] = field(default_factory=dict)
     poisson_means: dict[Node, str] = field(default_factory=dict)
@@ -55,7 +55,10 @@ class Printer:
         return replace(self, names=names, may_round=True)
 
     def truth(self, node: Node, mask: str) -> str:
-        """As a Mask. What follows `and` and `or` runs only where it decides."""
+        """The node's code as a Mask.
+
+        The right side of `and` and `or` runs only where it decides.
+        """
         kind, operands = node.kind, node.operands
         if kind not in _CONDITIONS or (self.ahead and node.is_fixed):
             return f"truth({self.number(node, mask)})"
@@ -73,7 +76,7 @@ class Printer:
         return f"{kind}_then({mask}, {first}, {second})"
 
     def number(self, node: Node, mask: str) -> str:
-        """As a Real. Only the lanes of ``mask`` need to be right."""
+        """The node's code as a Real. Only the lanes of ``mask`` need to be right."""
         kind, operands = node.kind, node.operands
         if node in self.names:
             return self.names[node]

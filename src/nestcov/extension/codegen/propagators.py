@@ -10,7 +10,7 @@ from nestcov.extension.codegen.printing import Printer, indented
 
 
 class Propagator:
-    """Over this fraction of a step. A term without a slope stays constant."""
+    """The exact propagator over this fraction of a step. A term without a slope stays constant."""
 
     def __init__(self, number: int, slopes: Mapping[Node, Node], fraction: float = 1.0) -> None:
         self._number, self._slopes, self._fraction = number, slopes, fraction

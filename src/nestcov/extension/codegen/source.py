@@ -77,7 +77,7 @@ class Source(ErrorListener):
 
     @property
     def warnings(self) -> list[str]:
-        """Each message once, with all of its lines."""
+        """The warnings, each once and with all of its lines."""
         lines: dict[str, list[str]] = {}
         for line, message in sorted(self._warnings):
             lines.setdefault(message, []).append(str(line))

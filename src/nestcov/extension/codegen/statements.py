@@ -193,7 +193,7 @@ class Statements:
         return variable
 
     def _convolution_named(self, name: str) -> Variable | None:
-        """As in NESTML, a recordable inline that is only a convolution stands for its variable."""
+        """The convolution's variable that a recordable inline stands for, as it does in NESTML."""
         if name not in self._symbols.inlines or not self._symbols.inlines[name].recordable:
             return None
         value = Scope(self._symbols, "equation").inline(name)

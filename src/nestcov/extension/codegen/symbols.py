@@ -15,10 +15,10 @@ Role = Literal["parameter", "internal", "state", "observed", "local"]
 
 _PREDEFINED = {"t", "e", "pi"}
 _TAKEN_BY_NEST = {
-    *("model", "model_id", "global_id", "local", "frozen", "vp", "thread", "thread_local_id"),
-    *("element_type", "node_uses_wfr", "recordables", "receptor_types", "continuous_inputs"),
-    *("route", "error_tolerance", "poisson_rates", "poisson_weights"),
-}
+    "model", "model_id", "global_id", "local", "frozen", "vp", "thread", "thread_local_id",
+    "element_type", "node_uses_wfr", "recordables", "receptor_types", "continuous_inputs",
+    "route", "error_tolerance", "poisson_rates", "poisson_weights",
+}  # fmt: skip
 
 
 @dataclass(eq=False)
@@ -33,7 +33,10 @@ class Variable:
 
     @property
     def code(self) -> str:
-        """What stays fixed during a run is read from `p`, which equal neurons share."""
+        """The C++ that reads the variable.
+
+        Constants of a run come from `p`, which equal neurons share.
+        """
         owner = {"parameter": "p.", "internal": "p.", "local": ""}.get(self.role, "v.")
         return owner + self.member
 
@@ -44,7 +47,7 @@ class Variable:
 
     @property
     def nest_name(self) -> str:
-        """As NESTML spells it in NEST."""
+        """The name as NESTML spells it in NEST."""
         return self.name.replace("$", "__DOLLAR").replace("'", "__d")
 
 
@@ -129,5 +132,5 @@ class Symbols:
 
 
 def name_of(variable: Any) -> str:
-    """With its primes, and without an index."""
+    """The variable's name, with its primes and without an index."""
     return str(variable.name.text + "'" * len(variable.DIFFERENTIAL_ORDER()))

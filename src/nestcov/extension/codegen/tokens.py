@@ -47,7 +47,10 @@ def is_number(text: str) -> bool:
 
 
 def read_unit(tokens: Tokens, is_variable: Callable[[str], bool] = lambda _: False) -> Quantity:
-    """As far as it goes. The first name is a unit, and a later one ends it if it is a variable."""
+    """Reads the longest unit.
+
+    The first name is a unit, and a later one ends it if it is a variable.
+    """
     unit = _read_power(tokens, is_variable)
     while tokens.peek() in ("*", "/") and _is_unit_ahead(tokens, is_variable):
         unit = (multiplied if tokens.next() == "*" else divided)(

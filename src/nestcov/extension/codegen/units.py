@@ -67,14 +67,17 @@ MILLISECOND = _type_of(_NEST_UNITS[0])
 
 @dataclass(frozen=True)
 class Quantity:
-    """Its number is ``node`` times ``factor``. Kept apart, units that cancel leave no rounding."""
+    """A value with a unit.
+
+    Its number is ``node`` times ``factor``, so that units cancel exactly.
+    """
 
     node: Node
     type: Type = REAL
     factor: float = 1.0
 
     def number(self, scale: float | None = None) -> Node:
-        """By default in the scale of its own type."""
+        """The number in that scale, by default the scale of the quantity's own type."""
         factor = float(f"{self.factor * self.type.scale / (scale or self.type.scale):.13g}")
         if not 0 < factor < math.inf:
             raise Refusal("this unit is too large or too small.")
@@ -100,7 +103,7 @@ class Quantity:
 
 
 def common_type(quantities: list[Quantity]) -> Type:
-    """That in which they can be added and compared."""
+    """The type in which these quantities can be added and compared."""
     types = [each.type for each in quantities]
     if with_unit := [each for each in types if each.dimension]:
         return with_unit[0]
@@ -134,7 +137,10 @@ def raised(base: Quantity, exponent: float) -> Quantity:
 
 @cache
 def unit_named(name: str) -> Quantity | None:
-    """One of that unit. NEST has units of its own for six dimensions, and others stay as given."""
+    """The quantity 1 in that unit.
+
+    NEST has its own units for six dimensions; others stay as given.
+    """
     found = (getattr(system, name, None) for system in _SYSTEMS)
     unit = next((each for each in found if isinstance(each, astropy.units.UnitBase)), None)
     if unit is None:

@@ -72,7 +72,7 @@ class Values:
         ]
 
     def guards(self, fixed_sizes: dict[str, int]) -> tuple[list[str], list[str]]:
-        """Those that can be tested before the calibration, and those that need its results."""
+        """The guards that can be tested before the calibration, and those that need its results."""
         derived = {each.node for each in self._values if each.role == "internal" or each.size}
         early = [
             _guard(

@@ -38,7 +38,7 @@ def describe(
     notes: list[str],
     window: tuple[float, float] | None = None,
 ) -> Scenario:
-    """As `scenario_from_kernel`. What it would warn of is added to ``notes``.
+    """The kernel's network as `scenario_from_kernel` gives it. Its warnings are added to ``notes``.
 
     ``window`` is the recorded time in ms.
     """

@@ -17,7 +17,7 @@ _NEVER = 1e100
 
 
 class Level(NamedTuple):
-    """For a connection of weight 1."""
+    """The constant input that a generator gives through a connection of weight 1."""
 
     rate: float = 0.0
     current: float = 0.0
@@ -46,7 +46,7 @@ class Generator:
         return [span for span, level in zip(spans, self.levels, strict=True) if level is None]
 
     def hold(self, time: float) -> None:
-        """From now on and for good, it sends what it sends at that time."""
+        """Makes the generator go on sending what it sends at that time."""
         level, soon = self.level_at(time), [nest.biological_time + nest.resolution]
         settings: dict[str, Any] = {"origin": 0.0, "start": 0.0, "stop": 0.0}
         if level and level != Level():
@@ -134,7 +134,7 @@ def _constant_level(model: str, status: Mapping[str, Any]) -> Level | None:
 def longest_steady(
     generators: Sequence[Generator], start: float, end: float
 ) -> tuple[float, float] | None:
-    """Of the stretches with a described and constant input, that with most time in this window.
+    """The stretch of constant, described input that has the most time within this window.
 
     It may reach beyond the window. None if there is none within it.
     """

@@ -14,7 +14,7 @@ from nestcov.support.arrays import Floats
 
 
 def delays_by_projection(members: Members, synapses: KernelSynapses) -> Floats | None:
-    """In ms. None if they differ within a projection."""
+    """The delay of each projection, in ms. None if delays differ within a projection."""
     delay = np.zeros((len(members.names),) * 2)
     step = nest.resolution  # NEST gathers its whole status for each look
     for a, b in np.ndindex(delay.shape):

@@ -39,7 +39,7 @@ class Members:
         return slice(int(self.bounds[population]), int(self.bounds[population + 1]))
 
     def names_at(self, is_meant: Any) -> list[str]:
-        """Of the populations that hold one of the marked neurons."""
+        """The names of the populations that hold one of the marked neurons."""
         return [self.names[a] for a in np.unique(self.population_of[is_meant])]
 
 
@@ -59,5 +59,5 @@ def columns_of(nodes: Any) -> dict[str, Sequence[Any]]:
 
 
 def original_model(model: str) -> str:
-    """What a copied model is a copy of."""
+    """The model that a copied model was copied from."""
     return str(nest.GetDefaults(model)["type_id"])

@@ -100,7 +100,10 @@ def _relayed_rate(status: Status) -> float:
 def _without_arrays(
     table: dict[str, Any], tables: NeuronTables, rows: slice, prefix: str = ""
 ) -> dict[str, Any]:
-    """They move into ``tables.per_neuron``, and the first neuron's value stays."""
+    """The table with the first neuron's value for each array.
+
+    Arrays move to ``tables.per_neuron``.
+    """
     plain = dict(table)
     for key, value in table.items():
         if isinstance(value, np.ndarray):

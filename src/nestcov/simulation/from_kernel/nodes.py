@@ -26,7 +26,7 @@ def one_if_equal(values: Any) -> Any:
 
 
 def status_of(name: str, nodes: Any) -> Status:
-    """With the neurons' own Poisson trains, and without the input from generators."""
+    """The neurons' status, with their own Poisson trains and without the input from generators."""
     columns = _of_all_ranks(nodes)
     models = sorted({original_model(model) for model in set(columns["model"])})
     status = Status(name, " and ".join(models), {k: _value(v) for k, v in columns.items()})

@@ -124,7 +124,7 @@ class OutsideInput:
 def _trains(
     size: int, targets: Integers, rates: Floats, weights: Floats
 ) -> list[tuple[Floats | float, Floats | float]]:
-    """By rising weight, with those of one weight merged."""
+    """The Poisson trains in the order of their weights. Trains of one weight are merged."""
     if not (is_on := rates > 0).any():
         return []
     pairs, pair_of = np.unique(np.stack([targets, weights])[:, is_on], axis=1, return_inverse=True)

@@ -31,7 +31,7 @@ def is_by_chance(degrees: Floats, candidates: int, multapses: bool) -> bool:
 
 
 def is_as_expected(count: float, expected: float, fewer_pass: bool = False) -> bool:
-    """For a count of rare events."""
+    """Whether a count of rare events fits its expected value."""
     excess = count - expected
     return bool(
         (excess if fewer_pass else abs(excess)) <= 0.1 * expected + 6 * (expected + 1) ** 0.5

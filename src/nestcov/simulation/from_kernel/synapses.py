@@ -19,7 +19,7 @@ class KernelSynapses:
         self.found = read_synapses(members.ids, members.population_of, members.is_source)
 
     def between(self, target: int, source: int) -> Rows:
-        """Their sources are rows of the whole matrix."""
+        """The synapses of one projection. Their sources are rows of the whole matrix."""
         first, own = source * len(self._members), self._members.rows(target)
         return self.found.rows.part(first + own.start, first + own.stop)
 

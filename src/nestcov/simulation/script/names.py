@@ -21,7 +21,7 @@ Items = Iterable[tuple[str, Any]]
 
 
 def variable_names(groups: Sequence[Integers]) -> list[str | None]:
-    """For each group of node IDs, the name of a variable, key or attribute that holds just them.
+    """The name of a variable, key or attribute that holds just these node IDs, for each group.
 
     It looks into all functions that are being called. The place that holds the most groups wins,
     so a loop's variable loses to the list that it runs over.
@@ -69,7 +69,7 @@ def _namespaces() -> list[dict[str, Any]]:
 
 
 def _items_of(name: str, value: Any) -> Items:
-    """None of the value's own code runs, since the script must not notice."""
+    """The items of a container. None of its own code runs, since the script must not notice."""
     kind = type(value)
     if issubclass(kind, dict):
         items = dict.items(value)

@@ -10,8 +10,8 @@ from nestcov.support import defaults
 _KEYS = (
     *(f"simulation.{key}" for key in ("duration", "precision", "max_duration", "warmup")),
     *(f"analysis.{key}" for key in ("bin_width", "max_lag", "window", "tolerance", "sample")),
-    *("analysis.linearization", "analysis.network"),
-)
+    "analysis.linearization", "analysis.network",
+)  # fmt: skip
 
 
 class ScriptOptions:

@@ -82,7 +82,7 @@ def _of_main_signal(groups: Sequence[Group], notes: list[str]) -> list[Group]:
 
 
 def _survey_of_sources() -> tuple[Integers, Integers]:
-    """By node ID: the signs of the weights that it sends, and its out-degree if that is below 2."""
+    """The signs of the weights that each node sends, and its out-degree if below 2, by node ID."""
     signs, outdegrees = np.zeros((2, nest.network_size + 1), np.uint8)
     survey = reading_calls().nestcov_survey_sources
     survey(pointer(signs), pointer(outdegrees), ctypes.c_long(len(signs)))

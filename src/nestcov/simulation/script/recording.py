@@ -78,7 +78,8 @@ class Recording:
         self._is_rewired |= is_rewiring
 
     def before_prepare(self) -> None:
-        """What was set since the last Prepare takes effect now at the latest."""
+        """Takes note of what was set since the last Prepare, which takes effect now at the
+        latest."""
         if self.doubt:
             self.doubt, self._is_changed = "", True
 
@@ -122,7 +123,8 @@ class Recording:
         self._ids, self.notes = ids, notes
 
     def _nodes(self, ids: Integers) -> Any:
-        """Only a slice of the script's own collection keeps its positions."""
+        """The nodes, as a slice of the script's own collection, since only that keeps its
+        positions."""
         if np.ptp(ids) + 1 == len(ids):
             for group, nodes in self._created:
                 if group.ids[0] <= ids[0] and ids[-1] <= group.ids[-1]:

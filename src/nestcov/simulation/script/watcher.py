@@ -18,9 +18,9 @@ from nestcov.simulation.script.recording import Recording
 from nestcov.simulation.synapse_models import names_in_use
 
 _REWIRINGS = (
-    *("connect", "connect_arrays", "connect_layers", "connect_sonata", "connect_tripartite"),
-    *("disconnect", "disconnect_syncoll"),
-)
+    "connect", "connect_arrays", "connect_layers", "connect_sonata", "connect_tripartite",
+    "disconnect", "disconnect_syncoll",
+)  # fmt: skip
 _SCHEDULES = "amplitude_times", "rate_times"
 _READ_AT_EACH_RUN = {"V_m", "I_e"}
 """NEST's models read many other keys only at Prepare."""
@@ -73,7 +73,7 @@ class Watcher:
         self._start_anew()
 
     def stop_recording(self, reason: str) -> None:
-        """From the next network on."""
+        """Stops recording, from the next network on."""
         self._why_stopped = reason
 
     def _leave_child_alone(self) -> None:
@@ -174,7 +174,7 @@ class Watcher:
     def _note_hidden_values(
         self, recording: Recording, nodes: Any, tables: list[dict[str, Any]]
     ) -> None:
-        """After some settings, a node's status differs from what the node does."""
+        """Notes the settings after which a node's status differs from what the node does."""
         keys = tables[0].keys()
         for key in keys & _SCHEDULES:
             ids = self._kernel.llapi_node_collection_to_array(nodes, "all")

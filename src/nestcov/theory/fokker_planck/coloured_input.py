@@ -7,7 +7,7 @@ Averaged over x, two pushes that are correlated by a(t) act as a memory (Bourret
 
 That is exact to first order in a, and to all orders if x is white.
 
-Its use for spiking neurons is ours. tests/models/test_diffusion.py checks it.
+Its use for spiking neurons is ours. tests/theory/neurons/test_diffusion.py checks it.
 """
 
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def frequencies(neurons: list[ReducedNeuron], highest: float) -> Floats:
 
 
 def firing(neuron: ReducedNeuron, extra_rates: Floats, colour: Curve, omega: Floats) -> Firing:
-    """With Poisson input from the sources at these further rates, and with correlated input.
+    """The neuron's firing with these further Poisson rates of its sources, and with coloured input.
 
     The first row of ``colour`` is a(t). Each further row is what a spike of one source predicts
     of that source's other spikes, times its squared weight. A neuron that runs in steps needs a

@@ -6,7 +6,7 @@ V is cut into cells that shrink towards the threshold, with fluxes of third orde
 series, so that a spike's jump is exact. A refractory neuron has an age in place of a potential.
 A state is the probability in each cell or age, by [cell, current], flattened.
 
-The discretization is ours. tests/models/test_diffusion.py checks it.
+The discretization is ours. tests/theory/neurons/test_diffusion.py checks it.
 """
 
 import numpy as np

@@ -4,7 +4,7 @@ The threshold is checked once in a step, and the input comes in jumps. At the fr
 networks resonate, the diffusion limit would miss both. A state is the probability in each cell of
 the potential just before that check, and then in each step of refractoriness.
 
-The chain is ours. tests/scenario/test_projections.py checks it.
+The chain is ours. tests/workflows/test_projections.py checks it.
 """
 
 import numpy as np
@@ -32,7 +32,8 @@ def _cubic(positions: Floats) -> tuple[Integers, Floats]:
 
 
 class Chain(Stationary):
-    """For Poisson trains of these weights and rates, per ms, and a further constant input."""
+    """The potential's Markov chain, for Poisson trains (weights, rates per ms) and a constant
+    input."""
 
     def __init__(
         self, neuron: Membrane, weights: Floats, rates: Floats, offset: float, step: float
@@ -49,7 +50,7 @@ class Chain(Stationary):
         self._size = scipy.fft.next_fast_len(2 * cells)
 
         def placed(potentials: Floats) -> Floats:
-            """By [cell, potential]."""
+            """The share that each cell gets of each potential, by [cell, potential]."""
             targets, shares = _cubic(
                 (potentials - neuron.v_threshold) / self._width + self._below - 0.5
             )
@@ -88,7 +89,10 @@ class Chain(Stationary):
         return (np.exp(-1j * waves[:, None, None] * targets) * shares).sum(axis=-1) - 1
 
     def _convolved(self, states: Floats, symbol: Complexes) -> Floats:
-        """What leaves the cells stays in the nearest, which conserves the probability."""
+        """The states after the jumps.
+
+        What would leave the cells stays in the nearest, so nothing is lost.
+        """
         cells = self._cells
         full = scipy.fft.irfft(scipy.fft.rfft(states[:, :cells], self._size) * symbol, self._size)
         middle = (cells + self._size) // 2

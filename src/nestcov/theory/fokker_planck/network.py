@@ -3,7 +3,7 @@
 That equation needs white input, and spike trains are not white. So it is solved for Poisson
 sources first, and then corrected for the spectrum that the sources turn out to have.
 
-The method is ours. tests/models/test_diffusion.py checks it.
+The method is ours. tests/theory/neurons/test_diffusion.py checks it.
 """
 
 import contextlib
@@ -47,7 +47,7 @@ _STEPS_PER_COLOUR_SAMPLE = 4
 
 @dataclass(frozen=True)
 class _Input:
-    """Of one population's neurons. The cumulants are tau_m Σ rate Jⁿ."""
+    """The input of one population's neurons. The cumulants are tau_m Σ rate Jⁿ."""
 
     mu: float
     variance: float
@@ -89,7 +89,7 @@ class _ColouredPopulation:
         self._omega = coloured_input.frequencies(self._neurons, highest)
 
     def rate(self, extra_rates: Floats, colour: Curve) -> float:
-        """In Hz."""
+        """The firing rate, in Hz."""
         own = Curve(colour.step, colour.values[:1])
         found = [
             coloured_input.firing(each, extra_rates, own, np.zeros(0)) for each in self._neurons
@@ -97,7 +97,7 @@ class _ColouredPopulation:
         return HZ_TIMES_MS * float(self._shares @ [each.rate for each in found])
 
     def firing(self, grid: TimeGrid, extra_rates: Floats, colour: Curve, shared: Floats) -> Firing:
-        """At the grid's frequencies. The spectrum is the private one."""
+        """The firing at the grid's frequencies. Its spectrum is the private one."""
         omega, shares = self._omega, self._shares
         found = [coloured_input.firing(each, extra_rates, colour, omega) for each in self._neurons]
         rate, jump, response, gain, spectrum = (
@@ -137,7 +137,10 @@ class _WhiteInput:
         return self.tau_m / HZ_TIMES_MS * np.sqrt(static.sum(axis=1))
 
     def populations(self, rates: Floats, scatter: Floats) -> dict[int, _Population]:
-        """Of all but the external ones. Those with the same neurons and input are solved once."""
+        """The populations that are not external.
+
+        Those with the same neurons and input are solved once.
+        """
         network, drawn = self.network, self.network.weight_distribution
         cumulants = [self.cumulant(order, rates) for order in (1, 2, 3)]
         cumulants[1] = np.maximum(cumulants[1], _SMALLEST_VARIANCE)
@@ -181,7 +184,8 @@ class _ColouredInput:
         part. Then each source's private spectrum over a Poisson one's, less 1."""
 
     def neurons(self) -> NeuronStatistics:
-        """At the rates that reproduce themselves with the present spectra."""
+        """The neurons' statistics at the rates that reproduce themselves with the present
+        spectra."""
         network, grid, (colour, shared, regularity) = self._network, self.grid, self.spectra
         every, curves = 2 if not network.neuron.tau_s else _STEPS_PER_COLOUR_SAMPLE, {}
         for a in self._populations:
@@ -203,7 +207,10 @@ class _ColouredInput:
         return self._network.indegrees * (rates - self._white_rates) / HZ_TIMES_MS
 
     def _solve_rates(self, curves: dict[int, Curve]) -> None:
-        """By Broyden's method, whose slopes carry over from one pass to the next."""
+        """Finds the rates by Broyden's method.
+
+        Unlike SciPy's, it keeps its slopes for the next pass.
+        """
 
         def miss(rates: Floats) -> Floats:
             extra = self._extra(rates)

@@ -29,7 +29,7 @@ class Membrane:
 
 
 class Stationary(ABC):
-    """For dp/dt = generator @ p, or its form in steps of ``step``. The rate is firing @ p.
+    """The stationary state of dp/dt = generator @ p, or of its steps. The rate is firing @ p.
 
     States come by [any, state].
     """

@@ -2,7 +2,7 @@
 
 The readout's rows, their inputs, the inputs of those and so on span the subspace.
 
-Its use here is ours. tests/linear/test_sparse.py checks it.
+Its use here is ours. tests/theory/linear/test_sparse.py checks it.
 """
 
 import warnings
@@ -81,7 +81,8 @@ class _Arnoldi:
         return np.pad(self._start, ((0, 0), (0, self.done - self._start.shape[1])))
 
     def residual(self, kernel: complex) -> float:
-        """What the readout's response leaves outside the subspace, for this value of H."""
+        """The part of the readout's response that lies outside the subspace, for this value of
+        H."""
         system = np.eye(self.done) - (kernel if kernel.imag else kernel.real) * self.matrix
         response = np.linalg.solve(system.T, self.rows.T).T
         outside = kernel * response @ self._coupling[: self.done, self.done : self._count]

@@ -7,7 +7,10 @@ from nestcov.support.arrays import Floats
 
 
 class ChebyshevGrid:
-    """Each method returns a matrix that acts on the values at ``nodes``."""
+    """A grid of Chebyshev nodes.
+
+    Each method returns a matrix that acts on the values at ``nodes``.
+    """
 
     def __init__(self, count: int) -> None:
         self.nodes = (1 + chebyshev.chebpts2(count)) / 2
@@ -21,7 +24,7 @@ class ChebyshevGrid:
         return self._basis(points, len(self.nodes)) @ self._to_coefficients
 
     def integration(self) -> Floats:
-        """From 0 to each node."""
+        """The matrix that integrates from 0 to each node."""
         integral = chebyshev.chebint(self._to_coefficients, lbnd=-1, scl=0.5)
         return self._basis(self.nodes, len(integral)) @ integral
 

@@ -48,7 +48,7 @@ class Curve:
         return 2 * self.transform(omega).real - self._at_zero(omega)
 
     def covariance_at(self, lags: Floats) -> Floats:
-        """For values by [a, b, lag]. At negative lags, a and b change places."""
+        """The covariance from values by [a, b, lag]. At negative lags, a and b change places."""
         values = self.mirrored_at(lags)
         return np.where(lags < 0, values.swapaxes(0, 1), values)
 

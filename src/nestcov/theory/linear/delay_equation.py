@@ -62,7 +62,7 @@ class DelayEquation:
     def respond(
         self, kick: Numbers, decay: Floats, times: Floats, observe: Callable[[Numbers], Numbers]
     ) -> Numbers:
-        """As `solve`, for a system at rest that jumps by ``kick`` at t = d.
+        """The solution, as by `solve`, for a system at rest that jumps by ``kick`` at t = d.
 
         A must be the diagonal matrix of -``decay``. Times before the jump give its value.
         """

@@ -3,7 +3,7 @@
 In the eigenbasis, the boundary problem of exact_few_units.py falls apart into one 2×2 system for
 each pair of modes.
 
-The method is ours. tests/linear/test_time_domain.py checks it.
+The method is ours. tests/theory/linear/test_time_domain.py checks it.
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ def solve(model: LinearModel, times: Floats, rows: Floats) -> tuple[Floats, Floa
 
 
 def _around_defect(model: LinearModel, noise: Floats, times: Floats, rows: Floats) -> Numbers:
-    """For a matrix without a usable eigenbasis.
+    """The covariance for a defective matrix, which has no usable eigenbasis.
 
     The covariance is analytic in the matrix, so it equals its mean over a circle of perturbed
     matrices. These can be diagonalized, and eight of them cancel the first seven orders.

@@ -3,7 +3,7 @@
 The states' covariance X(t) obeys the network's own delay equation for t > 0. Together with
 X(-t) = X(t)ᵀ and a Lyapunov condition at 0, that fixes X on [-d, 0] as a boundary value problem.
 
-The method is ours. tests/linear/test_time_domain.py checks it.
+The method is ours. tests/theory/linear/test_time_domain.py checks it.
 """
 
 import numpy as np

@@ -3,7 +3,7 @@
 The parts of the spectrum that fall as 1/ω and 1/ω² make the jumps and kinks. They are inverted
 exactly, and only the smooth rest goes through the FFT.
 
-The method is ours. tests/linear/test_time_domain.py checks it.
+The method is ours. tests/theory/linear/test_time_domain.py checks it.
 """
 
 import warnings

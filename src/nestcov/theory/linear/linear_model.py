@@ -219,14 +219,14 @@ class LinearModel:
 
     @property
     def memory(self) -> float:
-        """How far the parts that are given by samples reach, in ms. Zero if there are none."""
+        """The length in ms of the parts that are given by samples. It is zero if there are none."""
         noise = float(self.noise_autocovariance[0][-1]) if self.noise_autocovariance else 0.0
         spread = float(self.delay_spread[0].max()) + self.tau.min() if self.delay_spread else 0.0
         return max(noise, spread + (self._remainder.length if self._remainder else 0.0))
 
     @property
     def tau(self) -> Floats:
-        """Of the first kernel, which also filters input noise."""
+        """The time constant of the first kernel, which also filters input noise."""
         return self.kernels[0].tau
 
     @property
@@ -245,7 +245,8 @@ class LinearModel:
 
     @property
     def is_uniform(self) -> bool:
-        """One time constant and one delay, so that the eigenvalues decide everything."""
+        """Whether there is one time constant and one delay, so that the eigenvalues decide
+        everything."""
         has_one_kernel = len(self.kernels) == 1 and self.is_exponential
         return has_one_kernel and self.has_one_delay and (self.tau == self.tau[0]).all()
 
@@ -264,8 +265,8 @@ class LinearModel:
         return changed
 
     def state_space(self) -> tuple[Floats, Floats, Floats]:
-        """With one state per kernel and unit, dx/dt = -decay * x + inputs @ activity(t - d), and
-        the activity is outputs @ x. Returns decay, inputs and outputs."""
+        """The state space, with one state per kernel and unit: dx/dt = -decay * x + inputs @
+        activity(t - d), and the activity is outputs @ x. Returns decay, inputs and outputs."""
         decay = np.concatenate([1 / kernel.tau for kernel in self.kernels])
         inputs = np.vstack([kernel.connectivity for kernel in self.kernels]) * decay[:, None]
         return decay, inputs, np.tile(np.eye(self.size), len(self.kernels))

@@ -3,7 +3,7 @@
 Off the real axis, the noise in a sampled kernel's tail grows exponentially, and makes poles that
 the network does not have.
 
-The method is ours. tests/linear/test_sampled_response.py checks it.
+The method is ours. tests/theory/linear/test_sampled_response.py checks it.
 """
 
 from collections.abc import Callable
@@ -41,7 +41,7 @@ def leading_pole(model: LinearModel) -> complex:
 def pole_behind_peak(
     loop: Callable[[Floats], Complexes], size: int, omega: Floats, own_decay: float
 ) -> complex:
-    """That of the highest peak in the response of ``size`` units, whose K(ω) is ``loop``.
+    """The pole behind the highest peak in the response of ``size`` units, whose K(ω) is ``loop``.
 
     ``omega`` goes from 0 to where K has faded. ``own_decay``, in ms, stands where there is no loop.
     """

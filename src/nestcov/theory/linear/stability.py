@@ -35,7 +35,7 @@ class Mode:
 
     @property
     def frequency(self) -> float:
-        """In Hz."""
+        """The mode's frequency, in Hz."""
         return abs(self.pole.real) * 1000 / (2 * np.pi)
 
     @property

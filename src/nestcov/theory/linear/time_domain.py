@@ -42,7 +42,7 @@ class CovarianceParts:
 
     @property
     def total(self) -> Floats:
-        """All but the δ peak."""
+        """The sum of all parts, without the δ peak."""
         return self.autocovariance + self.cross
 
 
@@ -52,8 +52,8 @@ def covariance(
     """The covariance functions of a linear model, to 1e-6 of their peak.
 
     They are the inverse transform of `cross_spectrum`. The method is ours, and
-    tests/linear/test_time_domain.py checks it. With output noise the echo jumps at ±d, where it
-    takes the value on the side nearer to zero.
+    tests/theory/linear/test_time_domain.py checks it. With output noise the echo jumps at ±d, where
+    it takes the value on the side nearer to zero.
 
     Args:
         model: The network.
@@ -94,7 +94,7 @@ def covariance(
 
 
 def _uncoupled(model: LinearModel, lags: Floats, rows: Floats) -> Floats:
-    """By [lag, a, b]."""
+    """The covariance without coupling, by [lag, a, b]."""
     if not model.is_sparse:
         return (rows * (own_autocovariance(model, lags).T / model.sizes)[:, None, :]) @ rows.T
     tau = model.tau[0]  # all have the same
@@ -103,7 +103,7 @@ def _uncoupled(model: LinearModel, lags: Floats, rows: Floats) -> Floats:
 
 
 def own_autocovariance(model: LinearModel, lags: Floats) -> Floats:
-    """Of one uncoupled neuron, without the δ peak, by [unit, lag]."""
+    """The autocovariance of one uncoupled neuron, without the δ peak, by [unit, lag]."""
     own = np.zeros((model.size, len(lags)))
     if model.noise_site == "input":
         tau = model.tau[:, None]

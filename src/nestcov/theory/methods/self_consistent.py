@@ -11,7 +11,8 @@ from nestcov.theory.solved.populations import PopulationTheory
 
 
 def _applies(request: Request) -> bool:
-    """For a drawn network of rate neurons, the paper's theory is exact."""
+    """The method leaves out a drawn network of rate neurons, for which the paper's theory is
+    exact."""
     kind = formulas_for(request.scenario.shared_neuron)
     if kind is RateFormulas:
         return not request.scenario.is_drawn

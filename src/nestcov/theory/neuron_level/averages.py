@@ -62,7 +62,10 @@ class _Groups:
 
 
 class Averages:
-    """Each spectrum comes in two kinds: the whole one, and the common input."""
+    """The spectra of group averages.
+
+    Each comes in two kinds: the whole one, and the common input.
+    """
 
     def __init__(
         self, model: NeuronLevelModel, chosen: Sequence[int], omega: Floats, length: float
@@ -103,7 +106,7 @@ class Averages:
         self._smooth.insert(0, model.spline(dense, own))
 
     def _by_pair(self, by_link: Complexes) -> Complexes:
-        """From [..., link] to [..., group, group]."""
+        """Rearranges values by [..., link] into values by [..., group, group]."""
         count, links = len(self._groups.basis), len(self._pair_of_link)
         adding = scipy.sparse.csr_array(
             (np.ones(links), (self._pair_of_link, np.arange(links))), shape=(count**2, links)
@@ -112,7 +115,7 @@ class Averages:
         return np.reshape((adding @ flat.T).T, (*by_link.shape[:-1], count, count))
 
     def _solve(self, omega: float, response: Complexes, noise: Floats) -> list[Numbers]:
-        """What is smooth in the frequency. `_spectra` puts it together again."""
+        """The factors of the spectra that are smooth in the frequency. `_spectra` combines them."""
         model, groups, basis = self._model, self._groups, self._groups.basis
         entries, count = model.entries(omega, response), len(basis)
         own = basis**2 @ noise
@@ -157,7 +160,8 @@ class Averages:
 
     @cached_property
     def _unseen(self) -> Floats:
-        """What they do not give of each group's own noise, by [group, population]."""
+        """The part of each group's own noise that the patterns leave out, by [group,
+        population]."""
         return np.asarray(self._groups.populations**2 - np.einsum("pkk->pk", self._overlaps)).T
 
     def _spectra(self, omega: Floats) -> list[Complexes]:
@@ -176,13 +180,13 @@ class Averages:
         return [np.concatenate(each) for each in zip(*found, strict=True)]
 
     def cross_spectrum(self, omega: Floats) -> Complexes:
-        """Of the populations' means, δ peak included, by [a, b, frequency]."""
+        """The spectrum of the populations' means, δ peak included, by [a, b, frequency]."""
         sizes = self._model.network.population_sizes
         return np.moveaxis(self._spectra(omega)[0][:, 0] / np.outer(sizes, sizes), 0, -1)
 
     @cached_property
     def _curves(self) -> list[Curve]:
-        """Of `_spectra`, without the δ peak, by [..., lag from 0]."""
+        """The inverse transforms of `_spectra`, without the δ peak, by [..., lag from 0]."""
         model, groups = self._model, self._groups
         most = min(_MAX_SAMPLES, _MAX_VALUES / len(groups.basis) ** 2)
         half = scipy.fft.next_fast_len(int(min(self._length / model.step, most)) + 1, real=True)
@@ -213,7 +217,7 @@ class Averages:
 
 
 def _closed(own: Floats, loop: Numbers, echo: Complexes, drive: Complexes) -> Complexes:
-    """Both kinds of spectrum of the groups, by [..., kind, group, group].
+    """The groups' spectra with the loop closed, by [..., kind, group, group].
 
     The groups obey y = loop y + x + z. x is their own noise, z what reaches them through the rest
     of the network, ``drive`` the spectrum of z, and ``echo`` its cross spectrum with x.

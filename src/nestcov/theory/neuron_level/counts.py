@@ -48,7 +48,10 @@ def _quadrature(model: NeuronLevelModel, omega: Floats, window: float) -> Floats
 
 
 def count_covariance(model: NeuronLevelModel, omega: Floats, window: float) -> Floats:
-    """By [neuron, neuron], in the activity's unit squared times ms², from C at ``omega``."""
+    """The count covariance by [neuron, neuron], from C at ``omega``.
+
+    Its unit is (activity × ms)².
+    """
     network, shares = model.network, _quadrature(model, omega, window)
     importance = np.abs(shares) * strengths(model, omega)
     needs_paths = np.cumsum(importance[::-1])[::-1] > _NEGLIGIBLE * importance.sum()

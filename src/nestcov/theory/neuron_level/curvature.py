@@ -22,7 +22,7 @@ _MAX_FREQUENCIES = 800
 
 
 def _sample(classes: Integers, mean: Floats) -> list[Integers]:
-    """Of each class, spread evenly over its neurons' means."""
+    """A sample of each class, spread evenly over its neurons' means."""
     count, found = max(_SAMPLED // (classes.max() + 1), 8), []
     for label in range(classes.max() + 1):
         members = np.flatnonzero(classes == label)
@@ -44,7 +44,7 @@ def _responses(model: NeuronLevelModel, neurons: Integers, omega: Floats) -> Com
 
 
 def class_noise(model: NeuronLevelModel, radius: float) -> Callable[[Floats], Floats] | None:
-    """Gives the cross spectrum of two neurons' additions, by [frequency, class, class]."""
+    """A function for the cross spectrum of two neurons' additions, by [frequency, class, class]."""
     classes, patterns, coarse = model.network.classes, model.patterns, model.smooth_frequencies
     count = classes.max() + 1
     if not model.curvature or len(classes) <= FEW_NEURONS or patterns.shape[1] == count:

@@ -22,7 +22,7 @@ def strengths(model: NeuronLevelModel, omega: Floats) -> Floats:
 
 
 def solved_frequencies(model: NeuronLevelModel, mode: Mode, radius: float) -> Floats:
-    """From 0 to the highest that the model resolves."""
+    """The frequencies to solve at, from 0 to the highest that the model resolves."""
     coarse = model.smooth_frequencies
     faded = coarse[strengths(model, coarse) > _FADED].max(initial=0)
     for_delays = max(_TURN / (model.network.delays.max() + 1e-9), faded / _MAX_FOR_DELAYS)

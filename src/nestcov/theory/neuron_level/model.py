@@ -49,7 +49,7 @@ class NeuronLevelModel:
         return np.expm1(np.linspace(0, reach, int(reach / _SPACING) + 2)) / self.slowest
 
     def spline(self, omega: Floats, values: Numbers) -> Callable[[Floats], Numbers]:
-        """Through the transform of a real function, by [frequency, ...], from 0 on."""
+        """A spline through the transform of a real function, by [frequency, ...], from 0 on."""
         places = np.arcsinh(omega * self.slowest)
         both = np.append(-places[:0:-1], places), np.concatenate([values[:0:-1].conj(), values])
         curve = CubicSpline(*both)
@@ -61,7 +61,7 @@ class NeuronLevelModel:
 
     @cached_property
     def pattern_noise(self) -> Callable[[Floats], Floats]:
-        """Gives Pᵀ n P, by [frequency, pattern, pattern]."""
+        """A function for the patterns' noise Pᵀ n P, by [frequency, pattern, pattern]."""
         omega, patterns = self.smooth_frequencies, self.patterns
         return self.spline(omega, np.array([patterns.T * n @ patterns for n in self.noise(omega)]))
 
@@ -85,7 +85,7 @@ class NeuronLevelModel:
 
     @cached_property
     def pattern_loop(self) -> Callable[[Floats], Complexes]:
-        """Gives Pᵀ A P, by [frequency, pattern, pattern]."""
+        """A function for the patterns' feedback Pᵀ A P, by [frequency, pattern, pattern]."""
         omega, patterns, delays = self.smooth_frequencies, self.patterns, self.network.group_delays
         size, count = patterns.shape
         by_delay = np.zeros((len(omega), count, len(delays) * count), complex)
@@ -110,14 +110,14 @@ class NeuronLevelModel:
 
 
 def own_share(radius: float) -> float:
-    """Of the noise that drives the patterns: `pattern_noise`, without the private input."""
+    """The share of `pattern_noise` that is the neurons' own, and not their private input."""
     return 1 - min(radius, 0.9) ** 2
 
 
 def from_kernels(
     network: ExplicitNetwork, patterns: Floats, model: LinearModel, mean: Floats
 ) -> NeuronLevelModel:
-    """For a model of single neurons with exponential kernels and white noise, less its delays."""
+    """The form of a model of neurons with exponential kernels and white noise, less its delays."""
     places = network.at_targets(np.arange(network.size)), network.sources
     taus = np.array([kernel.tau for kernel in model.kernels])
     return NeuronLevelModel(

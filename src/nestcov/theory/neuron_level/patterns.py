@@ -106,7 +106,7 @@ def in_words(network: ExplicitNetwork, shape: Floats, positions: Floats | None) 
 
 
 def _rows(rows: Any) -> str:
-    """As up to three runs, in which a few neurons may be missing."""
+    """The rows in words, as up to three runs in which a few neurons may be missing."""
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > max(1, len(rows) // 10)) + 1)
     largest = sorted(sorted(runs, key=len)[-3:], key=lambda run: run[0])
     texts = [f"{run[0]}" + f" to {run[-1]}" * (len(run) > 1) for run in largest]

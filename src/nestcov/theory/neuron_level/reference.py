@@ -1,7 +1,7 @@
 """A random network that is as like the drawn one as can be, and that has a theory of its own.
 
-Beside its populations it has test populations, which send nothing back. Each has the input of some of the
-drawn network's neurons, and so tells how they fire and respond.
+Beside its populations it has test populations, which send nothing back. Each has the input of some
+of the drawn network's neurons, and so tells how they fire and respond.
 """
 
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ _LEAST_OF_USUAL, _LEAST_OF_OWN = 0.3, 0.02
 """Both of Σ J² m."""
 _LONGEST_SPREAD_DELAY = 1900
 """In steps."""
+_SIGNS = "excitatory", "inhibitory"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,8 @@ class ReferencePopulation:
 
 
 class Reference:
-    """Its first populations are the sources. Each stands for the synapses of one sign from one
-    class, or for the weak or the strong ones among them."""
+    """The reference network. Its first populations are the sources. Each stands for the synapses of
+    one sign from one class, or for the weak or the strong ones among them."""
 
     def __init__(self, scenario: Scenario, network: ExplicitNetwork, patterns: Floats) -> None:
         self._scenario, self._network = scenario, network
@@ -96,7 +97,7 @@ class Reference:
         return [
             name
             if names.count(name) == 1
-            else f"{name[:14]} ({n}: {'strong ' * strength}{('excitatory', 'inhibitory')[sign]})"
+            else f"{name[:14]} ({n}: {'strong ' if strength else ''}{_SIGNS[sign]})"
             for n, (name, sign, strength) in enumerate(zip(names, signs, strengths, strict=True))
         ]
 
@@ -127,11 +128,12 @@ class Reference:
     def test_population(
         self, members: Integers, among: Integers, sums: Floats, rates: Floats
     ) -> ReferencePopulation:
-        """With the `input_sums` of some of those neurons, where the sources fire at ``rates``.
+        """A test population with the `input_sums` of some neurons, whose sources fire at ``rates``.
 
         A response shows only where there is input. So from each source it gets at least a share of
         what they get on average, and of its own whole input. A source that few of them have is
-        left out, unless it is the first of its sign: it would carry the population far from them all.
+        left out, unless it is the first of its sign: it would carry the population far from them
+        all.
         """
         own, usual = sums[:, members].mean(axis=1), sums[:, among].mean(axis=1)
         weight = usual[1] / np.where(usual[0], usual[0], 1)
@@ -202,7 +204,7 @@ class Reference:
 
 
 def _dilution(network: ExplicitNetwork, patterns: Floats) -> Floats:
-    """By class: the input that its mean carries, over that which all its patterns do.
+    """The input that a class's mean carries, over the input that all its patterns carry, by class.
 
     On a ring, say, neighbours share more of their sources than in a random network of that size.
     The reference is made smaller by this factor, and so shares as many.
@@ -216,5 +218,5 @@ def _dilution(network: ExplicitNetwork, patterns: Floats) -> Floats:
 
 
 def _rounded(values: Floats) -> Floats:
-    """To seven digits, so that equal inputs are seen to be equal whatever the order of a sum."""
+    """The values to seven digits, so that equal inputs are equal whatever the order of a sum."""
     return np.array([float(f"{value:.7g}") for value in values])

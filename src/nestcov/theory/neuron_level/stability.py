@@ -58,7 +58,7 @@ def stable_mode(model: NeuronLevelModel, positions: Floats | None) -> Mode:
     if not mode.is_stable:
         loop = model.pattern_loop(np.array([abs(mode.pole.real)]))[0]
         pattern = in_words(model.network, fastest_growing(model.patterns, loop), positions)
-        how = f", oscillating at {mode.frequency:.4g} Hz" * (mode.frequency > 0.5)
+        how = f", oscillating at {mode.frequency:.4g} Hz" if mode.frequency > 0.5 else ""
         raise UnstableNetworkError(
             f"The network is unstable. What grows is {pattern}{how}.", mode.pole
         )

@@ -30,7 +30,7 @@ _STEEPEST = 1e12
 
 @dataclass(frozen=True, eq=False)
 class _Neurons:
-    """What they all make of their input. Spectra are by [neuron, frequency]."""
+    """The response of all neurons to their input. Spectra are by [neuron, frequency]."""
 
     grid: TimeGrid
     parts: list[GainResponse]
@@ -49,13 +49,14 @@ class _Neurons:
         return self.joined(of).T
 
     def curvature(self, omega: Floats) -> Floats:
-        """Of Hawkes neurons, whose response to the variance is the gain's second derivative."""
+        """The curvature of Hawkes neurons, whose response to the variance is the gain's second
+        derivative."""
         slope, tau = self.joined(lambda p: p.by_mean.static), self.joined(lambda p: p.by_mean.tau)
         bend = self.joined(lambda part: part.by_variance.static) * 4 * tau / HZ_TIMES_MS
         return np.tile(bend / np.maximum(slope, 1e-3) ** 2, (len(omega), 1))
 
     def noise_at(self, omega: Floats) -> Floats:
-        """Without the grid's aliases, and beyond its frequencies too."""
+        """The neurons' noise without the grid's aliases, also beyond the grid's frequencies."""
         grid, level = self.grid, self.joined(lambda part: part.noise)[:, None]
         tau = self.joined(lambda part: part.by_mean.tau)
         at = np.minimum(np.abs(omega), grid.omega[-1])
@@ -85,7 +86,8 @@ class _Solver:
         ]
 
     def transfer(self, excess: Floats | float, sources: Floats) -> tuple[Floats, Sequence[Floats]]:
-        """For independent sources, plus the ``excess`` by which the whole theory differs."""
+        """The means for independent sources, plus the ``excess`` by which the whole theory
+        differs."""
         point = self._gain.with_independent_sources(self._weights, self.squares, sources)
         return np.maximum(point.mean + excess, 0), [np.minimum(point.slope, _STEEPEST)]
 

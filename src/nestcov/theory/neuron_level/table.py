@@ -32,7 +32,7 @@ def terms_of(weights: Floats) -> list[Floats]:
 
 
 def drive_features(weights: Floats, rates: Floats) -> Floats:
-    """Of trains by [..., train], by [..., term]."""
+    """The input's terms by [..., term], for Poisson trains by [..., train]."""
     return np.stack([(term * rates).sum(axis=-1) for term in terms_of(weights)], axis=-1)
 
 
@@ -56,7 +56,7 @@ class Solved:
         return np.append(summed + drive_features(*self.reference.drive_of(node)), node.parameters)
 
     def responses(self, indices: Sequence[int], omega: Floats) -> Complexes:
-        """To each term, by [term, frequency, node]."""
+        """The responses to each term, by [term, frequency, node]."""
         summed = undelayed_response(self.linear.model, omega)[..., : len(self.source_rates)]
         return np.stack([self._to_terms(self.nodes[n]) @ summed[:, n].T for n in indices], axis=-1)
 
@@ -115,7 +115,7 @@ class ResponseTable:
         self._gradients = np.hstack([slopes, np.outer(stretch, direction[TERMS:])])
 
     def shares(self, features: Floats) -> Floats:
-        """Of each node in each neuron, by [neuron, node]."""
+        """The interpolation weight of each node in each neuron, by [neuron, node]."""
         places = features @ self.direction
         return np.array([np.interp(places, self.places, row) for row in np.eye(len(self.places))]).T
 
@@ -128,17 +128,17 @@ class ResponseTable:
         return shares @ self.levels + (own + mean) / 2
 
     def rates(self, features: Floats) -> tuple[Floats, Floats]:
-        """In Hz, and their slopes by [term, neuron]."""
+        """The rates in Hz, and their slopes by [term, neuron]."""
         level, gradients = self.level(features), self.shares(features) @ self._gradients[:, :TERMS]
         return self.scale * np.logaddexp(0, level), self.scale * expit(level) * gradients.T
 
     def response(self, features: Floats, omega: Floats) -> Complexes:
-        """By [term, frequency, neuron]."""
+        """The neurons' response, by [term, frequency, neuron]."""
         of_nodes = self._solved.responses(self._indices, omega) / self._steepness
         return of_nodes @ (self.shares(features).T * self.scale * expit(self.level(features)))
 
     def noise(self, features: Floats, omega: Floats) -> Floats:
-        """By [frequency, neuron]."""
+        """The neurons' noise, by [frequency, neuron]."""
         of_nodes = self._solved.noise(self._indices, omega) / self._rates
         return of_nodes @ (self.shares(features).T * self.rates(features)[0])
 
@@ -159,7 +159,7 @@ class ResponseTable:
         return np.minimum(relative / np.sqrt(fano[0]), 1) * np.sqrt(fano[1:]) / rates
 
     def with_theory(self, solved: Solved) -> "ResponseTable":
-        """With the same nodes, as another measurement has them."""
+        """The table with the same nodes, and with the values of another measurement."""
         return ResponseTable(solved, self._indices, self.direction, self.scale)
 
 

@@ -54,7 +54,7 @@ class Tabulated:
 
 
 class _Neurons:
-    """All neurons of the explicit network, each with its place in a table."""
+    """The neurons of the explicit network, each with its place in a table."""
 
     def __init__(self, network: ExplicitNetwork, patterns: Floats, reference: Reference) -> None:
         self._network, self._patterns, self._reference = network, patterns, reference
@@ -125,9 +125,7 @@ def solve(
 
     def solved_with(test_populations: list[ReferencePopulation], tolerance: float) -> Solved:
         theory = solver(reference.scenario(test_populations, tolerance))
-        return Solved(
-            reference, reference.sources + test_populations, *theory
-        )
+        return Solved(reference, reference.sources + test_populations, *theory)
 
     centres = _centres(reference, network)
     variants = {n: _variants(reference, reference.sources[n]) for n in centres}
@@ -184,7 +182,8 @@ def _centres(reference: Reference, network: ExplicitNetwork) -> list[int]:
 
 
 def _variants(reference: Reference, centre: ReferencePopulation) -> dict[int, ReferencePopulation]:
-    """By parameter that differs among its neurons: the same node, with that one raised."""
+    """The centre's node with one parameter raised, for each parameter that differs among its
+    neurons."""
     found = {}
     for index, values in enumerate(reference.parameters[centre.members].T):
         if np.ptp(values) > 1e-9 * np.abs(values).max():
@@ -197,7 +196,7 @@ def _variants(reference: Reference, centre: ReferencePopulation) -> dict[int, Re
 def _first_tables(
     average: Solved, network: ExplicitNetwork, variants: dict[int, dict[int, ReferencePopulation]]
 ) -> list[tuple[Integers, ResponseTable]]:
-    """Of one node each."""
+    """The first tables, which have one node each."""
     rates = np.maximum(average.linear.mean, 1e-12)
     found: dict[int, tuple[Integers, ResponseTable]] = {}
 
@@ -224,7 +223,7 @@ def _first_tables(
 
 
 def _straightened(slopes: Floats, average: Solved, node: ReferencePopulation) -> Floats:
-    """With the same effect of the node's own input, and none of J².
+    """The slopes with the same effect of the node's own input, and with none of J².
 
     A rough measurement hardly tells J² from J, and its noise would put hubs in the wrong order.
     """
@@ -255,7 +254,8 @@ def _spanning(table: ResponseTable, features: Floats, most: int) -> list[Integer
 def _widened(
     span: list[ReferencePopulation], table: ResponseTable, rates: Floats
 ) -> list[ReferencePopulation]:
-    """With enough nodes for a curvature, by more and by less weight from the strongest source."""
+    """The nodes that a curvature needs, with more and with less weight from the strongest
+    source."""
     if len(span) >= CURVED_NODES:
         return span
     node = span[0]
@@ -266,7 +266,7 @@ def _widened(
 
 
 def _overhang(neurons: _Neurons, mean: Floats) -> float:
-    """How far the neurons lie beyond the nodes: the squared level, weighted by their rates."""
+    """The neurons' distance beyond the nodes: the squared level, weighted by their rates."""
     features, total = neurons.features(mean), 0.0
     for members, table in neurons.tables:
         beyond = table.level(features[members]) - table.shares(features[members]) @ table.levels

@@ -27,7 +27,8 @@ def fixed_points(transfer: Transfer, size: int, levels: Floats) -> list[Floats]:
         starts += list(np.random.default_rng(0).choice(levels, (6 * (size - 1), size)))
     found: list[Floats] = []
     for start in starts:
-        with contextlib.suppress(_KnownPoint):
+        # SciPy's Krylov method raises a ValueError where the Jacobian is singular.
+        with contextlib.suppress(_KnownPoint, ValueError):
             if (point := _converge(transfer, start, found)) is not None:
                 found.append(point)
     return found

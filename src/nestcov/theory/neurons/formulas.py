@@ -44,7 +44,7 @@ class Formulas(ABC):
         """The response and the noise about that state."""
 
     def working_points(self) -> list[WorkingPoint]:
-        """All stationary states that can be found, the one to use first."""
+        """The stationary states that can be found. The one to use comes first."""
         found = fixed_points(lambda mean: self.at(mean).mean, len(self.network), self.levels)
         return [self.at(each) for each in found]
 
@@ -78,7 +78,10 @@ class GainFormulas(Formulas):
 
 
 def formulas_for(neuron: Neuron) -> type[Formulas] | None:
-    """None for a model whose response can only be measured."""
+    """The class with this neuron's formulas.
+
+    None for a model whose response can only be measured.
+    """
     return _BY_NEURON.get(type(neuron))
 
 

@@ -1,7 +1,7 @@
 """Hawkes neurons with rectified intensity reduce to the rate model with output noise.
 
 The linearization is that of Grytskyy et al. (2013, eqs. 38 and 39). The terms for dead time and
-for the input's variance are ours, and tests/models/test_working_points.py checks them.
+for the input's variance are ours, and tests/theory/neurons/test_working_points.py checks them.
 """
 
 from dataclasses import replace

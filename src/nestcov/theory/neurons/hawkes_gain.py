@@ -1,6 +1,6 @@
 """How Hawkes neurons fire and respond when their input has a given spectrum.
 
-The formulas are ours. tests/mean_field/test_self_consistent.py checks them.
+The formulas are ours. tests/theory/population/test_self_consistent.py checks them.
 """
 
 from dataclasses import dataclass

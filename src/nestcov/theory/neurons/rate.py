@@ -22,6 +22,7 @@ class RateFormulas(Formulas, neuron=RateNeuron):
 
     def linear_model(self, point: WorkingPoint) -> LinearModel:
         network = self.network
-        site: NoiseSite = "input" if network.neuron.model == "rate_input" else "output"
+        assert isinstance(network.neuron, RateNeuron)
+        site: NoiseSite = "input" if network.neuron.has_input_noise else "output"
         tau, noise = network.parameter("tau"), network.parameter("rho") ** 2
         return linear_model_of(network, network.summed_weights, tau, noise, site)

@@ -1,9 +1,9 @@
 """From what single neurons do to what their populations do, for any neuron model.
 
 A neuron's fluctuation has a part that follows its population, and a private part. The scatter of
-the weights turns its sources' private parts into private input. See docs/theory.md.
+the weights turns its sources' private parts into private input. See docs/methods.md.
 
-The closure is ours. tests/mean_field/test_self_consistent.py checks it.
+The closure is ours. tests/theory/population/test_self_consistent.py checks it.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from nestcov.theory.population.time_grid import TimeGrid
 
 @dataclass(frozen=True, eq=False)
 class NeuronStatistics:
-    """Of the neurons of each population. Spectra are by [population, frequency] on a `TimeGrid`."""
+    """The statistics of single neurons. Spectra are by [population, frequency] on a `TimeGrid`."""
 
     mean: Floats
     noise: Floats
@@ -50,7 +50,7 @@ def _arrival(network: RandomNetwork, grid: TimeGrid) -> Complexes:
 
 
 def per_synapse(network: RandomNetwork, summed: Floats) -> Floats:
-    """From the sum over a neuron's inputs from each population."""
+    """The value for one synapse, from the sum over a neuron's inputs from each population."""
     return summed / np.where(network.indegrees > 0, network.indegrees, 1)
 
 
@@ -90,7 +90,7 @@ def private_input(network: RandomNetwork, grid: TimeGrid, private: Floats) -> Fl
 
 
 def static_variance(network: RandomNetwork, mean: Floats, scatter: Floats) -> Floats:
-    """Of the time-averaged input across neurons, by [target, source], before the factor J².
+    """The variance of the time-averaged input across neurons, by [target, source], without J².
 
     ``scatter`` is q, the variance of the sources' time averages.
     """

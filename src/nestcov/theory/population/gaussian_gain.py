@@ -36,7 +36,7 @@ class GaussianInput:
         self.points: Floats = mean[:, None] + std[:, None] * self._z
 
     def average(self, values: Floats) -> Floats:
-        """Of a function, given at ``points``."""
+        """The Gaussian average of a function that is given at ``points``."""
         return (values * self._weights).sum(axis=1)
 
     def _coefficients(self, values: Floats, orders: int) -> Floats:
@@ -55,7 +55,8 @@ class GaussianInput:
         return np.array([self.average(values), *scaled])
 
     def covariance(self, values: Floats, correlation: Floats) -> Floats:
-        """Of the gain at two inputs with these correlation coefficients, by [population, any]."""
+        """The covariance of the gain at two inputs with these correlations, by [population,
+        any]."""
         squares = self._coefficients(values, self._orders) ** 2
         variance = self.average((values - self.average(values)[:, None]) ** 2)
         correlation = np.clip(correlation, -1, 1)

@@ -2,9 +2,9 @@
 
 Each population's rate is a curved function of its linear response to the others, and its spike
 count is Poisson. These few equations are integrated in time, with fixed random numbers. Where the
-fluctuations are small, that gives the linear model's covariances again. See docs/theory.md.
+fluctuations are small, that gives the linear model's covariances again. See docs/methods.md.
 
-The equations are ours. tests/mean_field/test_nonlinear_populations.py checks them.
+The equations are ours. tests/theory/population/test_nonlinear_populations.py checks them.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def population_covariance(
     gains: Floats,
     delay_offset: float,
 ) -> Curve:
-    """Without the δ peak, by [a, b, lag from 0].
+    """The covariance of the population rates without the δ peak, by [a, b, lag from 0].
 
     ``gains`` are the rates for evenly spaced constant inputs, by [population, input].
     """
@@ -95,7 +95,10 @@ def _matched(gain: Floats, mean: float, std: float) -> tuple[Floats, Floats]:
 
 
 def _kernel(coupling: Complexes) -> Floats:
-    """By [steps ago, target, source], from 1. What is cut off is added, which keeps the sum."""
+    """The kernel by [steps ago from 1, target, source].
+
+    Its tail is added to it, to keep the sum.
+    """
     periodic = scipy.fft.irfft(coupling, axis=0)
     later = periodic[1 : len(coupling)]
     left = np.cumsum((later**2).sum(axis=(1, 2))[::-1])[::-1]
@@ -131,7 +134,10 @@ def _integrated(
 
 
 def _spectrum(rates: Floats) -> Complexes:
-    """Per step, by [frequency, a, b]. The taper keeps it positive beside a narrow peak."""
+    """The spectrum per step, by [frequency, a, b].
+
+    The taper keeps it positive beside a narrow peak.
+    """
     taper = np.sqrt(2 / _SEGMENT) * np.sin(np.pi * (np.arange(_SEGMENT) + 0.5) / _SEGMENT)
     changes, parts = rates - rates.mean(axis=(0, 2), keepdims=True, dtype=float), []
     for first in (0, _SEGMENT // 2, _SEGMENT):

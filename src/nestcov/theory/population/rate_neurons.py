@@ -1,6 +1,6 @@
 """The self-consistent theory of rate neurons, whose autocovariance the random connections widen.
 
-The formula is ours. tests/mean_field/test_self_consistent.py checks it.
+The formula is ours. tests/theory/population/test_self_consistent.py checks it.
 """
 
 from dataclasses import replace
@@ -110,7 +110,7 @@ def _private_modes(variances: Floats, model: LinearModel) -> tuple[Floats, Float
 
 
 def _direct_echo(model: LinearModel, lags: Floats) -> Floats:
-    """What the average synapse gives a pair, and a neuron lacks since it has none onto itself."""
+    """The echo of the average synapse, which a pair has and a neuron without an autapse lacks."""
     echoes = []
     for unit, weight in enumerate(model.connectivity.diagonal() / model.sizes):
         pair = LinearModel(

@@ -1,6 +1,6 @@
 """Iterates the populations of neurons with a static gain until they reproduce their own input.
 
-The iteration is ours. tests/mean_field/test_self_consistent.py checks it.
+The iteration is ours. tests/theory/population/test_self_consistent.py checks it.
 """
 
 from dataclasses import replace

@@ -18,7 +18,7 @@ from nestcov.theory.state import WorkingPoint
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """What each unit gets."""
+    """The input that each unit gets."""
 
     mean: Floats
     """Σ J m."""
@@ -41,7 +41,7 @@ class Path(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GainResponse:
-    """By unit. Spectra are by [unit, frequency] on a `TimeGrid`."""
+    """The response of each unit. Spectra are by [unit, frequency] on a `TimeGrid`."""
 
     point: WorkingPoint
     scatter: Floats
@@ -82,11 +82,11 @@ class StaticGain:
         return replace(self, **{f.name: getattr(self, f.name)[units] for f in fields(self)})
 
     def with_independent_sources(self, weights: Any, squares: Any, sources: Floats) -> WorkingPoint:
-        """For that activity of the sources, with the matrices of the summed J and J²."""
+        """The state for that activity of the sources, from the matrices of the summed J and J²."""
         raise NotImplementedError
 
     def uncoupled_spectrum(self, grid: TimeGrid, mean: Floats) -> Floats:
-        """Of neurons with these means, whose input is constant."""
+        """The spectrum of neurons with these means, whose input is constant."""
         raise NotImplementedError
 
     def respond(self, grid: TimeGrid, given: Input) -> GainResponse:

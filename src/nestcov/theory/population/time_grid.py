@@ -12,7 +12,8 @@ MAX_POINTS = 2**15
 
 
 class TimeGrid:
-    """For even functions of time, by [..., time] from 0, and their spectra, by [..., frequency]."""
+    """A grid for even functions by [..., time from 0], and for their spectra by [...,
+    frequency]."""
 
     def __init__(self, step: float, length: float) -> None:
         """The step is widened if the length would take too many."""

@@ -1,7 +1,7 @@
 """What probed neurons and their input show in one period, as sums that add up over periods.
 
-Times are in steps, and rates in spikes per step. The formulas are ours; tests/response checks them
-on neurons whose response is known.
+Times are in steps, and rates in spikes per step. The formulas are ours; tests/theory/response
+checks them on neurons whose response is known.
 """
 
 from dataclasses import dataclass, fields
@@ -22,7 +22,10 @@ _LOWEST_LEVEL = 0.3
 
 @dataclass(frozen=True, eq=False)
 class CorrelationSums:
-    """Each is summed over the neurons. Sources are those that project onto them."""
+    """Correlations, each summed over the probed neurons.
+
+    Sources are the populations that reach them.
+    """
 
     neurons: int
     rate: float
@@ -133,7 +136,8 @@ def correlate(
 def _autocovariances(
     probe: Probe, fired: Trains, total: Floats, lags: int
 ) -> tuple[Floats, Floats, float]:
-    """Of one neuron and of two, each less its level beyond the lags, and the rates' variance."""
+    """The covariance of one neuron and of two, less the level beyond the lags, and the rates'
+    variance."""
     count, period, spikes = len(fired.counts), len(total), total.sum()
     # The neurons' state is not periodic, so no pair may reach around the end.
     own = probe.pairs(fired, np.ones(2 * period), lags)

@@ -50,7 +50,7 @@ _WARMUP, _PERIOD, _LONGEST_LAG = 10, 120, 8
 
 @dataclass(frozen=True, eq=False)
 class _Setup:
-    """One repeat for one population."""
+    """The setup of one repeat for one population."""
 
     repeat: int
     target: int
@@ -126,7 +126,7 @@ class Generations:
 
     @property
     def duration(self) -> float:
-        """Of a period, in ms."""
+        """The duration of a period, in ms."""
         return self._timing.period * self._step
 
     def lengthen_for(self, response: MeasuredResponse) -> bool:
@@ -213,7 +213,7 @@ class Generations:
     def _run(
         self, setups: list[_Setup], show: Callable[[float], None]
     ) -> dict[tuple[int, int], tuple[Trains, CorrelationSums]]:
-        """By repeat and target."""
+        """Runs the probes. The outcomes go by repeat and target."""
         tasks = [(setup, piece) for setup in setups for piece in range(len(setup.seeds))]
         outputs: dict[_Setup, list[tuple[Trains, Floats]]] = {setup: [] for setup in setups}
 

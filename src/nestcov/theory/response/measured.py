@@ -19,7 +19,7 @@ from nestcov.theory.population.time_grid import TimeGrid
 
 @dataclass(frozen=True, eq=False)
 class MeasuredResponse:
-    """How uncoupled neurons at the working point fire, and respond to one more input spike.
+    """The firing of uncoupled neurons at the working point, and their response to one more spike.
 
     Example:
         >>> small = {"network.n_excitatory": 400, "analysis.tolerance": 1.0}

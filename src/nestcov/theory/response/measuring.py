@@ -1,6 +1,6 @@
 """Measures how uncoupled neurons fire and respond when they get the input of the network.
 
-The method is ours. tests/response/test_measuring.py checks it.
+The method is ours. tests/theory/response/test_measuring.py checks it.
 """
 
 import math
@@ -27,21 +27,21 @@ _MIN_SETTLING, _MAX_SETTLING = 4, 14
 _SETTLED = 0.05
 """The relative change of the rates from one generation to the next."""
 _ERRATIC = 0.25
-"""The same. It is the most that a rough measurement allows, or one near an instability."""
+"""The largest such change that a rough measurement allows, or one near an instability."""
 _WIDENING = 0.03
 """The growth of the rates' variance across neurons, over their squared mean."""
 _SETTLING_SPIKES = 30_000
-"""In a generation."""
+"""The number of spikes that a generation should have."""
 _MIN_PIECES, _MAX_PIECES = 2, 64
-"""In each repeat of a generation."""
+"""The number of pieces in each repeat of a generation."""
 _MAX_TIME = 240e6
-"""In ms, summed over a population's probed neurons."""
+"""The budget in ms, summed over a population's probed neurons."""
 _KINDS = 3
-"""More populations than that share the time of so many."""
+"""Any larger number of populations shares the budget of this many."""
 _SHARE_FOR_STOCK = 1 / 16
-"""Of that time, for a built-in model without a fast form."""
+"""The share of the budget for a built-in model without a fast form."""
 _HOPELESS = 8
-"""Where the precision would take that many times the most work, it gets that many times less."""
+"""If the target precision needs over 8 times the budget, an eighth of the budget is spent."""
 
 
 def measure(
@@ -58,14 +58,17 @@ def _part(show: Callable[[float], None], done: int, more: int, total: float) -> 
     return lambda fraction: show((done + fraction * more) / max(total, done + more))
 
 
-def _most_work(generations: Generations) -> float:
-    """In pieces."""
+def _budget(generations: Generations) -> float:
+    """The budget of the measurement, in pieces."""
     share = (_SHARE_FOR_STOCK if generations.is_stock else 1) * min(_KINDS / generations.kinds, 1)
     return share * _MAX_TIME / (generations.duration * PIECE * REPEATS)
 
 
 def _settle(generations: Generations, allowed: float, show: Callable[[float], None]) -> int:
-    """Until the rates change by less than that share. Returns the last generation's pieces."""
+    """Iterates until the rates change by less than that share.
+
+    Returns the last generation's pieces.
+    """
     rates, feeds = [], generations.feeds_back
     spread: Floats = np.zeros(1)
     for done in range(_MAX_SETTLING):
@@ -75,7 +78,7 @@ def _settle(generations: Generations, allowed: float, show: Callable[[float], No
         fewest = np.clip(_SETTLING_SPIKES / (spikes * PIECE * REPEATS), _MIN_PIECES, 16)
         # Larger ones keep their own noise from hiding that the rates have settled.
         pieces = fewest * 1.5 ** (done + 1 - _MIN_SETTLING)
-        pieces = min(pieces, _MAX_PIECES, _most_work(generations) / (1.5 * _MIN_SETTLING))
+        pieces = min(pieces, _MAX_PIECES, _budget(generations) / (1.5 * _MIN_SETTLING))
         pieces = ranks.from_root(max(int(pieces), _MIN_PIECES))
         tally = generations.measure(pieces, _part(show, done, 1, _MIN_SETTLING), settles=True)
         response = tally.pooled().response()
@@ -107,8 +110,8 @@ def _drop_fluctuations_if_erratic(generations: Generations, rates: Floats) -> No
     if ranks.from_root(abs(new - old) > _ERRATIC * old):
         generations.has_fluctuations = False
         message = (
-            "The populations' predicted fluctuations keep the rates from settling, so the response is "
-            "measured without them. A linear theory can then be far off."
+            "The populations' predicted fluctuations keep the rates from settling, so the "
+            "response is measured without them. A linear theory can then be far off."
         )
         warnings.warn(message, NestcovWarning, stacklevel=4)
 
@@ -118,7 +121,7 @@ def _average(
 ) -> MeasuredResponse:
     """Generations grow, so that the most work has the best population fluctuations."""
     wanted = min(scenario.analysis.tolerance / 4, (scenario.simulation.precision or np.inf) / 2)
-    most = _most_work(generations)
+    most = _budget(generations)
     done = min(first, _MAX_PIECES, math.ceil(most) if generations.is_stock else first)
     tally = generations.measure(done, _part(show, 0, done, most))
     while True:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.fft
+from scipy.optimize import bisect
 
 from nestcov.errors import DivergenceError, NoFixedPointError
 from nestcov.networks import HZ_TIMES_MS, RandomNetwork
@@ -14,7 +15,9 @@ _INTERVAL = 5.0
 _LONGEST_TIME = 600.0
 """These five are in ms."""
 _LOWEST_RATE, _HIGHEST_RATE = 0.5, 512.0
-_HALVINGS, _SUSTAINING_LEVELS = 4, 8
+_RESOLUTION = 0.05
+"""The share of the bracket to which the common rate is found."""
+_SUSTAINING_LEVELS = 8
 
 
 class Pilot:
@@ -51,7 +54,7 @@ class Pilot:
         return rates
 
     def rough_rates(self) -> Floats:
-        """At the lowest common rate of the sources that the neurons, on average, do not exceed.
+        """The rates at the lowest common rate of the sources that the mean rate does not exceed.
 
         If they are silent there, it is a higher one at which they sustain themselves.
         """
@@ -72,10 +75,10 @@ class Pilot:
                     "faster still. Lower the drive or the excitatory weights."
                 )
             low, high = high, 2 * high
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            low, high = (middle, high) if mean(self._answer(middle)) > middle else (low, middle)
-        rates = self._answer((low + high) / 2)
+        level = bisect(
+            lambda rate: mean(self._answer(rate)) - rate, low, high, xtol=_RESOLUTION * (high - low)
+        )
+        rates = self._answer(level)
         if not rates[inner].any() and not low:
             raise NoFixedPointError(
                 f"The neurons are silent: none of {_NEURONS} fired in {_COUNTED:g} ms. Raise the "
@@ -98,7 +101,7 @@ class Pilot:
 
 
 def _decay_samples(traces: Floats) -> int:
-    """Until the autocorrelation falls below 1 / e. Zero for a constant."""
+    """The number of samples until the autocorrelation falls below 1 / e. Zero for a constant."""
     traces = traces - traces.mean()
     if not (np.isfinite(traces).all() and traces.any()):
         return 0

@@ -65,7 +65,7 @@ class Probe(Protocol):
         """The state after each ``interval`` steps, by [neuron, variable, time]."""
 
     def pairs(self, trains: Trains, weights: Floats, lags: int) -> Floats:
-        """How often a train has two spikes at each lag from 0, summed over the trains.
+        """The number of spike pairs within a train at each lag from 0, summed over the trains.
 
         ``weights`` has one for each step of the period, and a pair counts with its spikes' mean.
         """

@@ -36,12 +36,15 @@ class Basis:
 
     @cached_property
     def times(self) -> Floats:
-        """Of the knots with a free value. No step sees the first knot of a sudden response."""
+        """The times of the knots with a free value.
+
+        No step sees the first knot of a sudden response.
+        """
         return self.knots[int(self.offset < 0) : -1]
 
     @cached_property
     def _hats(self) -> Floats:
-        """By [knot, lag]."""
+        """The basis functions, by [knot, lag]."""
         ages = self.step * (np.arange(self.lags) - self.offset)
         units = np.eye(len(self.times), len(self.times) + 1)
         knots = np.append(self.times, self.knots[-1])
@@ -56,7 +59,7 @@ class Basis:
         return scipy.fft.rfft(self._hats, self._size)
 
     def spectra(self, correlations: Floats) -> Complexes:
-        """From correlations by [b, c, lag]. At negative lags, b and c change places."""
+        """The spectra of correlations by [b, c, lag]. At negative lags, b and c change places."""
         later = scipy.fft.rfft(correlations, self._size)
         return later + later.conj().swapaxes(0, 1) - correlations[..., :1].swapaxes(0, 1)
 

@@ -45,7 +45,7 @@ def smoother(basis: Basis, sums: CorrelationSums, values: Floats) -> Floats:
 
 
 def _noise_covariance(basis: Basis, sums: CorrelationSums) -> Floats:
-    """Of the least-squares values, for a residual with the spectrum of the neurons' spikes."""
+    """The covariance of the least-squares values, for a residual with the spikes' spectrum."""
     inputs, own = basis.spectra(sums.inputs), sums.own.copy()
     own[0] += sums.rate
     residual = np.maximum(basis.spectra(own[None, None])[0, 0].real, sums.rate / 50) / sums.neurons

@@ -21,7 +21,7 @@ _STEPS_PER_LAG = 5
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Of one generation, or of several with the same basis."""
+    """The sums of one generation, or of several with the same basis."""
 
     network: RandomNetwork
     basis: Basis
@@ -36,7 +36,7 @@ class Tally:
         return replace(self, sums=sums)
 
     def pooled(self) -> "Tally":
-        """With all repeats as one, which is quicker to evaluate."""
+        """The tally with all repeats as one, which is quicker to evaluate."""
         sums = {a: [functools.reduce(operator.add, own)] for a, own in self.sums.items()}
         return replace(self, sums=sums)
 
@@ -55,7 +55,10 @@ class Tally:
         return measured.mean_of(repeats) if count > 1 else repeats[0]
 
     def _kernels(self, repeats: list[CorrelationSums]) -> list[Floats]:
-        """One filter smooths all repeats, so that their scatter is that of the smooth kernels."""
+        """The smoothed kernels.
+
+        All repeats get one filter, so that their scatter is the kernels' error.
+        """
         basis, total = self.basis, functools.reduce(operator.add, repeats)
         if not len(total.given):
             return [np.zeros((0, len(basis.knots)))] * len(repeats)

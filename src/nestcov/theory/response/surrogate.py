@@ -20,7 +20,7 @@ _MAX_TRAINS = 4096
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """One population's activity over a period. Rates are in spikes per neuron and step."""
+    """The activity of one population over a period. Rates are in spikes per neuron and step."""
 
     trains: Trains
     activity: Floats

@@ -27,7 +27,7 @@ class Trains:
 
     @classmethod
     def poisson(cls, mean: float, count: int, period: int, random: np.random.Generator) -> "Trains":
-        """With ``mean`` spikes in each of the period's steps."""
+        """Poisson trains with ``mean`` spikes in each of the period's steps."""
         counts = random.poisson(mean * period, count)
         owners = np.repeat(np.arange(count), counts)
         keys = np.sort(owners * period + random.integers(period, size=len(owners)))
