@@ -24,13 +24,12 @@ def row(name: str, pairs: list[tuple[dict[str, Any], dict[str, Any]]]) -> list[s
 
 
 def special_and_plain(repeats: int) -> Iterator[list[str]]:
-    for preset, window in ("rate-input", 150.0), ("rate-output", 30.0):
-        pairs = []
-        for _ in range(repeats):
-            special = timed(preset, window, {})
-            with mock.patch.dict(os.environ, PLAIN):
-                pairs.append((special, timed(preset, window, {})))
-        yield row(f"`{preset}`", pairs)
+    pairs = []
+    for _ in range(repeats):
+        special = timed("rate-input", 150.0, {})
+        with mock.patch.dict(os.environ, PLAIN):
+            pairs.append((special, timed("rate-input", 150.0, {})))
+    yield row("`rate-input`", pairs)
 
 
 def main(repeats: int) -> bool:

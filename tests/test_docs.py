@@ -29,8 +29,9 @@ def text_of(name):
 
 
 def run_script(line):
-    """It takes over its process. The long one is test_brunel_agrees, among the slow tests."""
-    words = [each.replace("$EXAMPLES", str(NEST_EXAMPLES)) for each in shlex.split(line)[1:]]
+    """It takes over its process. scripts/test_wheel.sh runs the long one."""
+    folder = r"\$EXAMPLES|\.venv/lib/python3\*/site-packages/nest/doc/examples/pynest"
+    words = [re.sub(folder, str(NEST_EXAMPLES), each) for each in shlex.split(line)[1:]]
     assert Path(words[-1]).exists()
     if "simulation.duration=50000" not in words:
         assert command(*words, env={"MPLBACKEND": "Agg"}).returncode == 0, line

@@ -118,7 +118,7 @@ def expected_effort(scenario: Scenario) -> str:
     methods = methods_for(Request(scenario))
     if "measured" in methods and scenario.analysis.linearization in (None, "measured"):
         steps.append("measures the response of uncoupled neurons")
-        seconds += 30 * (3 * len(scenario.sizes) if scenario.is_drawn else len(scenario.sizes))
+        seconds += 10 * (3 * len(scenario.sizes) if scenario.is_drawn else len(scenario.sizes))
     if scenario.is_drawn:
         steps.append("solves for each neuron of the network")
         matrix = scenario.network.matrix
