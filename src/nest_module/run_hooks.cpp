@@ -147,6 +147,7 @@ void RunHooks::pre_run_hook() {
     ThreadState& state = thread_states[thread];
     if (is_rewound) {
       state.each_projection([&](Projection& projection) { projection.rewind(state.inbox); });
+      note_rewinding(state);
     }
     if (give_up_obstructed_rows(thread)) {
       has_given_up.raise();

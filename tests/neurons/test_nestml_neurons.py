@@ -114,9 +114,11 @@ def test_our_lif_as_a_file_agrees_with_the_model_lif():
 
     result = nestcov.run("lif")
     lif = result.scenario
-    in_nest = lif.neuron.in_nest(network_of(lif), stock=False)
+    in_nest = lif.neuron.in_nest(network_of(lif))
     neuron = {"model": "nestml", "file": str(ROOT / "nestml_models/lif_neuron.nestml")}
     neuron["parameters"] = {k: np.ravel(v)[0] for k, v in in_nest.parameters.items()}
+    trains = zip(in_nest.generators.rates[0], in_nest.generators.weights[0], strict=True)
+    neuron["drive"] = [{"rate": rate, "weight": weight} for rate, weight in trains]
     weight = lif.network.weight * in_nest.weight_scale[0]
     as_file = nestcov.load_scenario(
         lif.model_dump() | {"neuron": neuron}, {"network.weight": weight}

@@ -134,7 +134,7 @@ def test_structured_networks_are_predicted(tmp_path, kind):
 
 
 @pytest.mark.slow
-def test_formula_stands_in_for_a_response_that_cannot_be_measured(tmp_path):
+def test_a_formula_replaces_a_response_that_cannot_be_measured(tmp_path):
     text = """
 cells = nest.Create("iaf_psc_delta", 200)
 noise = nest.Create("poisson_generator", params={"rate": 1400.0})
@@ -143,7 +143,7 @@ nest.Connect(cells, cells, {"rule": "fixed_indegree", "indegree": 20}, {"weight"
 nest.Simulate(5000.0)
 """
     done = run(tmp_path, text, *LAGS)
-    assert "The theory is 'diffusion', since the measured one fails" in done.stderr
+    assert "The theory is 'diffusion', since 'measured' fails" in done.stderr
     assert nestcov.load_result(tmp_path / "out/mine").info["linearization"] == "diffusion"
 
 

@@ -231,6 +231,55 @@ def test_a_thawed_fast_neuron_does_not_overrun_its_multimeter(nest):
     assert set(meter.events["V_m"]) == {-70.0}
 
 
+def test_a_thawed_neuron_that_goes_back_to_stock_loses_no_sample(nest):
+    def samples(nest):
+        nest.set(min_delay=0.5, max_delay=2.5)
+        cell = nest.Create("iaf_psc_delta")
+        meter = watch(cell, "V_m")
+        with nest.RunManager():
+            for is_frozen in True, False:
+                cell.frozen = is_frozen
+                nest.Run(3.0)
+            cell.refractory_input = True
+        nest.Simulate(3.5)
+        return len(meter.events["times"])
+
+    routes()
+    ours, theirs = both(samples)
+    assert theirs < ours == 60  # from 3 ms up to the last slice
+    assert "had been frozen" in corrections()
+
+
+def test_a_down_transition_after_the_clock_was_set_back_is_no_up_transition(nest):
+    def input_left(nest):
+        source, target = nest.Create("ginzburg_neuron", 2, {"tau_m": 1e-9, "c_3": 1e12})
+        nest.Connect(source, target)
+        for theta in -1.0, 1.0:
+            nest.biological_time = 0.0
+            source.theta = theta
+            nest.Simulate(5.0)
+        return target.h
+
+    routes()
+    assert both(input_left) == [0.0, 3.0]
+    assert "clock of ginzburg_neurons" in corrections()
+
+
+@pytest.mark.parametrize("has_recorder", [False, True])
+def test_a_binary_neuron_counts_a_parrots_many_spikes_as_in_nest(nest, has_recorder):
+    def summed(nest):
+        if has_recorder:  # the synapse then delivers its events one by one
+            nest.SetDefaults("static_synapse", {"weight_recorder": nest.Create("weight_recorder")})
+        spikes = {"spike_times": [1.0], "spike_multiplicities": [5]}
+        parrot, target = nest.Create("parrot_neuron"), nest.Create("ginzburg_neuron")
+        nest.Connect(nest.Create("spike_generator", params=spikes), parrot)
+        nest.Connect(parrot, target)
+        nest.Simulate(10.0)
+        return target.h
+
+    assert both(summed) == [7.0, 7.0]
+
+
 @pytest.mark.parametrize("mean", [0.003, 0.4, 3.0, 22.0])
 def test_poisson_counts_have_their_distribution(nest, mean):
     import scipy.stats

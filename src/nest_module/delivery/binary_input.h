@@ -20,6 +20,17 @@ inline bool has_binary_neurons(const ThreadState& state) {
   return std::ranges::any_of(state.neurons, is_binary);
 }
 
+/// NEST takes a second event with the same sender and time for the second half of an up transition.
+inline void note_rewinding(const ThreadState& state) {
+  const auto is_fast_binary = [](const Neuron* each) {
+    return is_binary(each) && each->is_fast_model();
+  };
+  if (std::ranges::any_of(state.neurons, is_fast_binary)) {
+    routes.note_correction("The clock of ginzburg_neurons was set back. Their input stayed right, "
+                           "where stock NEST can take a down transition for up.");
+  }
+}
+
 /// The finest power of two whose multiples a double holds exactly, up to twice the largest input
 /// that any binary neuron can have. With weights on this grid, the input never drifts.
 inline double weight_grid(ThreadState& state) {

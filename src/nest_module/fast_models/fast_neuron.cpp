@@ -109,6 +109,10 @@ void FastNeuron::hand_back(const char* unsupported) {
         "A multimeter took samples after the clock was set back, where stock NEST "
         "takes none until the earlier time has come again.");
   }
+  if (is_log_behind()) {
+    routes.note_correction("A multimeter sampled a neuron rightly after that had been frozen, "
+                           "where stock NEST loses some of the samples.");
+  }
   set_hidden_state(*original_, fast_model_.original, [&](std::string_view name) {
     const auto& fields = model().fields;
     return ModelNeuron::get_state_element(std::ranges::find(fields, name, &Field::name) -

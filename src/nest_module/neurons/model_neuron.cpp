@@ -10,6 +10,7 @@ namespace internals {
 using Logger = nest::DynamicUniversalDataLogger<ModelNeuron>;
 NESTCOV_EXPOSE(MeterLogs, Logger::data_loggers_);
 NESTCOV_EXPOSE(Samples, Logger::DataLogger_::data_);
+NESTCOV_EXPOSE(NextSampleStep, Logger::DataLogger_::next_rec_step_);
 NESTCOV_EXPOSE(SampleCounts, Logger::DataLogger_::next_rec_);
 
 } // namespace internals
@@ -247,6 +248,15 @@ void ModelNeuron::log(long step) {
       meter.record_data(*this, step);
     }
   }
+}
+
+bool ModelNeuron::is_log_behind() const {
+  const auto is_behind = [](const auto& meter) {
+    const long step = meter.*address_of(internals::NextSampleStep{});
+    return 0 <= step && step < current_step();
+  };
+  return logging_ &&
+         std::ranges::any_of(logging_->logger.*address_of(internals::MeterLogs{}), is_behind);
 }
 
 void ModelNeuron::update(const nest::Time& origin, long from, long to) {

@@ -63,6 +63,8 @@ public:
 protected:
   /// The step after the latest that a multimeter has seen, even if the clock was set back since.
   long logged_until() const { return logging_ ? logging_->until : 0; }
+  /// Whether a multimeter's next sample is overdue, as it is after the neuron was frozen.
+  bool is_log_behind() const;
 
   void set_initialized_() override;
   void pre_run_hook() override;

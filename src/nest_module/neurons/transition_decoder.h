@@ -25,7 +25,7 @@ public:
       first_port_ = event.get_port();
       is_repeat_ = false;
     } else if (event.get_port() == first_port_) {
-      is_repeat_ = !is_repeat_;
+      is_repeat_ = true; // as `transition_of` counts any further ones, which a parrot can send
     } else {
       has_new_multapse_ = !std::exchange(has_multapse_, true);
     }
