@@ -22,6 +22,8 @@ _ROUNDING = 1e-7
 _SOLVER = 1e-3
 """NEST allows its solver that error in each substep."""
 _NUDGE = 1e-3
+_UNDERSHOOT = "Conductances must not be negative"
+"""NEST's solver can take a conductance just below zero, and the neuron then refuses any `set`."""
 
 
 def leaves(value, path=""):
@@ -86,6 +88,8 @@ class Comparison:
         allowed = _SOLVER if any("NUDGE * " in line for line in lines) else _ROUNDING
         if any(each.dtype.kind == "f" and np.isnan(each).any() for each in theirs.values()):
             return []  # NEST's solver has failed, as it does for Traub's neuron at a coarse step
+        if any(_UNDERSHOOT in str(each) for each in theirs.values() if each.dtype.kind == "U"):
+            return []
         wrong = [key for key, gap in gaps.items() if gap > allowed]
         for nudge in (1 + _NUDGE, 1 - _NUDGE) if wrong else ():
             nudged = self._stock(lines, nudge)

@@ -106,7 +106,10 @@ def copy_of(tmp_path, nest):
 
     def copy(name):
         shutil.rmtree(folder, ignore_errors=True)
-        return shutil.copytree(EXAMPLES, folder) / f"{name}.py"
+        script = shutil.copytree(EXAMPLES, folder) / f"{name}.py"
+        # Those that train a network take many minutes, so both sides train it only briefly.
+        script.write_text(re.sub(r"(?m)^(n_iter(_train)?) = \d+", r"\1 = 4", script.read_text()))
+        return script
 
     folder = tmp_path / "examples"
     yield copy
