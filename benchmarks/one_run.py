@@ -48,7 +48,7 @@ def measure(
     settings = {"bin_width": scenario.analysis.bin_width, "start": warmup}
     sample = network.neurons[: min(SAMPLE, len(network.neurons))]
     recorder = nestcov.Recorder({"sample": sample} if stock else network.populations, **settings)
-    recorder.reserve(window * windows)
+    recorder.reserve(warmup + window * windows)
     with nest.RunManager():
         nest.Run(nest.min_delay)  # both sides finish their connection tables here
         connect_s = time.perf_counter() - started

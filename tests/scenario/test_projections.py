@@ -51,8 +51,7 @@ def test_weights_have_the_moments_of_a_cut_normal_distribution(mean, std, sign):
     found = weight_distribution(np.array([sign * mean]), np.array([std]))[0]
     expected = scipy.stats.truncnorm(-mean / std, np.inf, mean, std)
     for order in (1, 2, 3):
-        moments = found.moment(order), found.two_points().moment(order)
-        assert moments == pytest.approx([sign**order * expected.moment(order)] * 2, rel=1e-5)
+        assert found.moment(order) == pytest.approx(sign**order * expected.moment(order), rel=1e-5)
 
 
 @pytest.mark.parametrize("stock", [False, True])

@@ -29,16 +29,6 @@ class Distribution:
     def fixed(cls, values: Floats) -> "Distribution":
         return cls(values[..., None], np.ones((*values.shape, 1)))
 
-    def two_points(self) -> "Distribution":
-        """The two values, or the one, with the same first three moments. For one distribution."""
-        mean = self.moment(1)
-        centred = Distribution(self.values - mean, self.shares)
-        if (std := np.sqrt(centred.moment(2))) <= 1e-9 * abs(mean):
-            return Distribution.fixed(np.array(mean))
-        half_skewness = centred.moment(3) / std**3 / 2
-        points = half_skewness + np.array([-1, 1]) * np.hypot(1, half_skewness)
-        return Distribution(mean + std * points, np.abs(points[::-1]) / np.ptp(points))
-
 
 def weight_distribution(mean: Floats, std: Floats) -> Distribution:
     """Normal, without the values of the wrong sign, as a quadrature."""
