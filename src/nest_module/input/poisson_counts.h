@@ -7,6 +7,7 @@
 #include "dynamics/language.h"
 #include "dynamics/random.h"
 
+#include <cstring>
 #include <vector>
 
 namespace nestcov {
@@ -26,9 +27,11 @@ public:
     std::array<Real, steps> mean;
     std::array<Real, steps> term;
     for (size_t step = 0; step < steps; ++step) {
+      std::array<double, lane_count> by_lane;
       for (size_t lane = 0; lane < lane_count; ++lane) {
-        mean[step][lane] = means[lane][step];
+        by_lane[lane] = means[lane][step];
       }
+      std::memcpy(&mean[step], by_lane.data(), sizeof by_lane);
       term[step] = select(Mask::at_most(mean[step], splat(highest_mean)), exp(-mean[step]), Real{});
     }
     std::array<Real, steps> sum = term;
