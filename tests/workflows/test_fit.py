@@ -79,6 +79,14 @@ def test_bad_request_is_refused(result, scenario, free, message):
         nestcov.fit(result, scenario, free)
 
 
+def test_the_fit_does_not_end_one_step_beside_the_delay():
+    """From this start, the first weighted minimum of this run lies at 2.89 ms."""
+    changes = {"network.n_excitatory": 2000, "network.weight": 0.01, "simulation.seed": 2}
+    result = nestcov.run(nestcov.load_scenario("hawkes", changes | {"simulation.duration": 5000}))
+    _, values, errors = fitted_from(result, [1.1, 0.9, 1.1])
+    assert (np.abs(values - truth(result.scenario)) < 4 * errors).all()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("preset", ["binary", "hawkes", "rate-input", "rate-output"])
 def test_presets_are_recovered_from_a_start_40_percent_off(preset):

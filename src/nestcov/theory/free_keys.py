@@ -60,6 +60,15 @@ class FreeKeys:
             for key, value, spacing in zip(self.keys, values.tolist(), self._spacings, strict=True)
         }
 
+    def with_neighbouring_delays(self, values: Floats) -> list[Floats]:
+        """The values with the delay one step shorter and one step longer, if the delay is free."""
+        if "network.delay" not in self.keys:
+            return []
+        is_delay, step = np.array(self.keys) == "network.delay", self.scenario.simulation.resolution
+        nearest = self.changes(values)["network.delay"]
+        delays = [each for each in (nearest - step, nearest + step) if each > step / 2]
+        return [np.where(is_delay, each, values) for each in delays]
+
     def nodes(self, values: Floats) -> list[tuple[float, dict[str, float]]]:
         """The changes whose predictions, with these shares, add up to that at the values."""
         base, nodes = self.changes(values), []

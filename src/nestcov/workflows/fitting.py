@@ -138,7 +138,7 @@ def fit(
     with shown(progress) as show:
         x = _rough_minimum(misfit, estimate, scenario, show)
         show("fitting", 0.6)
-        x, _, has_converged = misfit.descend(x, whiten, whiten.shift)
+        x, has_converged = _weighted_minimum(misfit, whiten, x)
     if not has_converged:
         _warn("The fit has not converged. Start it again from these values.")
     errors, groups = _errors(whiten(misfit.slopes(x)), whiten.scatter, np.maximum(np.abs(x), 0.1))
@@ -210,6 +210,21 @@ def _rough_minimum(
     if not found:
         raise InputError(f"There is no prediction at the start, nor near it. {misfit.failure}")
     return min(found, key=lambda each: each[0])[1]
+
+
+def _weighted_minimum(misfit: _Misfit, whiten: Whitening, start: Floats) -> tuple[Floats, bool]:
+    """The minimum with the noise as weight, and whether it was reached.
+
+    The echo jumps at the delay, which gives the neighbouring steps of the delay minima of their
+    own. So those are tried too.
+    """
+    found = [misfit.descend(start, whiten, whiten.shift)]
+    for values in misfit.free.with_neighbouring_delays(found[0][0] * misfit.scale):
+        neighbour: Floats = np.asarray(values / misfit.scale, dtype=float)
+        if np.isfinite(misfit(neighbour)).all():
+            found.append(misfit.descend(neighbour, whiten, whiten.shift))
+    x, _, has_converged = min(found, key=lambda each: each[1])
+    return x, has_converged
 
 
 def _errors(slopes: Floats, scatter: Floats, sizes: Floats) -> tuple[Floats, list[list[int]]]:
