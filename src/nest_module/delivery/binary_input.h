@@ -16,15 +16,16 @@ inline bool is_binary(const Neuron* neuron) {
   return neuron && neuron->signal() == Signal::binary;
 }
 
+inline bool is_fast_binary(const Neuron* neuron) {
+  return is_binary(neuron) && neuron->is_fast_model();
+}
+
 inline bool has_binary_neurons(const ThreadState& state) {
   return std::ranges::any_of(state.neurons, is_binary);
 }
 
 /// NEST takes a second event with the same sender and time for the second half of an up transition.
 inline void note_rewinding(const ThreadState& state) {
-  const auto is_fast_binary = [](const Neuron* each) {
-    return is_binary(each) && each->is_fast_model();
-  };
   if (std::ranges::any_of(state.neurons, is_fast_binary)) {
     routes.note_correction("The clock of ginzburg_neurons was set back. Their input stayed right, "
                            "where stock NEST can take a down transition for up.");
@@ -104,7 +105,7 @@ public:
   /// Made before the rows are rebuilt.
   explicit BinaryCorrections(size_t thread) : thread_(thread), state_(thread_states[thread]) {
     for (size_t column = 0; column < state_.neurons.size(); ++column) {
-      if (is_fast_binary(column)) {
+      if (is_fast_binary(state_.neurons[column])) {
         columns_.push_back(column);
       }
     }
@@ -123,10 +124,6 @@ public:
   }
 
 private:
-  bool is_fast_binary(size_t column) const {
-    return is_binary(state_.neurons[column]) && state_.neurons[column]->is_fast_model();
-  }
-
   std::vector<double> input_under_way() const {
     std::vector<double> values;
     InputRing& ring = state_.inbox[0];

@@ -159,6 +159,27 @@ private:
 
   using StoredRow = std::span<const StoredSynapse* const>;
 
+  /// Fails unless the synapses differ in nothing but their columns.
+  static bool find_alike_columns(StoredRow row, const std::vector<const Model*>& models,
+                                 std::vector<std::uint32_t>& columns) {
+    if (row.empty()) {
+      return false;
+    }
+    const auto kind_of = [&](const StoredSynapse& synapse) {
+      return std::tuple(+synapse.weight, +synapse.delay, +synapse.receptor, models[synapse.column],
+                        Rows::page_of(synapse.column));
+    };
+    const auto kind = kind_of(*row.front());
+    columns.resize(row.size());
+    for (size_t n = 0; n < row.size(); ++n) {
+      if (kind_of(*row[n]) != kind) {
+        return false;
+      }
+      columns[n] = row[n]->column;
+    }
+    return true;
+  }
+
   /// Whether a copy would fall into so many segments that they save neither time nor memory.
   static bool is_spread(StoredRow row) {
     constexpr size_t shortest_segment = 8;
@@ -221,6 +242,7 @@ private:
     std::vector<const StoredSynapse*> row;
     std::vector<Stretch> stretches;
     std::vector<Link> links;
+    std::vector<std::uint32_t> columns;
     const StoredSynapse* synapse = nullptr;
     outside_.clear();
     first_outside_.assign(1, 0);
@@ -237,10 +259,13 @@ private:
       }
       const bool has_source = knows_sources && !row.empty();
       const size_t source = has_source ? connections.get_source_node_id(thread_, model_, first) : 0;
-      if (!carries_rates_ && is_spread(row) && find_stretches(row, models, stretches)) {
+      links.clear();
+      if (find_alike_columns(row, models, columns)) {
+        add_links(*row.front(), *models[columns.front()], weight_grid, links);
+        rows_.add(first, source, links, columns);
+      } else if (!carries_rates_ && is_spread(row) && find_stretches(row, models, stretches)) {
         rows_.add(first, source, stretches);
       } else {
-        links.clear();
         for (const StoredSynapse* each : row) {
           add_links(*each, *models[each->column], weight_grid, links);
         }

@@ -131,7 +131,7 @@ private:
   void add_chunks(const Rows& rows, size_t chunk_size) {
     chunk_size_ = chunk_size;
     const size_t width = doubles_per_input();
-    staged_.resize(chunk_size * width / lane_count + max_tile_vectors); // with zeros at the end
+    staged_.resize((chunk_size * width + lane_count - 1) / lane_count);
     for (size_t first = 0; first < inputs_.size(); first += chunk_size) {
       runs_->add_chunk([&](auto work) {
         each_synapse(rows, first, std::min(first + chunk_size, inputs_.size()),

@@ -13,6 +13,8 @@ namespace nestcov {
 
 class Rows {
 public:
+  using Columns = std::span<const std::uint32_t>;
+
   Rows() = default;
 
   /// Sources of spikes with many targets get bitmaps over all `columns`.
@@ -30,6 +32,19 @@ public:
     each_run(links, layout, [this](auto run) { add_segments(run); });
     add_row(first_synapse, source, first_segment, segments_.size(), false);
   }
+
+  /// Append a row in which each of the `columns` has all of these links, as in most rows. The
+  /// columns must have one `page_of`.
+  void add(size_t first_synapse, size_t source, std::span<const Link> links, Columns columns) {
+    const size_t first_segment = segments_.size();
+    for (const Link& link : links) {
+      add_alike(link, columns);
+    }
+    add_row(first_synapse, source, first_segment, segments_.size(), false);
+  }
+
+  /// The targets of a segment have the same.
+  static size_t page_of(size_t column) { return column >> column_bits; }
 
   /// Append a row that stays in NEST's table. None of its targets may be binary.
   void add(size_t first_synapse, size_t source, std::span<const Stretch> stretches) {
@@ -162,7 +177,7 @@ private:
   }
 
   static size_t layout(const Link& link) {
-    return link.delay << 32 | (link.column >> column_bits) << 8 | link.port << 1 | link.is_binary;
+    return link.delay << 32 | page_of(link.column) << 8 | link.port << 1 | link.is_binary;
   }
 
   template <class Key, class Work>
@@ -194,21 +209,27 @@ private:
     // A segment costs about as much memory and time as this many separate weights.
     constexpr size_t weights_per_segment = 8;
     if (distinct_weights == 1 || distinct_weights * weights_per_segment <= links.size()) {
-      each_run(links, weight, [this](auto run) { add_alike(run); });
+      each_run(links, weight, [this](auto run) { add_alike(run.front(), columns_of(run)); });
     } else {
-      add_list(links, weights_.size());
+      add_list(links.front(), columns_of(links), weights_.size());
       std::ranges::transform(links, std::back_inserter(weights_), weight);
     }
   }
 
-  /// The number of the links' kind of bitmap, or `Segment::no_bitmap` if they need a list.
-  std::uint8_t bitmap_kind(std::span<const Link> links) {
+  /// They last until the next call.
+  Columns columns_of(std::span<const Link> links) {
+    columns_.clear();
+    std::ranges::transform(links, std::back_inserter(columns_), &Link::column);
+    return columns_;
+  }
+
+  /// The number of the kind of bitmap for so many links, or `Segment::no_bitmap` for a list.
+  std::uint8_t bitmap_kind(const Link& like, size_t count) {
     const size_t bytes = counter_.words() * sizeof(Bits);
-    if (bytes == 0 || bytes > links.size() * max_bitmap_bytes) {
+    if (bytes == 0 || bytes > count * max_bitmap_bytes) {
       return Segment::no_bitmap;
     }
-    const Link& first = links.front();
-    const Kind kind{first.weight, first.delay, first.port, first.is_binary};
+    const Kind kind{like.weight, like.delay, like.port, like.is_binary};
     const size_t place = std::ranges::find(kinds_, kind) - kinds_.begin();
     if (place == max_kinds) {
       return Segment::no_bitmap;
@@ -220,31 +241,29 @@ private:
   }
 
   /// For links that differ only in their columns.
-  void add_alike(std::span<const Link> links) {
-    const std::uint8_t kind = bitmap_kind(links);
+  void add_alike(const Link& like, Columns columns) {
+    const std::uint8_t kind = bitmap_kind(like, columns.size());
     if (kind == Segment::no_bitmap) {
-      return add_list(links, Segment::shared_weight);
+      return add_list(like, columns, Segment::shared_weight);
     }
     const size_t first_word = bitmaps_.size();
     bitmaps_.resize(first_word + counter_.words());
-    repeats_.clear();
-    for (const Link& link : links) {
-      if (!TargetCounter::mark(&bitmaps_[first_word], link.column)) {
-        repeats_.push_back(link); // a bitmap cannot hold a multapse
-      }
+    repeats_.resize(columns.size());
+    size_t count = 0; // of the multapses, which a bitmap cannot hold
+    Bits* bitmap = &bitmaps_[first_word];
+    for (std::uint32_t* repeats = repeats_.data(); const std::uint32_t column : columns) {
+      repeats[count] = column;
+      count += !TargetCounter::mark(bitmap, column);
     }
-    add_segment(links.front(), links.size() - repeats_.size(), first_word, Segment::shared_weight,
-                kind);
-    if (!repeats_.empty()) {
-      add_list(repeats_, Segment::shared_weight);
+    add_segment(like, columns.size() - count, first_word, Segment::shared_weight, kind);
+    if (count > 0) {
+      add_list(like, Columns(repeats_).first(count), Segment::shared_weight);
     }
   }
 
-  void add_list(std::span<const Link> links, std::uint32_t first_weight) {
-    add_segment(links.front(), links.size(), targets_.size(), first_weight, Segment::no_bitmap);
-    for (const Link& link : links) {
-      targets_.push_back(static_cast<std::uint16_t>(link.column));
-    }
+  void add_list(const Link& like, Columns columns, std::uint32_t first_weight) {
+    add_segment(like, columns.size(), targets_.size(), first_weight, Segment::no_bitmap);
+    targets_.insert(targets_.end(), columns.begin(), columns.end()); // which drops their page
   }
 
   void add_segment(const Link& like, std::uint32_t size, std::uint32_t first_target,
@@ -260,7 +279,9 @@ private:
   std::vector<double> weights_;
   std::vector<Stretch> stretches_;
   std::vector<Kind> kinds_;
-  std::vector<Link> repeats_; ///< kept for its memory
+  // These two are kept only for their memory.
+  std::vector<std::uint32_t> columns_;
+  std::vector<std::uint32_t> repeats_;
   TargetCounter counter_;
 };
 

@@ -10,7 +10,7 @@
 #include "source.h"
 
 #ifdef HAVE_BOOST
-#include "large_vector.h"
+#include "cache_line.h"
 
 #include <iterator>
 #include <span>
@@ -45,10 +45,10 @@ private:
   }
 };
 
-/// Each move of the sort waits for a source. So those are narrow, and lie on huge pages.
+/// Each move of the sort waits for a source. So those are narrow, and lie in one array.
 template <class Synapse>
 struct PairTable {
-  LargeVector<std::uint32_t> sources;
+  std::vector<std::uint32_t> sources;
   std::vector<Synapse*> blocks; ///< as NEST stores the synapses
 };
 
@@ -71,7 +71,13 @@ public:
     return {table_->sources[n], table_->blocks[n >> block_size_shift][n & max_block_size_sub_1]};
   }
 
-  PairIterator operator++(int) { return {table_, index_++}; }
+  /// The sort fills each of its bins by this operator, and would else wait for every cache line.
+  PairIterator operator++(int) {
+    const auto [source, synapse] = **this;
+    __builtin_prefetch(reinterpret_cast<const char*>(&source) + cache_line, 1);
+    __builtin_prefetch(reinterpret_cast<const char*>(&synapse) + cache_line, 1);
+    return {table_, index_++};
+  }
   PairIterator operator--(int) { return {table_, index_--}; }
   PairIterator& operator++() { return *this += 1; }
   PairIterator& operator--() { return *this -= 1; }
@@ -114,16 +120,19 @@ template <class Synapse>
       table.sources.push_back(static_cast<std::uint32_t>(source.get_node_id()));
     }
   }
-  const nestcov::PairIterator<Synapse> first(&table, 0);
+  const nestcov::PairIterator<Synapse> begin(&table, 0);
   boost::sort::spreadsort::integer_sort(
-      first, first + size,
+      begin, begin + size,
       [](const auto& pair, unsigned bits) { return size_t{pair.source} >> bits; },
       [](const auto& a, const auto& b) { return a.source < b.source; });
-  for (size_t n = 0; n < size; ++n) {
-    Source& source = sources[n];
-    source = Source(table.sources[n], source.is_primary());
-    if (synapses[n].is_disabled()) {
-      source.disable();
+  for (size_t first = 0; first < size; first += max_block_size) {
+    Source* source = &sources[first];
+    const Synapse* synapse = &synapses[first];
+    for (size_t n = first, end = std::min(first + max_block_size, size); n < end; ++n, ++source) {
+      *source = Source(table.sources[n], source->is_primary());
+      if (synapse++->is_disabled()) {
+        source->disable();
+      }
     }
   }
 }

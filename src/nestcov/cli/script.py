@@ -79,15 +79,19 @@ def script(
 
 
 def _require_known(method: str) -> None:
-    """The check imports NumPy, which must wait for the script's own settings. So a copy does it."""
-    from nestcov.support.process_copy import ProcessCopy
+    """The check imports NumPy, which must wait for the script's own settings. So a copy does it.
+
+    Where a process cannot be copied, the name is checked after the script.
+    """
+    from nestcov.support.process_copy import ProcessCopy, can_copy
 
     def check(progress: Progress, stop: StopRequest) -> None:
         from nestcov.theory.choice import require_known
 
         require_known(method)
 
-    ProcessCopy(check, StopRequest()).result()
+    if can_copy():
+        ProcessCopy(check, StopRequest()).result()
 
 
 class _Analysis:

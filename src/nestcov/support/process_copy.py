@@ -37,11 +37,15 @@ class _Outcome(Generic[T]):
     value: T | NestcovError
 
 
+def can_copy() -> bool:
+    """Ranks of an MPI job cannot be copied, and copying is safe only on Linux."""
+    return sys.platform == "linux" and not ranks.is_joined()
+
+
 class ProcessCopy(Generic[T]):
     """The copy sleeps until its result is asked for, and ends if this process does.
 
-    Ranks of an MPI job cannot be copied, and copying is safe only on Linux. Elsewhere the work is
-    done at once, in this process.
+    Where no copy can be made, the work is done at once, in this process.
     """
 
     def __init__(self, work: Work[T], stop: StopRequest) -> None:
@@ -49,7 +53,7 @@ class ProcessCopy(Generic[T]):
         self._stop = stop
         self._connection: Connection | None = None
         self._outcome: _Outcome[T] | None = None
-        if ranks.is_joined() or sys.platform != "linux":
+        if not can_copy():
             with shown() as progress:
                 self._outcome = _attempt(work, progress, stop)
             return

@@ -24,7 +24,6 @@ METHODS = (
     paper.SLOPE_AT_MEAN,
 )
 """The best method comes first."""
-GIVEN_RESPONSE = "A given response is that of the average network. A drawn one measures its own."
 _FAILURES = TheoryLimitError, WorkingPointError, DivergenceError, BuildError
 """After one of these the next method is tried. A mode that grows is an answer, and no failure."""
 
@@ -35,13 +34,12 @@ def choose_theory(request: Request, preferred: str | None = None) -> Theory:
     ``preferred`` stands for a name in a scenario that has none. The theory says why it was chosen,
     and each assumption that the network violates gives a warning.
     """
+    check_request(request)
     name = request.scenario.analysis.linearization or preferred
-    if request.response and request.scenario.is_drawn:
-        raise InputError(GIVEN_RESPONSE)
     if request.scenario.analysis.count_window:
         require_few_pairs(int(request.scenario.sizes.sum()))
     if name or request.response:
-        method = method_named(name or measured.METHOD.name, request)
+        method = _method_named(name or measured.METHOD.name, request)
         theory = request.solved_by(method)
         is_named = bool(request.scenario.analysis.linearization)
         theory.method = method.name
@@ -53,12 +51,22 @@ def choose_theory(request: Request, preferred: str | None = None) -> Theory:
     return theory
 
 
+def check_request(request: Request) -> None:
+    """Raises an `InputError` where the caller is at fault, and not the network."""
+    if request.response and request.scenario.is_drawn:
+        raise InputError(
+            "A given response is that of the average network. A drawn one measures its own."
+        )
+    if name := request.scenario.analysis.linearization:
+        _method_named(name, request)
+
+
 def methods_for(request: Request) -> dict[str, Method]:
     """The methods that apply to the request's neurons and network, by name."""
     return {method.name: method for method in METHODS if method.applies(request)}
 
 
-def method_named(name: str, request: Request) -> Method:
+def _method_named(name: str, request: Request) -> Method:
     if name not in (methods := methods_for(request)):
         network = "a drawn network of " if request.scenario.is_drawn else ""
         raise InputError(

@@ -19,7 +19,7 @@ from nestcov.support.defaults import DEFAULT_MAX_LAG
 from nestcov.support.progress import Progress, ignore_progress
 from nestcov.support.version import versions
 from nestcov.theory.binning import continuous
-from nestcov.theory.choice import GIVEN_RESPONSE, choose_theory, method_named, methods_for
+from nestcov.theory.choice import check_request, choose_theory, methods_for
 from nestcov.theory.interface import Request, Simulator
 from nestcov.theory.response.measured import MeasuredResponse
 from nestcov.workflows.judging import (
@@ -122,8 +122,6 @@ def analyze(
     if scenario is None:
         return result
     require_same_network(measured, scenario)
-    if scenario.is_drawn and response:
-        raise InputError(GIVEN_RESPONSE)
     result, preferred = replace(result, scenario=scenario, response=response), None
     if isinstance(data, Result) and data.scenario and response is None:
         if _has_same_neurons_and_input(data.scenario, scenario):
@@ -134,8 +132,7 @@ def analyze(
             if stored := _stored_expectation(data, scenario):
                 return stored.judge(result)
         preferred = _earlier_method(data, scenario)
-    if name := scenario.analysis.linearization:
-        method_named(name, Request(scenario))  # a name that cannot apply is the caller's error
+    check_request(Request(scenario, response=response))
     result = with_verdict(result, _simulator(scenario, info.get("simulation")), preferred)
     if reason := result.info.get(NO_THEORY):
         warnings.warn(no_prediction(reason), NestcovWarning, stacklevel=2)

@@ -25,7 +25,7 @@ from nestcov.support.cores import available_cores
 from nestcov.support.memory import require_memory
 from nestcov.support.progress import Progress, shown
 from nestcov.support.words import counted
-from nestcov.theory.choice import method_named
+from nestcov.theory.choice import check_request
 from nestcov.theory.interface import Request
 from nestcov.theory.neurons import formulas_for
 from nestcov.workflows import worker_processes
@@ -88,8 +88,7 @@ def sweep(
         points.append(point := Point(dict(zip(axes, values, strict=False)), seed))
         try:
             changed = scenario.replace(point.changes | ({} if theory_only else {_SEED: seed}))
-            if method := changed.analysis.linearization:
-                method_named(method, Request(changed))
+            check_request(Request(changed))
         except InputError as error:
             point.outcome, name = Outcome(failure=str(error)), ""
         else:
