@@ -73,17 +73,19 @@ print("goes on")
     assert "no result for 1 network: The process of the analysis has died" in done.stderr
 
 
-def test_script_goes_on_without_memory_for_the_analysis(tmp_path):
-    ending = """
+@pytest.mark.parametrize("megabytes", [60, 120])  # with which SciPy's BLAS would load, and hang
+def test_script_goes_on_without_memory_for_the_analysis(tmp_path, megabytes):
+    ending = f"""
 import psutil, resource
 nest.Simulate(600.0)
-resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 30_000_000, -1))
+limit = psutil.Process().memory_info().vms + {megabytes * 10**6}
+resource.setrlimit(resource.RLIMIT_AS, (limit, -1))
 nest.ResetKernel()
 print("goes on")
 """
     done = run(tmp_path, HAWKES + ending, *QUICK)
     assert (done.returncode, done.stdout) == (0, "goes on\n"), done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Raise it with `ulimit -v`" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_ctrl_c_ends_the_theory_and_leaves_all_estimates(tmp_path):

@@ -116,6 +116,9 @@ class _Analysis:
             say("no result: the script has not imported NEST.")
             return int(self._check)
         try:
+            from nestcov.support.memory import require_room_for_scipy
+
+            require_room_for_scipy()
             from nestcov.cli.script_report import report_networks
 
             # The folder was named from where the script started, and the script may have moved.

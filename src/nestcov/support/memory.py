@@ -1,12 +1,16 @@
 """Refuses work that would not fit into memory, before any is spent."""
 
 import contextlib
+import math
+import os
 import resource
+import sys
 from pathlib import Path
 
 import psutil
 
 from nestcov.errors import InputError
+from nestcov.support.cores import available_cores
 
 
 def used_memory() -> int:
@@ -25,10 +29,25 @@ def available_memory() -> int:
             path = Path(f"/sys/fs/cgroup/{file}")
             if path.is_file() and (text := path.read_text().strip()).isdigit():
                 limits.append(int(text) - used.rss)
-    address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
-    if address_space >= 0:
-        limits.append(address_space - used.vms)
-    return max(min(limits), 0)
+    return int(max(min(*limits, _address_space_left()), 0))
+
+
+def _address_space_left() -> float:
+    """The bytes that `ulimit -v` still allows."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return limit - psutil.Process().memory_info().vms if limit >= 0 else math.inf
+
+
+def require_room_for_scipy() -> None:
+    """SciPy's BLAS tries forever to get its buffers, so it must not load without room for them."""
+    threads = os.environ.get("OPENBLAS_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
+    count = min(int(threads), available_cores()) if threads.isdigit() else 0
+    needed = 250e6 + 45e6 * min(count or available_cores(), 64)  # measured with SciPy's wheel
+    if "scipy.linalg" not in sys.modules and (left := _address_space_left()) < needed:
+        raise InputError(
+            f"The analysis needs at least {needed / 1e6:,.0f} MB of address space, but the "
+            f"process's limit leaves {max(left, 0) / 1e6:,.0f} MB. Raise it with `ulimit -v`."
+        )
 
 
 def require_memory(needed_bytes: float, what: str, advice: str) -> None:

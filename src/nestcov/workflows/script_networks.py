@@ -14,7 +14,7 @@ from nestcov.extension.pynest import errors_only, join_ranks
 from nestcov.simulation.script.options import ScriptOptions
 from nestcov.simulation.script.recording import Recording
 from nestcov.simulation.script.watcher import Watcher
-from nestcov.support.memory import available_memory, used_memory
+from nestcov.support.memory import available_memory, require_room_for_scipy, used_memory
 from nestcov.support.process_copy import ProcessCopy
 from nestcov.support.progress import Progress, ignore_progress
 from nestcov.support.signals import StopRequest
@@ -93,6 +93,7 @@ class ScriptNetworks:
     def _estimate(
         self, recording: Recording, is_ended_by_change: bool, progress: Progress, stop: StopRequest
     ) -> "Result":
+        require_room_for_scipy()
         reading_calls().nestcov_adopt_threads()
         scripts_path, sys.path = sys.path, self._search_path
         try:
