@@ -10,8 +10,7 @@
 #include "source.h"
 
 #ifdef HAVE_BOOST
-#include "cache_line.h"
-
+#include <algorithm>
 #include <iterator>
 #include <span>
 
@@ -71,13 +70,7 @@ public:
     return {table_->sources[n], table_->blocks[n >> block_size_shift][n & max_block_size_sub_1]};
   }
 
-  /// The sort fills each of its bins by this operator, and would else wait for every cache line.
-  PairIterator operator++(int) {
-    const auto [source, synapse] = **this;
-    __builtin_prefetch(reinterpret_cast<const char*>(&source) + cache_line, 1);
-    __builtin_prefetch(reinterpret_cast<const char*>(&synapse) + cache_line, 1);
-    return {table_, index_++};
-  }
+  PairIterator operator++(int) { return {table_, index_++}; }
   PairIterator operator--(int) { return {table_, index_--}; }
   PairIterator& operator++() { return *this += 1; }
   PairIterator& operator--() { return *this -= 1; }
@@ -93,6 +86,24 @@ public:
   difference_type operator-(PairIterator other) const { return index_ - other.index_; }
   bool operator==(PairIterator other) const { return index_ == other.index_; }
   auto operator<=>(PairIterator other) const { return index_ <=> other.index_; }
+
+  /// Boost's sort takes this for its own function of that name, which uses no vectors.
+  friend bool is_sorted_or_find_extremes(PairIterator first, PairIterator end,
+                                         PairIterator& highest, PairIterator& lowest, auto) {
+    const std::span sources(&(*first).source, end - first);
+    if (std::ranges::is_sorted(sources)) {
+      return true;
+    }
+    std::uint32_t least = sources.front();
+    std::uint32_t most = least;
+    for (const std::uint32_t source : sources) {
+      least = std::min(least, source);
+      most = std::max(most, source);
+    }
+    lowest = first + (std::ranges::find(sources, least) - sources.begin());
+    highest = first + (std::ranges::find(sources, most) - sources.begin());
+    return false;
+  }
 
 private:
   PairTable<Synapse>* table_ = nullptr;

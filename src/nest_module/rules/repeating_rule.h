@@ -3,7 +3,7 @@
 // They list the nodes once, and leave the synapses to a SynapseCopier.
 #pragma once
 
-#include "rules/coin_tosses.h"
+#include "rules/draws.h"
 #include "rules/synapse_copier.h"
 
 #include <span>
@@ -40,23 +40,23 @@ inline std::optional<OwnTarget> own_target(size_t id, size_t thread) {
 /// Draws the nodes at the other end of one node's connections.
 class Partners {
 public:
-  Partners(const nest::NodeCollection& candidates, size_t degree, bool allows_self,
-           bool allows_repeats)
-      : ends_(ends_of(candidates)), is_taken_(ends_.size()), degree_(degree),
-        allows_self_(allows_self), allows_repeats_(allows_repeats) {}
+  Partners(const nest::NodeCollection& candidates, nest::RngPtr random, size_t degree,
+           bool allows_self, bool allows_repeats)
+      : ends_(ends_of(candidates)), places_(random, ends_.size()), is_taken_(ends_.size()),
+        degree_(degree), allows_self_(allows_self), allows_repeats_(allows_repeats) {}
 
   const std::vector<End>& ends() const { return ends_; }
 
   /// `use(place)` is called after each draw, and may take random numbers of its own.
   template <class Use>
-  void draw(size_t node, nest::RngPtr random, Use use) {
+  void draw(size_t node, Use use) {
     const size_t others =
         ends_.size() - (!allows_self_ && std::ranges::binary_search(ends_, node, {}, &End::id));
     if (others < (allows_repeats_ ? std::min<size_t>(degree_, 1) : degree_)) {
       throw nest::BadProperty("There are too few nodes for this degree.");
     }
     for (size_t left = degree_; left > 0;) {
-      const size_t place = random->ulrand(ends_.size());
+      const size_t place = places_.next();
       if ((allows_repeats_ || !is_taken_[place]) && (allows_self_ || ends_[place].id != node)) {
         if (!allows_repeats_) {
           is_taken_[place] = true;
@@ -74,6 +74,7 @@ public:
 
 private:
   std::vector<End> ends_;
+  PlaceDraws places_;
   std::vector<std::uint8_t> is_taken_;
   std::vector<size_t> taken_;
   size_t degree_;
@@ -89,10 +90,11 @@ protected:
 
   void draw_sources(size_t degree) {
     on_each_thread([&](size_t thread) {
-      Partners sources(*this->sources_, degree, this->allow_autapses_, this->allow_multapses_);
+      Partners sources(*this->sources_, nest::get_vp_specific_rng(thread), degree,
+                       this->allow_autapses_, this->allow_multapses_);
       SynapseCopier copier = copier_for(thread);
       for (const OwnTarget target : own_targets(thread)) {
-        sources.draw(target.node->get_node_id(), nest::get_vp_specific_rng(thread),
+        sources.draw(target.node->get_node_id(),
                      [&](size_t place) { connect_one(copier, sources.ends()[place], target); });
       }
     });
@@ -100,7 +102,8 @@ protected:
 
   /// Every rank draws all targets alike, since it cannot know beforehand which are its own.
   void draw_targets(size_t degree) {
-    Partners targets(*this->targets_, degree, this->allow_autapses_, this->allow_multapses_);
+    Partners targets(*this->targets_, nest::get_rank_synced_rng(), degree, this->allow_autapses_,
+                     this->allow_multapses_);
     const std::vector<End> sources = ends_of(*this->sources_);
     constexpr size_t synapses_at_once = 1 << 20;
     const size_t batch = std::max(synapses_at_once, 16 * targets.ends().size()) / (degree + 1) + 1;
@@ -108,8 +111,7 @@ protected:
     for (size_t first = 0; first < sources.size() && degree > 0; first += batch) {
       places.clear();
       for (size_t n = first; n < std::min(first + batch, sources.size()); ++n) {
-        targets.draw(sources[n].id, nest::get_rank_synced_rng(),
-                     [&](size_t place) { places.push_back(place); });
+        targets.draw(sources[n].id, [&](size_t place) { places.push_back(place); });
       }
       on_each_thread([&](size_t thread) {
         std::vector<std::optional<OwnTarget>> nodes;
@@ -153,10 +155,11 @@ protected:
     on_each_thread([&](size_t thread) {
       const std::vector<OwnTarget> targets = own_targets(thread);
       SynapseCopier copier = copier_for(thread);
-      nest::RngPtr random = nest::get_vp_specific_rng(thread);
+      const PlaceDraws source_places(nest::get_vp_specific_rng(thread), sources.size());
+      const PlaceDraws target_places(nest::get_vp_specific_rng(thread), targets.size());
       for (size_t left = shares[kernel().vp_manager.thread_to_vp(thread)]; left > 0;) {
-        const End source = sources[random->ulrand(sources.size())];
-        const OwnTarget target = targets[random->ulrand(targets.size())];
+        const End source = sources[source_places.next()];
+        const OwnTarget target = targets[target_places.next()];
         if (this->allow_autapses_ || source.id != target.node->get_node_id()) {
           connect_one(copier, source, target);
           --left;

@@ -53,10 +53,10 @@ public:
       if (plastic_) {
         plastic_->repeat(size_ - 1, *target.node);
       } else { // changed in its place: reading a copy would wait for its narrow fields
-        append(*synapses_, latest_);
+        synapses_->push_back(latest_);
         (*synapses_)[size_++].move_to(target.column);
       }
-      append(*sources_, nest::Source(source, true));
+      sources_->push_back(nest::Source(source, true));
       ++*count_;
       return;
     }
@@ -68,13 +68,6 @@ public:
 
 private:
   using Kind = std::pair<size_t, int>; ///< the models of source and target
-
-  /// Flattened, since the compiler would else make a call of each.
-  template <class Value>
-  [[gnu::flatten, gnu::always_inline]] static void append(BlockVector<Value>& all,
-                                                          const Value& one) {
-    all.push_back(one);
-  }
 
   /// NEST refuses an `_hpc` synapse onto all but a thread's first nodes, so it must see each one.
   bool may_exceed_hpc_limit(nest::synindex model) const {
