@@ -54,7 +54,9 @@ endforeach()
 add_library(runtime OBJECT "${runtime}/module.cpp" "${runtime}/run_hooks.cpp"
             "${runtime}/delivery/rewiring.cpp" "${runtime}/python_calls.cpp"
             "${runtime}/neurons/model_neuron.cpp" "${runtime}/fast_models/fast_neuron.cpp")
-set_target_properties(runtime PROPERTIES UNITY_BUILD ON) # parsing NEST's headers is most of the work
+# Each unit parses NEST's headers anew, so there are only two. The first has the synapse models.
+set_target_properties(runtime PROPERTIES UNITY_BUILD ON)
+set_source_files_properties("${runtime}/module.cpp" PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(models OBJECT "${generated}/own_models.cpp" "${generated}/fast_models.cpp")
 add_library(nestcovmodule MODULE $<TARGET_OBJECTS:runtime> $<TARGET_OBJECTS:models>)
 set_target_properties(nestcovmodule PROPERTIES PREFIX "")

@@ -10,8 +10,8 @@ from pathlib import Path
 from common import instruction_set
 
 PARTS = (
-    *("field", "scripts", "guest", "connecting", "against_stock", "library", "rates", "scaling"),
-    *("estimation", "recordings", "theory", "drawn", "reading", "verdict"),
+    *("field", "scripts", "ingredients", "guest", "connecting", "against_stock", "library"),
+    *("rates", "scaling", "estimation", "recordings", "theory", "drawn", "reading", "verdict"),
 )
 
 parser = argparse.ArgumentParser(description=__doc__)

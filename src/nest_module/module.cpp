@@ -9,8 +9,8 @@
 #include "run_hooks.h"
 
 /// Defined in the generated code. Each gives null past its last model.
-extern "C" const nestcov::Model* nestcov_own_models(size_t index);
-extern "C" const nestcov::Model* nestcov_fast_models(size_t index);
+extern "C" nestcov::Model* nestcov_own_models(size_t index);
+extern "C" nestcov::Model* nestcov_fast_models(size_t index);
 
 namespace nestcov {
 
@@ -70,7 +70,7 @@ void register_own_models() {
   watch_for_rewiring("nestcov_synapse");
 }
 
-const Model& generated_model(std::string_view name) {
+Model& generated_model(std::string_view name) {
   for (const auto models : {nestcov_own_models, nestcov_fast_models}) {
     for (size_t index = 0; models(index); ++index) {
       if (models(index)->name == name) {
@@ -85,12 +85,25 @@ void accelerate() {
   if (std::exchange(is_accelerated, true)) {
     return;
   }
-  for (const FastModel& fast_model : fast_models) {
-    announce(generated_model(fast_model.model));
-    replace_neuron_model(fast_model, std::make_shared<ModelNeuron>());
+  static const std::vector<Keys> all_keys = [] {
+    std::vector<Keys> made;
+    for (const FastModel& fast_model : fast_models) {
+      Model& model = generated_model(
+          fast_model.model ? fast_model.model : std::string(fast_model.original) + "_fast_nestml");
+      model.weights = fast_model.weights;
+      made.emplace_back(fast_model, model);
+    }
+    return made;
+  }();
+  for (const Keys& keys : all_keys) {
+    announce(keys.model);
+    replace_neuron_model(keys, std::make_shared<ModelNeuron>());
   }
-  replace_static_synapse("static_synapse");
-  replace_static_synapse("static_synapse_hpc");
+  for (const std::string name : {"static_synapse", "static_synapse_hom_w"}) {
+    replace_static_synapse<SpikeSynapse>(name);
+    replace_static_synapse<SpikeSynapse>(name + "_hpc");
+    replace_static_synapse<LabelledSynapse>(name + "_lbl");
+  }
   watch_for_rewiring("static_synapse");
   replace_plastic_synapses();
   replace_rule<nest::FixedInDegreeBuilder>("fixed_indegree");
@@ -116,7 +129,8 @@ public:
   /// NEST calls this again when the number of threads changes, which drops all models.
   void initialize() override {
     thread_states = std::vector<ThreadState>(kernel().vp_manager.get_num_threads());
-    for (ChangeFlag* flag : {&synapses_edited, &network_rewired, &builtin_binary_targeted}) {
+    for (ChangeFlag* flag : {&synapses_changed, &synapses_edited, &device_synapses_edited,
+                             &network_rewired, &builtin_binary_targeted}) {
       flag->take();
     }
     model_fault.clear();

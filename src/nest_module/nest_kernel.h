@@ -35,6 +35,12 @@ inline long arrival_step(long stamp, long delay) {
   return stamp + delay - 1;
 }
 
+/// The steps for which input can be under way.
+inline size_t ring_size() {
+  const auto& connections = kernel().connection_manager;
+  return connections.get_min_delay() + connections.get_max_delay();
+}
+
 void each_used(auto& pointers, auto work) {
   for (auto& pointer : pointers) {
     if (pointer) {

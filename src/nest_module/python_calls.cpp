@@ -12,6 +12,7 @@
 #include "recording/recorder.h"
 #include "routes.h"
 #include "run_hooks.h"
+#include "status_values.h"
 
 namespace {
 
@@ -45,6 +46,19 @@ void nestcov_leave_run() {
 
 const char* nestcov_take_routes() {
   return nestcov::routes.take();
+}
+
+void nestcov_take_run_times(nestcov::RunTimes* times) {
+  *times = std::exchange(nestcov::run_times, {});
+}
+
+/// Returns the `NumberType`. An error is left for PyNEST to meet and raise.
+int nestcov_read_numbers(const long* ids, long count, const char* key, double* values) {
+  try {
+    return static_cast<int>(nestcov::read_numbers({ids, ids + count}, key, values));
+  } catch (const std::exception&) {
+    return static_cast<int>(nestcov::NumberType::none);
+  }
 }
 
 /// The number of the `Signal` that this node sends, or -1 for a device.

@@ -93,6 +93,7 @@ void leave_run() {
   on_each_thread([&](size_t thread) {
     thread_states[thread].each_pool([&](Pool& pool) { pool.finish(); });
     thread_states[thread].deliver_queued();
+    thread_states[thread].generator_input.write_varying(thread_states[thread].inbox);
     generators[thread].finish(thread);
     remove_repeated_targets(thread);
   });
@@ -101,6 +102,7 @@ void leave_run() {
     recorder.end_run();
   }
   step_reached = current_step();
+  count_run(1.0);
 }
 
 /// NEST has deleted the nodes by now, and is about to delete all that its tables hold.
@@ -110,7 +112,9 @@ void RunHooks::finalize() {
   thread_states.clear();
   generators.clear();
   restore_adaptive_buffers();
-  is_in_run = false;
+  if (std::exchange(is_in_run, false)) {
+    count_run(1.0);
+  }
   step_reached = 0;
 }
 
@@ -129,7 +133,9 @@ void RunHooks::pre_run_hook() {
   leave_run();
   generators.resize(thread_states.size());
   const bool is_rewired = kernel().mpi_manager.any_true(network_rewired.take());
-  const bool is_edited = synapses_edited.take();
+  const bool are_changed = synapses_changed.take();
+  const bool are_edited = synapses_edited.take();
+  const bool is_input_new = device_synapses_edited.take();
   const bool are_trains_new = own_trains_changed.take();
   const bool is_rewound = current_step() < step_reached;
   const bool reseed = renew_stream_seed();
@@ -153,20 +159,30 @@ void RunHooks::pre_run_hook() {
       has_given_up.raise();
     }
     for (InputRing& ring : state.inbox) {
-      ring.resize(ThreadState::ring_size(), state.neurons.size() / lane_count);
+      ring.resize(ring_size(), state.neurons.size() / lane_count);
     }
   });
-  update_rows(is_rewired, is_edited);
+  update_rows(is_rewired, are_changed, are_edited);
+  // Without compression, NEST can rebuild its tables unnoticed if no synapse is a fast one.
+  const bool is_structural = kernel().sp_manager.is_structural_plasticity_enabled();
+  const bool was_structural = std::exchange(was_structural_plasticity_on_, is_structural);
+  const bool is_network_new = neurons_changed.take() || has_grown || is_rewired || are_changed ||
+                              has_given_up.is_raised() || is_structural || was_structural ||
+                              !kernel().connection_manager.use_compressed_spikes();
 
   const bool resends_rates = is_rewired && is_between_slices() &&
                              kernel().connection_manager.secondary_connections_exist();
   on_each_thread([&](size_t thread) {
     ThreadState& state = thread_states[thread];
-    generators[thread].prepare(thread, is_edited || has_grown || are_trains_new, reseed);
+    generators[thread].prepare(thread, are_changed || has_grown || is_input_new || are_trains_new,
+                               reseed);
     state.recent_spikes.forget();
+    if (is_network_new) {
+      state.served_targets.forget();
+    }
     state.has_frozen_neurons = false;
     state.pools_done = state.pool_count = 0;
-    state.each_pool([&](Pool& pool) { pool.prepare(reseed); });
+    state.each_pool([&](Pool& pool) { pool.prepare({reseed, is_network_new, are_edited}); });
     if (resends_rates) {
       state.each_pool([](Pool& pool) { pool.resend_rates(); });
     }
@@ -178,26 +194,28 @@ void RunHooks::pre_run_hook() {
     kernel().event_delivery_manager.gather_secondary_events(true);
   }
   is_in_run = true;
+  count_run(-1.0);
   for (auto& [number, recorder] : recorders) {
     recorder.begin_run();
   }
 }
 
-void RunHooks::update_rows(bool is_rewired, bool is_edited) {
-  // Rebuilding takes as long as delivering some hundred steps one by one. So a script that edits
-  // weights more often than that does without rows.
+void RunHooks::update_rows(bool is_rewired, bool are_changed, bool are_edited) {
+  // Rebuilding takes as long as delivering some hundred steps one by one. So in a script that edits
+  // weights more often than that, the edited rows stay as they are.
   constexpr long steps_worth_rebuilding = 200;
-  const bool are_rows_stale = is_edited || steps_since_edit_.has_value();
-  steps_since_edit_ = (is_edited ? 0 : steps_since_edit_.value_or(0)) + internals::steps_to_do();
-  if (is_rewired || !are_rows_stale || *steps_since_edit_ >= steps_worth_rebuilding) {
+  const bool are_all_due = is_rewired || are_changed;
+  const bool are_rows_stale = are_edited || steps_since_edit_.has_value();
+  steps_since_edit_ = (are_edited ? 0 : steps_since_edit_.value_or(0)) + internals::steps_to_do();
+  if (are_all_due || !are_rows_stale || *steps_since_edit_ >= steps_worth_rebuilding) {
     steps_since_edit_.reset();
   }
-  if (!is_rewired && !are_rows_stale) {
+  if (!are_all_due && !are_rows_stale) {
     return;
   }
   std::optional<BinaryStates> binary_states;
-  if (is_rewired &&
-      kernel().mpi_manager.any_true(std::ranges::any_of(thread_states, has_binary_neurons))) {
+  if (is_rewired && kernel().mpi_manager.any_true(
+                        std::ranges::any_of(thread_states, &ThreadState::has_binary_neurons))) {
     binary_states.emplace();
   }
   // Asked here, because in a parallel region this waits for all threads to ask.
@@ -206,9 +224,9 @@ void RunHooks::update_rows(bool is_rewired, bool is_edited) {
     ThreadState& state = thread_states[thread];
     const BinaryCorrections check(thread);
     const double grid = weight_grid(state);
-    const bool may_wait = steps_since_edit_ && !has_binary_neurons(state);
     state.each_projection([&](Projection& projection) {
-      if (!may_wait || !projection.stand_aside()) {
+      const bool may_wait = steps_since_edit_ && !projection.carries_rates();
+      if (are_all_due || state.has_binary_neurons || (projection.is_edited() && !may_wait)) {
         projection.rebuild(state.neurons, grid, delivery_horizon(), knows_sources, state.inbox);
       }
     });

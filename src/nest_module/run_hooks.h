@@ -35,10 +35,11 @@ public:
   void get_device_status(const nest::RecordingDevice&, Dictionary&) const override {}
 
 private:
-  void update_rows(bool is_rewired, bool is_edited);
+  void update_rows(bool is_rewired, bool are_changed, bool are_edited);
 
   size_t connections_seen_ = 0;
   size_t nodes_seen_ = 0;
+  bool was_structural_plasticity_on_ = false;
   std::optional<long> steps_since_edit_; ///< while rows may wait for their rebuilding
 };
 

@@ -3,9 +3,11 @@
 
 #include "delivery/other_targets.h"
 #include "delivery/projection.h"
-#include "input/generator_input.h"
+#include "input/generator_route.h"
 #include "neurons/neuron.h"
 #include "plasticity/recent_spikes.h"
+#include "plasticity/served_targets.h"
+#include "run_times.h"
 
 #include <atomic>
 #include <optional>
@@ -32,14 +34,16 @@ struct alignas(64) ThreadState {
   GeneratorInput generator_input;
   OtherTargets other_targets;
   RecentSpikesByNode recent_spikes;
-  /// By device: the synapses of a generator that NEST itself serves. Empty if it serves them all.
-  std::vector<std::optional<std::vector<std::uint32_t>>> sent_by_nest;
+  ServedTargets served_targets;
+  /// By device. Null where NEST serves all of a generator's synapses.
+  std::vector<std::unique_ptr<GeneratorRoute>> generator_routes;
   /// From a rewiring until the next run: the source of each spike that is under way.
   std::optional<std::vector<size_t>> sources_of_spikes;
   bool may_repeat_targets = false; ///< since a rewiring on several ranks
   int target_model = -1;           ///< of the latest fast synapse's target
   bool is_target_ours = false;     ///< likewise
   SynapseKind checked_kind;        ///< of the latest fast synapse that passed its check
+  bool has_binary_neurons = false;
   bool has_frozen_neurons = false; ///< whose input waits in the inbox
   size_t port_count = 0;           ///< of the model with the most
   size_t pool_count = 0;           ///< of those that take steps
@@ -59,7 +63,7 @@ struct alignas(64) ThreadState {
     if (pools_done == 0) {
       remove_repeated_targets(kernel().vp_manager.get_thread_id());
       deliver_queued();
-      generator_input.write(first_step, end_step, ring_size(), inbox);
+      generator_input.write(first_step, end_step, inbox);
     }
   }
 
@@ -77,12 +81,6 @@ struct alignas(64) ThreadState {
 
   void deliver_queued() {
     each_projection([&](Projection& projection) { projection.deliver_queued(inbox); });
-  }
-
-  /// In steps, as for NEST's own neurons.
-  static size_t ring_size() {
-    const auto& connections = kernel().connection_manager;
-    return connections.get_min_delay() + connections.get_max_delay();
   }
 };
 
@@ -104,8 +102,14 @@ private:
   std::atomic<bool> is_raised_ = false;
 };
 
-/// A fast synapse has a new weight or delay, or was removed.
+/// A fast synapse is new or gone, or its target is no longer served.
+inline ChangeFlag synapses_changed;
+/// A fast synapse between neurons has a new weight or delay. Its projection knows which.
 inline ChangeFlag synapses_edited;
+/// A fast synapse from or to a device has a new weight or delay.
+inline ChangeFlag device_synapses_edited;
+/// One of our neurons was frozen or thawed, or has gained or lost a recorder.
+inline ChangeFlag neurons_changed;
 /// A neuron with Poisson trains of its own has a new status.
 inline ChangeFlag own_trains_changed;
 /// NEST has rebuilt its connection tables.

@@ -56,6 +56,10 @@ class Session:
     def see(self, value):
         self.seen.append(value)
 
+    def give(self, nodes, values):
+        """PyNEST would take a list among the values for one entry per node."""
+        nodes.set([values] * len(nodes))
+
     def listen(self, nodes, delay):
         self._spikes = self._spikes or self._nest.Create("spike_recorder")
         self._nest.Connect(nodes, self._spikes, syn_spec={"delay": delay})
@@ -123,9 +127,7 @@ class Session:
 def _steps_with_input(events, node, kind):
     """For Poisson input, the steps with a spike. For noise, those with a new value."""
     values = events["V_m"][events["senders"] == node]
-    return (
-        values != 0 if kind == "poisson_generator" else ~np.isclose(values[1:], values[:-1], 1e-12)
-    )
+    return values != 0 if "poisson" in kind else ~np.isclose(values[1:], values[:-1], 1e-12)
 
 
 def observations(nest, lines, nudge):

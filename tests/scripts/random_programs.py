@@ -21,6 +21,20 @@ _CONDUCTING = _FIRING | _SYNAPSES | _REVERSAL | {"g_ex": (0, 20), "g_in": (0, 20
 _ADAPTING = {"a": (0, 4), "b": (0, 80), "tau_w": (20, 200), "Delta_T": (1, 3), "w": (0, 20)}
 _ADAPTING |= _FIRING | _SYNAPSES | {"V_peak": (-30, 0), "g_L": (8, 30)}
 _QUADRATIC = {"a": (0.02, 0.1), "b": (0.2, 0.25), "c": (-65, -55), "d": (2, 8), "I_e": (0, 25)}
+_NO_SYNAPSES = {key: ends for key, ends in _ADAPTING.items() if key not in _SYNAPSES}
+_RECEPTORS = {"tau_syn": (0.2, 8)}
+_CHANNELS = {"E_rev": (-85, 10)}
+_GIF = _LEAKY | _SYNAPSES | {"g_L": (8, 30), "V_T_star": (-56, -50), "V_reset": (-75, -58)}
+_OF_GIF = {"q_sfa": (0, 4), "tau_sfa": (2, 90)}, {"q_stc": (-20, 90), "tau_stc": (2, 50)}
+_GLIF = _FIRING | {"t_ref": (0.1, 3), "th_spike_add": (0, 2), "th_spike_decay": (0.005, 0.2)}
+_GLIF |= {"voltage_reset_add": (0, 9), "th_voltage_index": (0, 0.02), "th_voltage_decay": (0.4, 1)}
+del _GLIF["I_e"]
+_LEVELS = "spike_dependent_threshold", "after_spike_currents", "adapting_threshold"
+_GLIF_SWITCHES = (
+    *(dict.fromkeys(_LEVELS, False) | {key: True} for key in _LEVELS[:2]),
+    dict.fromkeys(_LEVELS, True) | {"asc_amps": [-30.0, 70.0], "asc_r": [0.4, 0.9]},
+    dict.fromkeys(_LEVELS, True) | {"threshold_spike": 1.5, "ASCurrents": [400.0, -50.0]},
+)
 _ARCHIVE = {"tau_minus": (5, 30), "beta_Ca": (0.001, 0.1), "tau_Ca": (20, 200)}
 
 
@@ -33,6 +47,11 @@ class Model:
     switches: tuple = ()
     """Settings that a program may give at any time."""
     is_nonlinear: bool = False
+    lists: tuple = ()
+    """The ranges of keys that hold lists, in sets of one length."""
+    has_receptors: bool = False
+    """As many as the first lists are long."""
+    is_signed: bool = True
 
 
 NEURONS = {
@@ -53,6 +72,59 @@ NEURONS = {
     "aeif_cond_exp": Model(_ADAPTING | _CONDUCTING, 20, is_nonlinear=True),
     "aeif_cond_alpha": Model(_ADAPTING | _CONDUCTING, 10, is_nonlinear=True),
     "aeif_psc_alpha": Model(_ADAPTING, 200, is_nonlinear=True),
+    "aeif_psc_exp": Model(_ADAPTING, 300, is_nonlinear=True),
+    # Its input jumps after the solver's first substep, whose length the tolerance sets.
+    "aeif_psc_delta": Model(
+        _NO_SYNAPSES,
+        4,
+        fixed=(("gsl_error_tol", 1e-6),),
+        switches=({"refractory_input": True}, {"refractory_input": False}),
+        is_nonlinear=True,
+    ),
+    "iaf_cond_exp_sfa_rr": Model(
+        _CONDUCTING | {"q_sfa": (0, 20), "q_rr": (0, 3000), "tau_rr": (1, 3)}, 30, is_nonlinear=True
+    ),
+    "iaf_psc_exp_multisynapse": Model(_LINEAR, 400, lists=(_RECEPTORS,), has_receptors=True),
+    "iaf_psc_alpha_multisynapse": Model(
+        _LINEAR | {"V_min": (-80, -70)}, 200, lists=(_RECEPTORS,), has_receptors=True
+    ),
+    **{
+        f"aeif_cond_{shape}_multisynapse": Model(
+            _NO_SYNAPSES,
+            10,
+            is_nonlinear=True,
+            lists=(_CHANNELS | times,),
+            has_receptors=True,
+            is_signed=False,
+        )
+        for shape, times in [
+            ("alpha", _RECEPTORS),
+            ("beta", {"tau_rise": (0.2, 2), "tau_decay": (2, 9)}),
+        ]
+    },
+    # With this softness, the threshold is as good as a hard one.
+    "gif_psc_exp": Model(_GIF, 400, fixed=(("Delta_V", 1e-9),), lists=_OF_GIF),
+    "gif_cond_exp": Model(
+        _GIF | _REVERSAL, 30, fixed=(("Delta_V", 1e-9),), lists=_OF_GIF, is_nonlinear=True
+    ),
+    "glif_psc": Model(
+        _GLIF | {"g": (8, 30)},
+        300,
+        900,
+        switches=_GLIF_SWITCHES,
+        lists=(_RECEPTORS,),
+        has_receptors=True,
+    ),
+    "glif_cond": Model(
+        _GLIF | {"g_m": (8, 30)},
+        20,
+        900,
+        switches=_GLIF_SWITCHES,
+        is_nonlinear=True,
+        lists=(_RECEPTORS | _CHANNELS,),
+        has_receptors=True,
+        is_signed=False,
+    ),
     "hh_cond_exp_traub": Model(
         _LEAKY | _SYNAPSES | _REVERSAL | {"V_T": (-65, -60), "V_m": (-70, -55)},
         10,
@@ -73,17 +145,25 @@ NEURONS = {
     ),
     "iaf_psc_exp_htum": Model({"I_e": (0, 1500)}, 400),
     "iaf_psc_alpha_ps": Model({"I_e": (0, 1500)}, 200),
-    "parrot_neuron": Model({}, 1),
+    "parrot_neuron": Model({}, 1, switches=({"flush_event_send_interval": 2.0}, {})),
 }
-# It is updated in every step, and is up if its input exceeds theta.
-BINARY = {"ginzburg_neuron": Model({"theta": (-1, 1)}, 1, 1, (("tau_m", 1e-9), ("c_3", 1e12)))}
+# Each is updated in every step, and is up if its input exceeds theta.
+BINARY = {
+    f"{name}_neuron": Model({"theta": (-1, 1)}, 1, 1, (("tau_m", 1e-9), *sharpness))
+    for name, sharpness in [
+        ("ginzburg", [("c_3", 1e12)]), ("erfc", [("sigma", 1e-12)]), ("mcculloch_pitts", []),
+    ]
+}  # fmt: skip
 MODELS = NEURONS | BINARY
 
 STATIC = "static_synapse", "static_synapse", "static_synapse_hpc", "copied", "static_synapse_lbl"
 PLASTIC = (
     *("stdp_synapse", "stdp_synapse_hpc", "stdp_pl_synapse_hom", "stdp_pl_synapse_hom_hpc"),
-    *("tsodyks_synapse", "tsodyks2_synapse", "stdp_triplet_synapse", "static_synapse_hom_w"),
+    *("tsodyks_synapse", "tsodyks2_synapse", "tsodyks_synapse_lbl", "tsodyks2_synapse_lbl"),
+    "stdp_triplet_synapse",
 )
+SHARING = "static_synapse_hom_w", "static_synapse_hom_w_hpc", "static_synapse_hom_w_lbl"
+POISSON = "poisson_generator", "sinusoidal_poisson_generator", "inhomogeneous_poisson_generator"
 
 
 @dataclass
@@ -93,6 +173,10 @@ class Group:
     size: int
     may_freeze: bool = True
     """NEST overruns its buffers on thawing a precise neuron, or a node sampled at intervals."""
+    lengths: tuple = ()
+    """Of each set of lists, as the neurons were created."""
+    has_grown: bool = False
+    """Some of its neurons may then have longer lists."""
 
 
 class Writer:
@@ -142,7 +226,8 @@ class Writer:
         for _ in range(self.random.randint(1, 4)):
             self.add_neurons()
         for _ in range(self.random.randint(1, 8)):
-            self.pick(self.connect, self.connect, self.add_generator, self.add_random_input)()
+            inputs = self.add_generator, self.add_random_input, self.add_relays
+            self.pick(self.connect, self.connect, self.connect, self.add_generator, *inputs)()
         for _ in range(self.random.randint(1, 6)):
             self.run()
             for _ in range(self.random.randint(0, 3)):
@@ -164,16 +249,33 @@ class Writer:
         self.say(f"nest.set(min_delay={shortest}, max_delay={longest})")
         self.say(f"nest.CopyModel('static_synapse', 'copied', {{'delay': {shortest}}})")
 
-    def parameters(self, model, share):
-        ranges = MODELS[model].ranges | (_ARCHIVE if self.chance(0.2) else {})
+    def parameters(self, group, share):
+        model = MODELS[group.model]
+        ranges = model.ranges | (_ARCHIVE if self.chance(0.2) else {})
         values = {key: self.between(*ends) for key, ends in ranges.items() if self.chance(share)}
-        if MODELS[model].switches and self.chance(0.15):
-            values |= self.pick(*MODELS[model].switches)
-        return values
+        for lists, length in zip(model.lists, group.lengths, strict=True):
+            if self.chance(share) and not group.has_grown:
+                values |= self.lists(lists, length)
+        return values | (self.switch(group) if self.chance(0.15) else {})
+
+    def lists(self, ranges, length):
+        return {key: [self.between(*ends) for _ in range(length)] for key, ends in ranges.items()}
+
+    def switch(self, group):
+        """NEST reads unset memory if a part of a glif neuron is switched on after Prepare."""
+        may_switch = not (self.is_prepared and group.model.startswith("glif"))
+        switches = MODELS[group.model].switches
+        return self.pick(*switches) if switches and may_switch else {}
+
+    def receptor(self, group):
+        if group.model == "parrot_neuron":
+            return int(self.chance(0.1))
+        return self.random.randint(1, group.lengths[0]) if MODELS[group.model].has_receptors else 0
 
     def as_text(self, model, values):
         text = repr(values)
         if MODELS[model].is_nonlinear:
+            text = text.replace("'gsl_error_tol': ", "'gsl_error_tol': NUDGE**5000 * ")
             return text.replace("'C_m': ", "'C_m': NUDGE * ")
         if model == "izhikevich":  # its map can magnify a rounding error
             return text.replace("'I_e': ", "'I_e': NUDGE**1e-9 * ")
@@ -185,14 +287,15 @@ class Writer:
             names.remove("iaf_psc_alpha_ps")
         model = self.pick(*(BINARY if self.is_binary else names))
         group = Group(self.name("cells"), model, self.pick(1, 2, 5, 9, 17, 24, 40))
-        kinds = [self.parameters(model, 1.0) for _ in range(self.pick(1, group.size))]
+        group.lengths = tuple(self.pick(1, 2, 2, 3, 3, 4, 5) for _ in MODELS[model].lists)
+        kinds = [self.parameters(group, 1.0) for _ in range(self.pick(1, group.size))]
         kinds = [each | dict(MODELS[model].fixed) for each in kinds]
         created = f"{group.name}_model" if self.chance(0.2) else model
         calls = [f"nest.CopyModel({model!r}, {created!r})"] if created != model else []
         calls.append(f"{group.name} = nest.Create({created!r}, {group.size})")
         for n, values in enumerate(kinds):
             part = group.name if len(kinds) == 1 else f"{group.name}[{n}]"
-            calls.append(f"{part}.set({self.as_text(model, values)})")
+            calls.append(f"give({part}, {self.as_text(model, values)})")
         self.say("; ".join(calls))
         self.groups.append(group)
         self.say(f"listen({group.name}, {self.delay()})")
@@ -236,14 +339,21 @@ class Writer:
                 return
             rule = {"rule": "fixed_indegree", "indegree": 1}
         is_plastic = self.chance(0.3) and not self.is_binary
-        synapse = self.pick(*(PLASTIC if is_plastic else STATIC))
+        synapse = self.pick(*(PLASTIC if is_plastic else (*STATIC, self.pick(*SHARING))))
         scale = MODELS[target.model].weight / (1 + count / 6)
-        weight = self.weights(scale, is_signed=not is_plastic)
+        weight = self.weights(scale, MODELS[target.model].is_signed and not is_plastic)
         shortest, longest = (each * self.step for each in self.delays)
         spread = f"{shortest:g} + {longest - shortest:g} * nest.random.uniform()"
         delay = spread if self.chance(0.3) else self.delay()
         more = f", 'Wmax': {3 * scale:g}" if synapse.startswith("stdp_s") else ""
-        more += "" if synapse.endswith("hom_w") else f", 'weight': {weight}"
+        more += "" if synapse in SHARING else f", 'weight': {weight}"
+        more += f", 'synapse_label': {self.pick(0, 7)}" if synapse.endswith("_lbl") else ""
+        more += f", 'receptor_type': {self.receptor(target)}"
+        if synapse.startswith("tsodyks"):
+            use = self.pick(0.3, "nest.random.uniform(0.1, 0.9)")
+            more += (
+                f", 'U': {use}, 'tau_rec': {self.between(4, 50)}, 'tau_fac': {self.pick(0.0, 9.0)}"
+            )
         spec = f"{{'synapse_model': {synapse!r}, 'delay': {delay}{more}}}"
         self.reseed()
         self.say(f"nest.Connect({sources}, {targets}, {rule}, {spec})")
@@ -269,16 +379,31 @@ class Writer:
         if kind == "spike_generator":
             count = self.random.randint(1, 30)
             pairs = [self.pick(1, 2) for _ in range(count)]
-            return {"spike_times": self.schedule(count), "spike_multiplicities": pairs}
+            weights = [self.between(0, 2) for _ in range(count * self.chance(0.2))]
+            return {
+                "spike_times": self.schedule(count),
+                "spike_multiplicities": pairs,
+                "spike_weights": weights,
+            }
         if kind == "step_current_generator":
             values = [self.between(-1, 2) for _ in range(4)]
             return {"amplitude_times": self.schedule(4), "amplitude_values": values}
+        # With 23 spikes in the mean, a step has none with a chance of 1e-10.
+        rates = [self.pick(0, 23, 23, 23, 30) * 1000 / self.step for _ in range(4)]
         return {
             "dc_generator": {"amplitude": self.pick(level, level, 0.0)},
             "ac_generator": {"amplitude": level, "frequency": self.between(10, 300)},
             "noise_generator": {"mean": level, "dt": self.time(1, 25)},
-            # With 23 spikes in the mean, a step has none with a chance of 1e-10.
-            "poisson_generator": {"rate": self.pick(0, 23, 23, 23, 30) * 1000 / self.step},
+            "poisson_generator": {"rate": rates[0]},
+            "sinusoidal_poisson_generator": {
+                "rate": 1.03 * rates[0] or -1e3 / self.step,
+                "amplitude": 500 / self.step,
+                "frequency": self.between(10, 300),
+            },
+            "inhomogeneous_poisson_generator": {
+                "rate_times": self.schedule(4),
+                "rate_values": rates,
+            },
         }[kind]
 
     def add_generator(self):
@@ -294,9 +419,30 @@ class Writer:
             scale = model.weight if kind == "spike_generator" else model.current
             filters = target.model == "iaf_psc_exp" and kind != "spike_generator"
             receptor = int(filters and self.chance(0.3))
-            self.feed(generator, target, self.weights(scale, True), synapse, receptor)
+            receptor = self.receptor(target) if kind == "spike_generator" else receptor
+            weight = self.weights(scale, model.is_signed or kind != "spike_generator")
+            self.feed(generator, target, weight, synapse, receptor)
         if kind != "spike_generator" and self.chance(0.15):
             self.watch(generator)
+
+    def add_relays(self):
+        """Parrots that each feed one neuron, and that nothing else listens to at first."""
+        target = self.pick(*self.groups)
+        if self.is_binary or target.model == "parrot_neuron":
+            return
+        parrots = Group(self.name("parrots"), "parrot_neuron", target.size)
+        self.say(f"{parrots.name} = nest.Create('parrot_neuron', {parrots.size})")
+        generator = Group(self.name("source"), "spike_generator", self.pick(1, 2))
+        self.create_generator(generator, {})
+        self.feed(generator, parrots, 0.5, self.pick(*STATIC))
+        model = MODELS[target.model]
+        spec = {"synapse_model": self.pick(*STATIC), "receptor_type": self.receptor(target)}
+        values = (
+            f"{{'weight': {self.weights(model.weight, model.is_signed)}, 'delay': {self.delay()}}}"
+        )
+        self.reseed()
+        self.say(f"nest.Connect({parrots.name}, {target.name}, 'one_to_one', {spec} | {values})")
+        self.groups.append(parrots)
 
     def create_generator(self, generator, more):
         settings = self.settings_of(generator.model) | self.window() | more
@@ -313,7 +459,7 @@ class Writer:
         self.say(f"nest.Connect({generator.name}, {self.part_of(target)[0]}, syn_spec={spec})")
 
     def add_random_input(self):
-        kind = self.pick("poisson_generator", "noise_generator")
+        kind = self.pick(*POISSON, "noise_generator", "noise_generator")
         mirror = Group(self.name("mirror"), "iaf_psc_delta", self.pick(1, 9, 17))
         generator = Group(self.name("random"), kind, 1)
         self.say(f"{mirror.name} = mirrors({mirror.size}, {kind!r}, {self.delay()})")
@@ -333,10 +479,11 @@ class Writer:
 
     def edit(self):
         edits = [self.set_neurons] * 3 + [self.set_generator, self.set_synapses] * 2
-        edits += [self.freeze, self.look, self.blunder]
+        edits += [self.freeze, self.look, self.blunder, self.set_shared_weight]
         if not self.is_prepared:
             edits += [self.add_neurons, self.add_generator, self.add_random_input, self.connect]
             edits += [self.disconnect, self.rewind, self.record_weights, self.reseed]
+            edits += [self.add_relays, self.lengthen_lists]
         self.pick(*edits)()
 
     def set_neurons(self):
@@ -344,10 +491,19 @@ class Writer:
             part = self.part_of(self.pick(*self.mirrors))[0]
             return self.say(f"{part}.set(refractory_input=True)")
         group = self.pick(*self.groups)
-        values = self.parameters(group.model, 0.25)
-        if MODELS[group.model].switches and self.chance(0.4):
-            values |= self.pick(*MODELS[group.model].switches)
-        return self.say(f"{self.part_of(group)[0]}.set({self.as_text(group.model, values)})")
+        values = self.parameters(group, self.pick(0.1, 0.25))
+        values |= self.switch(group) if self.chance(0.4) else {}
+        return self.say(f"give({self.part_of(group)[0]}, {self.as_text(group.model, values)})")
+
+    def lengthen_lists(self):
+        group = self.pick(*self.groups)
+        if group.lengths and not group.has_grown:
+            group.has_grown = True
+            values = self.lists(MODELS[group.model].lists[0], group.lengths[0] + 1)
+            self.say(f"give({self.part_of(group)[0]}, {values})")
+
+    def set_shared_weight(self):
+        self.say(f"nest.SetDefaults({self.pick(*SHARING)!r}, {{'weight': {self.between(0, 3)}}})")
 
     def set_generator(self):
         if self.generators:
@@ -399,14 +555,17 @@ class Writer:
             f"{cells}.set(no_such_key=1.0)",
             f"{cells}.set(V_reset=100.0, C_m=-1.0)",
             f"{cells}.set(t_ref='long')",
+            f"nest.GetConnections({cells}).set(synapse_label=-2)",
             f"assign(nest.GetConnections({cells}), 'delay', 1e4, 0, 0)",
         ]
         if not self.is_prepared:
             delay = {"delay": self.delay()}
             receptor = delay | {"receptor_type": 7, "synapse_model": self.pick(*STATIC)}
+            own_weight = delay | {"weight": 2.0, "synapse_model": self.pick(*SHARING)}
             mistakes += [
                 f"nest.Connect({cells}, {cells}, syn_spec={{'delay': 1e4}})",
                 f"nest.Connect({cells}, {cells}, syn_spec={receptor})",
+                f"nest.Connect({cells}, {cells}, syn_spec={own_weight})",
                 f"nest.Connect({cells}, nest.Create('ginzburg_neuron', 1, {{'c_2': 0}}), "
                 f"syn_spec={delay})"
                 if not self.is_binary

@@ -133,6 +133,42 @@ def test_poisson_input_has_its_rate_and_is_private(nest):
     assert not is_within_errors(found[0], 0.02 * np.sqrt(2), errors[0], values.size)
 
 
+@pytest.mark.parametrize("has_parrots", [False, True])
+@pytest.mark.parametrize("kind", ["sinusoidal", "inhomogeneous"])
+def test_varying_poisson_input_follows_its_rate_to_the_step(nest, kind, has_parrots):
+    nest = script_kernel(True, threads=2)
+    neurons = nest.Create("iaf_psc_delta", 400, INTEGRATOR)
+    times = np.arange(1, 301) / 10
+    rates = 2e4 + 1.5e4 * np.sin(2 * np.pi * 0.7 * times)
+    settings = {"rate": 2e4, "amplitude": 1.5e4, "frequency": 700.0}
+    if kind == "inhomogeneous":
+        settings = {"rate_times": times, "rate_values": rates}
+    generator = nest.Create(f"{kind}_poisson_generator", params=settings)
+    nest.Create("spike_recorder")  # so that each parrot shares the thread of its target
+    targets = nest.Create("parrot_neuron", 400) if has_parrots else neurons
+    nest.Connect(generator, targets, syn_spec={"delay": 0.7})
+    if has_parrots:
+        nest.Connect(targets, neurons, "one_to_one", {"delay": 0.7})
+    meter = watch(neurons, "V_m")
+    routes()
+    for duration in 10.0, 0.3, 19.7:
+        nest.Simulate(duration)
+    assert (f"{kind}_poisson_generator", "") in routes()
+    delay = 7 * (1 + has_parrots)
+    counts = np.round(by_step(meter))[:, delay + 1 : delay + 251]
+
+    def is_poisson(means):
+        values = (counts - means) / np.sqrt(means)
+        moments = [values, values**2, values[1:] * values[:-1], values[:, 1:] * values[:, :-1]]
+        errors = [each.std() / np.sqrt(each.size) for each in moments]
+        return is_within_errors(
+            [each.mean() for each in moments], [0, 1, 0, 0], np.array(errors), values.size
+        )
+
+    assert is_poisson(rates[1:251] / 1e4)
+    assert not is_poisson(rates[:250] / 1e4)
+
+
 @pytest.mark.parametrize(
     ("kind", "settings", "reason"),
     [
@@ -181,7 +217,7 @@ def test_generator_without_targets_sends_once_it_has_some(nest):
         source = nest.Create("poisson_generator", params={"rate": 1000.0})
         nest.Connect(*nest.Create("iaf_psc_exp", 2))
         nest.Simulate(10.0)
-        parrot = nest.Create("parrot_neuron")
+        parrot = nest.Create("parrot_neuron", params={"flush_event_send_interval": 1e6})  # as stock
         nest.Connect(source, parrot, syn_spec="static_synapse_lbl")
         nest.Connect(parrot, spikes := nest.Create("spike_recorder"))
         nest.Simulate(100.0)

@@ -22,7 +22,6 @@ SOURCES = {
 
 
 def simulated(model, source, further_current):
-    """NEST itself sends an ac_generator's current in every step, even a current of zero."""
     nest = script_kernel(True)
     neurons = nest.Create(model, 24, {"V_m": np.linspace(-70, -58, 24)})
     times = np.arange(1.0, 60.0, 0.5)
@@ -41,8 +40,8 @@ def simulated(model, source, further_current):
 
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("model", WEIGHTS)
-def test_current_of_zero_changes_no_bit(nest, model, source):
+def test_vanishing_current_changes_no_bit(nest, model, source):
     plain = simulated(model, source, None)
     assert plain[0]
-    np.testing.assert_equal(simulated(model, source, 0.0), plain)
+    np.testing.assert_equal(simulated(model, source, 1e-100), plain)
     assert list(simulated(model, source, 1e-6)[1]) != list(plain[1])

@@ -262,7 +262,7 @@ def test_a_down_transition_after_the_clock_was_set_back_is_no_up_transition(nest
 
     routes()
     assert both(input_left) == [0.0, 3.0]
-    assert "clock of ginzburg_neurons" in corrections()
+    assert "clock of binary neurons" in corrections()
 
 
 @pytest.mark.parametrize("has_recorder", [False, True])

@@ -20,14 +20,10 @@ inline bool is_fast_binary(const Neuron* neuron) {
   return is_binary(neuron) && neuron->is_fast_model();
 }
 
-inline bool has_binary_neurons(const ThreadState& state) {
-  return std::ranges::any_of(state.neurons, is_binary);
-}
-
 /// NEST takes a second event with the same sender and time for the second half of an up transition.
 inline void note_rewinding(const ThreadState& state) {
   if (std::ranges::any_of(state.neurons, is_fast_binary)) {
-    routes.note_correction("The clock of ginzburg_neurons was set back. Their input stayed right, "
+    routes.note_correction("The clock of binary neurons was set back. Their input stayed right, "
                            "where stock NEST can take a down transition for up.");
   }
 }
@@ -36,7 +32,7 @@ inline void note_rewinding(const ThreadState& state) {
 /// that any binary neuron can have. With weights on this grid, the input never drifts.
 inline double weight_grid(ThreadState& state) {
   double largest = std::numeric_limits<double>::min() * 0x1p53;
-  if (has_binary_neurons(state)) {
+  if (state.has_binary_neurons) {
     std::vector<double> loads(state.neurons.size());
     state.each_projection([&](const Projection& projection) {
       projection.each_synapse([&](const StoredSynapse& synapse) {
@@ -104,7 +100,7 @@ class BinaryCorrections {
 public:
   /// Made before the rows are rebuilt.
   explicit BinaryCorrections(size_t thread) : thread_(thread), state_(thread_states[thread]) {
-    for (size_t column = 0; column < state_.neurons.size(); ++column) {
+    for (size_t column = 0; state_.has_binary_neurons && column < state_.neurons.size(); ++column) {
       if (is_fast_binary(state_.neurons[column])) {
         columns_.push_back(column);
       }
@@ -115,7 +111,7 @@ public:
   void note_corrections(bool knows_sources) const {
     const auto is_close = [](double a, double b) { return std::abs(a - b) < 1e-9; };
     if (!std::ranges::equal(earlier_input_, input_under_way(), is_close)) {
-      routes.note_correction("Synapses of a ginzburg_neuron that was up have changed. Its targets' "
+      routes.note_correction("Synapses of a binary neuron that was up have changed. Its targets' "
                              "input followed, where stock NEST leaves it wrong for good.");
     }
     if (!columns_.empty() && knows_sources && has_multapse()) {

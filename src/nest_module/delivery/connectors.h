@@ -31,10 +31,29 @@ void store_synapse(Synapse&& synapse, const nest::ConnectorBase& connector, nest
   }
 }
 
-void describe_synapse(const auto& synapse, size_t thread, Dictionary& status) {
+template <class Synapse>
+void describe_synapse(const Synapse& synapse, nest::synindex model, size_t thread,
+                      Dictionary& status) {
+  const bool had_weight = status.known(nest::names::weight); // from the model's defaults
   synapse.get_status(status);
+  if (!had_weight &&
+      Synapse::share_weight(kernel().model_manager.get_connection_model(model, thread))) {
+    status->erase(nest::names::weight);
+  }
   status[nest::names::rport] = static_cast<long>(synapse.port(thread));
   status[nest::names::target] = static_cast<long>(synapse.get_target(thread)->get_node_id());
+}
+
+/// One of the connector's synapses is about to get a new weight or delay.
+inline void note_edit(const nest::ConnectorBase& connector, size_t synapse) {
+  const nest::synindex model = connector.get_syn_id();
+  for (size_t thread = 0; thread < thread_states.size(); ++thread) {
+    if (internals::between_neurons(thread)[model] == &connector) {
+      thread_states[thread].projections[model]->note_edit(synapse);
+      return synapses_edited.raise();
+    }
+  }
+  device_synapses_edited.raise();
 }
 
 /// Delivers an event from a neuron through single synapses.
@@ -66,119 +85,114 @@ struct OneByOne {
   }
 };
 
-} // namespace nestcov
-
-namespace nest {
-
-template <>
-inline void Connector<nestcov::SpikeSynapse>::push_back(nestcov::SpikeSynapse&& synapse) {
-  nestcov::store_synapse(std::move(synapse), *this, syn_id_, C_);
-}
-
-template <>
-inline void Connector<nestcov::RateSynapse>::push_back(nestcov::RateSynapse&& synapse) {
-  nestcov::store_synapse(std::move(synapse), *this, syn_id_, C_);
-}
-
-template <>
-inline void Connector<nestcov::SpikeSynapse>::sort_connections(BlockVector<Source>& sources) {
-  nestcov::before_rewiring();
-  nest::sort(sources, C_);
-}
-
-template <>
-inline void Connector<nestcov::RateSynapse>::sort_connections(BlockVector<Source>& sources) {
-  nestcov::before_rewiring();
-  nest::sort(sources, C_);
-}
-
-template <>
-inline void Connector<nestcov::SpikeSynapse>::get_synapse_status(const size_t thread,
-                                                                 const size_t synapse,
-                                                                 Dictionary& status) const {
-  nestcov::describe_synapse(C_[synapse], thread, status);
-}
-
-template <>
-inline void Connector<nestcov::RateSynapse>::get_synapse_status(const size_t thread,
-                                                                const size_t synapse,
-                                                                Dictionary& status) const {
-  nestcov::describe_synapse(C_[synapse], thread, status);
-}
-
-template <>
-inline size_t Connector<nestcov::SpikeSynapse>::send(const size_t thread, const size_t synapse,
-                                                     const std::vector<ConnectorModel*>& models,
-                                                     Event& event) {
+/// For an event from a neuron. Returns the number of that neuron's synapses.
+template <class Synapse>
+size_t send_row(nest::ConnectorBase& connector, nest::synindex model, BlockVector<Synapse>& stored,
+                size_t thread, size_t first, const std::vector<nest::ConnectorModel*>& models,
+                nest::Event& event) {
   if (event.is_flush_event()) {
     return 0;
   }
-  nestcov::ThreadState& state = nestcov::thread_states[thread];
-  nestcov::Projection& projection = *state.projections[syn_id_];
+  ThreadState& state = thread_states[thread];
+  Projection& projection = *state.projections[model];
   const auto one_by_one = [&] {
-    return nestcov::OneByOne{*this, C_, thread, models[syn_id_]->get_common_properties(), event};
+    return OneByOne{connector, stored, thread, models[model]->get_common_properties(), event};
   };
-  if (!projection.has_rows()) {
-    return one_by_one().send_row(synapse);
+  if (!projection.serves(first)) {
+    return one_by_one().send_row(first);
   }
-  for (const auto [first, end] : projection.outside_rows(synapse)) {
-    const auto sender = one_by_one();
-    for (size_t n = first; n < end; ++n) {
-      sender.send(n);
+  if constexpr (Synapse::carries_rates) {
+    return projection.receive_rates(first, static_cast<nest::DelayedRateConnectionEvent&>(event),
+                                    state.inbox);
+  } else {
+    for (const auto [begin, end] : projection.outside_rows(first)) {
+      const auto sender = one_by_one();
+      for (size_t n = begin; n < end; ++n) {
+        sender.send(n);
+      }
     }
+    return projection.receive_spike(first, event.get_stamp().get_steps(), state.inbox);
   }
-  return projection.receive_spike(synapse, event.get_stamp().get_steps(), state.inbox);
-}
-
-template <>
-inline size_t Connector<nestcov::RateSynapse>::send(const size_t thread, const size_t synapse,
-                                                    const std::vector<ConnectorModel*>& models,
-                                                    Event& event) {
-  nestcov::ThreadState& state = nestcov::thread_states[thread];
-  nestcov::Projection& projection = *state.projections[syn_id_];
-  if (!projection.has_rows()) {
-    const CommonSynapseProperties& common = models[syn_id_]->get_common_properties();
-    return nestcov::OneByOne{*this, C_, thread, common, event}.send_row(synapse);
-  }
-  return projection.receive_rates(synapse, static_cast<DelayedRateConnectionEvent&>(event),
-                                  state.inbox);
 }
 
 /// For events from a device, and from a neuron to its devices.
-template <>
-inline void Connector<nestcov::SpikeSynapse>::send_to_all(
-    const size_t thread, const std::vector<ConnectorModel*>& models, Event& event) {
-  if (event.is_flush_event()) {
+template <class Synapse>
+void send_to_all(BlockVector<Synapse>& stored, size_t thread,
+                 const nest::CommonSynapseProperties& common, nest::Event& event) {
+  const size_t size = stored.size();
+  if (event.is_flush_event() || size == 0) {
     return;
   }
-  const CommonSynapseProperties& common = models[syn_id_]->get_common_properties();
-  const Node& source = event.get_sender();
+  const nest::Node& source = event.get_sender();
   const bool is_from_device = !source.has_proxies();
-  const bool may_be_transition =
-      is_from_device && (source.sends_signal() & BINARY) && typeid(event) == typeid(SpikeEvent);
+  const bool may_be_transition = is_from_device && (source.sends_signal() & nest::BINARY) &&
+                                 typeid(event) == typeid(nest::SpikeEvent);
   const auto send_one = [&](size_t n) {
     // A port that no other connection has lets our binary neurons tell a multapse from a pair.
-    const bool is_decoded = may_be_transition && C_[n].reaches_binary_neuron(thread);
-    event.set_port(is_decoded ? reinterpret_cast<size_t>(&C_[n]) : n);
-    C_[n].send(event, thread, common);
+    const bool is_decoded = may_be_transition && stored[n].reaches_binary_neuron(thread);
+    event.set_port(is_decoded ? reinterpret_cast<size_t>(&stored[n]) : n);
+    stored[n].send(event, thread, common);
   };
-  const auto& sent_by_nest = nestcov::thread_states[thread].sent_by_nest;
-  const size_t device = is_from_device ? source.get_local_device_id() : sent_by_nest.size();
-  if (device < sent_by_nest.size() && sent_by_nest[device]) {
-    std::ranges::for_each(*sent_by_nest[device], send_one);
+  ThreadState& state = thread_states[thread];
+  const auto& routes = state.generator_routes;
+  const size_t device = is_from_device ? source.get_local_device_id() : routes.size();
+  if (device < routes.size() && routes[device] &&
+      routes[device]->take(event, state.generator_input, state.inbox)) {
+    std::ranges::for_each(routes[device]->sent_by_nest, send_one);
     return;
   }
-  for (size_t n = 0, size = C_.size(); n < size; ++n) {
+  for (size_t n = 0; n < size; ++n) {
     send_one(n);
   }
 }
 
+} // namespace nestcov
+
+// C++ lets a single member be specialized only for one type at a time.
+#define NESTCOV_TAKE_OVER(Synapse)                                                                 \
+  template <>                                                                                      \
+  inline void Connector<Synapse>::push_back(Synapse&& synapse) {                                   \
+    nestcov::store_synapse(std::move(synapse), *this, syn_id_, C_);                                \
+  }                                                                                                \
+  template <>                                                                                      \
+  inline void Connector<Synapse>::sort_connections(BlockVector<Source>& sources) {                 \
+    nestcov::before_rewiring();                                                                    \
+    nest::sort(sources, C_);                                                                       \
+  }                                                                                                \
+  template <>                                                                                      \
+  inline void Connector<Synapse>::get_synapse_status(size_t thread, size_t n, Dictionary& status)  \
+      const {                                                                                      \
+    nestcov::describe_synapse(C_[n], syn_id_, thread, status);                                     \
+  }                                                                                                \
+  template <>                                                                                      \
+  inline void Connector<Synapse>::set_synapse_status(size_t n, const Dictionary& status,           \
+                                                     ConnectorModel& model) {                      \
+    nestcov::note_edit(*this, n);                                                                  \
+    C_[n].set_status(status, model);                                                               \
+  }                                                                                                \
+  template <>                                                                                      \
+  inline size_t Connector<Synapse>::send(                                                          \
+      size_t thread, size_t n, const std::vector<ConnectorModel*>& models, Event& event) {         \
+    return nestcov::send_row(*this, syn_id_, C_, thread, n, models, event);                        \
+  }                                                                                                \
+  template <>                                                                                      \
+  inline void Connector<Synapse>::send_to_all(                                                     \
+      size_t thread, const std::vector<ConnectorModel*>& models, Event& event) {                   \
+    nestcov::send_to_all(C_, thread, models[syn_id_]->get_common_properties(), event);             \
+  }
+
+namespace nest {
+NESTCOV_TAKE_OVER(nestcov::SpikeSynapse)
+NESTCOV_TAKE_OVER(nestcov::LabelledSynapse)
+NESTCOV_TAKE_OVER(nestcov::RateSynapse)
 } // namespace nest
 
 namespace nestcov {
+
 namespace internals {
-NESTCOV_EXPOSE(StoredSynapses, nest::Connector<SpikeSynapse>::C_);
-NESTCOV_EXPOSE(StoredRateSynapses, nest::Connector<RateSynapse>::C_);
+NESTCOV_EXPOSE_ALL(nest::Connector<SpikeSynapse>, &nest::Connector<SpikeSynapse>::C_);
+NESTCOV_EXPOSE_ALL(nest::Connector<LabelledSynapse>, &nest::Connector<LabelledSynapse>::C_);
+NESTCOV_EXPOSE_ALL(nest::Connector<RateSynapse>, &nest::Connector<RateSynapse>::C_);
 } // namespace internals
 
 /// Gives each thread a connector of this fast model, if need be an empty one. NEST sorts it
@@ -192,14 +206,18 @@ inline void watch_for_rewiring(const std::string& name) {
 }
 
 /// Null for any other synapse model.
-inline BlockVector<SpikeSynapse>* fast_synapses_in(nest::ConnectorBase& connector) {
-  auto* fast = dynamic_cast<nest::Connector<SpikeSynapse>*>(&connector);
-  return fast ? &(fast->*address_of(internals::StoredSynapses{})) : nullptr;
+template <class Synapse>
+BlockVector<Synapse>* synapses_in(nest::ConnectorBase& connector) {
+  auto* fast = dynamic_cast<nest::Connector<Synapse>*>(&connector);
+  return fast ? &internals::member<0>(*fast) : nullptr;
 }
 
-inline BlockVector<RateSynapse>* fast_rate_synapses_in(nest::ConnectorBase& connector) {
-  auto* fast = dynamic_cast<nest::Connector<RateSynapse>*>(&connector);
-  return fast ? &(fast->*address_of(internals::StoredRateSynapses{})) : nullptr;
+/// Calls `work(synapses)` if they are fast ones, and returns whether they are.
+bool with_fast_synapses(nest::ConnectorBase& connector, auto work) {
+  const auto tried = [&](auto* synapses) { return synapses && (work(*synapses), true); };
+  return tried(synapses_in<SpikeSynapse>(connector)) ||
+         tried(synapses_in<LabelledSynapse>(connector)) ||
+         tried(synapses_in<RateSynapse>(connector));
 }
 
 } // namespace nestcov

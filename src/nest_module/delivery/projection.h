@@ -15,7 +15,7 @@ public:
   template <class Synapse>
   Projection(size_t thread, nest::synindex model, const BlockVector<Synapse>& stored)
       : thread_(thread), model_(model), carries_rates_(Synapse::carries_rates),
-        size_([&stored] { return stored.size(); }),
+        stride_(sizeof(Synapse)), size_([&stored] { return stored.size(); }),
         stored_([&stored](size_t n) { return &stored[n].stored(); }) {}
 
   /// Consecutive synapses, by NEST's local connection IDs.
@@ -39,13 +39,22 @@ public:
     return !std::exchange(has_given_up_, true);
   }
 
-  /// After an edit of weights or delays, large rows can stand aside until they are rebuilt. Returns
-  /// whether these do. None of the targets may be binary.
-  bool stand_aside() {
-    constexpr size_t min_synapses = 100'000;
-    const bool is_worth_it = !carries_rates_ && size_() >= min_synapses;
-    has_rows_ &= !is_worth_it;
-    return is_worth_it;
+  /// The synapse gets a new weight or delay. Its row delivers one by one until the next `rebuild`.
+  void note_edit(size_t synapse) {
+    // Otherwise NEST has rebuilt its tables since, and the rows will follow before the next run.
+    if (has_rows_ && synapse < rows_.index.synapses()) {
+      is_row_edited_.resize(rows_.rows.size());
+      is_row_edited_[rows_.index.row_of(synapse)] = true;
+    }
+  }
+
+  bool is_edited() const { return !is_row_edited_.empty(); }
+  bool carries_rates() const { return carries_rates_; }
+  const StoredSynapse& synapse(size_t n) const { return *stored_(n); }
+
+  /// Whether the rows deliver for this synapse's source.
+  bool serves(size_t synapse) const {
+    return has_rows_ && !(is_edited() && is_row_edited_[rows_.index.row_of(synapse)]);
   }
 
   /// The synapses of this one's row whose targets no pool serves.
@@ -88,6 +97,7 @@ public:
   /// the states. Weights onto binary neurons are rounded to multiples of `weight_grid`.
   void rebuild(const std::vector<Neuron*>& neurons, double weight_grid, long horizon,
                bool knows_sources, Inbox& inbox) {
+    is_row_edited_.clear();
     has_rows_ = has_own_targets_ && !has_given_up_;
     if (!has_rows_) {
       return;
@@ -142,7 +152,7 @@ private:
   static void add_links(const StoredSynapse& synapse, const Model& model, double weight_grid,
                         std::vector<Link>& links) {
     const bool is_binary = model.signal == Signal::binary;
-    double weight = synapse.weight;
+    double weight = model.weight_of(synapse.weight);
     if (is_binary) {
       // A huge weight elsewhere can make the grid too coarse for this one.
       constexpr double largest_change = 1e-9;
@@ -202,18 +212,19 @@ private:
 
   /// Fails for binary targets, whose input needs the old weights after a change, and for targets
   /// that count their spikes.
-  static bool find_stretches(StoredRow row, const std::vector<const Model*>& models,
-                             std::vector<Stretch>& stretches) {
+  bool find_stretches(StoredRow row, const std::vector<const Model*>& models,
+                      std::vector<Stretch>& stretches) const {
     stretches.clear();
     for (const StoredSynapse* synapse : row) {
       const Model& model = *models[synapse->column];
       const Port port = model.port_for(synapse->receptor, synapse->weight);
-      if (model.signal == Signal::binary || model.counters[port] != no_port) {
+      if (model.signal == Signal::binary || model.counters[port] != no_port ||
+          model.weights == Weights::ignored) {
         return false;
       }
       if (stretches.empty() || stretches.back().port != port ||
-          stretches.back().first + stretches.back().size != synapse) {
-        stretches.push_back({synapse, 0, port});
+          stretches.back().first->after(stretches.back().size * stride_) != synapse) {
+        stretches.push_back({synapse, 0, port, stride_});
       }
       ++stretches.back().size;
       stretches.back().has_one_delay &= synapse->delay == stretches.back().first->delay;
@@ -247,9 +258,11 @@ private:
     outside_.clear();
     first_outside_.assign(1, 0);
     for (size_t n = 0, first = 0; n < size; ++n) {
-      synapse = n % max_block_size == 0 ? stored_(n) : synapse + 1; // NEST stores them in blocks
+      synapse = n % max_block_size == 0 ? stored_(n)
+                                        : synapse->after(stride_); // NEST stores them in blocks
       // A bitmap multiplies its weight by zero for other neurons, which needs a finite one.
-      if (synapse->ends_elsewhere || !models[synapse->column] || !std::isfinite(synapse->weight)) {
+      if (synapse->ends_elsewhere || !models[synapse->column] || !std::isfinite(synapse->weight) ||
+          !models[synapse->column]->takes(synapse->receptor, synapse->weight)) {
         leave_outside(n, n == first);
       } else if (!synapse->is_removed) {
         row.push_back(synapse);
@@ -281,11 +294,13 @@ private:
   size_t thread_;
   nest::synindex model_;
   bool carries_rates_;
+  std::uint8_t stride_; ///< of NEST's table, in bytes
   std::function<size_t()> size_;
   std::function<const StoredSynapse*(size_t)> stored_;
   Rows rows_;
   SpikeQueue queue_;
   RateGather gather_;
+  std::vector<bool> is_row_edited_; ///< empty if none is
   std::vector<Range> outside_;
   std::vector<std::uint32_t> first_outside_; ///< by row, and one more
   bool has_own_targets_ = false;

@@ -45,9 +45,12 @@ struct alignas(32) Segment {
 /// Neighbours in NEST's own table that share a port. A row whose weights or delays are spread is
 /// read from there: a copy would be nearly as large, and no faster.
 struct Stretch {
+  const StoredSynapse& operator[](size_t n) const { return *first->after(n * stride); }
+
   const StoredSynapse* first;
   std::uint32_t size;
   Port port;
+  std::uint8_t stride; ///< in bytes, which a label adds to
   bool has_one_delay = true;
 };
 

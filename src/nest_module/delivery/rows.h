@@ -83,16 +83,15 @@ public:
   }
 
   static void deliver(std::span<const Stretch> stretches, long stamp, double factor, Inbox& inbox) {
-    for (const Stretch& stretch : stretches) {
+    for (const Stretch stretch : stretches) {
       InputRing& ring = inbox[stretch.port];
-      const std::span synapses(stretch.first, stretch.size);
       if (!stretch.has_one_delay) {
-        ring.add_later(synapses, arrival_step(stamp, 0), factor);
+        ring.add_later(stretch, arrival_step(stamp, 0), factor);
         continue;
       }
       double* input = ring.columns_at(arrival_step(stamp, stretch.first->delay));
-      for (const StoredSynapse& synapse : synapses) {
-        input[synapse.column] += factor * synapse.weight;
+      for (size_t n = 0; n < stretch.size; ++n) {
+        input[stretch[n].column] += factor * stretch[n].weight;
       }
     }
   }
@@ -144,7 +143,7 @@ public:
     }
     for (const Stretch& stretch : stretches_of(row)) {
       constexpr size_t first_bytes = 1024; // the delivery itself fetches the rest
-      prefetch(stretch.first, std::min(stretch.size * sizeof(StoredSynapse), first_bytes));
+      prefetch(stretch.first, std::min(size_t{stretch.size} * stretch.stride, first_bytes));
     }
   }
 

@@ -13,6 +13,11 @@ struct [[gnu::packed]] StoredSynapse {
   static constexpr size_t column_limit = 1 << 20;
   static constexpr size_t receptor_limit = 1 << 4;
 
+  /// The one that lies so many bytes further on.
+  const StoredSynapse* after(size_t bytes) const {
+    return reinterpret_cast<const StoredSynapse*>(reinterpret_cast<const char*>(this) + bytes);
+  }
+
   /// Only if `ends_elsewhere`: the target's place in OtherTargets.
   size_t other_place() const { return receptor * column_limit + column; }
 

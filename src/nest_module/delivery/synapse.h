@@ -8,12 +8,20 @@
 #include "thread_state.h"
 
 #pragma GCC visibility push(default)
+#include "connection_label.h"
 #include "static_synapse.h"
 #pragma GCC visibility pop
 
 namespace nestcov {
 
-template <bool CarriesRates>
+struct [[gnu::packed]] Label {
+  long value = nest::UNLABELED_CONNECTION;
+};
+struct NoLabel {
+  static constexpr long value = nest::UNLABELED_CONNECTION;
+};
+
+template <bool CarriesRates, bool HasLabel = false>
 class FastSynapse {
 public:
   using CommonPropertiesType = nest::CommonSynapseProperties;
@@ -30,10 +38,17 @@ public:
 
   /// For a copy of a synapse onto one of our neurons.
   void move_to(size_t column) { stored_.column = column; }
+  /// Keeps only its label.
+  void take_values(const StoredSynapse& values) { stored_ = values; }
 
-  /// For the default of a model: its synapses refuse what NEST's `_hpc` synapses refuse.
-  void restrict_as_hpc() { stored_.receptor = 1; }
-  bool is_hpc_default() const { return stored_.receptor != 0; }
+  /// For the default of a model: its synapses refuse what NEST's `_hpc` or `_hom_w` ones refuse.
+  void restrict(bool as_hpc, bool shares_weight) { stored_.receptor = as_hpc | shares_weight << 1; }
+  bool is_hpc_default() const { return stored_.receptor & 1; }
+
+  /// Whether the synapses of this model have no weights of their own.
+  static bool share_weight(const nest::ConnectorModel& model) {
+    return default_of(model).stored_.receptor & 2;
+  }
 
   void check_connection(nest::Node& source, nest::Node& target, size_t receptor,
                         const CommonPropertiesType& common) {
@@ -59,7 +74,7 @@ public:
     } else {
       stored_.set_other_place(state.other_targets.place_of({&target, port}));
     }
-    synapses_edited.raise();
+    synapses_changed.raise();
   }
 
   /// For the events that do not go through rows.
@@ -86,15 +101,23 @@ public:
     status[nest::names::weight] = double{stored_.weight};
     status[nest::names::delay] = get_delay();
     status[nest::names::size_of] = static_cast<long>(sizeof(*this));
+    if constexpr (HasLabel) {
+      status[nest::names::synapse_label] = get_label();
+    }
   }
 
-  void set_status(const Dictionary& status, nest::ConnectorModel&) {
-    synapses_edited.raise();
+  void set_status(const Dictionary& status, nest::ConnectorModel& model) {
+    if constexpr (HasLabel) {
+      nest::ConnectionLabel<Unlabelled> labelled; // which checks the label as NEST does
+      labelled.set_status(status, model);
+      label_.value = status.known(nest::names::synapse_label) ? labelled.get_label() : get_label();
+    }
     if (double delay = 0.0; status.update_value(nest::names::delay, delay)) {
       kernel().connection_manager.get_delay_checker().assert_valid_delay_ms(delay);
       set_delay(delay);
     }
-    if (double weight = 0.0; status.update_value(nest::names::weight, weight)) {
+    const bool has_weight = this == &default_of(model) || !share_weight(model);
+    if (double weight = 0.0; has_weight && status.update_value(nest::names::weight, weight)) {
       set_weight(weight);
     }
   }
@@ -114,7 +137,7 @@ public:
 
   void disable() {
     stored_.is_removed = true;
-    synapses_edited.raise();
+    synapses_changed.raise();
   }
 
   double get_delay() const { return nest::Time::delay_steps_to_ms(stored_.delay); }
@@ -127,7 +150,7 @@ public:
   void set_syn_id(nest::synindex model) { stored_.column = model; }
   bool source_has_more_targets() const { return stored_.has_next; }
   bool is_disabled() const { return stored_.is_removed; }
-  long get_label() const { return nest::UNLABELED_CONNECTION; }
+  long get_label() const { return label_.value; }
   void check_synapse_params(const Dictionary&) const {}
 
   std::unique_ptr<nest::SecondaryEvent> get_secondary_event() {
@@ -140,6 +163,15 @@ public:
   }
 
 private:
+  struct Unlabelled {
+    void set_status(const Dictionary&, nest::ConnectorModel&) {}
+  };
+
+  static const FastSynapse& default_of(const nest::ConnectorModel& model) {
+    return static_cast<const nest::GenericConnectorModel<FastSynapse>&>(model)
+        .get_default_connection();
+  }
+
   /// Accepts what a neuron can send, and notes whether that is spikes.
   struct Probe : nest::static_synapse<nest::TargetIdentifierPtrRport>::ConnTestDummyNode {
     using ConnTestDummyNode::handles_test_event;
@@ -210,9 +242,11 @@ private:
   }
 
   StoredSynapse stored_;
+  [[no_unique_address]] std::conditional_t<HasLabel, Label, NoLabel> label_;
 };
 
 using SpikeSynapse = FastSynapse<false>;
+using LabelledSynapse = FastSynapse<false, true>;
 using RateSynapse = FastSynapse<true>;
 
 static_assert(sizeof(SpikeSynapse) == sizeof(StoredSynapse));

@@ -118,12 +118,11 @@ private:
         }
       }
     };
-    if (const auto* for_spikes = fast_synapses_in(connector)) {
-      each_fast(*for_spikes);
-    } else if (const auto* for_rates = fast_rate_synapses_in(connector)) {
-      each_fast(*for_rates);
-    } else if (list_.is_static[connector.get_syn_id()] &&
-               !model.get_common_properties().get_weight_recorder()) {
+    if (with_fast_synapses(connector, each_fast)) {
+      return;
+    }
+    if (list_.is_static[connector.get_syn_id()] &&
+        !model.get_common_properties().get_weight_recorder()) {
       ReadingEvent event(visit);
       for (size_t n = 0; n < size;) {
         n += connector.send(thread, n, models, event);

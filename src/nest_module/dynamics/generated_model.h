@@ -53,6 +53,7 @@ public:
   }
   void calibrate(Block& block, Context& context, Mask on) const override {
     Code::calibrate(variables(block), variables(block), context, on);
+    block.is_compared = false;
   }
   const char* broken_guard(Block& block, Context& context, Mask on,
                            bool is_calibrated) const override {

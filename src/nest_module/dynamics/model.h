@@ -10,12 +10,15 @@
 #include <algorithm>
 #include <memory>
 #include <span>
+#include <utility>
 
 namespace nestcov {
 
 enum class Signal { spikes, binary, rate };
 enum class Role { parameter, state, internal, observed };
 enum class Type { real, integer, boolean };
+/// Which weights of spikes a model takes. If it ignores them, each counts as 1.
+enum class Weights { any, positive, ignored };
 
 /// One of the sums of input that a neuron keeps apart. Transitions and rates use the first.
 using Port = std::uint8_t;
@@ -46,6 +49,7 @@ struct Block {
   std::array<ModelNeuron*, lane_count> neurons{};
   Mask active; ///< the lanes that hold a neuron which is not frozen
   bool is_calibrated = false;
+  bool is_compared = false; ///< with its prototype, since the latest calibration
 
   // Each step reads from here to the end of the model's state.
   bool is_logged = false; ///< a multimeter watches one of the neurons
@@ -115,10 +119,14 @@ public:
   /// Give each calibrated block its prototype.
   void find_prototypes(std::span<const std::unique_ptr<Block>> blocks) const {
     Block* prototype = nullptr;
+    bool is_prototype_new = false;
     for (const auto& block : blocks) {
       const bool is_full = block->active.is_full();
-      if (is_full && !(prototype && have_same_parameters(*prototype, *block))) {
+      const bool is_new = !std::exchange(block->is_compared, true);
+      const bool is_known = !is_new && !is_prototype_new && block->prototype == prototype;
+      if (is_full && !(prototype && (is_known || have_same_parameters(*prototype, *block)))) {
         prototype = block.get();
+        is_prototype_new = is_new;
       }
       block->prototype = is_full ? prototype : nullptr;
     }
@@ -132,9 +140,18 @@ public:
     return weight < 0.0 ? chosen.negative : chosen.positive;
   }
 
+  /// A fast model leaves all other spikes to its original, which refuses or ignores them.
+  bool takes(size_t receptor, double weight) const {
+    return receptor - first_receptor() < synaptic.size() && takes(weight);
+  }
+  bool takes(double weight) const { return !(weights == Weights::positive && weight < 0.0); }
+
+  double weight_of(double weight) const { return weights == Weights::ignored ? 1.0 : weight; }
+
   const char* name = nullptr;
   const char* route = nullptr;
   Signal signal = Signal::spikes;
+  Weights weights = Weights::any;
   std::vector<Field> fields;
   std::span<const Receptor> synaptic;
   std::span<const Receptor> currents;

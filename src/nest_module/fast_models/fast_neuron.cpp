@@ -5,23 +5,10 @@
 #include "nest_internals.h"
 #include "routes.h"
 
-#include <ranges>
+#include <bit>
 
 namespace nestcov {
 namespace {
-
-constexpr std::string_view prepared_suffix = "_prepared";
-
-/// The original's key for a field of the fast model.
-std::string key_of(std::string_view field) {
-  field.remove_suffix(field.ends_with(prepared_suffix) ? prepared_suffix.size() : 0);
-  return std::string(field);
-}
-
-double number_in(const Dictionary& status, const std::string& key) {
-  const bool* flag = std::get_if<bool>(&status.at(key));
-  return flag ? *flag : status.get<double>(key);
-}
 
 /// The user may ask NEST's solver for more than ours gives by default.
 double tolerance_for(const Dictionary& status, double usual) {
@@ -33,67 +20,109 @@ double tolerance_for(const Dictionary& status, double usual) {
 
 } // namespace
 
-double FastNeuron::offset_of(const Field& field) const {
-  const std::string_view name = field.name;
-  return name.starts_with("V_") || name == "E_L" ? rest_ : 0.0;
-}
-
 void FastNeuron::get_status(Dictionary& status) const {
   original_->get_status(status);
-  for (size_t n = 0; has_adopted_ && is_served && n < model().fields.size(); ++n) {
-    const Field& field = model().fields[n];
-    if (field.role != Role::state || !status.known(field.name)) {
-      continue;
-    }
-    if (any_type& entry = status[field.name]; std::holds_alternative<bool>(entry)) {
-      entry = get_state_element(n) != 0.0;
-    } else {
-      entry = get_state_element(n);
+  for (size_t n = 0; has_adopted_ && is_served && n < keys_.all.size(); ++n) {
+    if (const Key& key = keys_.all[n]; key.is_state && key.value_in(status)) {
+      key.replace_in(status, get_state_element(key.field));
     }
   }
 }
 
 double FastNeuron::get_state_element(size_t code) const {
-  return ModelNeuron::get_state_element(code) + offset_of(model().fields[code]);
+  return ModelNeuron::get_state_element(code) + offset_of(code);
 }
 
-bool FastNeuron::is_taken_at_prepare(std::string_view field) const {
-  const auto is_field = [&](const auto& word) { return std::ranges::equal(word, field); };
-  return field.ends_with(prepared_suffix) ||
-         std::ranges::any_of(std::views::split(fast_model_.at_prepare, ' '), is_field);
+std::optional<double> FastNeuron::state_of(const std::string& name) const {
+  const Key* key = has_adopted_ && is_served ? keys_.find_plain(name) : nullptr;
+  return key && key->is_state ? std::optional(get_state_element(key->field)) : std::nullopt;
 }
 
-const char* FastNeuron::adopt(const auto& is_given) {
+/// Both count their multimeters alike, so one port serves either.
+size_t FastNeuron::handles_test_event(nest::DataLoggingRequest& request, size_t receptor) {
+  const size_t port = original_->handles_test_event(request, receptor);
+  try {
+    if (is_served && !lacks_recordable_) {
+      last_meter_port_ = ModelNeuron::handles_test_event(request, receptor);
+    }
+  } catch (const nest::IllegalConnection&) { // as for the variable of a fifth receptor
+    lacks_recordable_ = true;
+    is_prepared_ = false;
+  }
+  return port;
+}
+
+bool FastNeuron::adopt_plain(const Dictionary& given) {
+  const Lane own = lane();
+  for (const auto& [name, entry] : given) {
+    const Key* key = keys_.find_plain(name);
+    const double* value = std::get_if<double>(&entry.item);
+    if (!key || !value || !given.has_been_accessed(name)) {
+      return false;
+    }
+    model().scalar(own.block, key->field)[own.index] = *value - offset_of(key->field);
+    own.block.is_calibrated &= key->is_state;
+  }
+  return true;
+}
+
+std::string FastNeuron::adopt(const auto& is_given) {
+  const FastModel& fast_model = keys_.fast_model;
   Dictionary status;
   original_->get_status(status);
+  if (!fast_model.unlisted.empty()) {
+    exchange_hidden_state(*original_, fast_model.original,
+                          [&](const std::string& name, double value) {
+                            if (has_word(fast_model.unlisted, name)) {
+                              status[name] = value;
+                            }
+                            return value;
+                          });
+  }
   const bool is_past_prepare = kernel().simulation_manager.has_been_prepared();
   const Lane own = lane();
   const double earlier_rest = rest_;
-  rest_ = fast_model_.counts_from_rest ? status.get<double>("E_L") : 0.0;
-  for (size_t n = 0; n < model().fields.size(); ++n) {
-    const Field& field = model().fields[n];
-    const std::string key = key_of(field.name);
-    Real& value = model().scalar(own.block, n);
-    if (is_past_prepare && is_taken_at_prepare(field.name)) {
+  rest_ = fast_model.counts_from_rest ? status.get<double>("E_L") : 0.0;
+  elements_ = has_adopted_ ? elements_ : keys_.elements_in(status);
+  for (size_t n = 0; n < keys_.all.size(); ++n) {
+    const Key& key = keys_.all[n];
+    Real& value = model().scalar(own.block, key.field);
+    const bool is_new_element = key.element && !key.is_state && !(elements_ >> n & 1);
+    if ((is_past_prepare && key.is_taken_at_prepare) || is_new_element) {
       continue;
     }
-    if (key == "error_tolerance") {
-      value[own.index] = tolerance_for(status, fast_model_.tolerance);
-    } else if (status.known(key) && (field.role == Role::parameter || is_given(key))) {
-      value[own.index] = number_in(status, key) - offset_of(field);
-    } else if (key == "V_m") {
+    if (key.name == "error_tolerance") {
+      value[own.index] = tolerance_for(status, fast_model.tolerance);
+    } else if (const auto found = key.value_in(status);
+               found && (!key.is_state || is_given(key.name))) {
+      value[own.index] = *found - offset_of(key.field);
+    } else if (key.name == "V_m") {
       value[own.index] -= rest_ - earlier_rest;
     }
   }
   own.block.is_calibrated = false;
   has_adopted_ = true;
-  return fast_model_.unsupported(status);
+  return lack_for(status);
 }
 
-void FastNeuron::hand_back(const char* unsupported) {
+std::string FastNeuron::lack_for(const Dictionary& status) const {
+  const char* key = keys_.fast_model.unsupported(status);
+  if (kernel().simulation_manager.has_been_prepared()) {
+    return key && !has_word(keys_.fast_model.at_prepare, key) ? key : "";
+  }
+  if (const std::string* list = keys_.find_overlong(status)) {
+    return "room for so many values of " + *list;
+  }
+  if (const std::uint64_t changed = elements_ ^ keys_.elements_in(status)) {
+    return "a way to change the length of " + keys_.all[std::countr_zero(changed)].name;
+  }
+  return key ? key : lacks_recordable_ ? "a variable that a multimeter records" : "";
+}
+
+void FastNeuron::hand_back(const std::string& lack) {
   is_served = false;
-  routes.note_stock(fast_model_.original, std::string("its fast form lacks ") + unsupported);
-  synapses_edited.raise();
+  routes.note_stock(keys_.fast_model.original, "its fast form lacks " + lack);
+  synapses_changed.raise();
   if (!has_taken_steps_) {
     original_->init();
     return original_->pre_run_hook();
@@ -113,11 +142,12 @@ void FastNeuron::hand_back(const char* unsupported) {
     routes.note_correction("A multimeter sampled a neuron rightly after that had been frozen, "
                            "where stock NEST loses some of the samples.");
   }
-  set_hidden_state(*original_, fast_model_.original, [&](std::string_view name) {
-    const auto& fields = model().fields;
-    return ModelNeuron::get_state_element(std::ranges::find(fields, name, &Field::name) -
-                                          fields.begin());
-  });
+  exchange_hidden_state(
+      *original_, keys_.fast_model.original, [&](const std::string& name, double own) {
+        const auto& fields = model().fields;
+        const auto field = std::ranges::find(fields, name, &Field::name);
+        return field == fields.end() ? own : ModelNeuron::get_state_element(field - fields.begin());
+      });
   move_input_to_original();
 }
 
@@ -126,10 +156,10 @@ void FastNeuron::prepare_original_as_before() {
   Dictionary prepared;
   Dictionary present;
   original_->get_status(status);
-  for (size_t n = 0; n < model().fields.size(); ++n) {
-    if (const char* key = model().fields[n].name; is_taken_at_prepare(key)) {
-      prepared[key] = get_state_element(n);
-      present[key] = status.get<double>(key);
+  for (const Key& key : keys_.all) {
+    if (key.is_taken_at_prepare) {
+      prepared[key.name] = get_state_element(key.field);
+      present[key.name] = status.get<double>(key.name);
     }
   }
   original_->set_status(prepared);
@@ -149,6 +179,9 @@ void FastNeuron::move_input_to_original() {
         arrival.set_delay_steps(lag + 1);
         arrival.set_rport(receptor);
         arrival.set_weight(std::exchange(input[column_], 0.0));
+        if constexpr (std::is_same_v<decltype(event), nest::SpikeEvent>) {
+          arrival.set_multiplicity(model().weights == Weights::ignored ? arrival.get_weight() : 1);
+        }
         original_->handle(arrival);
       }
     }
@@ -166,15 +199,18 @@ void FastNeuron::move_input_to_original() {
 
 void FastNeuron::set_status(const Dictionary& status) {
   original_->set_status(status);
+  if (!has_adopted_ || !is_served || adopt_plain(status)) {
+    return;
+  }
   is_prepared_ = false;
-  if (has_adopted_ && is_served) {
-    // A key that the original has not read is one that NEST is about to refuse.
-    const char* unsupported = adopt(
-        [&](const std::string& key) { return status.known(key) && status.has_been_accessed(key); });
-    if (unsupported && kernel().simulation_manager.has_been_prepared() &&
-        !is_taken_at_prepare(unsupported)) {
-      hand_back(unsupported);
-    }
+  if (status.known(nest::names::frozen) || model().weights == Weights::ignored) {
+    neurons_changed.raise(); // relays also depend on a parrot's keys for calcium
+  }
+  // A key that the original has not read is one that NEST is about to refuse.
+  const std::string lack = adopt(
+      [&](const std::string& key) { return status.known(key) && status.has_been_accessed(key); });
+  if (!lack.empty() && kernel().simulation_manager.has_been_prepared()) {
+    hand_back(lack);
   }
 }
 
@@ -195,9 +231,10 @@ void FastNeuron::pre_run_hook() {
   if (std::exchange(is_prepared_, true)) {
     return;
   }
-  if (const char* unsupported =
-          adopt([is_first = !has_adopted_](const std::string&) { return is_first; })) {
-    return hand_back(unsupported);
+  const std::string lack =
+      adopt([is_first = !has_adopted_](const std::string&) { return is_first; });
+  if (!lack.empty()) {
+    return hand_back(lack);
   }
   original_->pre_run_hook(); // which may refuse or round the parameters
   has_taken_steps_ = true;

@@ -5,7 +5,7 @@
 // that the fast model lacks, the original takes over its state and its steps, until ResetKernel.
 #pragma once
 
-#include "fast_models/catalogue.h"
+#include "fast_models/keys.h"
 #include "neurons/model_neuron.h"
 
 namespace nestcov {
@@ -16,15 +16,20 @@ public:
   using ModelNeuron::handles_test_event;
   using History = std::deque<nest::histentry>::iterator;
 
-  FastNeuron(const ModelNeuron& prototype, const FastModel& fast_model,
-             nest::ArchivingNode* original)
-      : ModelNeuron(prototype), fast_model_(fast_model), original_(original) {}
+  FastNeuron(const ModelNeuron& prototype, const Keys& keys, nest::ArchivingNode* original)
+      : ModelNeuron(prototype), keys_(keys), original_(original) {}
 
   void get_status(Dictionary& status) const override;
   void set_status(const Dictionary& status) override;
   double get_state_element(size_t code) const override;
+  /// None unless the fast model holds the present value of a state variable with this key.
+  std::optional<double> state_of(const std::string& name) const;
   nest::ArchivingNode& archive() override { return *original_; }
   bool is_fast_model() const override { return true; }
+  /// As the original's, which would miss the cache for each new synapse.
+  nest::SignalType sends_signal() const override {
+    return model().weights == Weights::ignored ? nest::ALL : ModelNeuron::sends_signal();
+  }
   nest::SignalType receives_signal() const override { return original_->receives_signal(); }
 
   size_t handles_test_event(nest::SpikeEvent& event, size_t receptor) override {
@@ -34,16 +39,15 @@ public:
     original_->handles_test_event(event, receptor);
     return ModelNeuron::handles_test_event(event, receptor);
   }
-  /// Both count their multimeters alike, so one port serves either.
-  size_t handles_test_event(nest::DataLoggingRequest& request, size_t receptor) override {
-    const size_t port = original_->handles_test_event(request, receptor);
-    if (is_served) {
-      last_meter_port_ = ModelNeuron::handles_test_event(request, receptor);
-    }
-    return port;
+  size_t handles_test_event(nest::DataLoggingRequest& request, size_t receptor) override;
+
+  void handle(nest::SpikeEvent& event) override {
+    const bool is_ours = is_served && model().takes(event.get_rport(), event.get_weight());
+    is_ours ? ModelNeuron::handle(event) : original_->handle(event);
   }
-  void handle(nest::SpikeEvent& event) override { pass_on(event); }
-  void handle(nest::CurrentEvent& event) override { pass_on(event); }
+  void handle(nest::CurrentEvent& event) override {
+    is_served ? ModelNeuron::handle(event) : original_->handle(event);
+  }
 
   /// Just after the original has taken over, each holds some of the samples.
   void handle(nest::DataLoggingRequest& request) override {
@@ -90,29 +94,28 @@ private:
   void pre_run_hook() override;
   void update(const nest::Time& origin, long from, long to) override;
 
-  template <class Event>
-  void pass_on(Event& event) {
-    is_served ? ModelNeuron::handle(event) : original_->handle(event);
-  }
-
+  /// Takes the values that a script has just set, if it can without asking the original for its
+  /// whole status. Returns whether it could.
+  bool adopt_plain(const Dictionary& given);
   /// Takes the original's parameters, and those of its state variables that `is_given`. Returns
-  /// what the fast model lacks for them, or null.
-  const char* adopt(const auto& is_given);
-  void hand_back(const char* unsupported);
+  /// what the fast model lacks for them, if anything.
+  std::string adopt(const auto& is_given);
+  std::string lack_for(const Dictionary& status) const;
+  void hand_back(const std::string& lack);
   /// With the parameters that were in force at the latest Prepare.
   void prepare_original_as_before();
   void move_input_to_original();
-  bool is_taken_at_prepare(std::string_view field) const;
-
   /// What must be added to a field's value to give the original's.
-  double offset_of(const Field& field) const;
+  double offset_of(size_t field) const { return keys_.counts_from_rest(field) ? rest_ : 0.0; }
 
-  const FastModel& fast_model_;
+  const Keys& keys_;
   std::unique_ptr<nest::ArchivingNode> original_;
   bool has_adopted_ = false; ///< before the first run, only the original holds any values
   bool has_taken_steps_ = false;
+  bool lacks_recordable_ = false;
   bool is_prepared_ = false; ///< for its present parameters
   double rest_ = 0.0;
+  std::uint64_t elements_ = 0; ///< of its lists at the first Prepare, as `Keys::elements_in` gives
   size_t last_meter_port_ = 0; ///< of the multimeters that the fast model itself serves
 };
 

@@ -3,8 +3,8 @@
 // So every node and connection is made, copied, counted and listed by NEST as ever.
 #pragma once
 
-#include "delivery/connectors.h"
 #include "fast_models/fast_neuron.h"
+#include "fast_models/static_model.h"
 #include "nest_internals.h"
 
 namespace nestcov {
@@ -13,16 +13,16 @@ namespace nestcov {
 class ReplacedModel final : public nest::Model {
 public:
   /// Takes over `original`.
-  ReplacedModel(nest::Model* original, const FastModel& fast_model,
+  ReplacedModel(nest::Model* original, const Keys& keys,
                 std::shared_ptr<const ModelNeuron> prototype)
-      : nest::Model(original->get_name()), original_(original), fast_model_(fast_model),
+      : nest::Model(original->get_name()), original_(original), keys_(keys),
         prototype_(std::move(prototype)) {
     set_type_id(original->get_type_id());
     set_threads();
   }
 
   nest::Model* clone(const std::string& name) const override {
-    return new ReplacedModel(original_->clone(name), fast_model_, prototype_);
+    return new ReplacedModel(original_->clone(name), keys_, prototype_);
   }
 
   bool has_proxies() override { return true; }
@@ -57,36 +57,22 @@ private:
   }
   nest::Node* create_() override {
     nest::Node* node = ((*original_).*address_of(internals::CreateNode{}))();
-    return new FastNeuron(*prototype_, fast_model_, static_cast<nest::ArchivingNode*>(node));
+    return new FastNeuron(*prototype_, keys_, static_cast<nest::ArchivingNode*>(node));
   }
 
   std::unique_ptr<nest::Model> original_;
-  const FastModel& fast_model_;
+  const Keys& keys_;
   std::shared_ptr<const ModelNeuron> prototype_;
-};
-
-/// The fast synapse, with the defaults' keys of static_synapse.
-class FastStaticModel final : public nest::GenericConnectorModel<SpikeSynapse> {
-public:
-  using GenericConnectorModel::GenericConnectorModel;
-
-  nest::ConnectorModel* clone(std::string name, nest::synindex id) const override {
-    auto* copy = new FastStaticModel(*this, name);
-    copy->set_syn_id(id);
-    return copy;
-  }
-
-  void restrict_as_hpc() { const_cast<SpikeSynapse&>(get_default_connection()).restrict_as_hpc(); }
 };
 
 /// Replaces the fast model's original and its copies, which keep their defaults. The kernel must be
 /// empty.
-inline void replace_neuron_model(const FastModel& fast_model,
+inline void replace_neuron_model(const Keys& keys,
                                  const std::shared_ptr<const ModelNeuron>& prototype) {
   auto& models = kernel().model_manager.*address_of(internals::NodeModels{});
   for (nest::Model*& model : models) {
-    if (models[model->get_type_id()]->get_name() == fast_model.original) {
-      model = new ReplacedModel(model, fast_model, prototype);
+    if (models[model->get_type_id()]->get_name() == keys.fast_model.original) {
+      model = new ReplacedModel(model, keys, prototype);
     }
   }
 }
@@ -111,23 +97,10 @@ void replace_synapse_models(const std::string& name, auto replacement) {
 }
 
 /// The copies keep their defaults. The kernel must be empty.
-inline void replace_static_synapse(const std::string& name) {
+template <class Synapse>
+void replace_static_synapse(const std::string& name) {
   replace_synapse_models(name, [&](const nest::ConnectorModel& model) {
-    auto fast = std::make_unique<FastStaticModel>(model.get_name());
-    if (name.ends_with("_hpc")) {
-      fast->restrict_as_hpc();
-    }
-    fast->set_syn_id(model.get_syn_id());
-    Dictionary theirs;
-    Dictionary ours;
-    model.get_status(theirs);
-    fast->get_status(ours);
-    if (theirs.get<double>(nest::names::delay) == ours.get<double>(nest::names::delay)) {
-      theirs->erase(nest::names::delay); // setting it would hold it against the kernel's bounds
-    }
-    theirs->erase(nest::names::weight_recorder); // there is none in an empty kernel
-    fast->set_status(theirs);
-    return fast;
+    return std::make_unique<FastStaticModel<Synapse>>(model, name);
   });
 }
 

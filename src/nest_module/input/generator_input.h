@@ -5,6 +5,7 @@
 #pragma once
 
 #include "input/sources.h"
+#include "nest_kernel.h"
 #include "neurons/inbox.h"
 
 namespace nestcov {
@@ -44,7 +45,7 @@ struct InputGroup {
 
   /// `first_slot` is the step `first` modulo the size of the rings.
   void write(long first, long end, size_t first_slot, Inbox& inbox) {
-    if (!source.window.covers_any(first, end)) {
+    if (!source.sends_within(first, end)) {
       return;
     }
     InputRing& ring = inbox[port];
@@ -84,46 +85,95 @@ struct InputGroup {
   std::array<double*, lane_count> held_values{};
 };
 
+/// The groups of one kind of source.
+template <class Source>
+class InputGroups {
+public:
+  /// The links must come by column.
+  Source& place(const InputLink& link) {
+    if (std::exchange(column_, link.column) != link.column) {
+      next_ = all.size();
+      while (next_ > 0 && all[next_ - 1].block == link.column / lane_count) {
+        --next_;
+      }
+    }
+    while (next_ < all.size() && !all[next_].takes(link)) {
+      ++next_;
+    }
+    if (next_ == all.size()) {
+      all.push_back({link.column / lane_count, link.port, link.counter});
+    }
+    all[next_].add(link);
+    return all[next_++].source;
+  }
+
+  void follow_emissions(long step_offset, PoissonTables& tables) {
+    for (auto& group : all) {
+      group.source.follow(group.emissions, step_offset, tables);
+    }
+    listed_until_ = 0;
+  }
+
+  /// For sources whose windows are known ahead. Where generators take turns, most groups rest.
+  void write(long first, long end, size_t first_slot, Inbox& inbox) {
+    if (end > listed_until_) {
+      constexpr long steps_ahead = 200;
+      listed_until_ = end + steps_ahead;
+      awake_.clear();
+      for (auto& group : all) {
+        if (group.source.sends_within(first, listed_until_)) {
+          awake_.push_back(&group);
+        }
+      }
+    }
+    for (InputGroup<Source>* group : awake_) {
+      group->write(first, end, first_slot, inbox);
+    }
+  }
+
+  LargeVector<InputGroup<Source>> all;
+
+private:
+  size_t column_ = std::numeric_limits<size_t>::max(); ///< of the latest link
+  size_t next_ = 0; ///< the first group that may take the next link onto that column
+  std::vector<InputGroup<Source>*> awake_;
+  long listed_until_ = 0; ///< the step up to which no other group sends
+};
+
 /// All input groups of one thread.
 class GeneratorInput {
 public:
   void rebuild(std::vector<InputLink> links) {
-    spikes_.clear();
-    currents_.clear();
+    spikes_ = {};
+    varying_ = {};
+    currents_ = {};
     // The links of a neuron keep their order, and so the sum of their input is rounded alike in all
     // builds.
     std::ranges::stable_sort(links, {}, &InputLink::column);
-    size_t column = no_column;
-    size_t next_spikes = 0;
-    size_t next_currents = 0;
     for (const InputLink& link : links) {
-      if (std::exchange(column, link.column) != link.column) {
-        next_spikes = first_of_block(spikes_, column / lane_count);
-        next_currents = first_of_block(currents_, column / lane_count);
-      }
       if (link.is_current) {
-        Real& value = place(link, currents_, next_currents).value;
-        value[column % lane_count] = link.held_value ? *link.held_value : 0.0;
+        Real& value = currents_.place(link).value;
+        value[link.column % lane_count] = link.held_value ? *link.held_value : 0.0;
+      } else if (link.emission->by_lag) {
+        varying_.place(link);
       } else {
-        place(link, spikes_, next_spikes);
+        spikes_.place(link);
       }
     }
   }
 
   /// Must follow `rebuild`, and any change of an emission.
   void follow_emissions(long step_offset) {
-    PoissonTables tables;
-    for (auto& group : spikes_) {
-      group.source.follow(group.emissions, step_offset, tables);
-    }
-    for (auto& group : currents_) {
-      group.source.follow(group.emissions, step_offset);
-    }
+    step_offset_ = step_offset;
+    tables_ = {};
+    spikes_.follow_emissions(step_offset, tables_);
+    varying_.follow_emissions(step_offset, tables_);
+    currents_.follow_emissions(step_offset, tables_);
   }
 
   /// Gives each noise_generator the present currents of its targets.
   void store_held_values() const {
-    for (const auto& group : currents_) {
+    for (const auto& group : currents_.all) {
       for (size_t lane = 0; lane < lane_count; ++lane) {
         if (group.held_values[lane]) {
           *group.held_values[lane] = group.source.value[lane];
@@ -132,45 +182,61 @@ public:
     }
   }
 
-  /// Makes the input that is sent in the steps from `first` and before `end`.
-  void write(long first, long end, size_t ring_size, Inbox& inbox) {
-    const size_t first_slot = first % ring_size;
-    for (auto& group : spikes_) {
-      group.write(first, end, first_slot, inbox);
+  /// Makes the steady input that is sent in the steps from `first` and before `end`, and all that
+  /// was sent before.
+  void write(long first, long end, Inbox& inbox) {
+    if (first_ != first) {
+      write_varying(inbox);
     }
-    for (auto& group : currents_) {
-      group.write(first, end, first_slot, inbox);
+    spikes_.write(first, end, first % ring_size(), inbox);
+    currents_.write(first, end, first % ring_size(), inbox);
+  }
+
+  /// Sets an entry of an emission's `by_lag`, while NEST updates its generator.
+  void set_level(double& entry, double level, Inbox& inbox) {
+    if (first_ != current_step()) {
+      write_varying(inbox);
     }
+    if (levels_set_.empty()) {
+      const auto& simulation = kernel().simulation_manager;
+      origin_ = simulation.get_slice_origin().get_steps();
+      first_ = origin_ + simulation.get_from_step();
+      end_ = origin_ + simulation.get_to_step();
+    }
+    entry = level;
+    levels_set_.push_back(&entry);
+  }
+
+  /// Makes the input of those levels. All nodes must have taken their steps, which is known only
+  /// when
+  /// the next slice begins or the run ends.
+  void write_varying(Inbox& inbox) {
+    if (levels_set_.empty()) {
+      return;
+    }
+    for (auto& [emissions, tables] : tables_.varying) {
+      tables.renew(origin_, first_, end_, step_offset_);
+    }
+    for (auto& group : varying_.all) {
+      group.write(first_, end_, first_ % ring_size(), inbox);
+    }
+    for (double* entry : levels_set_) {
+      *entry = 0.0;
+    }
+    levels_set_.clear();
   }
 
 private:
-  static constexpr size_t no_column = std::numeric_limits<size_t>::max();
-
-  /// The groups must end with those of this block, or of an earlier one.
-  static size_t first_of_block(const auto& groups, size_t block) {
-    size_t first = groups.size();
-    while (first > 0 && groups[first - 1].block == block) {
-      --first;
-    }
-    return first;
-  }
-
-  /// Puts the link into the first group from `next` on that takes it, and moves `next` past that.
-  template <class Source>
-  static Source& place(const InputLink& link, LargeVector<InputGroup<Source>>& groups,
-                       size_t& next) {
-    while (next < groups.size() && !groups[next].takes(link)) {
-      ++next;
-    }
-    if (next == groups.size()) {
-      groups.push_back({link.column / lane_count, link.port, link.counter});
-    }
-    groups[next].add(link);
-    return groups[next++].source;
-  }
-
-  LargeVector<InputGroup<PoissonSource>> spikes_;
-  LargeVector<InputGroup<CurrentSource>> currents_;
+  InputGroups<PoissonSource> spikes_;
+  InputGroups<VaryingSource> varying_;
+  InputGroups<CurrentSource> currents_;
+  PoissonTables tables_;
+  long step_offset_ = 0;
+  std::vector<double*> levels_set_;
+  // The steps in which those were set.
+  long origin_ = 0;
+  long first_ = 0;
+  long end_ = 0;
 };
 
 } // namespace nestcov

@@ -23,7 +23,11 @@ public:
     steps_since_seed_ = reseed ? 0 : steps_since_seed_;
     bool has_changed = false;
     for (Generator& each : generators_) {
-      const GeneratorState now = each.read(*each.node);
+      GeneratorState now = each.read(*each.node);
+      if (now.sending == Sending::varying_rate) {
+        each.by_lag.resize(kernel().connection_manager.get_min_delay());
+        now.emission.by_lag = each.by_lag.data();
+      }
       has_changed |= now.emission != each.state.emission;
       are_links_new |= now.obstacle != each.state.obstacle ||
                        now.held_values.data() != each.state.held_values.data();
@@ -63,6 +67,7 @@ private:
     nest::StimulationDevice* node;
     GeneratorReader read;
     GeneratorState state{};
+    std::vector<double> by_lag{}; ///< for its emission
     bool is_idle = false;
     bool is_hidden = false;
   };
@@ -95,7 +100,8 @@ private:
     ThreadState& state = thread_states[thread];
     std::vector<InputLink> found;
     add_own_trains(state, found);
-    state.sent_by_nest.assign(kernel().node_manager.get_num_thread_local_devices(thread), {});
+    state.generator_routes.clear();
+    state.generator_routes.resize(kernel().node_manager.get_num_thread_local_devices(thread));
     const std::set<size_t> watched = watched_devices(thread);
     for (Generator& each : generators_) {
       add_links(each, state, watched.contains(each.node->get_node_id()), found);
@@ -122,7 +128,8 @@ private:
     return scrambled(scrambled(scrambled(stream_seed) + source) + target) + place;
   }
 
-  static InputLink spike_link(const Neuron& target, size_t receptor, double weight) {
+  static InputLink spike_link(const Neuron& target, size_t receptor, double given) {
+    const double weight = target.model().weight_of(given);
     const Port port = target.model().port_for(receptor, weight);
     return {nullptr, 0, nullptr, weight, 0, target.column(), port, target.model().counters[port],
             false};
@@ -153,33 +160,38 @@ private:
     if (is_watched && generator.state.next_draw) {
       obstacle = "a multimeter records it";
     }
-    const size_t first_link = links.size();
+    const Sending sending = generator.state.sending;
+    auto route = std::make_unique<GeneratorRoute>(
+        GeneratorRoute{sending, generator.state.rate, generator.by_lag.data()});
     size_t synapse_count = 0;
-    std::vector<std::uint32_t> rest;
-    each_used(internals::from_device(*generator.node), [&](nest::ConnectorBase& connector) {
-      const auto* synapses = fast_synapses_in(connector);
-      synapse_count += connector.size();
-      if (!synapses && !obstacle && connector.size() > 0) {
-        obstacle = "its synapses are not static_synapse";
-      }
-      for (size_t n = 0; !obstacle && n < connector.size(); ++n) {
-        if (const auto link = link_for(generator, (*synapses)[n].stored(), n, state)) {
-          links.push_back(*link);
+    bool is_fed = false;
+    const auto add = [&](const auto& synapses) {
+      for (size_t n = 0, size = synapses.size(); !obstacle && n < size; ++n) {
+        const auto link = link_for(generator, synapses[n].stored(), n, state);
+        is_fed |= link.has_value();
+        if (!link) {
+          route->sent_by_nest.push_back(n);
+        } else if (sending == Sending::same_to_all) {
+          route->fan_out.add(*link);
         } else {
-          rest.push_back(n);
+          links.push_back(*link);
         }
       }
+    };
+    each_used(internals::from_device(*generator.node), [&](nest::ConnectorBase& connector) {
+      synapse_count += connector.size();
+      if (!with_fast_synapses(connector, add) && !obstacle && connector.size() > 0) {
+        obstacle = "its synapses are not static";
+      }
     });
-    const bool is_fed = links.size() > first_link;
-    generator.is_idle = !obstacle && !is_watched && rest.empty();
+    generator.is_idle =
+        sending == Sending::steadily && !obstacle && !is_watched && route->sent_by_nest.empty();
     if (is_fed) {
       routes.note_fast(type_name(*generator.node));
+      state.generator_routes[generator.node->get_local_device_id()] = std::move(route);
     } else if (synapse_count > 0) {
       routes.note_stock(type_name(*generator.node),
                         obstacle ? obstacle : "its targets have no fast form");
-    }
-    if (is_fed) {
-      state.sent_by_nest[generator.node->get_local_device_id()] = std::move(rest);
     }
   }
 
@@ -189,7 +201,8 @@ private:
     const Neuron* target = state.served_target(synapse);
     const GeneratorState& source = generator.state;
     if (!target || !std::isfinite(synapse.weight) ||
-        (!source.is_current && target->signal() != Signal::spikes)) {
+        (!source.is_current && (target->signal() != Signal::spikes ||
+                                !target->model().takes(synapse.receptor, synapse.weight)))) {
       return std::nullopt;
     }
     InputLink link{nullptr, 0, nullptr, synapse.weight, 0, synapse.column, 0, no_port, true};

@@ -3,7 +3,7 @@
 // So a change takes effect when it would in NEST: some at once, and some at the next Prepare.
 #pragma once
 
-#include "input/sources.h"
+#include "input/generator_route.h"
 #include "nest_internals.h"
 
 // A NEST that its user built may lack any of them.
@@ -20,6 +20,14 @@
 #if __has_include("noise_generator.h")
 #include "noise_generator.h"
 #define NESTCOV_HAS_NOISE_GENERATOR
+#endif
+#if __has_include("sinusoidal_poisson_generator.h")
+#include "sinusoidal_poisson_generator.h"
+#define NESTCOV_HAS_SINUSOIDAL_GENERATOR
+#endif
+#if __has_include("inhomogeneous_poisson_generator.h")
+#include "inhomogeneous_poisson_generator.h"
+#define NESTCOV_HAS_INHOMOGENEOUS_GENERATOR
 #endif
 #pragma GCC visibility pop
 
@@ -40,11 +48,20 @@ NESTCOV_EXPOSE_ALL(nest::noise_generator, &nest::noise_generator::P_, &nest::noi
                    &nest::noise_generator::B_);
 #endif
 
+#ifdef NESTCOV_HAS_SINUSOIDAL_GENERATOR
+NESTCOV_EXPOSE_ALL(nest::sinusoidal_poisson_generator, &nest::sinusoidal_poisson_generator::S_);
+#endif
+#ifdef NESTCOV_HAS_INHOMOGENEOUS_GENERATOR
+NESTCOV_EXPOSE_ALL(nest::inhomogeneous_poisson_generator,
+                   &nest::inhomogeneous_poisson_generator::B_);
+#endif
 } // namespace internals
 
 /// A generator before a run.
 struct GeneratorState {
+  Sending sending = Sending::steadily;
   Emission emission;
+  const double* rate = nullptr; ///< if it varies
   bool is_current = false;
   const char* obstacle = nullptr; ///< why NEST must send its events
   std::span<double> held_values;  ///< of a noise_generator, by synapse
@@ -112,13 +129,29 @@ inline GeneratorState read_noise_generator(nest::StimulationDevice& device) {
 }
 #endif
 
+template <class Generator>
+GeneratorState read_varying_rate(nest::StimulationDevice& device) {
+  GeneratorState state;
+  state.sending = Sending::varying_rate;
+  state.rate = &internals::member<0>(static_cast<Generator&>(device)).rate_;
+  return state;
+}
+
+template <bool IsCurrent>
+GeneratorState read_same_to_all(nest::StimulationDevice&) {
+  GeneratorState state;
+  state.sending = Sending::same_to_all;
+  state.is_current = IsCurrent;
+  return state;
+}
+
 inline GeneratorState read_other_generator(nest::StimulationDevice&) {
   GeneratorState state;
   state.obstacle = "it has no fast form";
   return state;
 }
 
-inline GeneratorReader reader_for([[maybe_unused]] std::string_view model) {
+inline GeneratorReader reader_for(std::string_view model) {
 #ifdef NESTCOV_HAS_POISSON_GENERATOR
   if (model == "poisson_generator") {
     return read_poisson_generator;
@@ -134,6 +167,22 @@ inline GeneratorReader reader_for([[maybe_unused]] std::string_view model) {
     return read_noise_generator;
   }
 #endif
+#ifdef NESTCOV_HAS_SINUSOIDAL_GENERATOR
+  if (model == "sinusoidal_poisson_generator") {
+    return read_varying_rate<nest::sinusoidal_poisson_generator>;
+  }
+#endif
+#ifdef NESTCOV_HAS_INHOMOGENEOUS_GENERATOR
+  if (model == "inhomogeneous_poisson_generator") {
+    return read_varying_rate<nest::inhomogeneous_poisson_generator>;
+  }
+#endif
+  if (model == "ac_generator" || model == "step_current_generator") {
+    return read_same_to_all<true>;
+  }
+  if (model == "spike_generator" || model == "pulsepacket_generator") {
+    return read_same_to_all<false>;
+  }
   return read_other_generator;
 }
 

@@ -9,7 +9,6 @@
 #include <algorithm>
 #include <limits>
 #include <map>
-#include <memory>
 
 namespace nestcov {
 
@@ -23,6 +22,9 @@ struct Emission {
   double deviation = 0.0;
   long interval = 0; ///< between the draws of a noisy current; zero for a constant one
   long next_draw = 0;
+
+  /// Of a Poisson generator whose rate varies: its levels in the present slice. Else null.
+  const double* by_lag = nullptr;
 
   bool operator==(const Emission&) const = default;
 };
@@ -64,19 +66,87 @@ private:
   long any_until_ = 0;
 };
 
+/// The tables for the steps of one slice, where the rates vary.
+struct VaryingTables {
+  /// `offset` turns a step into the number of steps since NEST's streams began.
+  void renew(long origin, long first, long end, long offset) {
+    constexpr long steps = PoissonCounts::steps;
+    by_word.clear();
+    const auto sends = [&](const Emission* emission) {
+      return emission && std::any_of(emission->by_lag + (first - origin),
+                                     emission->by_lag + (end - origin), std::identity());
+    };
+    if (std::ranges::none_of(emissions, sends)) {
+      return;
+    }
+    for (long start = first - (first + offset) % steps; start < end; start += steps) {
+      PoissonCounts::Means means{};
+      for (size_t lane = 0; lane < lane_count; ++lane) {
+        for (long step = std::max(start, first);
+             emissions[lane] && step < std::min(start + steps, end); ++step) {
+          means[lane][step - start] = emissions[lane]->by_lag[step - origin];
+        }
+      }
+      by_word.emplace_back(means);
+    }
+  }
+
+  Emissions emissions;
+  std::vector<PoissonCounts> by_word{}; ///< empty if no lane sends
+};
+
 /// Blocks with the same rates share a table, so that it stays in the cache.
 class PoissonTables {
 public:
-  std::shared_ptr<const PoissonCounts> table_for(const PoissonCounts::Means& means) {
-    std::shared_ptr<PoissonCounts>& table = tables_[means];
-    if (!table) {
-      table = std::make_shared<PoissonCounts>(means);
+  const PoissonCounts& table_for(const Emissions& emissions) {
+    if (!latest_ || latest_emissions_ != emissions) {
+      PoissonCounts::Means means{};
+      for (size_t lane = 0; lane < lane_count; ++lane) {
+        means[lane].fill(emissions[lane] ? emissions[lane]->level : 0.0);
+      }
+      latest_ = &steady_.try_emplace(means, means).first->second;
+      latest_emissions_ = emissions;
     }
-    return table;
+    return *latest_;
   }
 
+  std::map<Emissions, VaryingTables> varying;
+
 private:
-  std::map<PoissonCounts::Means, std::shared_ptr<PoissonCounts>> tables_;
+  std::map<PoissonCounts::Means, PoissonCounts> steady_;
+  Emissions latest_emissions_{};
+  const PoissonCounts* latest_ = nullptr;
+};
+
+/// Poisson spikes whose rates NEST's generators give step by step.
+class VaryingSource {
+public:
+  void follow(const Emissions& emissions, long offset, PoissonTables& tables) {
+    tables_ = &tables.varying.try_emplace(emissions, VaryingTables{emissions}).first->second;
+    offset_ = offset;
+  }
+
+  bool sends_within(long, long) const { return !tables_->by_word.empty(); }
+
+  /// Calls `take(counts)` for each of the steps that the tables were renewed for.
+  [[gnu::always_inline]] void emit(long first, long end, auto take) const {
+    long step = first;
+    for (const PoissonCounts& table : tables_->by_word) {
+      const auto since_seed = static_cast<size_t>(step + offset_);
+      const Bits counts =
+          table.draw(scrambled(key + since_seed / PoissonCounts::steps * splitmix_increment));
+      for (size_t n = since_seed % PoissonCounts::steps; n < PoissonCounts::steps && step < end;
+           ++n, ++step) {
+        take(PoissonCounts::count_in(counts, n));
+      }
+    }
+  }
+
+  Bits key{};
+
+private:
+  const VaryingTables* tables_ = nullptr;
+  long offset_ = 0;
 };
 
 class PoissonSource {
@@ -84,14 +154,12 @@ public:
   /// `offset` turns a step into the number of steps since NEST's streams began.
   void follow(const Emissions& emissions, long offset, PoissonTables& tables) {
     window = Window(emissions);
-    PoissonCounts::Means means{};
-    for (size_t lane = 0; lane < lane_count; ++lane) {
-      means[lane].fill(emissions[lane] ? emissions[lane]->level : 0.0);
-    }
-    table_ = tables.table_for(means);
+    table_ = &tables.table_for(emissions);
     offset_ = offset;
     drawn_ = ~size_t{0};
   }
+
+  bool sends_within(long first, long end) const { return window.covers_any(first, end); }
 
   /// Calls `take(counts)` for each step from `first` and before `end`.
   [[gnu::always_inline]] void emit(long first, long end, auto take) {
@@ -118,14 +186,14 @@ private:
   Bits counts_{};
   size_t drawn_ = 0; ///< the number of the word that `counts_` comes from
   long offset_ = 0;
-  std::shared_ptr<const PoissonCounts> table_;
+  const PoissonCounts* table_ = nullptr;
 };
 
 /// A constant current, or one that is drawn anew after each interval.
 class CurrentSource {
 public:
   /// `offset` turns a step into the number of steps since NEST's streams began.
-  void follow(const Emissions& emissions, long offset) {
+  void follow(const Emissions& emissions, long offset, PoissonTables&) {
     window = Window(emissions);
     is_noisy_ = false;
     is_paired_ = Mask{};
@@ -147,6 +215,8 @@ public:
       }
     }
   }
+
+  bool sends_within(long first, long end) const { return window.covers_any(first, end); }
 
   /// Calls `take(currents)` for each step from `first` and before `end`.
   [[gnu::always_inline]] void emit(long first, long end, auto take) {

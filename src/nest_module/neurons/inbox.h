@@ -61,11 +61,12 @@ public:
   double* columns_at(long step) { return reinterpret_cast<double*>(blocks_at(step)); }
 
   /// Add `factor` times each synapse's weight, its delay after `step`.
-  void add_later(const auto& synapses, long step, double factor) {
+  void add_later(const auto synapses, long step, double factor) {
     const size_t steps = slots_.size();
     const size_t first = (step + steps) % steps;
     DeferredInput* lists = deferred_.data();
-    for (const auto& synapse : synapses) {
+    for (size_t n = 0; n < synapses.size; ++n) {
+      const auto& synapse = synapses[n];
       constexpr size_t bytes_ahead = 1024;
       __builtin_prefetch(reinterpret_cast<const char*>(&synapse) + bytes_ahead, 0, 0);
       const size_t ahead = first + synapse.delay;

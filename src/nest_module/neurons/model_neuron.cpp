@@ -99,6 +99,9 @@ void ModelNeuron::set_status(const Dictionary& status) {
   if (!rates.empty() || !poisson_rates.empty()) {
     own_trains_changed.raise(); // which `frozen` also changes
   }
+  if (status.known(nest::names::frozen)) {
+    neurons_changed.raise();
+  }
   poisson_rates.swap(rates);
   poisson_weights.swap(weights);
   block_->is_calibrated = false;
@@ -172,8 +175,9 @@ void ModelNeuron::handle(nest::SpikeEvent& event) {
   if (decoder_ && decoder_->has_met_multapse() && is_fast_model()) {
     routes.note_correction(multapse_correction);
   }
-  const Port port = model().port_for(event.get_rport(), event.get_weight());
-  input(port, event) += factor * event.get_weight();
+  const double weight = model().weight_of(event.get_weight());
+  const Port port = model().port_for(event.get_rport(), weight);
+  input(port, event) += factor * weight;
   if (const Port counter = model().counters[port]; counter != no_port) {
     input(counter, event) += event.get_multiplicity();
   }

@@ -3,6 +3,7 @@
 
 #include "neurons/model_neuron.h"
 #include "neurons/outlet.h"
+#include "neurons/relays.h"
 #include "neurons/spike_archives.h"
 #include "recording/binned_sums.h"
 
@@ -26,6 +27,7 @@ public:
     if (flag != model.fields.end()) {
       instability_field_ = flag - model.fields.begin();
     }
+    state_.has_binary_neurons |= model.signal == Signal::binary;
     state_.port_count = std::max(state_.port_count, model.counters.size());
     for (const Receptor& receptor : model.synaptic) {
       for (const Port port : {receptor.positive, receptor.negative}) {
@@ -52,21 +54,31 @@ public:
     return {&block, lane};
   }
 
-  void prepare(bool reseed) override {
-    for (size_t n = reseed ? 0 : seeded_; n < size_; ++n) {
+  void prepare(Changes changes) override {
+    for (size_t n = changes.seed ? 0 : seeded_; n < size_; ++n) {
       seed(n);
     }
     seeded_ = size_;
-    outlets_.clear();
-    archives_.clear();
     is_fast_model_ = neuron_at(0).is_fast_model();
     context_ = present_context();
     context_.carries_on = is_fast_model_;
-    for (auto& block : blocks_) {
-      prepare_block(*block);
+    if (changes.network) {
+      list_neurons();
+      choose_leaders();
     }
-    choose_leaders();
+    for (auto& block : blocks_) {
+      calibrate(*block);
+    }
     model_.find_prototypes(blocks_);
+    if (model_.weights == Weights::ignored && (changes.network || changes.synapse_values)) {
+      relays_.find(blocks_, outlets_, thread_);
+    }
+    for (const auto& [neuron, is_frozen] : disguised_) {
+      internals::set_frozen(*neuron, !is_frozen);
+    }
+    next_group_ = 0;
+    state_.has_frozen_neurons |= has_frozen_neurons_;
+    state_.pool_count += !group_ends_.empty();
     const long slice_steps = kernel().connection_manager.get_min_delay();
     times_.resize(slice_steps);
     input_.resize(slice_steps * model_.counters.size());
@@ -76,12 +88,10 @@ public:
   }
 
   void finish() override {
-    for (size_t n = 0; n < size_; ++n) {
-      if (ModelNeuron& neuron = neuron_at(n); neuron.is_served) {
-        const Mask active = blocks_[n / lane_count]->active;
-        internals::set_frozen(neuron, !(active & Mask::only(n % lane_count)).any());
-      }
+    for (const auto& [neuron, is_frozen] : disguised_) {
+      internals::set_frozen(*neuron, is_frozen);
     }
+    relays_.hand_over();
     archives_.hand_over_all(); // some may be left if the run was broken off
   }
 
@@ -93,6 +103,7 @@ public:
 
   /// Each leader calls this in its turn. The first takes the steps of all neurons.
   [[gnu::noinline]] void update(long origin, long from, long to) {
+    const OwnTime own_time(thread_);
     const size_t group = std::exchange(next_group_, (next_group_ + 1) % group_ends_.size());
     if (group == 0) {
       take_steps(origin, from, to);
@@ -129,7 +140,8 @@ private:
   /// that no other node interrupts, so that recorders get their spikes in NEST's order.
   void choose_leaders() {
     group_ends_.clear();
-    next_group_ = 0;
+    disguised_.clear();
+    has_frozen_neurons_ = false;
     size_t next_place = 0;
     for (size_t n = 0; n < size_; ++n) {
       ModelNeuron& neuron = neuron_at(n);
@@ -143,11 +155,12 @@ private:
         group_ends_.push_back(0);
       }
       group_ends_.back() = n + 1;
-      state_.has_frozen_neurons |= neuron.is_frozen();
+      has_frozen_neurons_ |= neuron.is_frozen();
       neuron.led_pool = is_leader ? this : nullptr;
-      internals::set_frozen(neuron, !is_leader);
+      if (neuron.is_frozen() == is_leader) {
+        disguised_.emplace_back(&neuron, neuron.is_frozen());
+      }
     }
-    state_.pool_count += !group_ends_.empty();
   }
 
   void take_steps(long origin, long from, long to) {
@@ -164,6 +177,11 @@ private:
       for (size_t port = 0; port < ports; ++port) {
         input_[lag * ports + port] = state_.inbox[port].to_read(origin + lag);
       }
+    }
+    if (internals::steps_to_do() > to - from) {
+      outlets_.count_spikes(relays_.pass_on(origin + from, origin + to, state_.inbox));
+    } else {
+      relays_.hand_over();
     }
     model_.update(blocks_, context_,
                   {origin, from, to, times_, input_, events_, surplus_spikes_, rates_.data(), log});
@@ -193,21 +211,23 @@ private:
     return neuron.is_served && !neuron.is_frozen();
   }
 
-  void prepare_block(Block& block) {
-    Mask occupied;
-    block.active = Mask{};
-    for (size_t lane = 0; lane < lane_count && block.neurons[lane]; ++lane) {
-      ModelNeuron& neuron = *block.neurons[lane];
-      occupied = occupied | Mask::only(lane);
+  void list_neurons() {
+    outlets_.clear();
+    archives_.clear();
+    for (size_t n = 0; n < size_; ++n) {
+      ModelNeuron& neuron = neuron_at(n);
       outlets_.add(neuron, is_active(neuron));
       archives_.add(neuron.archive());
-      if (is_active(neuron)) {
-        block.active = block.active | Mask::only(lane);
-      }
+      Mask& active = blocks_[n / lane_count]->active;
+      const Mask lane = Mask::only(n % lane_count);
+      active = is_active(neuron) ? active | lane : active & ~lane;
     }
-    if (!block.is_calibrated) {
-      model_.calibrate(block, context_, occupied);
-      block.is_calibrated = true;
+  }
+
+  void calibrate(Block& block) {
+    if (!std::exchange(block.is_calibrated, true)) {
+      const size_t occupied = lane_count - std::ranges::count(block.neurons, nullptr);
+      model_.calibrate(block, context_, Mask::from_bits((1U << occupied) - 1));
     }
   }
 
@@ -270,6 +290,10 @@ private:
   size_t seeded_ = 0;
   Outlets outlets_;
   SpikeArchives archives_;
+  Relays relays_;
+  /// The neurons whose `frozen` is the opposite during a run, with its true value.
+  std::vector<std::pair<nest::Node*, bool>> disguised_;
+  bool has_frozen_neurons_ = false;
   bool is_fast_model_ = false;
   std::optional<size_t> instability_field_; ///< a fast model sets it where its original would throw
   std::vector<size_t> group_ends_;          ///< the place after the last neuron of each leader

@@ -31,6 +31,11 @@ public:
   /// The neuron's place in its thread's inbox.
   size_t column() const { return column_; }
 
+  /// Whether the module may add a plastic synapse's spikes to the inbox itself.
+  bool takes_plastic_spikes() const {
+    return is_served && signal() == Signal::spikes && model_->weights != Weights::ignored;
+  }
+
   void require_same_signal(const nest::Node& source) const {
     if (!(source.sends_signal() & sends_signal())) {
       throw nest::IllegalConnection("Binary and spiking neurons cannot be connected.");
@@ -80,12 +85,19 @@ inline const nest::Node& prototype_of(size_t node_id) {
   return kernel().modelrange_manager.get_model_of_node_id(node_id)->get_prototype();
 }
 
+/// What has happened since the last run.
+struct Changes {
+  bool seed;
+  bool network; ///< any node or synapse, apart from new values
+  bool synapse_values;
+};
+
 /// The neurons of one model on one thread, which are updated together.
 class Pool {
 public:
   virtual ~Pool() = default;
   /// Take in what changed since the last run: parameters, recorders, frozen neurons, the seed.
-  virtual void prepare(bool reseed) = 0;
+  virtual void prepare(Changes changes) = 0;
   /// Gives the neurons their own `frozen` back, which `prepare` has set for the length of the run.
   virtual void finish() = 0;
 

@@ -82,6 +82,16 @@ public:
     return {taps_.data() + outlets_[n].first_tap, taps_.data() + outlets_[n].end_tap};
   }
 
+  /// Null unless one entry of NEST's table is all that hears of the neuron's spikes.
+  const nest::Target* only_target(size_t n) const {
+    const Outlet& outlet = outlets_[n];
+    const bool is_only = outlet.targets.size() == 1 && !outlet.needs_nest && taps(n).empty();
+    return is_only ? outlet.targets.data() : nullptr;
+  }
+
+  /// For spikes that have taken another way.
+  void count_spikes(size_t count) { uncounted_spikes_ += count; }
+
   void prefetch_outlet(size_t n) const { prefetch_bytes(&outlets_[n]); }
   /// Once the outlet has arrived.
   void prefetch_targets(size_t n) const {

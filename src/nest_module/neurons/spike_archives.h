@@ -19,12 +19,15 @@ NESTCOV_EXPOSE(PlasticInputs, nest::ArchivingNode::n_incoming_);
 
 class SpikeArchives {
 public:
-  void clear() { archives_.clear(); }
+  void clear() {
+    archives_.clear();
+    waiting_.clear();
+  }
 
   void add(nest::ArchivingNode& node) {
     const bool is_read = node.*address_of(internals::PlasticInputs{}) > 0 ||
                          kernel().sp_manager.is_structural_plasticity_enabled();
-    archives_.push_back({&node, 0, is_read ? 1 : max_waiting, {}});
+    archives_.push_back({&node, 0, is_read ? std::uint16_t{1} : max_waiting, false, {}});
   }
 
   void prefetch_entry(size_t n) const { prefetch_bytes<true>(&archives_[n], sizeof(Archive)); }
@@ -41,18 +44,27 @@ public:
     archive.stamps[archive.count++] = stamp;
     if (archive.count == archive.limit) {
       hand_over(archive);
+    } else if (!std::exchange(archive.is_listed, true)) {
+      waiting_.push_back(n);
     }
   }
 
-  void hand_over_all() { std::ranges::for_each(archives_, hand_over); }
+  void hand_over_all() {
+    for (const size_t n : waiting_) {
+      hand_over(archives_[n]);
+      archives_[n].is_listed = false;
+    }
+    waiting_.clear();
+  }
 
 private:
-  static constexpr std::uint32_t max_waiting = 14; ///< which fills two cache lines
+  static constexpr std::uint16_t max_waiting = 14; ///< which fills two cache lines
 
   struct Archive {
     nest::ArchivingNode* node;
-    std::uint32_t count;
-    std::uint32_t limit;
+    std::uint16_t count;
+    std::uint16_t limit;
+    bool is_listed;
     std::array<long, max_waiting> stamps;
   };
 
@@ -65,6 +77,7 @@ private:
   }
 
   LargeVector<Archive> archives_;
+  std::vector<size_t> waiting_; ///< those that may hold spikes
 };
 
 } // namespace nestcov

@@ -6,7 +6,7 @@
 namespace nestcov {
 
 inline constexpr const char* multapse_correction =
-    "A ginzburg_neuron has two synapses from one source. It read them rightly, where stock NEST "
+    "A binary neuron has two synapses from one source. It read them rightly, where stock NEST "
     "takes down transitions for up.";
 
 /// NEST splits a spike of multiplicity 2 into two events and hands each to all of the source's

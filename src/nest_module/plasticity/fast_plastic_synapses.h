@@ -1,16 +1,17 @@
-// Gives NEST's STDP synapses a connector that makes, sorts and serves them faster.
+// Gives NEST's plastic synapses a connector that makes, sorts and serves them faster.
 //
 // The synapses are NEST's own, and so are their keys and checks. NEST's code also serves each one
-// that a LearningBatch cannot take.
+// that a batch cannot take.
 #pragma once
 
 #include "fast_models/replacements.h"
 #include "plasticity/learning_batch.h"
 #include "plasticity/plastic_connector_base.h"
+#include "plasticity/short_term_batch.h"
 
 namespace nestcov {
 
-template <class Synapse, class Rule>
+template <class Synapse, class Batch>
 class PlasticConnector final : public nest::Connector<Synapse>, public PlasticConnectorBase {
   using Original = nest::Connector<Synapse>;
 
@@ -26,7 +27,8 @@ public:
         kernel().sp_manager.is_structural_plasticity_enabled()) {
       return Original::send(thread, first, models, event);
     }
-    LearningBatch<Synapse, Rule> batch(thread, common, static_cast<nest::SpikeEvent&>(event));
+    const OwnTime own_time(thread);
+    Batch batch(thread, common, static_cast<nest::SpikeEvent&>(event));
     size_t n = first;
     for (const size_t size = stored().size(); n < size;) {
       Synapse& synapse = stored()[n];
@@ -52,8 +54,7 @@ public:
   void repeat(size_t model_synapse, nest::Node& target) override {
     Synapse copy = stored()[model_synapse];
     internals::target_of(copy).set_target(&target);
-    const double delay = copy.get_delay();
-    target.register_stdp_connection(PlasticState(copy).latest_spike - delay, delay);
+    Batch::announce(copy, target);
     stored().push_back(copy);
   }
 
@@ -61,7 +62,7 @@ private:
   BlockVector<Synapse>& stored() { return internals::member<0, Original>(*this); }
 };
 
-template <class Synapse, class Rule>
+template <class Synapse, class Batch>
 class FastPlasticModel final : public nest::GenericConnectorModel<Synapse> {
   using Original = nest::GenericConnectorModel<Synapse>;
 
@@ -79,33 +80,48 @@ public:
                       std::vector<nest::ConnectorBase*>& connectors, nest::synindex id,
                       const Dictionary& status, double delay, double weight) override {
     if (!connectors[id]) {
-      connectors[id] = new PlasticConnector<Synapse, Rule>(id);
+      connectors[id] = new PlasticConnector<Synapse, Batch>(id);
     }
     Original::add_connection(source, target, connectors, id, status, delay, weight);
   }
 };
 
 /// For the model of this name and its copies, which keep their defaults.
-template <class Synapse, class Rule>
+template <class Synapse, class Batch>
 void replace_plastic_synapse(const std::string& name) {
   replace_synapse_models(name, [](const nest::ConnectorModel& model) {
     const auto& original = static_cast<const nest::GenericConnectorModel<Synapse>&>(model);
-    return std::make_unique<FastPlasticModel<Synapse, Rule>>(original, model.get_name(),
-                                                             model.get_syn_id());
+    return std::make_unique<FastPlasticModel<Synapse, Batch>>(original, model.get_name(),
+                                                              model.get_syn_id());
   });
+}
+
+template <class Synapse, class Rule>
+void replace_stdp_synapse(const std::string& name) {
+  replace_plastic_synapse<Synapse, LearningBatch<Synapse, Rule>>(name);
+}
+
+template <class Synapse>
+void replace_short_term_synapse(const std::string& name) {
+  replace_plastic_synapse<Synapse, ShortTermBatch<Synapse>>(name);
+  replace_plastic_synapse<nest::ConnectionLabel<Synapse>, ShortTermBatch<Synapse>>(name + "_lbl");
 }
 
 inline void replace_plastic_synapses() {
   using internals::ByIndex, internals::ByPointer;
+#ifdef NESTCOV_HAS_TSODYKS
+  replace_short_term_synapse<internals::Tsodyks>("tsodyks_synapse");
+#endif
+#ifdef NESTCOV_HAS_TSODYKS2
+  replace_short_term_synapse<internals::Tsodyks2>("tsodyks2_synapse");
+#endif
 #ifdef NESTCOV_HAS_STDP
-  replace_plastic_synapse<nest::stdp_synapse<ByPointer>, BoundedRule>("stdp_synapse");
-  replace_plastic_synapse<nest::stdp_synapse<ByIndex>, BoundedRule>("stdp_synapse_hpc");
+  replace_stdp_synapse<nest::stdp_synapse<ByPointer>, BoundedRule>("stdp_synapse");
+  replace_stdp_synapse<nest::stdp_synapse<ByIndex>, BoundedRule>("stdp_synapse_hpc");
 #endif
 #ifdef NESTCOV_HAS_POWER_LAW_STDP
-  replace_plastic_synapse<nest::stdp_pl_synapse_hom<ByPointer>, PowerLawRule>(
-      "stdp_pl_synapse_hom");
-  replace_plastic_synapse<nest::stdp_pl_synapse_hom<ByIndex>, PowerLawRule>(
-      "stdp_pl_synapse_hom_hpc");
+  replace_stdp_synapse<nest::stdp_pl_synapse_hom<ByPointer>, PowerLawRule>("stdp_pl_synapse_hom");
+  replace_stdp_synapse<nest::stdp_pl_synapse_hom<ByIndex>, PowerLawRule>("stdp_pl_synapse_hom_hpc");
 #endif
 }
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "dynamics/language.h"
+#include "plasticity/spike_delivery.h"
 #include "plasticity/stdp_rules.h"
 #include "thread_state.h"
 
@@ -37,11 +38,17 @@ public:
     state_.recent_spikes.open(thread);
   }
 
+  /// For a copy of a new synapse.
+  static void announce(Synapse& synapse, nest::Node& target) {
+    const double delay = synapse.get_delay();
+    target.register_stdp_connection(PlasticState(synapse).latest_spike - delay, delay);
+  }
+
   /// Fails if the target is not ours, or has fired too often since the synapse's last spike.
   [[gnu::always_inline]] bool add(Synapse& synapse) {
     const size_t place = internals::place_of(internals::target_of(synapse));
     const RecentSpikes& target = state_.recent_spikes.of(thread_, place);
-    if (!target.model) [[unlikely]] {
+    if (!target.model || !target.model->takes(PlasticState(synapse).weight)) [[unlikely]] {
       return false;
     }
     if (synapse.get_delay_steps() != delay_steps_) {
@@ -149,22 +156,6 @@ private:
     rising_count_ = kept;
   }
 
-  /// Where a synapse's input goes. Most synapses of a source share it with the one before.
-  struct Destination {
-    std::tuple<const Model*, size_t, bool, long> kind{}; ///< with receptor, sign and delay
-    double* input = nullptr;
-    double* count = nullptr; ///< null unless the target counts its spikes
-  };
-
-  void find_destination(Destination& found) const {
-    const auto [model, receptor, is_negative, delay] = found.kind;
-    const Port port = model->port_for(receptor, is_negative ? -1.0 : 1.0);
-    const Port counter = model->counters[port];
-    const long step = arrival_step(stamp_, delay);
-    found.input = state_.inbox[port].columns_at(step);
-    found.count = counter == no_port ? nullptr : state_.inbox[counter].columns_at(step);
-  }
-
   void depress_and_deliver() {
     constexpr bool has_power = requires(Rule rule) { rule.depression().exponent; };
     if constexpr (has_power) {
@@ -174,11 +165,11 @@ private:
       raise_powers(size_);
     }
     fading_.take_exponentials(size_);
-    Destination destination;
+    SpikeDelivery delivery(state_.inbox, stamp_, multiplicity_);
     double decay = 0.0;
     double remainder = 1.0;
     const double time = time_;
-    const double multiplicity = multiplicity_;
+
     for (size_t n = 0, size = size_; n < size; ++n) {
       Synapse& synapse = *items_[n].synapse;
       const RecentSpikes& target = *items_[n].target;
@@ -189,17 +180,7 @@ private:
       } else {
         rule.depress(rule.depression(), trace);
       }
-      const double weight = rule.weight;
-      const decltype(destination.kind) kind{target.model, synapse.get_rport(), weight < 0.0,
-                                            synapse.get_delay_steps()};
-      if (kind != destination.kind) [[unlikely]] {
-        destination.kind = kind;
-        find_destination(destination);
-      }
-      destination.input[target.column] += multiplicity * weight;
-      if (destination.count) {
-        destination.count[target.column] += multiplicity;
-      }
+      delivery.add(target, synapse, rule.weight);
       if (const double own = rule.in_time_constants(rule.latest_spike - time); own != decay) {
         remainder = std::exp(decay = own);
       }

@@ -33,8 +33,7 @@ struct alignas(64) RecentSpikes {
     is_current = true;
     nest::Node& node = *kernel().node_manager.thread_lid_to_node(thread, place);
     auto* neuron = dynamic_cast<Neuron*>(&node);
-    model = neuron && neuron->is_served && neuron->signal() == Signal::spikes ? &neuron->model()
-                                                                              : nullptr;
+    model = neuron && neuron->takes_plastic_spikes() ? &neuron->model() : nullptr;
     if (!model) {
       return;
     }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "recording/event_tap.h"
+#include "thread_state.h"
 
 #include <map>
 #include <ranges>
@@ -53,6 +54,7 @@ public:
       if (ours) {
         ours->taps.insert(ours->taps.end(), own_taps.begin(), own_taps.end());
         tapped_.push_back(ours);
+        neurons_changed.raise();
       }
       if (!ours || ours->is_fast_model()) { // whose original may come to take the steps
         event_taps_.emplace_back(*node).taps = std::move(own_taps);
@@ -66,6 +68,7 @@ public:
       std::erase_if(neuron->taps,
                     [&](const Tap& tap) { return tap.sums == &sums_[neuron->get_thread()]; });
     }
+    neurons_changed.raise();
     event_taps_.clear();
     is_attached_ = false;
   }

@@ -28,6 +28,10 @@ public:
         !sources->has_proxies() || !targets->has_proxies()) {
       return;
     }
+    // After one target has refused its receptor, NEST's form of this rule goes on with the others.
+    if (is<nest::FixedOutDegreeBuilder> && any_has_own_receptors(*targets)) {
+      return;
+    }
     if constexpr (is<nest::AllToAllBuilder>) {
       value_ = 1.0;
     } else if (this->parameters_requiring_skipping_.empty() &&
@@ -37,6 +41,13 @@ public:
   }
 
 private:
+  static bool any_has_own_receptors(const nest::NodeCollection& nodes) {
+    return std::ranges::any_of(ends_of(nodes), [](End end) {
+      return kernel().node_manager.is_local_node_id(end.id) &&
+             OwnTarget(*kernel().node_manager.get_node_or_proxy(end.id)).has_own_receptors;
+    });
+  }
+
   void connect_() override {
     if (!value_) {
       Original::connect_();

@@ -23,11 +23,13 @@ struct OwnTarget {
     const auto* neuron = dynamic_cast<const Neuron*>(node);
     column = neuron ? std::min(neuron->column(), StoredSynapse::column_limit)
                     : StoredSynapse::column_limit;
+    has_own_receptors = neuron && neuron->is_fast_model() && neuron->model().first_receptor() > 0;
   }
 
   nest::Node* node;
   int model;
-  std::uint32_t column; ///< or the limit, if a copy cannot reach it
+  std::uint32_t column;   ///< or the limit, if a copy cannot reach it
+  bool has_own_receptors; ///< whose number it checks, and fixes with its first synapse
 };
 
 class SynapseCopier {
@@ -45,13 +47,17 @@ public:
   template <class ByNest>
   void connect(size_t source, size_t source_model, OwnTarget target, ByNest by_nest) {
     const Kind kind{source_model, target.model};
-    if (kind == kind_ && *count_ + 2 < nest::MAX_LCID &&
-        target.column < StoredSynapse::column_limit) [[likely]] {
+    if (target.column < StoredSynapse::column_limit && !needs_first_check(target) &&
+        kind == kind_ && *count_ + 2 < nest::MAX_LCID) [[likely]] {
       if (is_spread_ && !draw_values(source, *target.node)) [[unlikely]] {
         return remember(source, kind, *target.node);
       }
       if (plastic_) {
         plastic_->repeat(size_ - 1, *target.node);
+      } else if (labelled_) {
+        labelled_->push_back(LabelledSynapse((*labelled_)[size_ - 1]));
+        (*labelled_)[size_].take_values(latest_.stored());
+        (*labelled_)[size_++].move_to(target.column);
       } else { // changed in its place: reading a copy would wait for its narrow fields
         synapses_->push_back(latest_);
         (*synapses_)[size_++].move_to(target.column);
@@ -68,6 +74,14 @@ public:
 
 private:
   using Kind = std::pair<size_t, int>; ///< the models of source and target
+
+  bool needs_first_check(OwnTarget target) {
+    if (!target.has_own_receptors) [[likely]] {
+      return false;
+    }
+    is_checked_.resize(std::max<size_t>(is_checked_.size(), target.column + 1));
+    return !std::exchange(is_checked_[target.column], true);
+  }
 
   /// NEST refuses an `_hpc` synapse onto all but a thread's first nodes, so it must see each one.
   bool may_exceed_hpc_limit(nest::synindex model) const {
@@ -107,17 +121,23 @@ private:
   void remember(size_t source, Kind kind, const nest::Node& target) {
     kind_.reset();
     nest::ConnectorBase* connector = internals::between_neurons(thread_)[prototype_->model];
-    synapses_ = connector && connector->size() > 0 ? fast_synapses_in(*connector) : nullptr;
+    const bool has_any = connector && connector->size() > 0;
+    synapses_ = has_any ? synapses_in<SpikeSynapse>(*connector) : nullptr;
+    labelled_ = has_any && !synapses_ ? synapses_in<LabelledSynapse>(*connector) : nullptr;
     plastic_ = is_spread_ ? nullptr : dynamic_cast<PlasticConnectorBase*>(connector);
-    if (synapses_ && (*synapses_)[connector->size() - 1].stored().ends_elsewhere) {
-      return; // a copy could not be moved to another target
+    if (synapses_ || labelled_) {
+      const size_t last = connector->size() - 1;
+      latest_.take_values(synapses_ ? (*synapses_)[last].stored() : (*labelled_)[last].stored());
+      if (latest_.stored().ends_elsewhere) {
+        return; // a copy could not be moved to another target
+      }
     }
-    if (!synapses_ && !plastic_) {
+    if (!synapses_ && !labelled_ && !plastic_) {
       prototype_.reset();
     } else if (dynamic_cast<const Neuron*>(&target) && prototype_of(source).has_proxies()) {
       kind_ = kind;
       size_ = connector->size();
-      latest_ = synapses_ ? (*synapses_)[size_ - 1] : latest_;
+
       sources_ = &internals::sources_of(thread_, prototype_->model);
       count_ = &internals::connection_count(thread_, prototype_->model);
     } else {
@@ -133,9 +153,12 @@ private:
   long longest_checked_ = 0;
   std::optional<Kind> kind_;
   SpikeSynapse latest_;
+  std::vector<std::uint8_t> is_checked_; ///< by column
+  // The copies go into one of these three.
   BlockVector<SpikeSynapse>* synapses_ = nullptr;
-  PlasticConnectorBase* plastic_ = nullptr; ///< in place of those
-  size_t size_ = 0;                         ///< the synapses up to the one that is repeated
+  BlockVector<LabelledSynapse>* labelled_ = nullptr;
+  PlasticConnectorBase* plastic_ = nullptr;
+  size_t size_ = 0; ///< the synapses up to the one that is repeated
   BlockVector<nest::Source>* sources_ = nullptr;
   size_t* count_ = nullptr;
 };

@@ -166,10 +166,12 @@ class _Script:
 
     def _afterwards(self) -> int:
         from nestcov.extension.fast_path import take_message
+        from nestcov.extension.run_times import RunTimes, take_run_times
 
         if not sys.stdout.closed:
             sys.stdout.flush()
-        if message := take_message():
+        times = take_run_times() if "nest" in sys.modules else RunTimes()
+        for message in filter(None, [take_message(times.stock_share()), times.crowding()]):
             say(message)
         with ranks.quiet_unless_root():
             return self.analysis.report() if self.analysis else 0

@@ -53,6 +53,8 @@ def accelerate() -> None:
 
 def keep_loaded(module: Path, fast_path: bool) -> None:
     """Load the module unseen, now and after each ResetKernel. The kernel must be empty."""
+    from nestcov.extension.status_values import status_value  # NumPy comes with NEST
+
     global _kept_module
     loader.options.fast_path = fast_path
     loader.load(module)
@@ -72,12 +74,14 @@ def keep_loaded(module: Path, fast_path: bool) -> None:
         intercept("reset_kernel", reset_and_load)
         intercept("simulate", run_and_leave)
         intercept("run", run_and_leave)
+        if fast_path:
+            intercept("get_nc_status", status_value)
 
 
-def take_message() -> str:
+def take_message(stock_share: str = "") -> str:
     """The line that says what has run fast since the last call, and what has not and why.
 
-    It may be empty.
+    It may be empty. ``stock_share`` follows the list of what has not.
     """
     if _kept_module is None:
         return ""
@@ -94,7 +98,7 @@ def take_message() -> str:
     sentences = [f"Ran fast: {_listed(names.pop('', ['nothing']))}."] if names else []
     if names:
         stock = "; ".join(f"{_listed(each)} ({reason})" for reason, each in names.items())
-        sentences.append(f"Ran as stock NEST: {stock}.")
+        sentences.append(f"Ran as stock NEST: {stock}. {stock_share}".rstrip())
     return " ".join(sentences + corrections)
 
 

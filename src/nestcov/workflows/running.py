@@ -12,6 +12,7 @@ from nestcov.estimation.activity import Activity
 from nestcov.estimation.estimators import estimate_bytes, require_long_enough
 from nestcov.estimation.spectra import frequencies_of
 from nestcov.extension.pynest import join_ranks
+from nestcov.extension.run_times import take_run_times
 from nestcov.results.result import Result
 from nestcov.scenario import Scenario, ScenarioLike, load_scenario
 from nestcov.simulation.kernel import (
@@ -74,6 +75,7 @@ def run(
             started = time.perf_counter()
             recorder = _built(scenario, threads, stock, show)
             connected = time.perf_counter()
+            take_run_times()  # which are those of earlier work
             stop = stack.enter_context(signals.deferred())
             may_explode = expected is None and scenario.neuron.signal == "spikes"
             span = scenario.simulation.warmup, math.inf
@@ -85,6 +87,8 @@ def run(
                 "simulate_s": time.perf_counter() - connected,
             }
             info |= simulation_info(stock) | {"timing": timing}
+            if crowding := take_run_times().crowding():
+                warnings.warn(crowding, NestcovWarning, stacklevel=2)
         activity = replace(activity, neurons=scenario.analysis.neurons)
         if stop.on_any_rank():
             raise signals.Interrupted(

@@ -1,0 +1,2 @@
+// Stands in for GSL's header, of which NEST's headers use nothing.
+#pragma once
