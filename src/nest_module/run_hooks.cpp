@@ -233,7 +233,7 @@ void RunHooks::update_rows(bool is_rewired, bool are_changed, bool are_edited) {
     if (binary_states) {
       binary_states->correct_input(thread);
     }
-    check.note_corrections(knows_sources && is_rewired);
+    check.note_corrections(is_rewired, knows_sources);
   });
 }
 

@@ -108,13 +108,17 @@ public:
     earlier_input_ = input_under_way();
   }
 
-  void note_corrections(bool knows_sources) const {
+  void note_corrections(bool is_rewired, bool knows_sources) const {
     const auto is_close = [](double a, double b) { return std::abs(a - b) < 1e-9; };
     if (!std::ranges::equal(earlier_input_, input_under_way(), is_close)) {
       routes.note_correction("Synapses of a binary neuron that was up have changed. Its targets' "
                              "input followed, where stock NEST leaves it wrong for good.");
     }
-    if (!columns_.empty() && knows_sources && has_multapse()) {
+    if (!columns_.empty() && !knows_sources && !state_.projections.empty()) {
+      routes.note_correction("Binary neurons ran without keep_source_table, where stock NEST fails "
+                             "at their first transition.");
+    }
+    if (!columns_.empty() && is_rewired && knows_sources && has_multapse()) {
       routes.note_correction(multapse_correction);
     }
   }

@@ -30,18 +30,21 @@ public:
     const OwnTime own_time(thread);
     Batch batch(thread, common, static_cast<nest::SpikeEvent&>(event));
     size_t n = first;
-    for (const size_t size = stored().size(); n < size;) {
-      Synapse& synapse = stored()[n];
-      constexpr size_t synapses_ahead = 32;
-      __builtin_prefetch(&stored()[std::min(n + synapses_ahead, size - 1)], 1);
-      if (!synapse.is_disabled() && !batch.add(synapse)) {
-        event.set_port(n);
-        synapse.send(event, thread, common);
+    Synapse* synapse = &stored()[n];
+    for (const size_t size = stored().size();;) {
+      constexpr size_t bytes_ahead = 1536;
+      __builtin_prefetch(reinterpret_cast<char*>(synapse) + bytes_ahead, 1);
+      if constexpr (sizeof(Synapse) > cache_line) {
+        __builtin_prefetch(reinterpret_cast<char*>(synapse) + bytes_ahead + cache_line, 1);
       }
-      ++n;
-      if (!synapse.source_has_more_targets()) {
+      if (!synapse->is_disabled() && !batch.add(*synapse)) [[unlikely]] {
+        event.set_port(n);
+        synapse->send(event, thread, common);
+      }
+      if (++n == size || !synapse->source_has_more_targets()) {
         break;
       }
+      synapse = n % max_block_size == 0 ? &stored()[n] : synapse + 1; // NEST stores them in blocks
     }
     batch.finish();
     return n - first;

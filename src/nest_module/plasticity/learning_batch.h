@@ -180,7 +180,7 @@ private:
       } else {
         rule.depress(rule.depression(), trace);
       }
-      delivery.add(target, synapse, rule.weight);
+      *delivery.input_for(target, synapse, rule.weight) += delivery.multiplicity * rule.weight;
       if (const double own = rule.in_time_constants(rule.latest_spike - time); own != decay) {
         remainder = std::exp(decay = own);
       }

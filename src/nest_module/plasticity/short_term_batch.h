@@ -24,16 +24,14 @@
 namespace nestcov {
 
 namespace internals {
-// The weight comes first, and then all parameters and state.
-#define NESTCOV_EXPOSE_SHORT_TERM(S, ...)                                                          \
+#define NESTCOV_EXPOSE_SHORT_TERM(S)                                                               \
   NESTCOV_EXPOSE_ALL(nest::Connector<S>, &nest::Connector<S>::C_);                                 \
   NESTCOV_EXPOSE_ALL(nest::Connector<nest::ConnectionLabel<S>>,                                    \
                      &nest::Connector<nest::ConnectionLabel<S>>::C_);                              \
-  NESTCOV_EXPOSE_ALL(S, &S::weight_, &S::U_, &S::u_, &S::x_, &S::tau_rec_, &S::tau_fac_,           \
-                     &S::t_lastspike_ __VA_OPT__(, ) __VA_ARGS__)
+  NESTCOV_EXPOSE_ALL(S, &S::weight_)
 #ifdef NESTCOV_HAS_TSODYKS
 using Tsodyks = nest::tsodyks_synapse<ByPointer>;
-NESTCOV_EXPOSE_SHORT_TERM(Tsodyks, &Tsodyks::tau_psc_, &Tsodyks::y_);
+NESTCOV_EXPOSE_SHORT_TERM(Tsodyks);
 #endif
 #ifdef NESTCOV_HAS_TSODYKS2
 using Tsodyks2 = nest::tsodyks2_synapse<ByPointer>;
@@ -62,19 +60,28 @@ public:
     if (!target.model) [[unlikely]] {
       return false;
     }
-    if (!has_example_ || state_of(synapse) != before_) [[unlikely]] {
+    if (!has_example_ || std::memcmp(state_of(synapse), &before_, sizeof before_) != 0)
+        [[unlikely]] {
       update_example(synapse);
     }
     const double weight = share_ * internals::member<0>(synapse);
     if (!target.model->takes(weight)) [[unlikely]] {
       return false;
     }
-    state_of(synapse) = after_;
-    delivery_.add(target, synapse, weight);
+    std::memcpy(state_of(synapse), &after_, sizeof after_);
+    *next_ = {delivery_.input_for(target, synapse, weight), weight};
+    __builtin_prefetch(next_->input, 1);
+    if (++next_ == due_.end()) {
+      finish();
+    }
     return true;
   }
 
-  void finish() {}
+  void finish() {
+    for (const auto [input, weight] : std::span(due_.begin(), std::exchange(next_, due_.begin()))) {
+      *input += delivery_.multiplicity * weight;
+    }
+  }
 
 private:
   /// It reaches no target.
@@ -82,21 +89,26 @@ private:
     void operator()() override {}
   };
 
-  static constexpr auto members = members_of(internals::Of<Synapse>{});
+  struct Due {
+    double* input;
+    double weight;
+  };
 
-  static auto state_of(Synapse& synapse) {
-    return std::apply([&](auto, auto... member) { return std::tie(synapse.*member...); }, members);
+  /// The parameters and state, which are all the numbers after the weight.
+  using State =
+      std::array<double,
+                 (sizeof(Synapse) - sizeof(typename Synapse::ConnectionBase)) / sizeof(double) - 1>;
+
+  static void* state_of(Synapse& synapse) {
+    return reinterpret_cast<char*>(&synapse) + sizeof(Synapse) - sizeof(State);
   }
 
-  static constexpr auto blank_state =
-      std::apply([](auto, auto... member) { return std::tuple(((void)member, 0.0)...); }, members);
-
   void update_example(Synapse example) {
-    before_ = state_of(example);
+    std::memcpy(&before_, state_of(example), sizeof before_);
     example.set_weight(1.0);
     example.send(silent_, thread_, common_);
     share_ = silent_.get_weight();
-    after_ = state_of(example);
+    std::memcpy(&after_, state_of(example), sizeof after_);
     has_example_ = true;
   }
 
@@ -106,8 +118,10 @@ private:
   SpikeDelivery delivery_;
   SilentEvent silent_;
   bool has_example_ = false;
-  std::remove_const_t<decltype(blank_state)> before_{};
-  std::remove_const_t<decltype(blank_state)> after_{};
+  State before_{};
+  State after_{};
+  std::array<Due, 32> due_; ///< additions that wait for their cache lines
+  typename std::array<Due, 32>::iterator next_ = due_.begin();
   double share_ = 0.0; ///< of the weight, which this spike has
 };
 

@@ -8,26 +8,29 @@ namespace nestcov {
 
 class SpikeDelivery {
 public:
-  SpikeDelivery(Inbox& inbox, long stamp, double multiplicity)
-      : inbox_(inbox), stamp_(stamp), multiplicity_(multiplicity) {}
+  SpikeDelivery(Inbox& inbox, long stamp, double spikes)
+      : multiplicity(spikes), inbox_(inbox), stamp_(stamp) {}
 
-  /// `target` has the neuron's model and column.
-  [[gnu::always_inline]] void add(const auto& target, const auto& synapse, double weight) {
+  /// Counts the spike, and returns the sum that its weight must be added to. `target` has the
+  /// neuron's model and column.
+  [[gnu::always_inline]] double* input_for(const auto& target, const auto& synapse, double weight) {
     const Kind kind{target.model, synapse.get_rport(), weight < 0.0, synapse.get_delay_steps()};
     if (kind != kind_) [[unlikely]] {
       find_input(kind);
     }
-    input_[target.column] += multiplicity_ * weight;
     if (count_) {
-      count_[target.column] += multiplicity_;
+      count_[target.column] += multiplicity;
     }
+    return input_ + target.column;
   }
+
+  const double multiplicity;
 
 private:
   /// With receptor, sign and delay. Most synapses of a source share it with the one before.
   using Kind = std::tuple<const Model*, size_t, bool, long>;
 
-  void find_input(Kind kind) {
+  [[gnu::noinline]] void find_input(Kind kind) {
     const auto [model, receptor, is_negative, delay] = kind_ = kind;
     const Port port = model->port_for(receptor, is_negative ? -1.0 : 1.0);
     const Port counter = model->counters[port];
@@ -38,7 +41,7 @@ private:
 
   Inbox& inbox_;
   long stamp_;
-  double multiplicity_;
+
   Kind kind_{};
   double* input_ = nullptr;
   double* count_ = nullptr; ///< null unless the target counts its spikes
