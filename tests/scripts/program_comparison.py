@@ -123,8 +123,9 @@ def search(first_seed, seconds):
     for seed in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(first_seed)):
         outcome = comparison.outcome(program(seed))
         if outcome not in (SAME, CORRECTED, SENSITIVE):
+            # The first outcome counts too, since a race may not show again.
+            reports.append(f"{comparison.report(seed)}\nUncut, {outcome[:500]}")
             outcome = "differs"
-            reports.append(comparison.report(seed))
             print(reports[-1], end="\n\n", flush=True)
         counts[outcome] += 1
     comparison.close()

@@ -555,9 +555,10 @@ class Writer:
             f"{cells}.set(no_such_key=1.0)",
             f"{cells}.set(V_reset=100.0, C_m=-1.0)",
             f"{cells}.set(t_ref='long')",
-            f"nest.GetConnections({cells}).set(synapse_label=-2)",
             f"assign(nest.GetConnections({cells}), 'delay', 1e4, 0, 0)",
         ]
+        if self.threads == 1:  # the error names the first connection, for which threads race
+            mistakes.append(f"nest.GetConnections({cells}).set(synapse_label=-2)")
         if not self.is_prepared:
             delay = {"delay": self.delay()}
             receptor = delay | {"receptor_type": 7, "synapse_model": self.pick(*STATIC)}

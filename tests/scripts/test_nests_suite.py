@@ -1,4 +1,4 @@
-"""NEST's own tests pass with `accelerate()`, but for those that ask for NEST's very rounding."""
+"""NEST's own tests pass with `accelerate()`, but for those that ask for NEST's very digits."""
 
 import json
 import shutil
@@ -10,13 +10,16 @@ from helpers import NEST_EXAMPLES, python
 
 SUITE = NEST_EXAMPLES.parents[2] / "share/nest/testsuite/pytests"
 _SOLVER = "it needs the digits of NEST's solver, beyond that solver's own tolerance"
+_SEED = "it needs the very random numbers of one seed, and fails in stock NEST with others"
 MAY_FAIL = {
     "neurons/test_iaf_bw_2001.py::test_iaf_bw_2001": _SOLVER,
     "neurons/test_iaf_bw_2001_exact.py::test_iaf_bw_2001_exact": _SOLVER,
     "::test_single_multi_synapse_equivalence": _SOLVER,
     "synapses/test_hh_cond_exp_traub.py::test_recoding_device_status": _SOLVER,
-    "::test_gif_exp_default_params": "it needs the very random numbers of one seed",
-    "::test_gif_exp_defined_params": "it needs the very random numbers of one seed",
+    "::test_gif_exp_default_params": _SEED,
+    "::test_gif_exp_defined_params": _SEED,
+    "::TestSTDPNNSynapses::test_nn_symm_synapse": _SEED,
+    "::TestSTDPNNSynapses::test_nn_restr_synapse": _SEED,
     "::TestBinary::test_keep_source_table": "it needs NEST's binary neurons to fail, and ours run",
     "other/test_getstatus_39_compatibility.py::test_gs": "it compares the last digit of V_m",
     "test_synapsecollection.py::TestSynapseCollection::test_get": "it compares a synapse's sizeof",
