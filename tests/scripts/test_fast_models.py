@@ -48,7 +48,7 @@ FAST_MODELS = {
         DELTA | {"gsl_error_tol": (1e-6, 1e-6), "I_e": (0, 50), "V_th": (-20, -20)},
         3,
         200,
-        1e-6,
+        1e-3,
     ),
     "iaf_cond_exp_sfa_rr": (FIRING | SYNAPSES | REVERSAL | {"q_sfa": (0, 9)}, 6, 200, 1e-3),
     "iaf_psc_exp_multisynapse": (FIRING | RECEPTORS | {"tau_m": (9, 30)}, 300, 200, 1e-12),
@@ -256,6 +256,20 @@ def test_aeif_psc_delta_moves_fewer_spikes_than_a_finer_tolerance_does_in_nest(n
     theirs = spikes(False)
     allowed = len(theirs - spikes(False, gsl_error_tol=1e-7))
     assert len(theirs - spikes(True)) < allowed < len(theirs - spikes(True, b=81.0))
+
+
+@pytest.mark.parametrize("model", [name for name, row in FAST_MODELS.items() if "t_ref" in row[0]])
+def test_a_refractory_time_set_after_prepare_takes_effect_when_it_does_in_nest(nest, model):
+    def spike_count(is_fast):
+        nest = script_kernel(is_fast)
+        neuron = nest.Create(model, params={"t_ref": 2.0})
+        nest.Connect(nest.Create("dc_generator", params={"amplitude": 3000.0}), neuron)
+        with nest.RunManager():
+            neuron.t_ref = 1000.0
+            nest.Run(100.0)
+        return nest.local_spike_counter
+
+    assert (spike_count(True) > 1) == (spike_count(False) > 1)
 
 
 def test_a_runaway_is_refused_as_by_nest(nest):

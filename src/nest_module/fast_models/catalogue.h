@@ -120,8 +120,9 @@ inline constexpr std::array fast_models{
               .counts_from_rest = true,
               .unsupported = unsupported_of_glif},
     FastModel{.original = "izhikevich"},
-    // NEST allows an error of 0.001 in each gate.
-    FastModel{.original = "hh_cond_exp_traub", .tolerance = 1e-4},
+    // NEST allows an error of 0.001 in each gate. This one model prepares itself anew at each
+    // `set`.
+    FastModel{.original = "hh_cond_exp_traub", .at_prepare = "", .tolerance = 1e-4},
     FastModel{.original = "pp_psc_delta",
               .model = "hawkes_neuron_nestml",
               .at_prepare = "tau_m C_m dead_time q_sfa dead_time_random t_ref_remaining",
