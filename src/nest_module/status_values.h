@@ -37,6 +37,10 @@ inline NumberType read_numbers(std::span<const long> ids, const std::string& key
     std::fill_n(values, ids.size(), 1.0);
     return NumberType::boolean;
   }
+  if (key == nest::names::global_id) {
+    std::ranges::copy(ids, values);
+    return NumberType::integer;
+  }
   NumberType type = NumberType::none;
   int latest_model = -1; // whose status has the key
   for (size_t n = 0; n < ids.size(); ++n) {

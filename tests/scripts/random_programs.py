@@ -542,6 +542,8 @@ class Writer:
         self.say(f"remove(nest.GetConnections({ends}))")
 
     def rewind(self):
+        if not self.is_linear and any("tsodyks" in line for line in self.lines):
+            return  # their weights would explode, and no solver would come to an end
         self.say("rewind()")
         self.now = 0
 

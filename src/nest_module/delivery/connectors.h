@@ -171,6 +171,15 @@ void send_to_all(BlockVector<Synapse>& stored, size_t thread,
     C_[n].set_status(status, model);                                                               \
   }                                                                                                \
   template <>                                                                                      \
+  inline void Connector<Synapse>::get_connection_with_specified_targets(                           \
+      size_t source, const std::vector<size_t>& targets, size_t thread, size_t n, long label,      \
+      std::deque<ConnectionID>& found) const {                                                     \
+    /* The targets are sorted, and NEST would search them one by one. */                           \
+    if (std::ranges::binary_search(targets, C_[n].get_target(thread)->get_node_id())) {            \
+      get_connection(source, 0, thread, n, label, found);                                          \
+    }                                                                                              \
+  }                                                                                                \
+  template <>                                                                                      \
   inline size_t Connector<Synapse>::send(                                                          \
       size_t thread, size_t n, const std::vector<ConnectorModel*>& models, Event& event) {         \
     return nestcov::send_row(*this, syn_id_, C_, thread, n, models, event);                        \
