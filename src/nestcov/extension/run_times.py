@@ -27,7 +27,7 @@ class RunTimes(ctypes.Structure):
         )
 
     def crowding(self) -> str:
-        """A sentence if NEST's threads have waited for each other without a core. Else it is empty."""
+        """A sentence if NEST's threads have lacked free cores. Else it is empty."""
         threads = nest.local_num_threads if self.seconds >= _SHORTEST else 1
         do_spin = os.environ.get("OMP_WAIT_POLICY", "").lower() != "passive"
         if threads == 1 or not do_spin or self.preemptions < _CROWDED * threads * self.seconds:
