@@ -6,7 +6,7 @@ import pytest
 
 import nestcov
 from nestcov.estimation.activity import trials_of
-from nestcov.estimation.unit_spikes import lagged_covariances
+from nestcov.estimation.lagged_covariances import lagged_covariances
 from nestcov.support.progress import ignore_progress
 
 from helpers import command

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from nestcov.covariances import Counts
 from nestcov.estimation.deviations import Trials
 from nestcov.estimation.neuron_sums import NeuronSums
 from nestcov.estimation.sample import Sample
+from nestcov.estimation.unit_spikes import UnitSpikes
 from nestcov.support.arrays import Floats, Integers
 from nestcov.support.subgroups import subgroup_of
-
-if TYPE_CHECKING:  # it loads SciPy, which a running script must not wait for
-    from nestcov.estimation.unit_spikes import UnitSpikes
 
 _Binned = TypeVar("_Binned", "Activity", NeuronSums)
 
@@ -123,7 +121,7 @@ class Activity:
     """What a result should say of the recording."""
     sample: Sample | None = None
     """The neurons that give the statistics."""
-    spikes: "UnitSpikes | None" = None
+    spikes: UnitSpikes | None = None
     """Of every unit, for the connections."""
 
     @property

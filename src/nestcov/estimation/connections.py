@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from nestcov.errors import InputError
 from nestcov.estimation.activity import Activity, trials_of
-from nestcov.estimation.unit_spikes import lagged_covariances
+from nestcov.estimation.lagged_covariances import lagged_covariances
 from nestcov.support.arrays import Floats
 from nestcov.support.progress import Progress
 
@@ -129,7 +129,9 @@ def _regression(
 
     tested, early = solved[: 2 * units, :units].reshape(2, units, units)
     of_tested, of_early = solved[:, units:].diagonal().reshape(2, units)
-    controls = [residuals / error(variances), *[early.T / error(of_early)] * int(kernels[1, 1])]
+    controls = [residuals / error(variances)]
+    if kernels[1, 1]:  # some lags lie between 0 and the tested ones
+        controls.append(early.T / error(of_early))
     return tested.T * kernels[0].sum(), error(of_tested) * kernels[0].sum(), controls
 
 

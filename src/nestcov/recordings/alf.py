@@ -1,6 +1,7 @@
 """Folders that follow the ALF convention of the International Brain Laboratory."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -45,11 +46,13 @@ def _files_of(folder: Path, name: str) -> dict[str, Path]:
     return found
 
 
+def _are_names(fields: Sequence[str]) -> bool:
+    return not any(map(NUMBER.fullmatch, fields))
+
+
 def _table(path: Path) -> pd.DataFrame:
     if path.suffix in (".csv", ".tsv"):
-        return read_columns(path, lambda names: not any(map(NUMBER.fullmatch, names)), MAX_NEURONS)[
-            1
-        ]
+        return read_columns(path, _are_names, MAX_NEURONS)[1]
     try:
         return pd.read_parquet(path)
     except ImportError:

@@ -134,13 +134,13 @@ def epochs_of(
     first, last = table.ends or _ends_among(named, event, table)
     names = [name for name in (first, None if event else last, event) if name]
     times = dict(zip(names, _in_ms(table, names, hints, unit), strict=True))
-    starts, stops = times[event or first], times.get(last or "", np.inf + 0 * times[first])
-    if event:
-        stops = np.inf + 0 * starts
-    elif not table.ends and last in named.get("duration", ()):
-        stops = (
-            np.where(stops == 0, np.inf, starts + stops) if (stops == 0).all() else starts + stops
-        )
+    starts = times[event or first]
+    stops = np.full(len(starts), np.inf)
+    if last and not event:
+        if table.ends or last not in named.get("duration", ()):
+            stops = times[last]
+        elif times[last].any():  # durations of zero throughout mark events
+            stops = starts + times[last]
     if not 1 <= len(starts) <= MAX_EPOCHS:
         raise InputError(f"{where}: there must be 1 to {MAX_EPOCHS:,} epochs.")
     if len(reversed_rows := np.flatnonzero(stops < starts)):

@@ -97,13 +97,12 @@ class Identities:
         self._hints.select_trials.require_a_match("trial")
 
     def _require_distinct_units(self) -> None:
+        if self._hints.files_are:
+            return
         holders: dict[int, Path] = {}
-        for path, seen in (
-            zip(self._paths, self._seen, strict=True) if not self._hints.files_are else ()
-        ):
-            if other := next(
-                (holders[n] for n in seen if holders.setdefault(n, path) != path), None
-            ):
+        for path, seen in zip(self._paths, self._seen, strict=True):
+            others = (holders[n] for n in seen if holders.setdefault(n, path) != path)
+            if other := next(others, None):
                 raise InputError(
                     f"{other} and {path} have units of one number. Give --files-are probes if "
                     "those are different units, --files-are trials if each file is a trial, or "
@@ -186,9 +185,8 @@ class Identities:
             return None
         keys = list(self._neurons.known)
         counts = {len(each.columns.of("probe")) for each in self._files}
-        if len(counts) == 1 and (
-            count := counts.pop()
-        ):  # named only where the number is not enough
+        # The probe is named only where the unit's number is not enough.
+        if len(counts) == 1 and (count := counts.pop()):
             short = [(*key[: -1 - count], key[-1]) for key in keys]
             keys = short if len(set(short)) == len(short) else keys
         return dict(enumerate(map(_joined, keys)))

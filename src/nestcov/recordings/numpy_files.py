@@ -61,7 +61,8 @@ def plain_arrays(path: Path) -> dict[str, Any]:
             except (*_DAMAGE, OSError, MemoryError) as error:
                 if not _is_of_pickle(failure := error):
                     raise _unreadable(path, error) from None
-                pickled += [name] * (sizes.get(f"{name}.npy", 0) > _EMPTY_PICKLE)
+                if sizes.get(f"{name}.npy", 0) > _EMPTY_PICKLE:
+                    pickled.append(name)
     if failure and len(arrays) < 2:
         raise _unreadable(path, failure)
     if pickled:

@@ -283,9 +283,9 @@ def _of_epochs(binning: Binning, whole: Floats) -> Observed:
         )
     codes, names = _coded(binning.epochs.conditions)
     conditions = None if codes is None else codes[rows[own]]
-    basis = "in the epochs" + ", with start and stop from each one's start" * (
-        binning.start is not None or binning.stop is not None
-    )
+    basis = "in the epochs"
+    if binning.start is not None or binning.stop is not None:
+        basis += ", with start and stop from each one's start"
     return Observed(spans, epochs[own, 0], basis, own, conditions, names)
 
 
@@ -300,7 +300,8 @@ def _repeated_part(observed: Observed) -> Observed:
         own = np.flatnonzero(conditions == condition)
         others = own[observed.trials[own] != observed.trials[own[ends[own].argmax()]]]
         latest[own] = ends[others].max(initial=-np.inf)
-        alone += [condition] * (not len(others))
+        if not len(others):
+            alone.append(condition)
     if len(alone) == len(np.unique(conditions)) > 0:
         raise InputError("The mean over trials needs several trials of one condition.")
     if alone:

@@ -49,7 +49,8 @@ def require_one_clock(file: SpikeFile, events: Events, first_row: int) -> None:
     low, high = np.percentile(events.times, [1, 99])
     is_restart = (steps < (low - high) / 4) & (events.times - steps <= 2 * high - low)
     is_restart &= events.times >= 2 * low - high  # a single stray time is found later
-    if is_restart.any() and (steps < 0).sum() < _FEW_STEPS_BACK * (steps >= 0).sum() > 5:
+    most_steps_back = _FEW_STEPS_BACK * (steps >= 0).sum()
+    if is_restart.any() and most_steps_back > max((steps < 0).sum(), 5):
         row = int(is_restart.argmax())
         raise InputError(
             f"{file.place_of(first_row + row)}: this unit's times start again, from "

@@ -44,7 +44,8 @@ class Survey:
             self._add_trials(events)
             if len(self._distinct) < (enough := _MAX_STRAYS * _EVENTS_PER_STRAY):
                 self._distinct = np.union1d(self._distinct, times[:: len(times) // 4 // enough + 1])
-            samples += [times[:_SAMPLED_PER_CHUNK].copy()] * (len(samples) < _SAMPLED_CHUNKS)
+            if len(samples) < _SAMPLED_CHUNKS:
+                samples.append(times[:_SAMPLED_PER_CHUNK].copy())
             rows, self.count = rows + len(places), self.count + len(known)
         if not self.count:
             raise InputError(

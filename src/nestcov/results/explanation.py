@@ -13,7 +13,7 @@ from nestcov.results.contents import plain
 from nestcov.results.summary import mode_in_words
 from nestcov.support.display import Shown, Summary
 from nestcov.support.words import listed
-from nestcov.theory.findings import ExplainedMode, KeyOnset, Sensitivity
+from nestcov.theory.findings import ExplainedMode, KeyOnset, Sensitivity, per_percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -128,18 +128,13 @@ class Explanation(Shown):
 
     def _summary(self) -> Summary:
         mode, names = self.leading_mode, self.populations
-        kinds = [mode.sensitivity] + [mode.at_fixed_working_point] * self.follows_working_point
         header = ["per 1 % more weight", "damping (1/s)", "frequency (Hz)"]
-        header += ["damping, fixed", "frequency, fixed"] * self.follows_working_point
+        columns = list(per_percent(mode.sensitivity).values())
+        if self.follows_working_point:
+            header += ["damping, fixed", "frequency, fixed"]
+            columns += per_percent(mode.at_fixed_working_point).values()
         rows = [
-            [
-                f"onto {names[a]} from {names[b]}",
-                *(
-                    f"{value:+.3g}"
-                    for each in kinds
-                    for value in (10 * each.damping[a, b], each.frequency[a, b] / 100)
-                ),
-            ]
+            [f"onto {names[a]} from {names[b]}", *(f"{each[a, b]:+.3g}" for each in columns)]
             for a, b in _by_effect(mode.sensitivity)[:_MAX_ROWS]
         ]
         return Summary("Explanation", header, rows, list(self._remarks()))

@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 from nestcov.errors import InputError
 from nestcov.plotting import COLORS, STYLE, ShownFigure
 from nestcov.results.summary import mode_in_words
-from nestcov.theory.findings import ExplainedMode
+from nestcov.theory.findings import ExplainedMode, per_percent
 
-_MATRICES = {"damping": (10, "damping, 1/s per %"), "frequency": (0.01, "frequency, Hz per %")}
-"""The factor that gives the change per 1 % of the weight, and its label."""
+_TITLES = {"damping": "damping, 1/s per %", "frequency": "frequency, Hz per %"}
 
 
 def plot_modes(names: Sequence[str], modes: Sequence[ExplainedMode], follows: bool) -> Figure:
     """A row for each mode. Where the working point follows, the damping is also shown without."""
     panels = [("shape", False), ("damping", False), ("frequency", False)]
-    panels += [("damping", True)] * follows
+    if follows:
+        panels.append(("damping", True))
     side = 2.4 + 0.1 * min(len(names), 16)
     with matplotlib.rc_context(STYLE):
         figure = ShownFigure(figsize=(1.1 * side * len(panels), side * len(modes) + 0.4))
@@ -35,7 +35,7 @@ def plot_modes(names: Sequence[str], modes: Sequence[ExplainedMode], follows: bo
 def draw_panel(
     panel: str, axes: Axes, names: Sequence[str], mode: ExplainedMode, fixed: bool
 ) -> None:
-    if panel != "shape" and panel not in _MATRICES:
+    if panel != "shape" and panel not in _TITLES:
         raise InputError(f"There is no panel {panel!r}. They are shape, damping and frequency.")
     places = np.arange(len(names))
     if panel == "shape":
@@ -46,15 +46,13 @@ def draw_panel(
         title = mode_in_words(mode.frequency, mode.damping)
         axes.set(title=title, ylabel="amplitude, and phase", ylim=(0, 1.1))
     else:
-        factor, label = _MATRICES[panel]
-        values = factor * getattr(mode.at_fixed_working_point if fixed else mode.sensitivity, panel)
+        values = per_percent(mode.at_fixed_working_point if fixed else mode.sensitivity)[panel]
         norm = CenteredNorm(halfrange=np.abs(values).max() or 1.0)
         # Red is towards the oscillation, and towards a faster one.
         image = axes.imshow(values, "RdBu" if panel == "damping" else "RdBu_r", norm=norm)
         axes.figure.colorbar(image, ax=axes, shrink=0.8)
-        axes.set(
-            title=label + "\nat a fixed working point" * fixed, xlabel="source", ylabel="target"
-        )
+        title = f"{_TITLES[panel]}\nat a fixed working point" if fixed else _TITLES[panel]
+        axes.set(title=title, xlabel="source", ylabel="target")
         axes.set_yticks(places, names, parse_math=False)
     is_crowded = sum(map(len, names)) > 16
     axes.set_xticks(places, names, parse_math=False, rotation=90 * is_crowded)

@@ -21,6 +21,11 @@ class Sensitivity:
     """In Hz."""
 
 
+def per_percent(sensitivity: Sensitivity) -> dict[str, Floats]:
+    """The changes of the damping in 1/s and of the frequency in Hz, for 1 % more weight."""
+    return {"damping": 10 * sensitivity.damping, "frequency": sensitivity.frequency / 100}
+
+
 @dataclass(frozen=True, eq=False)
 class ExplainedMode(Mode):
     """A mode with its shape, and with the effect of each pathway on it.

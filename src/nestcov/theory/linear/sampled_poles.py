@@ -6,6 +6,8 @@ the network does not have.
 The method is ours. tests/theory/linear/test_sampled_response.py checks it.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -55,11 +57,12 @@ def pole_behind_peak(feedback: Feedback) -> complex:
     around = np.linspace(omega[max(min(first, top - 2), 0)], omega[max(last, top)], _FITTED_POINTS)
     pole = _pole_behind(around, _gain(loop(around)))
     reach = abs(pole.imag) + omega[1]
+    all_poles = cache(feedback.poles)
     if not (exact := feedback.pole_near(pole, reach)):
-        exact = next((each for each in feedback.poles() if abs(each - pole) < reach), None)
+        exact = next((each for each in all_poles() if abs(each - pole) < reach), None)
     pole = exact or pole
     if not is_stable and pole.imag > 0:  # the peak is not that of the mode which grows
-        pole = next((each for each in feedback.poles() if each.imag < 0), pole)
+        pole = next((each for each in all_poles() if each.imag < 0), pole)
     return complex(pole.real, abs(pole.imag) if is_stable else -abs(pole.imag))
 
 
