@@ -93,20 +93,21 @@ struct alignas(64) ThreadState {
     if (pools_done == 0) {
       remove_repeated_targets(kernel().vp_manager.get_thread_id());
       deliver_queued();
-      generator_input.write(first_step, end_step, inbox);
+      generator_input.write_spikes(first_step, end_step, inbox);
     }
   }
 
   void pool_has_read(long first_step, long end_step) {
     pools_done = (pools_done + 1) % pool_count;
-    if (has_frozen_neurons || pools_done > 0) {
+    if (pools_done > 0) {
       return;
     }
-    for (size_t port = 0; port < port_count; ++port) {
+    for (size_t port = 0; port < port_count && !has_frozen_neurons; ++port) {
       for (long step = end_step; step-- > first_step;) {
         inbox[port].release(step);
       }
     }
+    generator_input.write_currents(first_step, end_step, inbox);
   }
 
   void deliver_queued() {

@@ -34,7 +34,7 @@ inline Real logarithm(Real x) {
 }
 
 /// The cosine of this share of a full turn, which must lie between 0 and 1.
-inline Real cosine_of_turn(Real share) {
+[[gnu::always_inline]] inline Real cosine_of_turn(Real share) {
   const Real angle = (abs(share - 0.5) - 0.25) * (2.0 * std::numbers::pi); // whose sine it is
   constexpr auto terms = [] {
     std::array<double, 11> found{1.0};

@@ -23,6 +23,43 @@ struct InputLink {
   bool is_current;
 };
 
+/// The steps from `first` and before `end`, and where in the inbox their input arrives.
+class SentSteps {
+public:
+  SentSteps(long first, long end, Inbox& inbox)
+      : first(first), end(end), inbox_(inbox), size_(ring_size()), first_slot_(first % size_) {}
+
+  /// The input of all blocks, this many steps after the first.
+  Real* blocks_after(Port port, long steps) {
+    const size_t slot = first_slot_ + steps;
+    return inbox_[port].blocks_in(std::min(slot, slot - size_)); // wraps without a division
+  }
+
+  /// The same for each of the steps, after a delay. Neighbouring groups mostly ask alike.
+  Real* const* arrivals(Port port, long delay) {
+    if (port != port_ || delay != delay_) [[unlikely]] {
+      port_ = port;
+      delay_ = delay;
+      arrivals_.resize(end - first);
+      for (long lag = 0; lag < end - first; ++lag) {
+        arrivals_[lag] = blocks_after(port, lag + delay);
+      }
+    }
+    return arrivals_.data();
+  }
+
+  const long first;
+  const long end;
+
+private:
+  Inbox& inbox_;
+  size_t size_;
+  size_t first_slot_;
+  Port port_ = no_port;
+  long delay_ = 0;
+  std::vector<Real*> arrivals_;
+};
+
 /// Up to one link onto each neuron of a block. They share their ports.
 template <class Source>
 struct InputGroup {
@@ -43,34 +80,30 @@ struct InputGroup {
     held_values[lane] = link.held_value;
   }
 
-  /// `first_slot` is the step `first` modulo the size of the rings.
-  void write(long first, long end, size_t first_slot, Inbox& inbox) {
-    if (!source.sends_within(first, end)) {
+  [[gnu::always_inline]] void write(SentSteps& steps) {
+    if (!source.sends_within(steps.first, steps.end)) {
       return;
     }
-    InputRing& ring = inbox[port];
-    const size_t size = ring.size();
-    const auto wrapped = [size](size_t slot) { return slot < size ? slot : slot - size; };
     if (has_one_delay && counter == no_port) [[likely]] {
       constexpr size_t blocks_ahead = 6;
-      size_t slot = wrapped(first_slot + delays[0]);
-      source.emit(first, end, [&, weight = weight, block = block](Real amount) {
-        Real* input = ring.blocks_in(std::exchange(slot, wrapped(slot + 1))) + block;
+      Real* const* arrival = steps.arrivals(port, delays[0]);
+      source.emit(steps.first, steps.end, [&, weight = weight, block = block](Real amount) {
+        Real* input = *arrival++ + block;
         __builtin_prefetch(input + blocks_ahead, 1);
         *input += rounded(weight * amount);
       });
       return;
     }
-    source.emit(first, end, [&](Real amount) {
+    long lag = 0;
+    source.emit(steps.first, steps.end, [&](Real amount) {
       const Real weighted = rounded(weight * amount);
       for (size_t lane = 0; lane < lane_count; ++lane) {
-        const size_t slot = wrapped(first_slot + delays[lane]);
-        ring.blocks_in(slot)[block][lane] += weighted[lane];
+        steps.blocks_after(port, lag + delays[lane])[block][lane] += weighted[lane];
         if (counter != no_port && emissions[lane]) {
-          inbox[counter].blocks_in(slot)[block][lane] += amount[lane];
+          steps.blocks_after(counter, lag + delays[lane])[block][lane] += amount[lane];
         }
       }
-      first_slot = wrapped(first_slot + 1);
+      ++lag;
     });
   }
 
@@ -115,7 +148,7 @@ public:
   }
 
   /// For sources whose windows are known ahead. Where generators take turns, most groups rest.
-  void write(long first, long end, size_t first_slot, Inbox& inbox) {
+  void write(long first, long end, Inbox& inbox) {
     if (end > listed_until_) {
       constexpr long steps_ahead = 200;
       listed_until_ = end + steps_ahead;
@@ -126,8 +159,17 @@ public:
         }
       }
     }
+    if (awake_.empty()) {
+      return;
+    }
+    if constexpr (requires(Source source) { source.draw_ahead(); }) {
+      for (InputGroup<Source>* group : awake_) {
+        group->source.draw_ahead();
+      }
+    }
+    SentSteps steps(first, end, inbox);
     for (InputGroup<Source>* group : awake_) {
-      group->write(first, end, first_slot, inbox);
+      group->write(steps);
     }
   }
 
@@ -182,15 +224,18 @@ public:
     }
   }
 
-  /// Makes the steady input that is sent in the steps from `first` and before `end`, and all that
-  /// was sent before.
-  void write(long first, long end, Inbox& inbox) {
+  /// Makes the steady spikes that are sent in the steps from `first` and before `end`, and all that
+  /// were sent before.
+  void write_spikes(long first, long end, Inbox& inbox) {
     if (first_ != first) {
       write_varying(inbox);
     }
-    spikes_.write(first, end, first % ring_size(), inbox);
-    currents_.write(first, end, first % ring_size(), inbox);
+    spikes_.write(first, end, inbox);
   }
+
+  /// Makes the currents of the same steps. None arrives within them, so this may follow the
+  /// neurons' steps, and take the memory that those have just left in the cache.
+  void write_currents(long first, long end, Inbox& inbox) { currents_.write(first, end, inbox); }
 
   /// Sets an entry of an emission's `by_lag`, while NEST updates its generator.
   void set_level(double& entry, double level, Inbox& inbox) {
@@ -216,8 +261,9 @@ public:
     for (auto& [emissions, tables] : tables_.varying) {
       tables.renew(origin_, first_, end_, step_offset_);
     }
+    SentSteps steps(first_, end_, inbox);
     for (auto& group : varying_.all) {
-      group.write(first_, end_, first_ % ring_size(), inbox);
+      group.write(steps);
     }
     for (double* entry : levels_set_) {
       *entry = 0.0;

@@ -195,13 +195,10 @@ public:
   /// `offset` turns a step into the number of steps since NEST's streams began.
   void follow(const Emissions& emissions, long offset, PoissonTables&) {
     window = Window(emissions);
-    is_noisy_ = false;
-    is_paired_ = Mask{};
     next_draw_ = splat(static_cast<double>(never));
     for (size_t lane = 0; lane < lane_count; ++lane) {
       const Emission* emission = emissions[lane];
       if (emission && emission->interval > 0) {
-        is_noisy_ = true;
         mean_[lane] = emission->level;
         deviation_[lane] = emission->deviation;
         interval_[lane] = static_cast<double>(emission->interval);
@@ -214,6 +211,15 @@ public:
         value[lane] = emission->level;
       }
     }
+    find_earliest_draw();
+    lacks_pair_ = earliest_draw_ < never;
+  }
+
+  /// A pair is a long chain of dependent operations. In a loop over sources, the chains overlap.
+  [[gnu::always_inline]] void draw_ahead() {
+    if (std::exchange(lacks_pair_, false)) {
+      make_pair();
+    }
   }
 
   bool sends_within(long first, long end) const { return window.covers_any(first, end); }
@@ -221,12 +227,16 @@ public:
   /// Calls `take(currents)` for each step from `first` and before `end`.
   [[gnu::always_inline]] void emit(long first, long end, auto take) {
     const bool covers_all = window.covers_all(first, end);
-    for (long step = first; step < end; ++step) {
+    for (long step = first; step < end;) {
       const Mask on = covers_all ? Mask::all() : window.covers(step);
-      if (is_noisy_) {
+      if (step >= earliest_draw_) {
         draw(on & Mask::at_most(next_draw_, splat(static_cast<double>(step))));
       }
-      take(select(on, value, Real{}));
+      const Real current = select(on, value, Real{});
+      const long next_change = covers_all ? std::clamp(earliest_draw_, step + 1, end) : step + 1;
+      for (; step < next_change; ++step) {
+        take(current);
+      }
     }
   }
 
@@ -235,40 +245,52 @@ public:
   Bits key{};
 
 private:
-  /// Each number of SplitMix64 gives a radius and an angle, and so two normal numbers.
   [[gnu::always_inline]] void draw(Mask on) {
     if (!on.any()) {
       return;
     }
-    if ((on & ~is_paired_).any()) {
-      constexpr int angle_bits = 24;
-      constexpr std::uint64_t quarter_turn = std::uint64_t{1} << 62;
-      const Bits bits = scrambled(counter_);
-      const Real radius = normal_radius(RandomStreams::as_unit(bits >> angle_bits << angle_bits));
-      const Bits angle = bits << (64 - angle_bits);
-      pair_[0] = radius * cosine_of_turn(RandomStreams::as_unit(angle));
-      pair_[1] = radius * cosine_of_turn(RandomStreams::as_unit(angle + quarter_turn));
-      is_paired_ = Mask::all();
-    }
+    draw_ahead();
     assign(value, on, fused(deviation_, select(is_second_, pair_[1], pair_[0]), mean_));
-    const Mask is_used_up = on & is_second_;
-    const Bits increment = Bits{} + splitmix_increment;
-    counter_ +=
-        reinterpret_cast<Bits>(select(is_used_up, reinterpret_cast<Real>(increment), Real{}));
-    is_paired_ = is_paired_ & ~is_used_up;
+    if (const Mask is_used_up = on & is_second_; is_used_up.any()) {
+      const Bits increment = Bits{} + splitmix_increment;
+      counter_ +=
+          reinterpret_cast<Bits>(select(is_used_up, reinterpret_cast<Real>(increment), Real{}));
+      lacks_pair_ = true;
+    }
     is_second_ = (is_second_ & ~on) | (on & ~is_second_);
     next_draw_ += select(on, interval_, Real{});
+    find_earliest_draw();
   }
 
-  bool is_noisy_ = false;
+  /// Each number of SplitMix64 gives a radius and an angle, and so two normal numbers.
+  [[gnu::always_inline]] void make_pair() {
+    constexpr int angle_bits = 24;
+    constexpr std::uint64_t quarter_turn = std::uint64_t{1} << 62;
+    const Bits bits = scrambled(counter_);
+    const Real radius = normal_radius(RandomStreams::as_unit(bits >> angle_bits << angle_bits));
+    const Bits angle = bits << (64 - angle_bits);
+    pair_[0] = radius * cosine_of_turn(RandomStreams::as_unit(angle));
+    pair_[1] = radius * cosine_of_turn(RandomStreams::as_unit(angle + quarter_turn));
+  }
+
+  [[gnu::always_inline]] void find_earliest_draw() {
+    double earliest = next_draw_[0];
+    if (Mask::less(next_draw_, splat(earliest)).any()) [[unlikely]] {
+      each_lane(Mask::all(),
+                [&](size_t lane) { earliest = std::min<double>(earliest, next_draw_[lane]); });
+    }
+    earliest_draw_ = static_cast<long>(earliest);
+  }
+
   Mask is_second_; ///< the next draw is the second of its pair
-  Mask is_paired_; ///< `pair_` belongs to the counter
+  bool lacks_pair_ = false;
+  long earliest_draw_ = never;
   Real next_draw_{};
   Real interval_{};
   Real mean_{};
   Real deviation_{};
   Bits counter_{};
-  std::array<Real, 2> pair_{};
+  std::array<Real, 2> pair_{}; ///< of the counter
 };
 
 } // namespace nestcov
