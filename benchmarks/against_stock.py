@@ -61,7 +61,7 @@ def main(repeats: int) -> bool:
             is_same = is_same_activity(ours, stock, is_sampled="rate" not in name)
             check = checked(stock[0]["levels"][0], ours[0]["levels"][0], is_same)
             yield [*compared(name, ours, stock), f"{each.window:g} ms", check]
-            if each.has_brian_fast:
+            if each.runs_in_brian:
                 threads, runs, level = in_brian(each, repeats)
                 # This guards against unequal work. Brian's models differ within a time step.
                 mean = float(np.mean(ours[0]["levels"]))

@@ -17,7 +17,7 @@ class Workload:
     window: float
     windows: int = 20
     changes: dict[str, Any] = field(default_factory=dict)
-    has_brian_fast: bool = True
+    runs_in_brian: bool = True
 
 
 def _quarter_of_the_circuit() -> dict[str, Any]:
@@ -45,9 +45,9 @@ WORKLOADS = {
     "hawkes": Workload("hawkes", 60.0, 300.0),
     "lif": Workload("lif", 120.0, 120.0),
     "brunel": Workload("brunel", 120.0, 120.0),
-    "rate-input": Workload("rate-input", 20.0, 40.0, 40, has_brian_twin=False),
-    "rate-output": Workload("rate-output", 12.0, 90.0, 20, has_brian_twin=False),
+    "rate-input": Workload("rate-input", 20.0, 40.0, 40, runs_in_brian=False),
+    "rate-output": Workload("rate-output", 12.0, 90.0, 20, runs_in_brian=False),
     "microcircuit / 4": Workload(
-        "microcircuit", 150.0, 200.0, changes=_quarter_of_the_circuit(), has_brian_twin=False
+        "microcircuit", 150.0, 200.0, changes=_quarter_of_the_circuit(), runs_in_brian=False
     ),
 }
