@@ -54,6 +54,7 @@ public:
     const Numbers numbers = as_signed(words);
     Numbers counts{};
     Numbers is_open = numbers > limits_.back();
+#pragma GCC unroll 4
     for (const Numbers& limit : limits_) {
       counts -= numbers > limit;
       is_open |= numbers == limit;

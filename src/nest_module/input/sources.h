@@ -171,6 +171,13 @@ public:
         counts_ = table_->draw(scrambled(key + word * splitmix_increment));
       }
       const Bits counts = counts_;
+      if (covers_all && since_seed % PoissonCounts::steps == 0 &&
+          step + long{PoissonCounts::steps} <= end) [[likely]] { // a loop that is unrolled
+        for (size_t n = 0; n < PoissonCounts::steps; ++n, ++step) {
+          take(PoissonCounts::count_in(counts, n));
+        }
+        continue;
+      }
       for (size_t n = since_seed % PoissonCounts::steps; n < PoissonCounts::steps && step < end;
            ++n, ++step) {
         const Real count = PoissonCounts::count_in(counts, n);
