@@ -14,6 +14,7 @@ from nestcov import InputError, NestcovWarning
 from nestcov.recordings import intervals
 from nestcov.recordings.arrays import array_source
 from nestcov.recordings.binning import bin_events
+from nestcov.recordings.epochs import read_epochs
 from nestcov.recordings.hints import Hints
 from nestcov.recordings.observed import Known
 from nestcov.recordings.options import Binning
@@ -336,3 +337,20 @@ def test_given_stop_holds_for_trials_that_fall_silent():
     trials, times = np.repeat([0, 1, 2], [500, 500, 50]), np.arange(1050.0) % 500
     options = {"time_unit": "ms", "trials": trials, "stop": 500}
     assert len(nestcov.from_spikes(0 * trials, times, {"A": [0]}, **options).sums) == 1500
+
+
+@pytest.mark.parametrize("seen_trials", [40, 26])
+def test_mean_noise_correlation_takes_each_units_scores_from_its_own_trials(seen_trials):
+    random = np.random.default_rng(5)
+    totals = random.poisson(3, (40, 4)) + random.poisson(2, (40, 1))
+    trains = [100 * (np.arange(40).repeat(each) + random.random(each.sum())) for each in totals.T]
+    observed = [[(0, 5000)]] * 3 + [[(0, 100 * seen_trials)]]
+    epochs = read_epochs([(100 * k, 100 * k + 100, k % 2) for k in range(40)], Hints(), None, None)
+    options = {"epochs": epochs, "subtract_trial_mean": True, "count_window": 100}
+    counts = with_intervals([np.sort(each) for each in trains], observed, **options).counts
+    seen = totals.astype(float)
+    seen[seen_trials:, 3] = np.nan
+    for condition in (0, 1):
+        deviations = np.nan_to_num(seen[condition::2] - np.nanmean(seen[condition::2], axis=0))
+        pairs = np.corrcoef(deviations.T)[np.triu_indices(4, 1)]
+        assert counts.mean_noise_correlation[condition] == pytest.approx(pairs.mean())

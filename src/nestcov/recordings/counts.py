@@ -92,21 +92,26 @@ class _Windows:
 
     def mean_correlation(self, trials: Integers) -> tuple[float, float]:
         """The mean over all pairs, and its error by the jackknife over groups of whole trials."""
-        counts = self.counts.toarray().astype(float)
-        seen = (
-            np.ones((len(counts), 1)) if self.is_seen is None else self.is_seen[:, self.schedule_of]
-        )
+        counts = self.counts.astype(float)
+        squared = counts.power(2)
+        seen, schedule_of = self.is_seen, self.schedule_of
+        if seen is None:
+            seen, schedule_of = np.ones((len(self.slots), 1)), np.zeros_like(schedule_of)
+        has_schedule = schedule_of[:, None] == np.arange(seen.shape[1])
         slots = np.unique(self.slots, return_inverse=True)[1]
-        adding = scipy.sparse.csr_array((np.ones(len(slots)), (slots, np.arange(len(slots)))))
 
         def of_windows(is_kept: Numbers) -> float:
-            weights = seen * is_kept[:, None]
-            means = adding @ (counts * weights) / np.maximum(adding @ weights, 1)
-            deviations = (counts - means[slots]) * weights
-            lengths = np.linalg.norm(deviations, axis=0)
-            if (units := np.count_nonzero(lengths > 1e-6)) < 2:
+            """The squared sum of all units' z-scores holds each pair's coefficient twice."""
+            adding = scipy.sparse.csr_array((is_kept.astype(float), (slots, np.arange(len(slots)))))
+            sums = (adding @ counts).toarray()
+            means = sums / np.maximum(adding @ seen, 1)[:, schedule_of]
+            scatter = is_kept @ squared - (sums * means).sum(axis=0)
+            varies = scatter > 0.25  # whole numbers that vary give at least 0.5
+            if (units := np.count_nonzero(varies)) < 2:
                 return np.nan
-            summed = deviations @ np.where(lengths > 1e-6, 1 / np.maximum(lengths, 1e-6), 0)
+            scale = np.where(varies, scatter, np.inf) ** -0.5
+            expected = ((means * scale @ has_schedule)[slots] * seen).sum(axis=1)
+            summed = (counts @ scale - expected)[is_kept]
             return float((summed @ summed - units) / (units * (units - 1)))
 
         groups = np.unique(trials, return_inverse=True)[1] % _GROUPS
@@ -160,9 +165,6 @@ def count_covariance(
         condition_of, trial_of = (
             np.repeat(each[bins.stretch_of_run], lengths)
             for each in (conditions, bins.observed.trials)
-        )
-        require_memory(
-            32.0 * size * np.bincount(condition_of).max(), "A condition's counts", _ADVICE
         )
         counts = _by_condition(
             counts, windows, condition_of, trial_of, bins.observed.condition_names
