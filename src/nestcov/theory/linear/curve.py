@@ -1,5 +1,6 @@
 """Functions of time that are known at evenly spaced points."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,8 +37,7 @@ class Curve:
         """∫ exp(-iωt) dt over it, by [frequency, ...], for a curve that starts at zero."""
         phase, count = omega * self.step, self.values.shape[-1]
         if len(omega) * count <= _MAX_DIRECT_TERMS:
-            waves = np.exp(-1j * np.outer(phase, np.arange(count)))
-            sums = np.tensordot(waves, self.values, axes=(1, -1))
+            sums = np.tensordot(_waves(phase, count), self.values, axes=(1, -1))
         else:
             sums = periodic_cubic(self._sums, phase / (2 * np.pi) * len(self._sums))
         triangle = self.step * np.sinc(phase / (2 * np.pi)) ** 2
@@ -65,6 +65,13 @@ class Curve:
     def _sums(self) -> Complexes:
         size = scipy.fft.next_fast_len(_OVERSAMPLING * self.values.shape[-1])
         return scipy.fft.fft(np.moveaxis(self.values, -1, 0), size, axis=0)
+
+
+def _waves(phase: Floats, count: int) -> Complexes:
+    """exp(-i phase n) by [phase, n], from two short tables, since exponentials are slow."""
+    stride = math.isqrt(count) + 1
+    fine, coarse = (np.exp(-1j * np.outer(phase, np.arange(stride) * k)) for k in (1, stride))
+    return np.asarray(coarse[:, :, None] * fine[:, None]).reshape(len(phase), stride**2)[:, :count]
 
 
 def periodic_cubic(samples: Numbers, positions: Floats) -> Numbers:
