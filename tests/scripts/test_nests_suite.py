@@ -25,7 +25,7 @@ MAY_FAIL = {
     "test_synapsecollection.py::TestSynapseCollection::test_get": "it compares a synapse's sizeof",
     "::TestSynapseCollection::test_getWithPandasOutput": "it compares a synapse's sizeof",
 }
-QUICK_FOLDERS = "neurons", "stimulating", "recording", "synapses", "structural_plasticity", "other"
+QUICK_FOLDERS = "neurons", "stimulating", "recording", "synapses", "structural_plasticity"
 SLOW_FILES = {
     *("connect_with_threads", "eprop_bsshslm_2020_plasticity", "erfc_neuron", "facetshw_stdp"),
     *("growth_curves", "iaf_ps_dc_accuracy", "iaf_singularity", "memsize", "quantal_stp_synapse"),

@@ -48,6 +48,7 @@ def poisson(rates, duration=20_000):
     return spikes_of([random.uniform(0, duration, n) for n in counts], duration)
 
 
+@pytest.mark.slow
 def test_analyze_has_the_theory_of_run_and_leaves_the_kernel_alone(nest):
     result = nestcov.run(REGULAR)
     response_path(result.scenario).unlink()

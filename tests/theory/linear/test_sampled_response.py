@@ -24,11 +24,12 @@ def both_forms(feedback, delay, noise=0.0):
     return LinearModel(matrix, tau=4, **shared), sampled
 
 
+@pytest.mark.slow
 @given(st.floats(-4, 1.5), st.floats(0.1, 8))
 def test_leading_mode_is_the_same(feedback, delay):
-    exact, sampled = (theory.leading_mode(model) for model in both_forms(feedback, delay))
     # A fit cannot place two poles that are about to meet.
     assume(abs(feedback) > 0.3 and abs(feedback * delay / 4 * np.exp(delay / 4 + 1) + 1) > 0.3)
+    exact, sampled = (theory.leading_mode(model) for model in both_forms(feedback, delay))
     assume(abs(exact.damping) > 1e-3)
     assert sampled.is_stable == exact.is_stable
     if exact.is_stable:  # of several growing modes, the highest peak need not be the fastest
