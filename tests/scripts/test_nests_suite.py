@@ -27,8 +27,8 @@ MAY_FAIL = {
 }
 QUICK_FOLDERS = "neurons", "stimulating", "recording", "synapses", "structural_plasticity"
 SLOW_FILES = {
-    *("connect_with_threads", "eprop_bsshslm_2020_plasticity", "erfc_neuron", "facetshw_stdp"),
-    *("growth_curves", "iaf_ps_dc_accuracy", "iaf_singularity", "memsize", "quantal_stp_synapse"),
+    *("eprop_bsshslm_2020_plasticity", "erfc_neuron", "facetshw_stdp", "growth_curves"),
+    *("iaf_ps_dc_accuracy", "iaf_singularity", "quantal_stp_synapse"),
     *("set_start_stop_origin", "siegert_neuron", "stdp_nn_synapses", "stdp_pl_synapse_hom"),
     "stdp_synapse",
 }
