@@ -40,6 +40,17 @@ def test_points_are_those_of_run_and_are_computed_once(tmp_path):
     assert nestcov.load_result(tmp_path / more.points[3]["file"]).scenario == alone[1].scenario
 
 
+def test_pool_of_processes_can_end_after_a_sweep(tmp_path):
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    worker = psutil.Process(pool.submit(os.getpid).result())
+    done = nestcov.sweep("binary", out=tmp_path, theory_only=True, executor=pool)
+    pool.shutdown(wait=False)
+    _, alive = psutil.wait_procs([worker], timeout=20)
+    for each in alive:
+        each.kill()
+    assert (statuses(done), alive) == (["computed"], [])
+
+
 @pytest.mark.slow
 def test_unstable_point_is_marked_and_simulated_on_request(tmp_path):
     scenario = small(

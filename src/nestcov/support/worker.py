@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, Future
 from multiprocessing import current_process
+from multiprocessing.util import Finalize
 from typing import Any, TypeVar
 
 from nestcov.errors import BuildError
@@ -33,6 +34,11 @@ class Worker:
             1, initializer=_set_up, initargs=[os.getpid()], env=environment
         )
         self._process: Future[int] = self._pool.submit(os.getpid)
+        # A process of the user's own pool waits for its children before it ends. The priority is
+        # above that at which the queues close.
+        self._shut_down = Finalize(
+            self, self._pool.shutdown, kwargs={"kill_workers": True}, exitpriority=100
+        )
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
         return self._pool.submit(function, *arguments)
@@ -42,7 +48,7 @@ class Worker:
         os.kill(self._process.result(), signal.SIGTERM)
 
     def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+        self._shut_down()
 
 
 def in_worker(function: Callable[..., T], *arguments: Any) -> T:
