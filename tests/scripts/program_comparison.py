@@ -63,7 +63,7 @@ class Comparison:
         """One of the three good ones, or else what differs."""
         answer = self.fast.run(fast_lines or lines)
         if answer == CRASHED:
-            return "it crashes"
+            return "it crashes" if self._stock(lines, 1.0) else CORRECTED
         if "where stock NEST" in answer[1]:
             return CORRECTED
         theirs = self._stock(lines, 1.0)

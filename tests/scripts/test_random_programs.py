@@ -25,6 +25,40 @@ def test_programs_see_the_same(comparison, first_seed):
 
 
 @pytest.mark.parametrize(
+    ("rate", "changes", "words"),
+    [
+        (9e3, ["g.frozen = True", "nest.Simulate(5.0)", "g.frozen = False"], "after a pause"),
+        (9e3, ["g.stop = 7.0", "nest.Simulate(5.0)", "g.stop = 50.0"], "after a pause"),
+        (0.0, ["nest.Prepare()", "g.rate = 9e3", "nest.Run(1.0)", "nest.Cleanup()"], "from zero"),
+        (9e3, ["g.rate = 0.0", "nest.Simulate(5.0)", "g.rate = 9e3"], None),
+        (9e3, ["g.start = 8.0"], None),
+    ],
+)
+def test_closing_line_says_where_nests_precise_generator_goes_wrong(
+    comparison, rate, changes, words
+):
+    lines = [
+        f"g = nest.Create('poisson_generator_ps', params={{'rate': {rate}}})",
+        "nest.Connect(g, nest.Create('iaf_psc_exp'))",
+        *("nest.Simulate(5.0)", *changes, "nest.Simulate(5.0)"),
+    ]
+    message = comparison.fast.run(lines)[1]
+    assert words in message if words else "where stock NEST" not in message
+
+
+def test_pulse_from_before_the_start_is_not_sent(comparison):
+    lines = [
+        "g = nest.Create('pulsepacket_generator', params={'pulse_times': [5.5], 'activity': 1})",
+        "cell = nest.Create('iaf_psc_exp')",
+        "nest.Connect(g, cell, syn_spec={'weight': 100.0})",
+        *("nest.Simulate(5.2)", "g.start = 9.0", "nest.Simulate(10.0)", "see(cell.V_m)"),
+    ]
+    seen, message = comparison.fast.run(lines)
+    assert seen == [-70.0]
+    assert "sends them late" in message
+
+
+@pytest.mark.parametrize(
     ("right", "wrong"), [("'tau_syn_ex': ", "'tau_syn_ex': 1.02 * "), ("'I_e': ", "'I_e': 1.01 * ")]
 )
 def test_the_comparison_notices_a_wrong_model(comparison, right, wrong):

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "input/generator_input.h"
+#include "routes.h"
 
 namespace nestcov {
 
@@ -64,10 +65,15 @@ struct GeneratorRoute {
       return true;
     }
     const long stamp = event.get_stamp().get_steps();
+    const long lag = stamp - 1 - kernel().simulation_manager.get_slice_origin().get_steps();
+    if (lag < 0) [[unlikely]] { // a pulsepacket_generator keeps what it drew before a pause
+      routes.note_correction("A generator sent no spikes for a time in which it paused, where "
+                             "stock NEST sends them late.");
+      return true;
+    }
     if (sending == Sending::varying_rate) {
       const double mean = *rate * nest::Time::get_resolution().get_ms();
       const bool is_drawn = mean <= PoissonCounts::highest_mean;
-      const long lag = stamp - 1 - kernel().simulation_manager.get_slice_origin().get_steps();
       input.set_level(by_lag[lag], is_drawn ? mean : 0.0, inbox);
       return is_drawn;
     }

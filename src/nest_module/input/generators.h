@@ -6,6 +6,7 @@
 
 #include "delivery/connectors.h"
 #include "input/nest_generators.h"
+#include "input/precise_generator_faults.h"
 #include "neurons/model_neuron.h"
 #include "routes.h"
 
@@ -43,9 +44,8 @@ public:
     }
     first_step_ = current_step();
     for (Generator& each : generators_) {
-      if (first_step_ < last_step_ && each.state.is_precise && each.is_served) {
-        routes.note_correction("A poisson_generator_ps went on after the clock was set back, where "
-                               "stock NEST lets it pause until the old time.");
+      if (each.state.is_precise && each.is_served) {
+        each.precise_faults.note(each.state, *each.node, first_step_ < last_step_);
       }
       each.is_hidden = each.is_idle && !each.node->is_frozen();
       if (each.is_hidden) {
@@ -60,6 +60,7 @@ public:
     last_step_ = current_step();
     steps_since_seed_ += last_step_ - first_step_;
     for (Generator& each : generators_) {
+      each.precise_faults.follow(each.state.emission, first_step_, last_step_);
       if (std::exchange(each.is_hidden, false)) {
         internals::set_frozen(*each.node, false);
         store_next_draw(each.state);
@@ -73,6 +74,7 @@ private:
     GeneratorReader read;
     GeneratorState state{};
     std::vector<double> by_lag{}; ///< for its emission
+    PreciseGeneratorFaults precise_faults{};
     bool is_served = false;
     bool is_idle = false;
     bool is_hidden = false;

@@ -75,6 +75,7 @@ struct GeneratorState {
   std::span<double> held_values;  ///< of a noise_generator, by synapse
   long* next_draw = nullptr;      ///< of a noise_generator, where NEST keeps it
   bool is_precise = false;
+  double precise_rate = 0.0; ///< as the script has set it, which counts from the next Prepare
   /// Of a poisson_generator_ps, by synapse: the stamp and offset of the spike that NEST has drawn.
   std::span<std::pair<nest::Time, double>> next_spikes;
 };
@@ -115,6 +116,7 @@ inline GeneratorState read_precise_generator(nest::StimulationDevice& device) {
   const auto& parameters = internals::member<0>(generator);
   GeneratorState state = active_state(device, false);
   state.is_precise = true;
+  state.precise_rate = parameters.rate_;
   state.next_spikes = internals::member<2>(generator).next_spike_;
   // Unlike the others, it reads its window anew in each slice, and sends from its very start.
   const auto in_steps = [&](const nest::Time& time) {
