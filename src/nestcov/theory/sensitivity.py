@@ -39,7 +39,8 @@ def explained_modes(
     others = [z for z in others if Mode(z).frequency <= HIGHEST_FREQUENCY or z.imag < 0]
     if not (poles := [*filter(None, [leading]), *others][:_MAX_MODES]):
         raise TheoryLimitError(
-            "The network has no resonance to explain: its feedback is weak at all frequencies."
+            "The network has no resonance to explain: its feedback is weak, or its modes fade too "
+            "fast to be told from the neurons' own."
         )
     pathways = itertools.product(range(count), repeat=2)
     parts = {(a, b): part for a, b in pathways if (part := theory.pathway(a, b))}

@@ -9,6 +9,7 @@ import nestcov
 from nestcov import theory
 from nestcov.theory import LinearModel
 from nestcov.theory.linear.curve import Curve
+from nestcov.theory.linear.sampled_poles import feedback_of
 
 TIMES = np.arange(3000) * 0.025
 
@@ -24,7 +25,6 @@ def both_forms(feedback, delay, noise=0.0):
     return LinearModel(matrix, tau=4, **shared), sampled
 
 
-@pytest.mark.slow
 @given(st.floats(-4, 1.5), st.floats(0.1, 8))
 def test_leading_mode_is_the_same(feedback, delay):
     # A fit cannot place two poles that are about to meet.
@@ -36,6 +36,14 @@ def test_leading_mode_is_the_same(feedback, delay):
         # A mode that fades within one delay leaves a broad peak, and docs/methods.md allows that.
         stated = 0.03 if exact.damping * delay < 1 else 0.1
         assert sampled.pole == pytest.approx(exact.pole, rel=stated)
+
+
+@pytest.mark.parametrize(("feedback", "delay"), [(-2, 1), (-3, 0.75), (-0.7, 2), (-0.35, 3)])
+def test_mode_that_fades_sooner_than_the_kernel_is_found(feedback, delay):
+    exact, sampled = both_forms(feedback, delay)
+    pole = theory.leading_mode(exact).pole
+    assert theory.leading_mode(sampled).pole == pytest.approx(pole, rel=0.07)
+    assert feedback_of(sampled).pole_near(1.05 * pole, pole.imag) == pytest.approx(pole, rel=1e-3)
 
 
 def test_noise_in_the_tail_makes_no_mode():

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Polynomial, chebyshev
 
 from nestcov.support.arrays import Complexes, Floats, Numbers
 
@@ -18,11 +18,26 @@ _DEGREE, _WIDTH = 8, 1.4
 """The fit reaches so many dampings to each side. A narrower one would amplify a sample's noise."""
 _NODES = chebyshev.chebpts1(24)
 _FIT = np.linalg.pinv(chebyshev.chebvander(_NODES, _DEGREE))
+_RESIDUAL = np.eye(len(_NODES)) - chebyshev.chebvander(_NODES, _DEGREE) @ _FIT
 _SMALL = 1e-6
 _MAX_STEPS = 30
 _MAX_STARTS = 12
 _FARTHEST = 0.8
 """An eigenvalue that stays further from 1 makes no resonance."""
+
+
+def _denominator(samples: Complexes) -> Polynomial:
+    """The quadratic that best turns the samples by [node, entry] into polynomials.
+
+    No polynomial reaches past the poles of K itself, and this takes out the nearest two. A penalty
+    that grows with the residual keeps it from following noise far.
+    """
+    plain, *powers = ((_RESIDUAL @ (samples * _NODES[:, None] ** n)).ravel() for n in range(3))
+    columns = np.column_stack(powers)
+    residual = np.linalg.norm(plain - columns @ np.linalg.lstsq(columns, plain)[0])
+    penalty = np.hypot(0.3 * residual, 1e-7 * np.linalg.norm(samples)) * np.eye(2)
+    fitted = np.linalg.lstsq(np.vstack([columns, penalty]), np.append(-plain, [0, 0]))[0]
+    return Polynomial([1, *fitted])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +57,29 @@ class Feedback:
         pieces = np.array_split(self.omega, 1 + len(self.omega) * self.size**2 // 2_000_000)
         return np.concatenate([self.loop(piece) for piece in pieces])
 
-    def _at(self, pole: complex) -> Complexes:
-        """K at a complex frequency.
+    def _beneath(self, pole: complex) -> Numbers:
+        """The frequencies from which K at this complex one follows."""
+        return np.array([pole]) if self.is_analytic else pole.real + self._width(pole) * _NODES
+
+    def _width(self, pole: complex) -> float:
+        return float(np.hypot(_WIDTH * pole.imag, 0.05 / self.own_decay))
+
+    def _continued(self, samples: Complexes, pole: complex) -> Complexes:
+        """K at a complex frequency, from its samples `_beneath` that.
 
         Off the real axis, the noise in a sampled kernel's tail grows exponentially. So such a K is
-        continued by a polynomial, which is fitted on the real axis beneath the pole.
+        continued by a rational function, which is fitted on the real axis.
         """
         if self.is_analytic:
-            return self.loop(np.array([pole]))[0]
-        width = np.hypot(_WIDTH * pole.imag, 0.05 / self.own_decay)
-        omega = pole.real + width * _NODES
-        weights = chebyshev.chebvander(1j * pole.imag / width, _DEGREE)[0] @ _FIT
-        weights *= (1 + 1j * omega * self.own_decay) / (1 + 1j * pole * self.own_decay)
-        return np.tensordot(weights, self.loop(omega), axes=1)
+            return samples[0]
+        own = (1 + 1j * self._beneath(pole) * self.own_decay) / (1 + 1j * pole * self.own_decay)
+        rest, place = samples * own[:, None, None], 1j * pole.imag / self._width(pole)
+        denominator = _denominator(rest.reshape(len(_NODES), -1))
+        weights = chebyshev.chebvander(place, _DEGREE)[0] @ _FIT
+        return np.tensordot(weights * denominator(_NODES) / denominator(place), rest, axes=1)
+
+    def _at(self, pole: complex) -> Complexes:
+        return self._continued(self.loop(self._beneath(pole)), pole)
 
     @property
     def _shift(self) -> float:
@@ -67,7 +92,7 @@ class Feedback:
     def _undoing(self, pole: complex, misses: Numbers) -> Complexes:
         """The moves of the pole that make up for these changes of det(1 - K).
 
-        The fitted polynomial moves with the pole, so each of the two directions has its own slope.
+        The fitted function moves with the pole, so each of the two directions has its own slope.
         """
         steps = self._shift * np.array([1, 1j])
         slopes = np.nan_to_num([(self._miss(pole + x) - self._miss(pole - x)) / 2 for x in steps])
@@ -90,9 +115,14 @@ class Feedback:
 
     def pole_shifts(self, pole: complex, changes: Sequence[Loop]) -> Complexes:
         """How far a pole moves per unit of each of these changes of K, to first order."""
-        system = np.eye(self.size) - self._at(pole)
-        parts = _SMALL * np.array([replace(self, loop=each)._at(pole) for each in changes])
-        misses = np.linalg.det(system - parts) - np.linalg.det(system + parts)
+        omega = self._beneath(pole)
+        samples = self.loop(omega)
+
+        def miss_with(part: Complexes) -> complex:
+            return complex(np.linalg.det(np.eye(self.size) - self._continued(samples + part, pole)))
+
+        parts = (_SMALL * each(omega) for each in changes)
+        misses = np.array([miss_with(part) - miss_with(-part) for part in parts])
         return self._undoing(pole, misses / (2 * _SMALL))
 
     def shape_at(self, pole: complex) -> Complexes:

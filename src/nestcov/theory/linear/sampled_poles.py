@@ -6,8 +6,6 @@ the network does not have.
 The method is ours. tests/theory/linear/test_sampled_response.py checks it.
 """
 
-from functools import cache
-
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -17,6 +15,7 @@ from nestcov.theory.linear.linear_model import LinearModel
 
 _MAX_FREQUENCIES = 20_000
 _FITTED_POINTS = 200
+_REFINEMENT = 0.03
 _FLANK = 0.4
 """A peak is fitted down to this share of its height."""
 
@@ -56,13 +55,11 @@ def pole_behind_peak(feedback: Feedback) -> complex:
     # A peak may be narrower than the search's spacing.
     around = np.linspace(omega[max(min(first, top - 2), 0)], omega[max(last, top)], _FITTED_POINTS)
     pole = _pole_behind(around, _gain(loop(around)))
-    reach = abs(pole.imag) + omega[1]
-    all_poles = cache(feedback.poles)
-    if not (exact := feedback.pole_near(pole, reach)):
-        exact = next((each for each in all_poles() if abs(each - pole) < reach), None)
-    pole = exact or pole
+    # Noise misleads the continuation of samples more than this fit, so that may only refine it.
+    reach = abs(pole.imag) if feedback.is_analytic else _REFINEMENT * abs(pole)
+    pole = feedback.pole_near(pole, reach + omega[1]) or pole
     if not is_stable and pole.imag > 0:  # the peak is not that of the mode which grows
-        pole = next((each for each in all_poles() if each.imag < 0), pole)
+        pole = next((each for each in feedback.poles() if each.imag < 0), pole)
     return complex(pole.real, abs(pole.imag) if is_stable else -abs(pole.imag))
 
 
