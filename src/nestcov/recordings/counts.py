@@ -99,6 +99,7 @@ class _Windows:
             seen, schedule_of = np.ones((len(self.slots), 1)), np.zeros_like(schedule_of)
         has_schedule = schedule_of[:, None] == np.arange(seen.shape[1])
         slots = np.unique(self.slots, return_inverse=True)[1]
+        require_memory(32.0 * counts.shape[1] * (slots.max() + 1), "A condition's means", _ADVICE)
 
         def of_windows(is_kept: Numbers) -> float:
             """The squared sum of all units' z-scores holds each pair's coefficient twice."""
